@@ -1,0 +1,1 @@
+"""Bayesian gas and power spot prices, and risk with parameter uncertainty."""

@@ -1,0 +1,1 @@
+"""Does the model deserve belief: checks, comparison, coverage and backtests."""

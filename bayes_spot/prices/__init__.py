@@ -1,0 +1,1 @@
+"""Files and frames to a checked daily table and its calendar."""

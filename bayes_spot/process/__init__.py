@@ -1,0 +1,1 @@
+"""The price process: specification, seasonality, spike laws and simulation. No PyMC."""

@@ -1,0 +1,1 @@
+"""Plants, payoffs and their VaR and ES. No PyMC."""
