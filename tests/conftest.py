@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import bayes_spot as bs
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -13,3 +15,24 @@ def shared():
     if not (folder / "markets").is_dir():
         pytest.skip("needs the third-party price files in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def fit_file():
+    """A small cross-commodity fit of 1,400 days simulated from the paper's parameters."""
+    return Path(__file__).parent / "data" / "fit_format_1.nc"
+
+
+@pytest.fixture(scope="session")
+def small_fit(fit_file):
+    return bs.load(fit_file)
+
+
+@pytest.fixture(scope="session")
+def paper():
+    return bs.fixed_fit("paper")
+
+
+@pytest.fixture(scope="session")
+def prices(paper):
+    return paper.simulate_history(1400, seed=1)

@@ -1,0 +1,141 @@
+"""From prices to a fit."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
+from bayes_spot.files import PathLike
+from bayes_spot.inference.methods import Estimate, estimate, make_posterior
+from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.history import History, make_history
+from bayes_spot.prices.reader import read_prices
+from bayes_spot.process.catalog import DEFAULT_MODEL, ModelLike, load_model
+from bayes_spot.process.draws import Draws, prior_draws
+from bayes_spot.process.frame import Frame
+from bayes_spot.process.parameters import Layout
+from bayes_spot.process.spec import ModelSpec
+from bayes_spot.results.datasets import to_dataset
+from bayes_spot.results.diagnostics import Diagnostics
+from bayes_spot.results.fit import Fit
+from bayes_spot.results.fixed import provenance, to_tree
+from bayes_spot.settings import Rule, Settings, require_whole, resolve_seed
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_PRIOR_DRAWS = 1000
+
+
+def fit(
+    prices: pd.DataFrame | PathLike,
+    model: ModelLike = DEFAULT_MODEL,
+    *,
+    seed: int | None = None,
+    method: str = Settings.method,
+    calendar: str = "weekdays",
+    adjust: bool = Settings.adjust,
+    rule: Rule = Settings.rule,
+    draws: int = Settings.draws,
+    tune: int = Settings.tune,
+    chains: int = Settings.chains,
+    target_accept: float = Settings.target_accept,
+    cores: int | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Fit a model to daily gas and power prices.
+
+    Args:
+        prices: a table with a date index and the columns `gas` and `power`, or a file of one.
+        model: a shipped model's name, a TOML file, or a specification from `load_model`.
+        seed: the same seed gives the same draws on any number of cores.
+        method: "order-0", "order-1", "filter" or "classical".
+        calendar: "weekdays", or "all-days" with day-of-week effects.
+        adjust: allow for serial dependence. Without it, intervals are far too narrow.
+        rule: the convolution's quadrature, "split" or the paper's "plain".
+        draws: draws kept from each of `chains` chains, after `tune` for tuning.
+        target_accept: raise it towards 1 if draws diverge.
+        cores: how many chains run at once; by default, one a core.
+        progress: show a progress bar.
+    """
+    settings = Settings(
+        resolve_seed(seed), method, adjust, rule, draws, tune, chains, target_accept
+    )
+    if cores is not None:
+        require_whole(cores, "cores", 1)
+    spec, history = load_model(model), _history(prices, calendar)
+    layout = Layout(spec, history.calendar)
+    if not len(layout.free):
+        fixed = Draws(Frame.for_history(spec, history), layout, layout.fixed_values[None])
+        return _assemble(Estimate(fixed, 1, "chain"), history, None)
+    # The matrices are small: BLAS threads only get in each other's way, and can change rounding.
+    with threadpool_limits(1):
+        return _assemble(estimate(spec, history, settings, cores, progress), history, settings)
+
+
+def build_model(
+    prices: pd.DataFrame | PathLike,
+    model: ModelLike = DEFAULT_MODEL,
+    *,
+    seed: int = 0,
+    method: str = Settings.method,
+    calendar: str = "weekdays",
+    adjust: bool = Settings.adjust,
+    rule: Rule = Settings.rule,
+) -> pm.Model:
+    """The PyMC model that `fit` samples when given the same arguments.
+
+    The adjustment is found by simulation, which is why a model has a seed.
+    """
+    if method == "classical":
+        raise InputError("The classical method has no PyMC model. Choose a Bayesian method.")
+    settings = Settings(resolve_seed(seed), method, adjust, rule)
+    with threadpool_limits(1):
+        return make_posterior(load_model(model), _history(prices, calendar), settings).model()
+
+
+def _history(prices: pd.DataFrame | PathLike, calendar: str) -> History:
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        history = make_history(read_prices(prices), get_calendar(calendar))
+    for text in history.warnings:
+        warnings.warn(text, DataWarning, stacklevel=3)
+    return history
+
+
+def _assemble(found: Estimate, history: History, settings: Settings | None) -> Fit:
+    groups, frame = dict(found.groups), found.draws.frame
+    diagnostics, cautions = Diagnostics(), list(found.warnings)
+    if settings and "sample_stats" in groups:
+        rng = np.random.default_rng([settings.seed, 2])
+        groups["prior"] = to_dataset(prior_draws(found.draws, history, _PRIOR_DRAWS, rng), 1)
+    tree = to_tree(found.draws, found.chains, history, **groups)
+    if settings and "sample_stats" in groups:
+        diagnostics = Diagnostics.measure(tree["posterior"].to_dataset(), groups["sample_stats"])
+        cautions += diagnostics.problems + _unadjusted_caution(frame.spec, settings)
+    for text in cautions:
+        warnings.warn(text, ConvergenceWarning, stacklevel=3)
+    return Fit(
+        idata=tree,
+        frame=frame,
+        history=history,
+        settings=settings,
+        scheme=found.scheme,
+        diagnostics=diagnostics,
+        notes=(*history.notes, *frame.describe(history)),
+        warnings=(*cautions, *history.warnings),
+        provenance=provenance(),
+    )
+
+
+def _unadjusted_caution(spec: ModelSpec, settings: Settings) -> list[str]:
+    if settings.adjust or settings.method == "filter" or not any(f.spiky for f in spec.factors):
+        return []
+    return [
+        "This posterior is not adjusted for serial dependence, so its intervals are too narrow. "
+        "Use it for comparison only."
+    ]

@@ -1,0 +1,61 @@
+"""The estimation methods, each from a model and a history to parameter draws."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from bayes_spot.inference.likelihood import Likelihood
+from bayes_spot.inference.order0 import OrderZero
+from bayes_spot.inference.posterior import Posterior
+from bayes_spot.inference.sampling import run_nuts
+from bayes_spot.prices.history import History
+from bayes_spot.process.draws import Draws
+from bayes_spot.process.spec import ModelSpec
+from bayes_spot.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Draws, chain after chain, with further ArviZ groups and the scheme that they assume."""
+
+    draws: Draws
+    chains: int
+    scheme: str
+    groups: dict[str, xr.Dataset] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def choose_likelihood(spec: ModelSpec, settings: Settings) -> Likelihood:
+    """The likelihood of a Bayesian method."""
+    return OrderZero(tempered=settings.adjust, rule=settings.rule)
+
+
+def make_posterior(spec: ModelSpec, history: History, settings: Settings) -> Posterior:
+    """The posterior that `estimate` samples."""
+    rng = np.random.default_rng([settings.seed, 0])
+    likelihood = choose_likelihood(spec, settings)
+    posterior = Posterior.unadjusted(spec, history, likelihood, rng)
+    return posterior.adjusted(rng) if settings.adjust and likelihood.composite else posterior
+
+
+def estimate(
+    spec: ModelSpec, history: History, settings: Settings, cores: int | None, progress: bool
+) -> Estimate:
+    """Fit the model by the method that the settings name."""
+    posterior = make_posterior(spec, history, settings)
+    theta, statistics = run_nuts(
+        posterior,
+        np.random.default_rng([settings.seed, 1]),
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        target_accept=settings.target_accept,
+        cores=cores,
+        progress=progress,
+    )
+    draws = posterior.draws(theta.reshape(-1, theta.shape[-1]))
+    scheme = posterior.likelihood.scheme
+    return Estimate(draws, settings.chains, scheme, {"sample_stats": statistics})

@@ -1,0 +1,66 @@
+"""The paper's first step, and summaries of its residuals for the order-0 likelihood."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from bayes_spot.process.frame import Frame
+
+
+def least_squares(
+    frame: Frame, prices: np.ndarray, regressors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Seasonal coefficients fitted to log prices, and zero-mean residuals as (commodity, day)."""
+    logs = frame.log(prices) if frame.geometric else _floored_log(prices)
+    coefficients = np.array(
+        [np.linalg.lstsq(regressors.T[~np.isnan(row)], row[~np.isnan(row)])[0] for row in logs]
+    )
+    if not frame.geometric:
+        ratio = prices * np.exp(-coefficients @ regressors)
+        coefficients[:, 0] += np.log(np.maximum(np.nanmean(ratio, axis=1), 0.1))
+    return coefficients, frame.residuals(frame.observe(prices), coefficients @ regressors)
+
+
+def _floored_log(prices: np.ndarray) -> np.ndarray:
+    """The arithmetic form has no use for a negative level, only for negative prices."""
+    return np.log(np.maximum(prices, 0.05 * np.nanmedian(abs(prices), axis=1, keepdims=True)))
+
+
+def independent_share(residuals: np.ndarray) -> float:
+    """The share of days that are effectively independent looks at the residuals' spread.
+
+    It is one over the autocorrelation time of their size, summed up to the first negative lag.
+    """
+    size = abs(residuals - np.nanmedian(residuals))
+    centred = np.nan_to_num(size - np.nanmean(size))
+    covariance = np.fft.irfft(abs(np.fft.rfft(centred, 2 * len(centred))) ** 2)[: len(centred)]
+    positive = covariance[: np.argmax(covariance < 0)]
+    return float(1 / (2 * positive.sum() / covariance[0] - 1))
+
+
+def gauss_rule(sample: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights whose weighted sum of any smooth function is its sum over the sample.
+
+    This is Gaussian quadrature for the sample's own distribution, by Lanczos iteration. It is exact
+    for polynomials of degree below 2 × count in asinh of the scaled sample, so a few dozen points
+    stand for any number of days.
+    """
+    if len(np.unique(sample)) <= count:
+        points, repeats = np.unique(sample, return_counts=True)
+        return np.resize(points, count), np.pad(repeats * 1.0, (0, count - len(points)))
+    centre = np.median(sample)
+    scale = np.mean(abs(sample - centre))
+    x = np.arcsinh((sample - centre) / scale)
+    basis = np.zeros((count + 1, len(x)))
+    basis[0] = 1 / np.sqrt(len(x))
+    diagonal, off_diagonal = np.empty(count), np.empty(count)
+    for k in range(count):
+        vector = x * basis[k]
+        diagonal[k] = vector @ basis[k]
+        for _ in range(2):  # One pass does not keep the basis orthogonal once outliers converge.
+            vector -= (basis[: k + 1] @ vector) @ basis[: k + 1]
+        off_diagonal[k] = np.linalg.norm(vector)
+        basis[k + 1] = vector / off_diagonal[k]
+    nodes, vectors = eigh_tridiagonal(diagonal, off_diagonal[:-1])
+    return centre + scale * np.sinh(nodes), len(x) * vectors[0] ** 2

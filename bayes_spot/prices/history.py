@@ -1,0 +1,120 @@
+"""A price table laid on a trading calendar and checked for fitting."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.errors import InputError
+from bayes_spot.prices.calendar import Calendar
+from bayes_spot.prices.suspects import describe_slips
+
+COMMODITIES = ("gas", "power")
+MIN_DAYS = 250
+_STALE_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Prices with one row for every trading day, NaN where there is none.
+
+    `notes` say what was done to the data; `warnings` are those that need attention.
+    """
+
+    prices: pd.DataFrame
+    calendar: Calendar
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """Every trading day from the first price to the last."""
+        return self.prices.index
+
+    @property
+    def values(self) -> np.ndarray:
+        """Prices as an array of (commodity, day)."""
+        return self.prices.to_numpy().T
+
+
+def make_history(prices: pd.DataFrame, calendar: Calendar) -> History:
+    """Lay a table from `read_prices` on the calendar, and refuse one that cannot be fitted."""
+    for commodity in COMMODITIES:
+        if commodity not in prices:
+            raise InputError(
+                f"The model needs gas and power, and there is no {commodity} price. "
+                f"Give a table with both, or add --{commodity} FILE."
+            )
+    priced = prices[list(COMMODITIES)].dropna(how="all")
+    trading = priced[priced.index.day_of_week < calendar.days_a_week]
+    _require_enough(trading, calendar)
+    table = trading.reindex(calendar.between(trading.index[0], trading.index[-1]))
+    table.attrs = {}
+
+    notes = [*prices.attrs.get("notes", ())]
+    notes.append(f"{len(table):,} trading days, {table.index[0]:%F} to {table.index[-1]:%F}.")
+    if weekend := len(priced) - len(trading):
+        notes.append(f"Weekend days left out: {weekend:,}. The all-days calendar keeps them.")
+    notes += _describe_gaps(table)
+    warnings = [*prices.attrs.get("warnings", ()), *describe_slips(trading), *_doubts(table)]
+    return History(table, calendar, tuple(notes), tuple(warnings))
+
+
+def _require_enough(table: pd.DataFrame, calendar: Calendar) -> None:
+    if (both := len(table.dropna())) < MIN_DAYS:
+        raise InputError(
+            f"The history is too short: {both} days on the {calendar.name} calendar have both "
+            f"prices, and a fit needs at least {MIN_DAYS}. Three years or more is better."
+        )
+    for commodity, series in table.items():
+        if np.isinf(series).any():
+            raise InputError(
+                f"The {commodity} price on {np.isinf(series).idxmax():%F} is infinite. "
+                "Correct it or leave the day out."
+            )
+        if series.quantile(0.95) == series.quantile(0.05):
+            raise InputError(
+                f"The {commodity} price is constant, or nearly so, at {series.median():g}, "
+                "so there is nothing to fit. Check that the right column was read."
+            )
+        if series.median() <= 0:
+            raise InputError(
+                f"Half or more of the {commodity} prices are zero or negative. "
+                "Check that the column holds prices, not changes or spreads."
+            )
+
+
+def _describe_gaps(table: pd.DataFrame) -> list[str]:
+    missing = table.isna()
+    empty = missing.all(axis=1)
+    notes = []
+    if empty.any():
+        longest = max(len(list(run)) for absent, run in groupby(empty) if absent)
+        notes.append(
+            f"Trading days with no price: {empty.sum():,} (longest gap: {longest}). "
+            "The model steps over them; nothing is filled in."
+        )
+    for commodity in COMMODITIES:
+        if alone := (missing[commodity] & ~empty).sum():
+            notes.append(f"Days missing only the {commodity} price: {alone:,}. The other is used.")
+    return notes
+
+
+def _doubts(table: pd.DataFrame) -> list[str]:
+    doubts = []
+    for commodity, column in table.items():
+        series = column.dropna()
+        if (repeats := (series.diff() == 0).mean()) > _STALE_SHARE:
+            doubts.append(
+                f"The {commodity} price repeats the day before on {repeats:.0%} of days. If it "
+                "was filled forward, its speeds will be wrong: give only the days it traded."
+            )
+        if (series.index[-1] - table.index[-1]).days < -14:
+            doubts.append(
+                f"The last {commodity} price is from {series.index[-1]:%F}, so the forecast "
+                "starts from an uncertain level. Add newer prices, or cut the span with --end."
+            )
+    return doubts

@@ -1,0 +1,61 @@
+"""A spike diffusion as a birth-death chain: the discrete form of the paper's Proposition 3.1.
+
+On a grid with the law's own probabilities, jump rates are chosen to make the drift linear. The
+stationary law and the autocorrelation are then right at any step, whereas a daily Euler step
+inflates the variance of the paper's gas spike by half.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayes_spot.process.factors import Factor
+
+_DEPTH = 20.0
+_SQUARINGS = 5
+
+
+def chain_nodes(factor: Factor, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The chain's values and stationary probabilities, each as (draw, node)."""
+    u, weights = factor.law.nodes(factor.shape, count, _DEPTH)
+    u, weights = (np.broadcast_to(x, (len(factor.sd), count)) for x in (u, weights))
+    centred = u - (weights * u).sum(axis=1, keepdims=True)
+    standard = centred / np.sqrt((weights * centred**2).sum(axis=1, keepdims=True))
+    return factor.mean[:, None] + factor.sd[:, None] * standard, weights
+
+
+def conductances(nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The stationary flow across each gap between nodes, at unit speed."""
+    pull = weights * ((weights * nodes).sum(axis=1, keepdims=True) - nodes)
+    from_below = pull.cumsum(axis=1)[:, :-1]
+    from_above = -pull[:, ::-1].cumsum(axis=1)[:, -2::-1]
+    # The two are equal, but only the sum from the nearer tail is free of cancellation.
+    return np.where(pull[:, :-1] > 0, from_below, from_above) / np.diff(nodes, axis=1)
+
+
+def transitions(nodes: np.ndarray, weights: np.ndarray, speed_step: np.ndarray) -> np.ndarray:
+    """Probabilities of each move, as (draw, from, to), over a step of speed × time `speed_step`.
+
+    The matrix exponential is taken as 32 implicit steps, whose length makes the autocorrelation
+    exact. Unlike an eigendecomposition, this keeps tiny tail probabilities accurate and positive.
+    """
+    flow = conductances(nodes, weights) * np.expm1(speed_step / 2**_SQUARINGS)[:, None]
+    up, down = flow / weights[:, :-1], flow / weights[:, 1:]
+    count = nodes.shape[1]
+    low, high = np.arange(count - 1), np.arange(1, count)
+    system = np.tile(np.eye(count), (len(nodes), 1, 1))
+    system[:, low, high], system[:, high, low] = -up, -down
+    system[:, low, low] += up
+    system[:, high, high] += down
+    matrix = np.linalg.inv(system)
+    for _ in range(_SQUARINGS):
+        matrix = matrix @ matrix
+    return matrix
+
+
+def nearest_nodes(nodes: np.ndarray, start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For each row of nodes, one of the two round `start`, at random so as to keep its mean."""
+    rows = np.arange(len(nodes))
+    above = np.clip((nodes < start[:, None]).sum(axis=1), 1, nodes.shape[1] - 1)
+    low, high = nodes[rows, above - 1], nodes[rows, above]
+    return above - (rng.random(len(nodes)) >= (start - low) / (high - low))

@@ -1,0 +1,70 @@
+"""A price process at one or many sets of parameter values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.process.factors import Factor
+from bayes_spot.process.frame import Frame
+from bayes_spot.process.parameters import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Parameter values as (draw, parameter), in the order of `layout`."""
+
+    frame: Frame
+    layout: Layout
+    values: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def factors(self) -> list[Factor]:
+        """Every hidden path's parameters."""
+        return self.layout.factors(self.values)
+
+    def take(self, draws: np.ndarray | list[int]) -> Draws:
+        """Some of the draws."""
+        return replace(self, values=self.values[draws])
+
+    def point(self) -> Draws:
+        """The point estimate: each sampled parameter's median."""
+        return replace(self, values=np.median(self.values, axis=0, keepdims=True))
+
+    def stacked(self, key: str) -> np.ndarray:
+        """The factors' "speed", "sd", "mean" or "loadings", with the factor as the last axis."""
+        return np.stack([getattr(factor, key) for factor in self.factors], axis=-1)
+
+    def seasonal(
+        self, dates: pd.DatetimeIndex, hold_after: pd.Timestamp | None = None
+    ) -> np.ndarray:
+        """The log seasonal level as (draw, commodity, day)."""
+        return self.layout.coefficients(self.values) @ self.frame.regressors(dates, hold_after)
+
+    def tail_rates(self) -> np.ndarray:
+        """By (draw, commodity), the order from which an uncapped price's moments are infinite."""
+        rates = np.full((len(self), 2), np.inf)
+        for factor in self.factors:
+            if factor.spec.spiky and self.frame.geometric:
+                rate = factor.law.tail_rate(factor.scale_and_location()[0], factor.shape)
+                side = COMMODITIES.index(factor.target)
+                rates[:, side] = np.minimum(rates[:, side], rate)
+        return rates
+
+
+def prior_draws(like: Draws, history: History, count: int, rng: np.random.Generator) -> Draws:
+    """Draws from the priors of the model that `like` belongs to."""
+    values = np.tile(like.layout.fixed_values, (count, 1))
+    for column, parameter in zip(values.T, like.layout.parameters, strict=True):
+        if prior := parameter.prior:
+            if parameter.variable == "intercept":
+                prior = prior.shifted(np.log(history.prices[parameter.labels[0]].median()))
+            column[:] = prior.quantile(rng.random(count))
+    return replace(like, values=values)

@@ -1,0 +1,131 @@
+"""A model's parameters as one flat vector, and the ways to slice it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from bayes_spot.prices.calendar import Calendar
+from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.process.factors import Factor, FactorSpec
+from bayes_spot.process.laws import LAWS
+from bayes_spot.process.priors import Prior
+from bayes_spot.process.spec import SEASONAL, WIDTH, ModelSpec
+
+WEEKDAYS = ("Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One number of the model: it has a prior, or else a fixed value."""
+
+    variable: str
+    labels: tuple[Any, ...]
+    prior: Prior | None
+    value: float
+
+    @property
+    def name(self) -> str:
+        """The name as ArviZ prints it, such as `cos[gas, 1]`."""
+        labels = ", ".join(map(str, self.labels))
+        return f"{self.variable}[{labels}]" if labels else self.variable
+
+
+class Layout:
+    """Where each variable sits in the flat vector.
+
+    The vector may be an array, with any leading axes, or a tensor. With `widths`, it also holds
+    the Gaussian widths that belong to the order-0 likelihood rather than to the process.
+    """
+
+    def __init__(self, spec: ModelSpec, calendar: Calendar, widths: bool = False) -> None:
+        self.spec = spec
+        self.coords: dict[str, tuple[Any, ...]] = {
+            "commodity": COMMODITIES,
+            "harmonic": tuple(range(1, spec.harmonics + 1)),
+            "day_of_week": WEEKDAYS,
+        }
+        self.dims = _dimensions(spec, calendar, widths)
+        self.parameters: list[Parameter] = []
+        self.index: dict[str, np.ndarray] = {}
+        for variable, dims in self.dims.items():
+            axes = [self.coords[dim] for dim in dims]
+            added = [self._parameter(variable, labels) for labels in product(*axes)]
+            positions = len(self.parameters) + np.arange(len(added))
+            self.index[variable] = positions.reshape([len(axis) for axis in axes])
+            self.parameters += added
+        self.free = np.flatnonzero([item.prior is not None for item in self.parameters])
+        self.fixed_values = np.array([item.value for item in self.parameters])
+
+    def _parameter(self, variable: str, labels: tuple[Any, ...]) -> Parameter:
+        key = (variable, labels[0] if labels else None)
+        if key not in self.spec.fixed:
+            return Parameter(variable, labels, self.spec.priors[key], 0.0)
+        value = self.spec.fixed[key]
+        if isinstance(value, list):
+            value = value[self.coords[self.dims[variable][1]].index(labels[1])]
+        return Parameter(variable, labels, None, value)
+
+    def coefficients(self, vector: Any) -> Any:
+        """Seasonal coefficients as (commodity, regressor), in the order of `regressors`."""
+        columns = [self.index[name].reshape(2, -1) for name in SEASONAL if name in self.index]
+        return vector[..., np.hstack(columns)]
+
+    def factors(self, vector: Any) -> list[Factor]:
+        """Every hidden path's parameters."""
+        return [
+            self._factor(vector, factor, target)
+            for factor in self.spec.factors
+            for target in factor.targets
+        ]
+
+    def positions(self, key: str) -> np.ndarray:
+        """Where every hidden path's "speed" or "sd" sits."""
+        return np.hstack([self.index[f"{factor.name}_{key}"] for factor in self.spec.factors])
+
+    def _factor(self, vector: Any, factor: FactorSpec, target: str) -> Factor:
+        side = COMMODITIES.index(target) if factor.on == "each" else ()
+
+        def value(key: str) -> Any:
+            return vector[..., int(self.index[f"{factor.name}_{key}"][side])]
+
+        # Only a fixed mean is allowed: a free one could not be told from the intercept.
+        key = (f"{factor.name}_mean", target if factor.on == "each" else None)
+        ones = np.ones(vector.shape[:-1] if isinstance(vector, np.ndarray) else ())
+        loadings = ones[..., None] * [target in ("both", commodity) for commodity in COMMODITIES]
+        if factor.loading:
+            loadings = np.array([1.0, 0.0]) + value("loading")[..., None] * np.array([0.0, 1.0])
+        shape = tuple(value(name) for name in LAWS[factor.law].shape_priors)
+        mean = ones * self.spec.fixed.get(key, 0.0)
+        return Factor(factor, target, value("speed"), value("sd"), mean, shape, loadings)
+
+    def derived(self, vector: Any, xp: Any = np) -> dict[str, tuple[tuple[str, ...], Any]]:
+        """Dimensions and values of each law's customary parameters, such as `alpha`."""
+        found: dict[str, list[Any]] = {}
+        for factor in self.factors(vector):
+            if factor.spec.spiky:
+                values = factor.law.derived(*factor.scale_and_location(xp), factor.shape, xp)
+                for key, value in values.items():
+                    found.setdefault(factor.spec.derived_name(key), []).append(value)
+        return {
+            name: (("commodity",), xp.stack(values, axis=-1)) if values[1:] else ((), values[0])
+            for name, values in found.items()
+        }
+
+
+def _dimensions(spec: ModelSpec, calendar: Calendar, widths: bool) -> dict[str, tuple[str, ...]]:
+    dims: dict[str, tuple[str, ...]] = {"intercept": ("commodity",)}
+    if spec.trend:
+        dims["trend"] = ("commodity",)
+    if spec.harmonics:
+        dims["cos"] = dims["sin"] = ("commodity", "harmonic")
+    if calendar.days_a_week == 7:
+        dims["weekday"] = ("commodity", "day_of_week")
+    for factor in spec.factors:
+        dims |= dict.fromkeys(factor.default_priors(), ("commodity",) * (factor.on == "each"))
+    if widths and any(factor.spiky for factor in spec.factors):
+        dims[WIDTH] = ("commodity",)
+    return dims

@@ -1,0 +1,145 @@
+"""Price paths from parameter draws, in blocks of bounded size."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+from threadpoolctl import ThreadpoolController
+
+from bayes_spot.process import kernels
+from bayes_spot.process.draws import Draws
+from bayes_spot.process.paths import PricePaths
+from bayes_spot.process.schemes import Block, Chain, OrnsteinUhlenbeck, Scheme
+from bayes_spot.process.state import stationary_state
+
+type Seed = int | np.random.SeedSequence | None
+type StartingState = Callable[[Draws, np.ndarray, np.random.Generator], np.ndarray]
+
+_BLOCK_PATH_DAYS = 2**18
+_BLOCK_DRAWS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """Everything that settles the law of prices on `dates`, the trading days after `today`.
+
+    `floor` and `cap` bound each commodity's price. `shift` is added to the log seasonal level, as
+    (commodity, day). Without `compiled`, plain NumPy gives the same paths more slowly.
+    """
+
+    draws: Draws
+    today: pd.Timestamp
+    dates: pd.DatetimeIndex
+    start: StartingState = stationary_state
+    hold_trend: bool = False
+    floor: tuple[float, ...] = (-np.inf, -np.inf)
+    cap: tuple[float, ...] = (np.inf, np.inf)
+    shift: np.ndarray | float = 0.0
+    scheme: Scheme = field(default_factory=Chain)
+    compiled: bool = True
+
+    def spread(self, paths: int) -> np.ndarray:
+        """The draw for each of so many paths, spread evenly over all draws."""
+        return ((np.arange(paths) + 0.5) * len(self.draws) / paths).astype(np.intp)
+
+    def simulate(self, paths: int, seed: Seed = None, threads: int | None = None) -> PricePaths:
+        """So many paths, all held in memory."""
+        draw = self.spread(paths)
+        gas, power = np.empty((2, paths, len(self.dates)))
+        done = 0
+        for block in self.map(lambda block: block, draw, seed, threads):
+            gas[done : done + len(block)], power[done : done + len(block)] = block.gas, block.power
+            done += len(block)
+        return PricePaths(self.dates, gas, power, self.today, draw)
+
+    def map[T](
+        self,
+        reduce: Callable[[PricePaths], T],
+        draw: np.ndarray,
+        seed: Seed = None,
+        threads: int | None = None,
+    ) -> Iterator[T]:
+        """Simulate one path for each entry of the ascending `draw`, and reduce each block in turn.
+
+        Every block has its own random stream, so results do not depend on `threads`.
+        """
+        root = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+
+        def run(number: int, part: np.ndarray) -> T:
+            stream = np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, number))
+            return reduce(self.block(part, np.random.Generator(np.random.SFC64(stream))))
+
+        threads = threads or available_cores()
+        pending: deque[Future[T]] = deque()
+        with _thread_pools().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+            for number, part in enumerate(self._split(draw)):
+                pending.append(pool.submit(run, number, part))
+                if len(pending) > 2 * threads:
+                    yield pending.popleft().result()
+            yield from (future.result() for future in pending)
+
+    def block(
+        self, draw: np.ndarray, rng: np.random.Generator, normals: np.ndarray | None = None
+    ) -> PricePaths:
+        """One block of paths. `normals`, as (factor, path, day), replace the driving noise."""
+        distinct, owner = np.unique(draw, return_inverse=True)
+        draws = self.draws.take(distinct)
+        block = Block(owner, draws.frame.calendar.step, rng, self.compiled)
+        shape = (len(draw), len(self.dates))
+        start = self.start(draws, owner, rng).T.copy()
+        total = np.zeros((2, *shape))
+        for k, factor in enumerate(draws.factors):
+            scheme = self.scheme if factor.spec.spiky else OrnsteinUhlenbeck()
+            if normals is not None:
+                noise = ndtr(normals[k]) if scheme.uniform_noise else normals[k]
+            else:
+                noise = rng.random(shape) if scheme.uniform_noise else rng.standard_normal(shape)
+            paths = scheme(factor, start[k], noise, block)
+            for side in np.flatnonzero(factor.loadings.any(axis=0)):
+                if self.compiled:
+                    kernels.add_scaled(total[side], paths, factor.loadings[owner, side])
+                else:
+                    total[side] += factor.loadings[owner, side, None] * paths
+        gas, power = self._to_prices(draws, owner, total)
+        return PricePaths(self.dates, gas, power, self.today, draw)
+
+    def _to_prices(self, draws: Draws, owner: np.ndarray, total: np.ndarray) -> np.ndarray:
+        seasonal = draws.layout.coefficients(draws.values) @ self._regressors + self.shift
+        if self.compiled and draws.frame.geometric:
+            for side, bounds in enumerate(zip(self.floor, self.cap, strict=True)):
+                level, knee = seasonal[:, side].copy(), draws.frame.knee[side]
+                kernels.geometric_prices(total[side], level, owner, knee, *map(float, bounds))
+            return total
+        prices = draws.frame.prices(seasonal[owner], total.swapaxes(0, 1)).swapaxes(0, 1)
+        return np.clip(prices, *np.array([self.floor, self.cap])[..., None, None], out=total)
+
+    @cached_property
+    def _regressors(self) -> np.ndarray:
+        return self.draws.frame.regressors(self.dates, self.today if self.hold_trend else None)
+
+    def _split(self, draw: np.ndarray) -> Iterator[np.ndarray]:
+        most = int(np.clip(_BLOCK_PATH_DAYS // len(self.dates), 16, 4096))
+        while len(draw):
+            # Each draw brings its own transition tables, so their number is bounded too.
+            firsts = np.flatnonzero(np.diff(draw[:most])) + 1
+            size = firsts[_BLOCK_DRAWS - 1] if len(firsts) >= _BLOCK_DRAWS else most
+            yield draw[:size]
+            draw = draw[size:]
+
+
+def available_cores() -> int:
+    """The number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

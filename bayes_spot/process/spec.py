@@ -1,0 +1,168 @@
+"""A model's specification: its form, seasonality, factors, priors and fixed parameters."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from itertools import combinations
+from typing import Any
+
+from bayes_spot.errors import InputError, reject_unknown
+from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.process.factors import FactorSpec
+from bayes_spot.process.overrides import Key, read_fixed, read_priors, to_tables
+from bayes_spot.process.priors import Prior, is_number, lognormal, normal
+
+FORMS = ("geometric", "arithmetic")
+MAX_HARMONICS = 12
+WIDTH = "order0_width"
+_SEASONAL_PRIORS = {
+    "intercept": normal(0.0, 1.0),  # About the log of the median price, so free of units.
+    "trend": normal(0.0, 0.2),
+    "cos": normal(0.0, 0.2),
+    "sin": normal(0.0, 0.2),
+    "weekday": normal(0.0, 0.3),
+}
+SEASONAL = tuple(_SEASONAL_PRIORS)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSpec:
+    """A checked model file. Get one from `load_model`, and vary it with `replace`.
+
+    `priors` and `fixed` are keyed by (variable, commodity), with None for the commodity of a
+    variable that has no such axis. Every default prior is written out, so that a saved fit does
+    not depend on the defaults of a later release.
+    """
+
+    name: str
+    description: str
+    form: str
+    harmonics: int
+    trend: bool
+    softness: Mapping[str, float]
+    origin: dt.date | None
+    as_of: dt.date | None
+    factors: tuple[FactorSpec, ...]
+    priors: Mapping[Key, Prior]
+    fixed: Mapping[Key, Any]
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> ModelSpec:
+        """Check and read the contents of a model file."""
+        reject_unknown(table, [field.name for field in fields(cls)], "key in the model")
+        factors = _read_factors(table.get("factors"))
+        harmonics = table.get("harmonics", 2)
+        if type(harmonics) is not int or not 0 <= harmonics <= MAX_HARMONICS:
+            raise InputError(f"`harmonics` must be a whole number from 0 to {MAX_HARMONICS}.")
+        if not isinstance(table.get("trend", True), bool):
+            raise InputError("`trend` must be true or false.")
+        reject_unknown([table.get("form", FORMS[0])], FORMS, "form")
+        defaults = _default_priors(factors)
+        spec = cls(
+            name=str(table.get("name", "custom")),
+            description=str(table.get("description", "")),
+            form=table.get("form", FORMS[0]),
+            harmonics=harmonics,
+            trend=table.get("trend", True),
+            softness=_read_softness(table.get("softness", {})),
+            origin=_read_date(table, "origin"),
+            as_of=_read_date(table, "as_of"),
+            factors=factors,
+            priors=defaults | read_priors(table.get("priors", {}), defaults),
+            fixed=read_fixed(table.get("fixed", {}), defaults, factors, harmonics),
+        )
+        spec._require_identified()
+        return spec
+
+    def to_dict(self) -> dict[str, Any]:
+        """The form that `from_dict` reads, fit for JSON."""
+        return {
+            **{field.name: getattr(self, field.name) for field in fields(self)},
+            "softness": dict(self.softness),
+            "origin": self.origin and self.origin.isoformat(),
+            "as_of": self.as_of and self.as_of.isoformat(),
+            "factors": [asdict(factor) for factor in self.factors],
+            "priors": to_tables({key: prior.to_dict() for key, prior in self.priors.items()}),
+            "fixed": to_tables(self.fixed),
+        }
+
+    def replace(self, **changes: Any) -> ModelSpec:
+        """A copy with some keys changed. `priors` and `fixed` are merged over the present ones."""
+        table = self.to_dict() | changes
+        factors = _read_factors(table["factors"])
+        defaults = _default_priors(factors)
+        new_priors = read_priors(changes.get("priors", {}), defaults)
+        new_fixed = read_fixed(changes.get("fixed", {}), defaults, factors, table["harmonics"])
+        priors = {key: prior for key, prior in self.priors.items() if key in defaults} | new_priors
+        # Giving a fixed parameter a prior sets it free.
+        fixed = {key: value for key, value in self.fixed.items() if key not in new_priors}
+        table["priors"] = to_tables({key: prior.to_dict() for key, prior in priors.items()})
+        table["fixed"] = to_tables(fixed | new_fixed)
+        return ModelSpec.from_dict(table)
+
+    def _require_identified(self) -> None:
+        """Factors that move the same prices could swap roles, unless their speeds cannot cross."""
+        for target in ("both", *COMMODITIES):
+            rivals = [factor for factor in self.factors if target in factor.targets]
+            for first, second in combinations(rivals, 2):
+                (low, high), (other_low, other_high) = (
+                    self._speed_range(factor, target) for factor in (first, second)
+                )
+                if low < other_high and other_low < high:
+                    raise InputError(
+                        f"The factors {first.name} and {second.name} both move {target} and could "
+                        f"swap roles. Give the priors of {first.name}_speed and "
+                        f"{second.name}_speed `lower` and `upper` bounds that do not overlap."
+                    )
+
+    def _speed_range(self, factor: FactorSpec, target: str) -> tuple[float, float]:
+        key = (f"{factor.name}_speed", target if factor.on == "each" else None)
+        if key in self.fixed:
+            return self.fixed[key], self.fixed[key]
+        return self.priors[key].lower, self.priors[key].upper
+
+
+def _read_factors(tables: Any) -> tuple[FactorSpec, ...]:
+    if not isinstance(tables, list | tuple) or not tables:
+        raise InputError("The model lists no factors. Add at least two [[factors]] tables.")
+    factors = tuple(FactorSpec.from_dict(table) for table in tables)
+    if len({factor.name for factor in factors}) < len(factors):
+        raise InputError("Two factors have the same name. Give each its own.")
+    for commodity in COMMODITIES:
+        own = [factor for factor in factors if commodity in factor.targets]
+        if not own:
+            raise InputError(f'No factor moves {commodity} alone. Add one with on = "each".')
+        if sum(factor.spiky for factor in own) > 2:
+            raise InputError(f"At most two spike factors may move {commodity}. Remove the rest.")
+    return factors
+
+
+def _default_priors(factors: tuple[FactorSpec, ...]) -> dict[Key, Prior]:
+    shared = _SEASONAL_PRIORS | {WIDTH: lognormal(0.2, 0.7)}
+    priors: dict[Key, Prior] = {
+        (name, side): shared[name] for name in shared for side in COMMODITIES
+    }
+    for factor in factors:
+        for name, prior in factor.default_priors().items():
+            sides = COMMODITIES if factor.on == "each" else (None,)
+            priors |= {(name, side): prior for side in sides}
+    return priors
+
+
+def _read_softness(table: Any) -> dict[str, float]:
+    if is_number(table):
+        table = dict.fromkeys(COMMODITIES, table)
+    if not isinstance(table, Mapping) or not all(is_number(x) and x >= 0 for x in table.values()):
+        raise InputError("`softness` is a number of 0 or more, or a table of them by commodity.")
+    reject_unknown(table, COMMODITIES, "commodity in `softness`")
+    return {commodity: float(value) for commodity, value in table.items()}
+
+
+def _read_date(table: Mapping[str, Any], key: str) -> dt.date | None:
+    value = table.get(key)
+    try:
+        return None if value is None else dt.date.fromisoformat(str(value)[:10])
+    except ValueError:
+        raise InputError(f"`{key}` must be a date such as 2008-08-20, not {value!r}.") from None

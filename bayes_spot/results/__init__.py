@@ -1,0 +1,1 @@
+"""A fitted model: its draws, its diagnostics and its file. No PyMC."""

@@ -1,0 +1,35 @@
+"""Between flat parameter draws and ArviZ's named arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from bayes_spot.process.draws import Draws
+from bayes_spot.process.frame import Frame
+from bayes_spot.process.parameters import Layout
+
+
+def to_dataset(draws: Draws, chains: int) -> xr.Dataset:
+    """Draws, given chain after chain, with each law's customary parameters added."""
+    layout = draws.layout
+    values = draws.values.reshape(chains, -1, draws.values.shape[1])
+    named = {name: (dims, values[..., layout.index[name]]) for name, dims in layout.dims.items()}
+    variables = {
+        name: (("chain", "draw", *dims), array)
+        for name, (dims, array) in (named | layout.derived(values)).items()
+    }
+    used = {dim for dims in layout.dims.values() for dim in dims}
+    coords = {dim: list(labels) for dim, labels in layout.coords.items() if dim in used}
+    return xr.Dataset(variables, {"chain": range(chains), "draw": range(values.shape[1]), **coords})
+
+
+def from_dataset(dataset: xr.Dataset, frame: Frame) -> Draws:
+    """The process's parameters in a posterior or prior group."""
+    layout = Layout(frame.spec, frame.calendar)
+    count = dataset.sizes["chain"] * dataset.sizes["draw"]
+    columns = [
+        dataset[name].transpose("chain", "draw", *dims).to_numpy().reshape(count, -1)
+        for name, dims in layout.dims.items()
+    ]
+    return Draws(frame, layout, np.hstack(columns))

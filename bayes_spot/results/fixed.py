@@ -1,0 +1,62 @@
+"""Fits that need no estimation, because the model fixes every parameter."""
+
+from __future__ import annotations
+
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_spot.errors import InputError
+from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.process.catalog import ModelLike, load_model
+from bayes_spot.process.draws import Draws
+from bayes_spot.process.frame import Frame
+from bayes_spot.process.parameters import Layout
+from bayes_spot.results.datasets import to_dataset
+from bayes_spot.results.fit import Fit
+
+_LIBRARIES = ("bayes-spot", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "pandas")
+
+
+def fixed_fit(model: ModelLike = "paper", *, calendar: str = "weekdays") -> Fit:
+    """A model whose parameters are all fixed, such as "paper", as a fit with no data.
+
+    Its forecasts start on the model's `as_of` date, from the factors' stationary laws.
+    """
+    spec, days = load_model(model), get_calendar(calendar)
+    layout = Layout(spec, days)
+    if free := dict.fromkeys(layout.parameters[i].variable for i in layout.free):
+        raise InputError(
+            f"The model {spec.name} has free parameters ({', '.join(free)}), so it needs prices. "
+            "Fit it first with `bayes-spot fit PRICES --model ...`, or fix them all."
+        )
+    if spec.as_of is None:
+        raise InputError(
+            f"With no prices, the model {spec.name} needs a date to forecast from. "
+            "Add a line such as `as_of = 2024-12-31` at the top of its file."
+        )
+    frame = Frame(spec, days, pd.Timestamp(spec.origin or spec.as_of))
+    draws = Draws(frame, layout, layout.fixed_values[None])
+    return Fit(to_tree(draws, 1, None), frame, None, None, provenance=provenance())
+
+
+def to_tree(
+    draws: Draws, chains: int, history: History | None, **groups: xr.Dataset
+) -> xr.DataTree:
+    """The ArviZ groups of a fit."""
+    groups = {"posterior": to_dataset(draws, chains), **groups}
+    if history is not None:
+        groups["observed_data"] = xr.Dataset(
+            {"price": (("date", "commodity"), history.values.T)},
+            {"date": history.dates.as_unit("ns"), "commodity": list(COMMODITIES)},
+        )
+    return xr.DataTree.from_dict(groups)
+
+
+def provenance() -> dict[str, Any]:
+    """The versions that are making a fit."""
+    return {"versions": {"python": python_version(), **{x: version(x) for x in _LIBRARIES}}}

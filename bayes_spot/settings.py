@@ -1,0 +1,51 @@
+"""How a fit is made. Light enough for the command line to read its defaults from."""
+
+from __future__ import annotations
+
+import secrets
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Literal
+
+from bayes_spot.errors import InputError, reject_unknown
+
+type Rule = Literal["split", "plain"]
+
+METHODS = ("order-0", "order-1", "filter", "classical")
+RULES = ("split", "plain")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `fit` that change its numbers."""
+
+    seed: int
+    method: str = "order-0"
+    adjust: bool = True
+    rule: Rule = "split"
+    draws: int = 1000
+    tune: int = 400
+    chains: int = 4
+    target_accept: float = 0.85
+
+    def __post_init__(self) -> None:
+        reject_unknown([self.method], METHODS, "method")
+        reject_unknown([self.rule], RULES, "quadrature rule")
+        for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
+            require_whole(getattr(self, name), name, least)
+        if not 0 < self.target_accept < 1:
+            raise InputError(f"target_accept must be between 0 and 1, not {self.target_accept}.")
+
+
+def require_whole(value: object, name: str, least: int) -> None:
+    """Raise an InputError unless the value is a whole number of at least `least`."""
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def resolve_seed(seed: int | None) -> int:
+    """The seed given, or a fresh one that can be recorded and reused."""
+    if seed is None:
+        return secrets.randbelow(2**31)
+    require_whole(seed, "The seed", 0)
+    return int(seed)
