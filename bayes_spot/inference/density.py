@@ -4,19 +4,30 @@ from __future__ import annotations
 
 import json
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import nutpie
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.compile.mode import Mode, get_mode
+from pytensor.graph import graph_replace
+from pytensor.link.numba.dispatch.basic import numba_njit
+from pytensor.link.numba.linker import NumbaLinker
 
 from bayes_spot.inference.likelihood import Arrays, Likelihood
 from bayes_spot.inference.model import pymc_model
 from bayes_spot.process.frame import Frame
 from bayes_spot.process.parameters import Layout
 
+type Compiled = Callable[..., tuple[np.ndarray, np.ndarray]]
+
 _KEPT = 16
-_compiled: dict[tuple[str, str, Likelihood], Any] = {}
+_STRUCTURE = ("form", "harmonics", "trend", "factors", "priors", "fixed")
+_compiled: dict[tuple[str, str, Likelihood], Compiled] = {}
 _compiling = threading.Lock()
 
 
@@ -24,7 +35,7 @@ _compiling = threading.Lock()
 class Density:
     """The log posterior in unconstrained coordinates. Calling it changes no shared state."""
 
-    compiled: Any
+    function: Compiled
     arrays: Arrays
 
     @classmethod
@@ -32,14 +43,15 @@ class Density:
         cls, frame: Frame, layout: Layout, likelihood: Likelihood, arrays: Arrays
     ) -> Density:
         """Compile the PyMC model, unless this process already has one of the same structure."""
-        key = (json.dumps(frame.spec.to_dict()), frame.calendar.name, likelihood)
+        spec = frame.spec.to_dict()
+        key = (json.dumps([spec[x] for x in _STRUCTURE]), frame.calendar.name, likelihood)
         with _compiling:
             if key not in _compiled:
                 if len(_compiled) >= _KEPT:
                     del _compiled[next(iter(_compiled))]
-                model = pymc_model(frame, layout, likelihood, arrays)
-                # Every other variable follows from the coordinates, in NumPy, at no compile cost.
-                _compiled[key] = nutpie.compile_pymc_model(model, var_names=[], freeze_model=False)
+                _compiled[key] = compile_model(
+                    pymc_model(frame, layout, likelihood, arrays), arrays
+                )
             return cls(_compiled[key], {}).given(**arrays)
 
     def given(self, **arrays: Any) -> Density:
@@ -49,9 +61,7 @@ class Density:
 
     def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient."""
-        function = self.compiled.logp_func
-        data = (self.arrays[shared.name] for shared in function.get_shared())
-        logp, gradient = function.vm.jit_fn(np.array(theta, dtype=float), *data)
+        logp, gradient = self.function(np.array(theta, dtype=float), *self.arrays.values())
         return float(logp), gradient
 
     def curvature(self, theta: np.ndarray, step: float = 1e-4) -> np.ndarray:
@@ -60,7 +70,36 @@ class Density:
         rows = np.array([self(theta - move)[1] - self(theta + move)[1] for move in moves])
         return (rows + rows.T) / (4 * step)
 
-    def for_sampler(self) -> Any:
-        """The compiled model with these data, as nutpie takes it."""
-        used = {shared.name for shared in self.compiled.shared_var_keys}
-        return self.compiled.with_data(**{x: self.arrays[x] for x in used})
+
+def compile_model(model: pm.Model, data: Arrays) -> Compiled:
+    """The model's log density and gradient, as a function of its flat point and then its data.
+
+    nutpie's own compiler wraps the graph in a C callback that Numba cannot cache, which costs
+    20 seconds in every process. This function comes straight from PyTensor's disk cache.
+    """
+    shapes = [rv.type.shape for rv in model.free_RVs]
+    ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
+    theta = pt.vector("theta", shape=(int(ends[-1]),))
+    inputs = {model[name]: pt.tensor(name, shape=(None,) * np.ndim(data[name])) for name in data}
+    values = {
+        model.rvs_to_values[rv]: theta[int(start) : int(end)].reshape(shape)
+        for rv, shape, start, end in zip(model.free_RVs, shapes, [0, *ends], ends, strict=False)
+    }
+    logp = rewrite_pregrad(graph_replace(model.logp(), inputs | values, strict=False))
+    # Coordinates cannot leave a prior's support, so PyMC's parameter checks have nothing to find.
+    rewrites = get_mode("NUMBA").provided_optimizer.including("local_remove_check_parameter")
+    function = pytensor.function(
+        [theta, *inputs.values()],
+        [logp, pt.grad(logp, theta)],
+        mode=Mode(_GilFreeLinker(), rewrites),
+        on_unused_input="ignore",
+    )
+    return function.vm.jit_fn
+
+
+class _GilFreeLinker(NumbaLinker):
+    """Lets chains on different threads evaluate the density at once."""
+
+    def jit_compile(self, function_and_key: tuple[Any, str | None]) -> Any:
+        function, key = function_and_key
+        return numba_njit(function.py_func, final_function=True, cache=key is not None, nogil=True)

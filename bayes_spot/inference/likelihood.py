@@ -11,6 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayes_spot.inference.ops import KalmanLogLikelihood, Tensor
+from bayes_spot.process.draws import Draws
 from bayes_spot.process.frame import Frame
 from bayes_spot.process.parameters import Layout
 
@@ -37,6 +38,10 @@ class Likelihood(ABC):
             "regressors": regressors,
             "day_weights": np.ones(prices.shape[1]),
         }
+
+    def refined(self, pilot: Draws) -> Likelihood:
+        """The likelihood to use once a first estimate is known. It must compile the same."""
+        return self
 
     def for_simulated(
         self, real: Arrays, frame: Frame, prices: np.ndarray, regressors: np.ndarray

@@ -1,14 +1,15 @@
 """The order-0 likelihood, beside a Kalman term that supplies what it cannot see.
 
 The Kalman term informs seasonality, speeds and variances. The order-0 term informs the spike laws.
-It sees the least-squares residuals, with a Gaussian width of its own because detrending removes
-much of the slow factors.
+It sees the least-squares residuals less their local level, and so has a Gaussian width of its own:
+both steps remove much of the slow factors.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from math import ceil
 
 import numpy as np
 import pytensor.tensor as pt
@@ -16,8 +17,14 @@ import pytensor.tensor as pt
 from bayes_spot.inference.convolution import log_convolved
 from bayes_spot.inference.likelihood import Arrays, Likelihood, kalman_term
 from bayes_spot.inference.ops import Tensor
-from bayes_spot.inference.residuals import gauss_rule, independent_share, least_squares
+from bayes_spot.inference.residuals import (
+    gauss_rule,
+    independent_share,
+    least_squares,
+    less_local_level,
+)
 from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.process.draws import Draws
 from bayes_spot.process.factors import Factor
 from bayes_spot.process.frame import Frame
 from bayes_spot.process.parameters import Layout
@@ -34,10 +41,23 @@ class OrderZero(Likelihood):
 
     tempered: bool = True
     rule: Rule = "split"
+    guards: tuple[int | None, ...] = field(default=(None, None), compare=False)
+
+    def refined(self, pilot: Draws) -> Likelihood:
+        """Guard each day by three lifetimes of its commodity's slowest spike."""
+        if not self.tempered:
+            return self
+        guards = []
+        for commodity in COMMODITIES:
+            speeds = [f.speed[0] for f in pilot.factors if f.spec.spiky and f.target == commodity]
+            guards.append(ceil(3 / (min(speeds) * pilot.frame.calendar.step)) if speeds else None)
+        return replace(self, guards=tuple(guards))
 
     def arrays(self, frame: Frame, prices: np.ndarray, regressors: np.ndarray) -> Arrays:
         """Adds the residuals, condensed to a few weighted points, and their tempering."""
-        _, residuals = least_squares(frame, prices, regressors)
+        residuals = list(
+            map(less_local_level, least_squares(frame, prices, regressors)[1], self.guards)
+        )
         rules = [gauss_rule(row[~np.isnan(row)], POINTS) for row in residuals]
         points, counts = np.swapaxes(rules, 0, 1)
         shares = np.array([independent_share(row) if self.tempered else 1.0 for row in residuals])

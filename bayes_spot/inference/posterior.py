@@ -57,7 +57,11 @@ class Posterior:
         density = Density.compile(frame, layout, likelihood, arrays)
         coefficients, _ = least_squares(frame, history.values, regressors)
         mode = _find_mode(density, _starts(coordinates, coefficients, rng))
-        return cls(frame, history, likelihood, coordinates, density, mode)
+        refined = likelihood.refined(Draws(frame, layout, coordinates.constrain(mode[None])))
+        if refined is not likelihood:
+            density = density.given(**refined.arrays(frame, history.values, regressors))
+            mode = _find_mode(density, [mode])
+        return cls(frame, history, refined, coordinates, density, mode)
 
     @property
     def covariance(self) -> np.ndarray:

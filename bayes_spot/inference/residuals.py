@@ -27,6 +27,25 @@ def _floored_log(prices: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(prices, 0.05 * np.nanmedian(abs(prices), axis=1, keepdims=True)))
 
 
+def less_local_level(residuals: np.ndarray, guard: int | None) -> np.ndarray:
+    """Residuals less what the days around them, but more than `guard` away, say of their level.
+
+    Those days have forgotten today's spike, so what is left is still that spike plus nearly
+    Gaussian noise. But the noise is far narrower, and no longer hides the spike's shape.
+    """
+    if guard is None or guard > len(residuals) // 20:
+        return residuals
+    flank = np.ones(2 * guard + 4)
+    window = np.concatenate([flank, np.zeros(2 * guard + 1), flank])
+    present, filled = ~np.isnan(residuals), np.nan_to_num(residuals)
+    level = np.convolve(filled, window, "same") / np.maximum(
+        np.convolve(present, window, "same"), 1
+    )
+    slope = np.clip(level @ filled / (level**2 @ present), 0, 1)
+    remainder = residuals - slope * level
+    return remainder - np.nanmean(remainder)
+
+
 def independent_share(residuals: np.ndarray) -> float:
     """The share of days that are effectively independent looks at the residuals' spread.
 

@@ -1,17 +1,17 @@
-"""Running NUTS on a posterior, and naming what comes back."""
+"""Running nutpie's NUTS on a posterior."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 import nutpie
 import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
 
 from bayes_spot.inference.posterior import Posterior
 from bayes_spot.process.simulator import available_cores
 
-_STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "mean_tree_accept", "logp")
+_ARVIZ_NAMES = {"depth": "tree_depth", "logp": "lp", "mean_tree_accept": "acceptance_rate"}
+_STATISTICS = ["diverging", "energy", "n_steps", "step_size", *_ARVIZ_NAMES]
 
 
 def run_nuts(
@@ -25,33 +25,44 @@ def run_nuts(
     cores: int | None,
     progress: bool,
 ) -> tuple[np.ndarray, xr.Dataset]:
-    """Unconstrained coordinates as (chain, draw, coordinate), and the sampler's statistics."""
-    starts = posterior.approximate(1000, rng)
-    compiled = replace(
-        posterior.density.for_sampler(), initial_point_func=lambda seed: starts[seed % len(starts)]
+    """Unconstrained coordinates as (chain, draw, coordinate), and the sampler's statistics.
+
+    The sampler moves in coordinates whitened by the normal approximation, so it needs little
+    tuning and takes few steps a draw.
+    """
+    mode, root = posterior.mode, np.linalg.cholesky(posterior.covariance)
+
+    def whitened(z: np.ndarray) -> tuple[float, np.ndarray]:
+        logp, gradient = posterior.density(mode + root @ z)
+        return logp, gradient @ root
+
+    model = from_pyfunc(
+        len(mode),
+        make_logp_fn=lambda: whitened,
+        make_expand_fn=lambda *_: lambda z: {"theta": mode + root @ z},
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[mode.shape],
+        expanded_names=["theta"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).standard_normal(len(mode)),
     )
     sampler = nutpie.sample(
-        compiled,
+        model,
         draws=draws,
         tune=tune,
         chains=chains,
         cores=min(cores or available_cores(), chains),
         seed=int(rng.integers(2**63)),
         target_accept=target_accept,
-        adaptation="low_rank",
         save_warmup=False,
-        store_unconstrained=True,
         progress_bar=progress,
         # A blocking call swallows Ctrl-C, and returns a short trace as if it were whole.
         blocking=False,
     )
     try:
-        statistics = sampler.wait()["sample_stats"].to_dataset()
+        trace = sampler.wait()
     except BaseException:
         sampler.cancel()
         raise
-    kept = statistics[list(_STATISTICS)].rename(depth="tree_depth", logp="lp")
-    kept.attrs = {"inference_library": "nutpie", "inference_library_version": nutpie.__version__}
-    return statistics["unconstrained_draw"].to_numpy(), kept.rename(
-        mean_tree_accept="acceptance_rate"
-    )
+    statistics = trace["sample_stats"].to_dataset()[_STATISTICS].rename(_ARVIZ_NAMES)
+    statistics.attrs = {"inference_library": "nutpie"}
+    return trace["posterior"]["theta"].to_numpy(), statistics

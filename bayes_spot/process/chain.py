@@ -8,11 +8,12 @@ inflates the variance of the paper's gas spike by half.
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg.lapack import dgtsv
 
 from bayes_spot.process.factors import Factor
 
 _DEPTH = 20.0
-_SQUARINGS = 5
+_SUBSTEPS = 32
 
 
 def chain_nodes(factor: Factor, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -39,18 +40,15 @@ def transitions(nodes: np.ndarray, weights: np.ndarray, speed_step: np.ndarray) 
     The matrix exponential is taken as 32 implicit steps, whose length makes the autocorrelation
     exact. Unlike an eigendecomposition, this keeps tiny tail probabilities accurate and positive.
     """
-    flow = conductances(nodes, weights) * np.expm1(speed_step / 2**_SQUARINGS)[:, None]
+    flow = conductances(nodes, weights) * np.expm1(speed_step / _SUBSTEPS)[:, None]
     up, down = flow / weights[:, :-1], flow / weights[:, 1:]
     count = nodes.shape[1]
-    low, high = np.arange(count - 1), np.arange(1, count)
-    system = np.tile(np.eye(count), (len(nodes), 1, 1))
-    system[:, low, high], system[:, high, low] = -up, -down
-    system[:, low, low] += up
-    system[:, high, high] += down
-    matrix = np.linalg.inv(system)
-    for _ in range(_SQUARINGS):
-        matrix = matrix @ matrix
-    return matrix
+    diagonal = 1 + np.pad(up, ((0, 0), (0, 1))) + np.pad(down, ((0, 0), (1, 0)))
+    matrices = np.empty((len(nodes), count, count))
+    for draw in range(len(nodes)):
+        implicit_step = dgtsv(-down[draw], diagonal[draw], -up[draw], np.eye(count))[3]
+        matrices[draw] = np.linalg.matrix_power(implicit_step, _SUBSTEPS)
+    return matrices
 
 
 def nearest_nodes(nodes: np.ndarray, start: np.ndarray, rng: np.random.Generator) -> np.ndarray:

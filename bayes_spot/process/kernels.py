@@ -3,24 +3,54 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayes_spot.compiled import kernel, simd_exp
 
-_GUIDES = 256
+_GUIDES = 512
+_ABREAST = 4
+_CELLS, _TAIL_CELLS = 4096, 16
+_QUANTILES = ndtri((np.arange(_CELLS) + 0.5) / _CELLS)
+_SLOPES = np.sqrt(2 * np.pi) * np.exp(_QUANTILES**2 / 2) / _CELLS
+
+
+def to_normals(uniforms: np.ndarray) -> None:
+    """`ndtri` to 1e-7, in place. With the uniforms, it costs half as much as NumPy's normals."""
+    flat = uniforms.reshape(-1)
+    tails = _central_quantiles(flat, _QUANTILES, _SLOPES)
+    flat[tails] = ndtri(np.maximum(flat[tails], 1e-17))
+
+
+@kernel
+def _central_quantiles(values: np.ndarray, quantiles: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Expand ndtri about each cell's middle. Returns where the untouched tail values are."""
+    tails, count = np.empty(len(values), dtype=np.uint32), 0
+    for i in range(len(values)):
+        position = values[i] * _CELLS
+        cell = np.uint32(position)
+        if _TAIL_CELLS <= cell < _CELLS - _TAIL_CELLS:
+            x, d = quantiles[cell], (position - cell - 0.5) * slopes[cell]
+            values[i] = x + d * (1 + d * (x / 2 + d * (1 + 2 * x * x) / 6))
+        else:
+            tails[count] = i
+            count += 1
+    return tails[:count].copy()
 
 
 @kernel
 def autoregress(
-    start: np.ndarray, decay: np.ndarray, scale: np.ndarray, normals: np.ndarray
+    start: np.ndarray, mean: np.ndarray, decay: np.ndarray, scale: np.ndarray, noise: np.ndarray
 ) -> np.ndarray:
     """See `steppers.autoregress`."""
-    paths = np.empty_like(normals)
-    for path in range(len(normals)):
-        level, keep, size = start[path], decay[path], scale[path]
-        for day in range(normals.shape[1]):
-            level = keep * level + size * normals[path, day]
-            paths[path, day] = level
-    return paths
+    for path in range(len(noise)):
+        row, keep = noise[path], decay[path]
+        pull, size, level = mean[path] * (1 - keep), scale[path], start[path]
+        for day in range(len(row)):  # On its own, this loop vectorises.
+            row[day] = pull + size * row[day]
+        for day in range(len(row)):
+            level = keep * level + row[day]
+            row[day] = level
+    return noise
 
 
 @kernel
@@ -29,25 +59,29 @@ def walk(
     cumulative: np.ndarray,
     owner: np.ndarray,
     start: np.ndarray,
-    uniforms: np.ndarray,
+    noise: np.ndarray,
 ) -> np.ndarray:
     """See `steppers.walk`. A guide table says where in its row each search can begin."""
-    count = nodes.shape[1]
-    paths = np.empty_like(uniforms)
-    guide = np.empty((count, _GUIDES + 1), dtype=np.uint8)
-    for path in range(len(uniforms)):
-        table, values = cumulative[owner[path]], nodes[owner[path]]
-        if path == 0 or owner[path] != owner[path - 1]:
+    guide = np.empty((nodes.shape[1], _GUIDES + 1), dtype=np.uint8)
+    at = start.astype(np.uint8)
+    first = 0
+    while first < len(noise):
+        table, values = cumulative[owner[first]], nodes[owner[first]]
+        if first == 0 or owner[first] != owner[first - 1]:
             _fill_guide(table, guide)
-        node = np.uint64(start[path])
-        for day in range(uniforms.shape[1]):
-            u = uniforms[path, day]
-            to = np.uint64(guide[node, np.uint64(u * _GUIDES)])
-            while table[node, to] <= u and to < count - 1:
-                to += np.uint64(1)
-            node = to
-            paths[path, day] = values[node]
-    return paths
+        # Each look-up waits on the one before, so a few paths advance side by side.
+        end = first + 1
+        while end < min(first + _ABREAST, len(noise)) and owner[end] == owner[first]:
+            end += 1
+        for day in range(np.uint64(noise.shape[1])):
+            for path in range(np.uint64(first), np.uint64(end)):
+                u, node = noise[path, day], at[path]
+                to = guide[node, np.uint32(u * _GUIDES)]
+                while table[node, to] <= u:
+                    to = np.uint8(to + 1)
+                at[path], noise[path, day] = to, values[to]
+        first = end
+    return noise
 
 
 @kernel
@@ -56,10 +90,10 @@ def _fill_guide(table: np.ndarray, guide: np.ndarray) -> None:
     for row in range(count):
         filled = 0
         for to in range(count):
-            reach = _GUIDES + 1 if to == count - 1 else int(np.ceil(table[row, to] * _GUIDES))
-            while filled < min(reach, _GUIDES + 1):
-                guide[row, filled] = to
-                filled += 1
+            reach = int(np.ceil(min(table[row, to] * _GUIDES, _GUIDES + 1)))
+            if reach > filled:
+                guide[row, filled:reach] = to
+                filled = reach
 
 
 @kernel

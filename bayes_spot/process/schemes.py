@@ -34,7 +34,7 @@ class Scheme(Protocol):
     def __call__(
         self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block
     ) -> np.ndarray:
-        """The factor on each day after the start, as (path, day)."""
+        """The factor on each day after the start, as (path, day). May overwrite `noise`."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,7 @@ class OrnsteinUhlenbeck:
         own = factor.take(block.owner)
         scale = own.sd * np.sqrt(-np.expm1(-2 * own.speed * block.step))
         engine = kernels if block.compiled else steppers
-        paths = engine.autoregress(start - own.mean, np.exp(-own.speed * block.step), scale, noise)
-        return paths + own.mean[:, None] if own.mean.any() else paths
+        return engine.autoregress(start, own.mean, np.exp(-own.speed * block.step), scale, noise)
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,9 @@ class Chain:
     ) -> np.ndarray:
         """See `Scheme`."""
         nodes, weights = chain_nodes(factor, self.nodes)
-        cumulative = transitions(nodes, weights, factor.speed * block.step).cumsum(axis=2)
+        cumulative = transitions(nodes, weights, factor.speed * block.step)
+        np.cumsum(cumulative, axis=2, out=cumulative)
+        cumulative[..., -1] = 2.0  # Whatever the rounding, every search ends at the last node.
         first = nearest_nodes(nodes[block.owner], start, block.rng)
         engine = kernels if block.compiled else steppers
         return engine.walk(nodes, cumulative, block.owner, first, noise)

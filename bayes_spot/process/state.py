@@ -17,9 +17,11 @@ def stationary_state(draws: Draws, owner: np.ndarray, rng: np.random.Generator) 
     columns = []
     for factor in draws.factors:
         if factor.spec.spiky:
-            u, weights = factor.law.nodes(factor.shape, count=256)
+            u, weights = factor.law.nodes(factor.shape, count=128)
             delta, loc = factor.scale_and_location()
-            columns.append(loc[owner] + delta[owner] * u[owner, _choose(weights[owner], rng)])
+            columns.append(
+                loc[owner] + delta[owner] * u[owner, _choose(weights.cumsum(axis=1)[owner], rng)]
+            )
         else:
             columns.append(rng.normal(factor.mean[owner], factor.sd[owner]))
     return np.column_stack(columns)
@@ -53,7 +55,8 @@ class LatestState:
                 shape = [value[owner, None] for value in factor.shape]
                 log_ratio += factor.law.log_kernel((x - loc) / delta, shape)
                 log_ratio += 0.5 * ((x - factor.mean[owner, None]) / factor.sd[owner, None]) ** 2
-        chosen = _choose(np.exp(log_ratio - log_ratio.max(axis=1, keepdims=True)), rng)
+        ratio = np.exp(log_ratio - log_ratio.max(axis=1, keepdims=True))
+        chosen = _choose(ratio.cumsum(axis=1), rng)
         return candidates[np.arange(len(owner)), :, chosen]
 
     def moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +70,6 @@ class LatestState:
         return mean + means, covariance
 
 
-def _choose(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One column index for each row, in proportion to its weights."""
-    cumulative = weights.cumsum(axis=1)
-    return (cumulative < rng.random((len(weights), 1)) * cumulative[:, -1:]).sum(axis=1)
+def _choose(cumulative: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One column index for each row, given its cumulative weights."""
+    return (cumulative < rng.random((len(cumulative), 1)) * cumulative[:, -1:]).sum(axis=1)

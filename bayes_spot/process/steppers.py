@@ -1,4 +1,7 @@
-"""Moving one factor through time, in NumPy. `kernels` has faster twins, tested against these."""
+"""Moving one factor through time, in NumPy. `kernels` has faster twins, tested against these.
+
+Each function overwrites its (path, day) noise with the paths, and returns it.
+"""
 
 from __future__ import annotations
 
@@ -6,14 +9,13 @@ import numpy as np
 
 
 def autoregress(
-    start: np.ndarray, decay: np.ndarray, scale: np.ndarray, normals: np.ndarray
+    start: np.ndarray, mean: np.ndarray, decay: np.ndarray, scale: np.ndarray, noise: np.ndarray
 ) -> np.ndarray:
-    """Zero-mean AR(1) paths as (path, day). `start`, `decay` and `scale` are by path."""
-    paths = np.empty_like(normals)
+    """AR(1) paths from standard normal noise. The other arguments are by path."""
     level = start
-    for day in range(normals.shape[1]):
-        level = paths[:, day] = decay * level + scale * normals[:, day]
-    return paths
+    for day in range(noise.shape[1]):
+        level = noise[:, day] = mean + decay * (level - mean) + scale * noise[:, day]
+    return noise
 
 
 def walk(
@@ -21,12 +23,14 @@ def walk(
     cumulative: np.ndarray,
     owner: np.ndarray,
     start: np.ndarray,
-    uniforms: np.ndarray,
+    noise: np.ndarray,
 ) -> np.ndarray:
-    """Markov chain paths as (path, day), by inverting (draw, from, to) cumulative probabilities."""
-    paths = np.empty_like(uniforms)
+    """Markov chain paths from uniform noise.
+
+    `cumulative` holds probabilities as (draw, from, to); each row must end above 1.
+    """
     node = start
-    for day in range(uniforms.shape[1]):
-        node = (cumulative[owner, node, :-1] <= uniforms[:, day, None]).sum(axis=1)
-        paths[:, day] = nodes[owner, node]
-    return paths
+    for day in range(noise.shape[1]):
+        node = (cumulative[owner, node] <= noise[:, day, None]).sum(axis=1)
+        noise[:, day] = nodes[owner, node]
+    return noise
