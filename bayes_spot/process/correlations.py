@@ -1,0 +1,53 @@
+"""The paper's three correlation functions, measured and as a model implies them.
+
+Both come as (..., curve, lag) for lags of 0 to `lags` trading days. The curves are `CURVES`: each
+commodity's autocorrelation, then the correlation of gas with the power of `lag` days before.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from bayes_spot.process.draws import Draws
+
+CURVES = ("gas", "power", "cross")
+LAGS = 150
+_LATER, _EARLIER = [0, 1, 0], [0, 1, 1]
+
+
+def empirical_correlations(residuals: np.ndarray, lags: int = LAGS) -> np.ndarray:
+    """The sample correlations of residuals given as (..., commodity, day), NaN where missing.
+
+    With no gaps these are the usual estimates. With gaps, each lag's sum is scaled up for the
+    pairs that it lacks; a lag with no pair at all is NaN.
+    """
+    days = residuals.shape[-1]
+    centred = residuals - np.nanmean(residuals, axis=-1, keepdims=True)
+    standard = centred / np.nanstd(centred, axis=-1, keepdims=True)
+    pairs = np.rint(_lagged_sums(1.0 - np.isnan(residuals), lags))
+    means = _lagged_sums(np.nan_to_num(standard), lags) / np.where(pairs > 0, pairs, np.nan)
+    return means * (1 - np.arange(lags + 1) / days)
+
+
+def _lagged_sums(series: np.ndarray, lags: int) -> np.ndarray:
+    size = fft.next_fast_len(series.shape[-1] + lags, real=True)
+    spectra = fft.rfft(series, size)
+    return fft.irfft(spectra[..., _LATER, :] * spectra[..., _EARLIER, :].conj(), size)[
+        ..., : lags + 1
+    ]
+
+
+def model_covariances(draws: Draws, lags: int = LAGS) -> np.ndarray:
+    """The stationary covariances of the summed factors, as (draw, curve, lag)."""
+    exposure = draws.stacked("loadings") * draws.stacked("sd")[:, None]
+    years = np.arange(lags + 1) * draws.frame.calendar.step
+    decay = np.exp(-draws.stacked("speed")[..., None] * years)
+    return exposure[:, _LATER] * exposure[:, _EARLIER] @ decay
+
+
+def model_correlations(draws: Draws, lags: int = LAGS) -> np.ndarray:
+    """The correlations that each draw implies, as (draw, curve, lag), for any list of factors."""
+    covariances = model_covariances(draws, lags)
+    sd = np.sqrt(covariances[:, :2, :1])
+    return covariances / (sd[:, _LATER] * sd[:, _EARLIER])
