@@ -1,0 +1,47 @@
+"""Prices that look like typing errors."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+_NEIGHBOURS = 2  # on each side
+_TOLERANCE = np.log10(1.25)
+_MOST_LISTED = 5
+
+
+def describe_slips(prices: pd.DataFrame) -> list[str]:
+    """Sentences that flag each price whose decimal point seems to have slipped for one day."""
+    sentences = []
+    for side, column in prices.items():
+        series = column.dropna()
+        slips = _find_slips(series)
+        for day, level in slips.head(_MOST_LISTED).items():
+            sentences.append(
+                f"The {side} price on {day:%F} is {series[day]:g}, and about {level:.4g} on the "
+                f"days around it. If its decimal point slipped, correct it or add "
+                f"--exclude {day:%F} (or --exclude {side}:{day:%F} to drop that price alone)."
+            )
+        if len(slips) > _MOST_LISTED:
+            days = ",".join(slips.index[_MOST_LISTED:].strftime("%F"))
+            sentences.append(f"More {side} prices look slipped: --exclude {days} drops them.")
+    return sentences
+
+
+def _find_slips(series: pd.Series) -> pd.Series:
+    """The surrounding level on days that a power of ten would bring back into line.
+
+    A real spike seldom lands on a power of ten, and seldom leaves the days around it calm.
+    """
+    logs = np.log10(series.where(series > 0))
+    around = pd.concat(
+        {lag: logs.shift(lag) for lag in range(-_NEIGHBOURS, _NEIGHBOURS + 1) if lag}, axis=1
+    )
+    adjacent = around[[-1, 1]]
+    places = (logs - adjacent.mean(axis=1)).round()
+    mended = logs - places
+    in_line = mended.between(adjacent.min(axis=1) - _TOLERANCE, adjacent.max(axis=1) + _TOLERANCE)
+    level = around.median(axis=1)
+    calm = adjacent.max(axis=1) - adjacent.min(axis=1) < 2 * _TOLERANCE
+    alone = (logs - level).abs() > 1 - 2 * _TOLERANCE
+    return 10 ** level[(places != 0) & in_line & calm & alone]
