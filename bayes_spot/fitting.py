@@ -38,6 +38,7 @@ def fit(
     *,
     seed: int | None = None,
     method: str = Settings.method,
+    order: int = Settings.order,
     calendar: str = "weekdays",
     adjust: bool = Settings.adjust,
     rule: Rule = Settings.rule,
@@ -55,6 +56,7 @@ def fit(
         model: a shipped model's name, a TOML file, or a specification from `load_model`.
         seed: the same seed gives the same draws on any number of cores.
         method: "order-0", "order-1", "filter" or "classical".
+        order: of the classical method's likelihood, 0 or 1.
         calendar: "weekdays", or "all-days" with day-of-week effects.
         adjust: allow for serial dependence. Without it, intervals are far too narrow.
         rule: the convolution's quadrature, "split" or the paper's "plain".
@@ -64,7 +66,7 @@ def fit(
         progress: show a progress bar.
     """
     settings = Settings(
-        resolve_seed(seed), method, adjust, rule, draws, tune, chains, target_accept
+        resolve_seed(seed), method, adjust, rule, draws, tune, chains, target_accept, order
     )
     if cores is not None:
         require_whole(cores, "cores", 1)

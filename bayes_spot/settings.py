@@ -27,12 +27,18 @@ class Settings:
     tune: int = 400
     chains: int = 4
     target_accept: float = 0.85
+    order: int = 0
 
     def __post_init__(self) -> None:
         reject_unknown([self.method], METHODS, "method")
         reject_unknown([self.rule], RULES, "quadrature rule")
         for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
             require_whole(getattr(self, name), name, least)
+        if self.order not in (0, 1) or (self.order and self.method != "classical"):
+            raise InputError(
+                f"order is 0 or 1, and only for the classical method; here it is {self.order!r} "
+                f"with {self.method}. The Bayesian method of order 1 is named order-1."
+            )
         if not 0 < self.target_accept < 1:
             raise InputError(f"target_accept must be between 0 and 1, not {self.target_accept}.")
 

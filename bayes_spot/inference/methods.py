@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from bayes_spot.inference.classical import calibrate
 from bayes_spot.inference.likelihood import Likelihood
 from bayes_spot.inference.order0 import OrderZero
 from bayes_spot.inference.posterior import Posterior
@@ -45,6 +46,10 @@ def estimate(
     spec: ModelSpec, history: History, settings: Settings, cores: int | None, progress: bool
 ) -> Estimate:
     """Fit the model by the method that the settings name."""
+    if settings.method == "classical":
+        found = calibrate(spec, history, settings.order)
+        scheme = "euler" if settings.order else "chain"
+        return Estimate(found.draws, 1, scheme, {"significance": found.tests}, found.warnings)
     posterior = make_posterior(spec, history, settings)
     theta, statistics = run_nuts(
         posterior,

@@ -13,6 +13,7 @@ import numpy as np
 
 from bayes_spot.process import kernels, steppers
 from bayes_spot.process.chain import chain_nodes, nearest_nodes, transitions
+from bayes_spot.process.euler import Euler
 from bayes_spot.process.factors import Factor
 
 
@@ -73,4 +74,4 @@ class Chain:
         return engine.walk(nodes, cumulative, block.owner, first, noise)
 
 
-SCHEMES: dict[str, Scheme] = {"chain": Chain()}
+SCHEMES: dict[str, Scheme] = {"chain": Chain(), "euler": Euler(), "milstein": Euler(milstein=True)}
