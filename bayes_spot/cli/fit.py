@@ -1,0 +1,88 @@
+"""`bayes-spot fit`, and the steps that other commands share with it."""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayes_spot.cli.fit_options import add_fit_options, fit_keywords, model_from
+from bayes_spot.cli.price_options import add_price_options, prices_from
+from bayes_spot.errors import InputError
+from bayes_spot.files import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayes_spot.results.fit import Fit
+
+
+def register(commands: argparse._SubParsersAction) -> None:
+    """Add the command."""
+    summary = "fit a model to prices and save it"
+    parser = commands.add_parser("fit", help=summary, description=f"{summary.capitalize()}.")
+    add_price_options(parser)
+    parser.add_argument(
+        "--out",
+        default="fit.nc",
+        metavar="FILE",
+        help="the fit file, or a folder to hold fit.nc (default: %(default)s)",
+    )
+    add_fit_options(parser)
+    parser.set_defaults(handler=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Fit, save, and print the parameters."""
+    from bayes_spot.cli import console
+
+    out = Path(args.out)
+    out = out / "fit.nc" if out.is_dir() or not out.suffix else out
+    require_writable(out)
+    with console.quiet():
+        fit = fit_from(args, prices_from(args))
+    fit.save(out)
+    console.print_fit(fit)
+    summary = fit.summary()[["median", "lower", "upper"]]
+    console.print_table(summary.rename(columns={"lower": "5%", "upper": "95%"}))
+    console.say(f"Wrote {out}")
+    console.print_warnings(fit.warnings)
+
+
+def fit_from(args: argparse.Namespace, prices: pd.DataFrame) -> Fit:
+    """Fit as the options say, and record the command. Warnings are left in `fit.warnings`."""
+    from bayes_spot.cli.console import quiet
+
+    model, keywords = model_from(args), fit_keywords(args)
+    from bayes_spot.fitting import fit  # Slow to import, so the options are checked first.
+
+    with quiet():
+        found = fit(prices, model, **keywords)
+    return replace(found, provenance={**found.provenance, "command": command_line(args)})
+
+
+def command_line(args: argparse.Namespace) -> str:
+    """The command that is running, with its seed even if none was typed."""
+    words = list(getattr(args, "argv", sys.argv[1:]))
+    typed = any(word.partition("=")[0] in ("--seed", "--see") for word in words)
+    if getattr(args, "seed", None) is not None and not typed:
+        words += ["--seed", str(args.seed)]
+    return shlex.join(["bayes-spot", *words])
+
+
+def require_writable(file: PathLike) -> None:
+    """Raise an InputError if the file could not be written. Nothing is left behind."""
+    path = Path(file)
+    try:
+        if path.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
+        nearest = next(folder for folder in path.absolute().parents if folder.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Choose another place."
+        ) from error

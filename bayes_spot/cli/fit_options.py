@@ -1,0 +1,106 @@
+"""The options that choose a model and how it is fitted, for every command that fits."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from bayes_spot.errors import InputError
+from bayes_spot.settings import METHODS, RULES, Settings, require_whole, resolve_seed
+
+if TYPE_CHECKING:
+    from bayes_spot.process.spec import ModelSpec
+
+
+def add_fit_options(parser: argparse.ArgumentParser) -> None:
+    """Add the model's options, the sampler's, and `--seed`."""
+    add = parser.add_argument_group("model").add_argument
+    add("--model", metavar="NAME", help="a shipped model's name, or a TOML file")
+    add("--method", choices=METHODS, default=Settings.method, help="(default: %(default)s)")
+    add("--order", type=int, choices=(0, 1), default=0, help="of --method classical (default: 0)")
+    add(
+        "--calendar",
+        choices=("weekdays", "all-days"),
+        default="weekdays",
+        help="all-days adds day-of-week effects (default: %(default)s)",
+    )
+    add("--harmonics", type=int, metavar="N", help="seasonal harmonics (default: the model's)")
+    add("--form", choices=("geometric", "arithmetic"), help="(default: the model's)")
+    add(
+        "--fix",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="fix a parameter, as in spike_speed.gas=7.2; may be repeated",
+    )
+    add("--unadjusted", action="store_true", help="ignore serial dependence, for comparison only")
+    add("--rule", choices=RULES, default=Settings.rule, help="quadrature (default: %(default)s)")
+
+    add = parser.add_argument_group("sampler").add_argument
+    for name, text in (
+        ("draws", "draws kept from each chain"),
+        ("tune", "tuning steps of each chain"),
+        ("chains", "number of chains"),
+    ):
+        default = getattr(Settings, name)
+        add(
+            f"--{name}", type=int, default=default, metavar="N", help=f"{text} (default: {default})"
+        )
+    add(
+        "--target-accept",
+        type=float,
+        default=Settings.target_accept,
+        metavar="P",
+        help="raise it towards 1 if draws diverge (default: %(default)s)",
+    )
+    add("--seed", type=int, metavar="N", help="makes the run repeatable (default: a new one)")
+    add("--cores", type=int, metavar="N", help="chains run at once (default: one a core)")
+
+
+def model_from(args: argparse.Namespace) -> ModelSpec:
+    """The model that the options describe."""
+    from bayes_spot.process.catalog import DEFAULT_MODEL, load_model
+
+    changes = {"harmonics": args.harmonics, "form": args.form, "fixed": _fixed(args.fix) or None}
+    changes = {key: value for key, value in changes.items() if value is not None}
+    return load_model(args.model or DEFAULT_MODEL, **changes)
+
+
+def fit_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """Checked keywords for `fit`. With no `--seed`, a new one is chosen and kept in `args`."""
+    args.seed = resolve_seed(args.seed)
+    settings = Settings(
+        seed=args.seed,
+        method=args.method,
+        order=args.order,
+        adjust=not args.unadjusted,
+        rule=args.rule,
+        draws=args.draws,
+        tune=args.tune,
+        chains=args.chains,
+        target_accept=args.target_accept,
+    )
+    if args.cores is not None:
+        require_whole(args.cores, "cores", 1)
+    return asdict(settings) | {"calendar": args.calendar, "cores": args.cores}
+
+
+def _fixed(entries: list[str]) -> dict[str, Any]:
+    fixed: dict[str, Any] = {}
+    for entry in entries:
+        key, _, text = entry.partition("=")
+        name, _, commodity = key.strip().replace("[", ".").rstrip("]").partition(".")
+        try:
+            numbers = [float(part) for part in text.split(",")]
+        except ValueError:
+            raise InputError(
+                f"Cannot read --fix {entry}. Write NAME=VALUE, as in shared_speed=2.6 or "
+                "spike_speed.gas=7.2."
+            ) from None
+        value = numbers if numbers[1:] else numbers[0]
+        earlier = fixed.get(name, {})
+        if not isinstance(earlier, dict) or commodity in earlier or (earlier and not commodity):
+            raise InputError(f"--fix gives {name} twice. Give it once, or once for each commodity.")
+        fixed[name] = earlier | {commodity: value} if commodity else value
+    return fixed

@@ -1,0 +1,140 @@
+"""The posterior-predictive sample: paths over all draws, added until the figures are precise."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from bayes_spot.process.paths import PricePaths
+from bayes_spot.process.simulator import Seed, Simulator
+from bayes_spot.risk.book import Book
+from bayes_spot.risk.measures import Measures
+
+TARGET_ERROR = 0.02
+_AIM = 0.017  # Below the target, since the error is itself an estimate.
+_MAX_ROUNDS = 4
+_LEAST_ROUND = 8_000
+_EXTRA_PATH_DAYS = 150_000_000
+_MOST_PATHS = 2_000_000
+_TOTAL, _UNHEDGED, _CAP_DOUBLED, _AT_CAP = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One horizon's paths: the draw of each, and what came of it."""
+
+    draw: np.ndarray
+    outcomes: np.ndarray
+
+    @property
+    def total(self) -> np.ndarray:
+        """Present values, hedges included."""
+        return self.outcomes[_TOTAL]
+
+    @property
+    def unhedged(self) -> np.ndarray:
+        """Present values before hedges."""
+        return self.outcomes[_UNHEDGED]
+
+    @property
+    def cap_doubled(self) -> np.ndarray:
+        """What `total` would be with a price cap twice as high."""
+        return self.outcomes[_CAP_DOUBLED]
+
+    @property
+    def at_cap(self) -> float:
+        """The share of paths on which a price reaches its cap."""
+        return float(self.outcomes[_AT_CAP].mean())
+
+    def __add__(self, other: Sample) -> Sample:
+        return Sample(
+            np.hstack([self.draw, other.draw]), np.hstack([self.outcomes, other.outcomes])
+        )
+
+
+def simulate_samples(
+    simulator: Simulator, book: Book, paths: int, seed: Seed, threads: int | None
+) -> tuple[list[Sample], np.ndarray]:
+    """A sample for each horizon, and each day's mean gas, power, running and margin."""
+    draw = simulator.spread(paths)
+    loose = replace(simulator, cap=tuple(2 * cap for cap in simulator.cap))
+    outcomes = np.empty((len(book.strip.days), 4, paths))
+    daily, done = np.zeros((4, len(simulator.dates))), 0
+    for block, sums in loose.map(partial(_settle, book, simulator.cap), draw, seed, threads):
+        outcomes[..., done : done + len(block)] = block.T
+        daily, done = daily + sums, done + len(block)
+    return [Sample(draw, horizon) for horizon in outcomes], daily / paths
+
+
+def top_up(
+    samples: list[Sample],
+    simulator: Simulator,
+    book: Book,
+    measure: Callable[[np.ndarray, np.ndarray], Measures],
+    seed: np.random.SeedSequence,
+    threads: int | None,
+) -> list[Sample]:
+    """Add paths until VaR and ES meet the target error, or a fixed amount of work is spent."""
+    samples, budget, days = list(samples), _EXTRA_PATH_DAYS, book.strip.days
+    for stream in seed.spawn(_MAX_ROUNDS):
+        wanting = {k: _shortfall(sample, measure) for k, sample in enumerate(samples)}
+        wanting = {k: paths for k, paths in wanting.items() if paths}
+        if not wanting:
+            break
+        # The longest horizon goes first: its paths serve the shorter ones too.
+        longest = max(wanting, key=days.__getitem__)
+        length = days[longest] if book.can_stop_early else len(simulator.dates)
+        shorter_wait = len(wanting) > 1 and book.can_stop_early
+        paths = wanting[longest] if book.can_stop_early else max(wanting.values())
+        paths = min(paths, budget // length // (2 if shorter_wait else 1))
+        if paths < _LEAST_ROUND:
+            break
+        budget -= paths * length
+        added, _ = simulate_samples(_first_days(simulator, length), book, paths, stream, threads)
+        samples = [
+            old + new if count <= length else old
+            for old, new, count in zip(samples, added, days, strict=True)
+        ]
+    return samples
+
+
+def _shortfall(sample: Sample, measure: Callable[[np.ndarray, np.ndarray], Measures]) -> int:
+    error, have = measure(sample.total, sample.draw).relative_error, len(sample.draw)
+    if error < TARGET_ERROR or have >= _MOST_PATHS:
+        return 0
+    return max(_LEAST_ROUND, math.ceil(min(have * (error / _AIM) ** 2, _MOST_PATHS)) - have)
+
+
+def _first_days(simulator: Simulator, days: int) -> Simulator:
+    shift = np.broadcast_to(simulator.shift, (2, len(simulator.dates)))
+    return replace(simulator, dates=simulator.dates[:days], shift=shift[:, :days])
+
+
+def _settle(book: Book, cap: tuple[float, ...], paths: PricePaths) -> tuple[np.ndarray, np.ndarray]:
+    """Outcomes as (path, outcome, horizon), and daily sums, of paths under a doubled cap.
+
+    Few paths pass the true cap, so valuing those twice shows what the cap does at little cost.
+    """
+    outcomes = np.zeros((len(paths), 4, len(book.strip.days)))
+    over = (paths.gas >= cap[0]) | (paths.power >= cap[1])
+    rows = np.flatnonzero(over.any(axis=1))
+    if len(rows):
+        capped = replace(paths, gas=paths.gas[rows], power=paths.power[rows], draw=paths.draw[rows])
+        outcomes[rows, _CAP_DOUBLED] = book.present_values(capped)
+        outcomes[rows, _AT_CAP] = over[rows].argmax(axis=1)[:, None] < book.strip.days
+        paths.gas[rows] = np.minimum(capped.gas, cap[0])
+        paths.power[rows] = np.minimum(capped.power, cap[1])
+    flows, unhedged, total = book.settle(paths)
+    outcomes[:, _TOTAL], outcomes[:, _UNHEDGED] = total, unhedged
+    hit = outcomes[:, _AT_CAP] > 0
+    outcomes[:, _CAP_DOUBLED] = np.where(hit, outcomes[:, _CAP_DOUBLED], total)
+
+    sums = np.full((4, len(paths.dates)), np.nan)
+    sums[:2] = paths.gas.sum(axis=0), paths.power.sum(axis=0)
+    if flows.ndim == 2:
+        sums[2:] = np.count_nonzero(flows, axis=0), flows.sum(axis=0)
+    return outcomes, sums
