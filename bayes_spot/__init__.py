@@ -16,6 +16,8 @@ _HOMES = {
     "read_prices": "prices.reader",
     "load_model": "process.catalog",
     "PricePaths": "process.paths",
+    "Plant": "risk.plant",
+    "Hedge": "risk.plant",
     "convolution_logpdf": "inference.convolution",
     "Fit": "results.fit",
     "fixed_fit": "results.fixed",
