@@ -19,6 +19,8 @@ _HOMES = {
     "Plant": "risk.plant",
     "Hedge": "risk.plant",
     "convolution_logpdf": "inference.convolution",
+    "Risk": "risk.result",
+    "measure_risk": "risk.supplied",
     "Fit": "results.fit",
     "fixed_fit": "results.fixed",
     "load": "results.storage",
