@@ -84,7 +84,7 @@ def print_fit(fit: Fit) -> None:
 
 
 def print_risk(risk: Risk) -> None:
-    """Print the table of value, VaR and ES, and the assumptions. Warnings are left to the caller."""
+    """Print value, VaR and ES, and the assumptions. Warnings are left to the caller."""
     import pandas as pd
 
     from bayes_spot.risk.result import format_amount as amount

@@ -13,6 +13,7 @@ from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.forecast import make_simulator, valuation_date
 from bayes_spot.process.forward import ANCHOR_PATHS, anchor
+from bayes_spot.process.paths import PricePaths
 from bayes_spot.process.simulator import Simulator
 from bayes_spot.risk import statements
 from bayes_spot.risk.attribution import drivers, parameter_share
@@ -183,9 +184,30 @@ class Assessment:
         chosen, other = self._trend_pair[:, k]
         return float(var * other / chosen if chosen * var > 0 else var + other - chosen)
 
+    @cached_property
+    def _foresight_gains(self) -> np.ndarray | None:
+        """What knowing every price in advance would add, as (path, horizon)."""
+        plant = self.plant
+        if not (isinstance(plant, Plant) and plant.needs_training):
+            return None
+
+        def gain(paths: PricePaths) -> np.ndarray:
+            return plant.perfect_foresight(paths, self.strip.discounts) - self.book.settle(paths)[1]
+
+        few = replace(self.simulator, draws=self._few_draws)
+        blocks = few.map(gain, few.spread(_SIDE_PATHS), self._stream("bound"), self.threads)
+        return np.vstack(list(blocks))
+
+    def _perfect_foresight(self, k: int, value: Estimate) -> Estimate | None:
+        if self._foresight_gains is None:
+            return None
+        gain = self._measure(self._foresight_gains[:, k]).value
+        return Estimate(value.mean + gain.mean, float(np.hypot(value.mcse, gain.mcse)))
+
     def _horizon(self, k: int) -> HorizonRisk:
         sample, plug_in_sample, sign = self._predictive[0][k], self._plug_in[k], self.settings.sign
         found, plug_in = self._reported(sample.total, sample.draw), self._reported(plug_in_sample)
+        unhedged = self._reported(sample.unhedged, sample.draw)
         given = pd.DataFrame(
             {name: getattr(self._conditional, name)[:, k] for name in FIGURES},
             pd.Index(self._conditional.draw, name="draw"),
@@ -214,8 +236,8 @@ class Assessment:
             cap_effect=dict(zip(FIGURES, effect.tolist(), strict=True)),
             parameter_share=parameter_share(sample.total, sample.draw),
             drivers={name: drivers(given[name].to_numpy(), given_draws) for name in FIGURES[:2]},
-            unhedged=self._reported(sample.unhedged, sample.draw) if self.book.hedges else None,
-            perfect_foresight=None,
+            unhedged=unhedged if self.book.hedges else None,
+            perfect_foresight=self._perfect_foresight(k, unhedged.value),
             other_trend_var=self._other_trend_var(k, found.var.mean),
             losses=sign * (sample.total - found.value.mean),
             plug_in_losses=sign * (plug_in_sample - plug_in.value.mean),

@@ -15,7 +15,9 @@ from bayes_spot.files import PathLike, to_json, write_text
 from bayes_spot.process.paths import PricePaths
 from bayes_spot.process.simulator import Simulator
 from bayes_spot.risk.measures import Estimate, Measures
+from bayes_spot.risk.plant import Plant
 from bayes_spot.risk.settings import HorizonLike, RiskSettings, horizon_labels
+from bayes_spot.risk.strip import Payoff
 from bayes_spot.settings import require_whole
 
 
@@ -113,7 +115,7 @@ class Risk:
 
     horizons: tuple[HorizonRisk, ...]
     settings: RiskSettings
-    plant: Any
+    plant: Plant | Payoff
     today: pd.Timestamp
     price_cap: Mapping[str, float]
     infinite_moments: Mapping[str, Mapping[str, float]]
@@ -138,13 +140,15 @@ class Risk:
         """The contents of risk.json."""
         settings = asdict(self.settings)
         del settings["horizons"], settings["paths"]
-        describe = getattr(self.plant, "to_dict", None)
+        plant = None
+        if isinstance(self.plant, Plant):
+            plant = asdict(self.plant) | {"hedges": [str(hedge) for hedge in self.plant.hedges]}
         return {
             **settings,
             "model": self._simulator.draws.frame.spec.name,
             "valuation_date": f"{self.today:%Y-%m-%d}",
             "measure": "historical",
-            "plant": describe() if describe else None,
+            "plant": plant,
             "price_cap": dict(self.price_cap),
             "probability_infinite": {k: dict(v) for k, v in self.infinite_moments.items()},
             "assumptions": list(self.assumptions),
