@@ -26,6 +26,8 @@ _HOMES = {
     "load": "results.storage",
     "build_model": "fitting",
     "fit": "fitting",
+    "backtest": "evaluation.backtest",
+    "coverage": "evaluation.coverage",
 }
 
 

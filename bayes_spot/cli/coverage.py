@@ -1,0 +1,49 @@
+"""`bayes-spot coverage`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from bayes_spot.cli.risk import open_fit
+from bayes_spot.cli.risk_options import add_plant_options, plant_from
+from bayes_spot.cli.study_options import add_study_options, finish, study_keywords
+
+if TYPE_CHECKING:
+    from bayes_spot.evaluation.coverage import Coverage
+
+
+def register(commands: argparse._SubParsersAction) -> None:
+    """Add the command."""
+    summary = "test the intervals on histories simulated from known parameters"
+    parser = commands.add_parser("coverage", help=summary, description=f"{summary.capitalize()}.")
+    parser.add_argument(
+        "truth",
+        nargs="?",
+        default="paper",
+        metavar="FIT",
+        help="a saved fit, or a model that fixes every parameter (default: %(default)s)",
+    )
+    parser.add_argument("--histories", type=int, metavar="N", help="how many (default: 100)")
+    parser.add_argument("--days", type=int, metavar="N", help="in each history (default: 1400)")
+    add_plant_options(parser)
+    add_study_options(parser, draws=400)
+    parser.set_defaults(handler=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Run the study and print it."""
+    from bayes_spot.cli.console import quiet
+    from bayes_spot.evaluation.coverage import coverage
+
+    keywords = study_keywords(args, "histories", "days")
+    with quiet():
+        result = coverage(open_fit(args.truth), plant_from(args), **keywords)
+    finish(args, result, _show)
+
+
+def _show(result: Coverage) -> None:
+    from bayes_spot.cli import console
+
+    console.print_table(result.summary(), "{:.3g}")
+    console.say("too_low and too_high are the shares of intervals below and above the truth.")

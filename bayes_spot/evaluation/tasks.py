@@ -1,0 +1,94 @@
+"""One independent piece of a study: how it is run, named and kept for a later resumption."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import threading
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from datetime import date
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bayes_spot.errors import InputError
+from bayes_spot.files import to_json, write_text
+from bayes_spot.process.spec import ModelSpec
+
+# Warning filters and BLAS limits belong to the process, so a worker's threads take turns.
+_turn = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a task returned, as plain JSON values, or why it failed."""
+
+    name: str
+    value: Any = None
+    error: str | None = None
+    resumed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A call whose result depends on its arguments alone, and can be written as JSON."""
+
+    name: str
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def run(self) -> Outcome:
+        """Make the call here. A failure is an outcome too."""
+        with _turn, threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+            try:
+                return Outcome(self.name, json.loads(to_json(self.function(*self.arguments))))
+            except InputError as error:
+                return Outcome(self.name, error=str(error))
+            except Exception as error:
+                return Outcome(self.name, error=f"{type(error).__name__}: {error}")
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the data, the settings and the release."""
+        call = [version("bayes-spot"), self.function.__qualname__, self.arguments]
+        return hashlib.sha256(json.dumps(call, default=_describe).encode()).hexdigest()[:24]
+
+    def recall(self, folder: Path) -> Outcome | None:
+        """The outcome that `keep` left in the folder, if this very task made it."""
+        try:
+            kept = json.loads(self._file(folder).read_text(encoding="utf-8"))
+            return Outcome(self.name, kept["value"], resumed=True)
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def keep(self, outcome: Outcome, folder: Path) -> None:
+        """Save a success. A failure is tried again next time, since its cause may have gone."""
+        if outcome.error is None:
+            write_text(self._file(folder), json.dumps({"task": self.name, "value": outcome.value}))
+
+    def _file(self, folder: Path) -> Path:
+        return folder / "tasks" / f"{self.fingerprint}.json"
+
+
+def derive_seed(*keys: int) -> int:
+    """A seed for one piece of work, whichever worker takes it and whenever."""
+    return int(np.random.SeedSequence(keys).generate_state(1)[0] >> 1)
+
+
+def _describe(value: Any) -> Any:
+    if isinstance(value, ModelSpec):
+        return value.to_dict()
+    if is_dataclass(value):
+        return [type(value).__name__, *(getattr(value, field.name) for field in fields(value))]
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return hashlib.sha256(pd.util.hash_pandas_object(value).to_numpy().tobytes()).hexdigest()
+    if isinstance(value, date):
+        return value.isoformat()
+    return value.tolist()
