@@ -1,0 +1,33 @@
+"""The `prices` command: show what the reader makes of the price files."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from bayes_spot.cli.price_options import add_price_options, prices_from
+
+
+def register(commands: argparse._SubParsersAction) -> None:
+    """Add the command to the parser."""
+    parser = commands.add_parser(
+        "prices",
+        help="read price files and print them as clean daily CSV",
+        description="Print every day read as CSV, and an account of it on standard error.",
+    )
+    add_price_options(parser)
+    parser.set_defaults(handler=_show_prices)
+
+
+def _show_prices(args: argparse.Namespace) -> None:
+    from bayes_spot.prices.summary import describe_prices
+    from bayes_spot.prices.suspects import describe_slips
+
+    prices = prices_from(args)
+    doubts = [*prices.attrs["warnings"], *describe_slips(prices)]
+    account = [*prices.attrs["notes"], *describe_prices(prices), *(f"warning: {d}" for d in doubts)]
+    try:
+        prices.to_csv(sys.stdout, float_format="%.12g", lineterminator="\n")
+        sys.stdout.flush()
+    finally:  # also when a pipe such as `head` stops reading
+        print(*account, sep="\n", file=sys.stderr)

@@ -1,0 +1,86 @@
+"""Text files to rows of cells: the encoding and the separator."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from bayes_spot.errors import InputError
+from bayes_spot.prices.dates import is_date
+from bayes_spot.prices.numbers import is_missing, is_number
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPACES = " "
+_SEPARATORS = ("\t", ";", "|", ",")
+_SAMPLE_CHARACTERS = 200_000
+_SAMPLE_LINES = 200
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\x00]")
+
+
+def decode(data: bytes, code_page: str | None) -> str:
+    """Unicode if the bytes are Unicode, and otherwise the code page, Windows-1252 by default."""
+    head = data[:2000]
+    encoding = next((name for mark, name in _BOMS if head.startswith(mark)), None)
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(encoding or code_page or "cp1252", errors="replace")
+    text = _INVISIBLE.sub("", text)
+    if len(re.findall("[\x01-\x08\x0e-\x19]", text[:2000])) > 10 or text.startswith("%PDF"):
+        raise InputError("It is not a table. Give a CSV, TSV, xlsx, xls or Parquet file.")
+    if re.match(r'\s*(<[!?a-z][^>]*>\s*<|\[?\s*\{\s*")', text[:2000], re.IGNORECASE):
+        raise InputError("It holds a web page, XML or JSON. Download the prices as CSV or Excel.")
+    return text
+
+
+def find_separator(text: str) -> str:
+    """The separator that gives the most rows with both a date and a number."""
+    sample = text[:_SAMPLE_CHARACTERS]
+
+    def score(separator: str) -> tuple[int, int]:
+        rows = [row[:100] for _, row in islice(split_rows(sample, separator), _SAMPLE_LINES)]
+        dated = [row for row in rows if len(row) > 1 and any(is_date(c, numeric=True) for c in row)]
+        priced = sum(any(is_number(c) or is_missing(c) for c in row) for row in dated)
+        return priced, sum(len(row) > 1 for row in rows)
+
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    return _SPACES if score(_SPACES)[0] > 2 * scores[best][0] + scores[best][1] / 2 else best
+
+
+def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not blank, with its line number. Cells are trimmed."""
+    lines = io.StringIO(text, newline=None).readlines()
+    if separator == _SPACES:
+        lines = [line.strip() for line in lines]
+    start = 0
+    while start < len(lines):
+        reader = _reader((lines[at] for at in range(start, len(lines))), separator, strict=True)
+        done = start
+        try:
+            for row in reader:
+                if any(cells := list(map(str.strip, row))):
+                    yield done + 1, cells
+                done = start + reader.line_num
+            return
+        except csv.Error:
+            # A stray quote would swallow the lines after it, so take its line alone.
+            line = lines[done][: csv.field_size_limit()]
+            yield done + 1, [cell.strip() for cell in next(_reader([line], separator))]
+            start = done + 1
+
+
+def _reader(lines: Iterable[str], separator: str, *, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)

@@ -1,0 +1,137 @@
+"""Numbers as people write them, with the decimal mark decided for a whole column."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+
+from bayes_spot.errors import InputError
+from bayes_spot.prices.options import quoted
+
+type Cell = str | float
+
+CURRENCY = (
+    r"(?:(?:US|CA?|AU?|NZ|R)?\$|[€£¥¢₹₺₽₩]|zł|Kč|kr\.?|Ft|lei|euros?"
+    r"|EUR|GBP|USD|CHF|CAD|AUD|NZD|JPY|CNY|INR|NOK|SEK|DKK|PLN|CZK|HUF|RON|BGN|TRY|BRL)"
+)
+PER_ENERGY = r"(?:\s?(?:/|per)\s?(?:[kMG]Whe?|MMBtu|therm|th|Dth|GJ))"
+
+_MISSING = re.compile(
+    rf"(?:{CURRENCY}\s*)?[-–—−.…:*?x_/\s]*(?:{CURRENCY})?|\[[a-z]{{1,3}}\]|<na>|\\n"
+    r"|#?n[./]?\s?[aevdc]\.?(?: n/a)?|k\.\s?a\.|nan|nat|nm|null|none|nil|missing|tb[acd]|holiday"
+    r"|closed|no (?:data|trades?|price)|not available|#[a-z/0]+[!?]|#nv|#+",
+    re.IGNORECASE,
+)
+_DECORATED = re.compile(
+    rf"(?P<sign>[-+]?)(?:{CURRENCY} ?)?(?P<inner>[-+]?) ?"
+    r"(?P<digits>[\d.,][\d.,' ]*?(?:e[-+]?\d+)?)(?P<trailing>-?)"
+    rf"(?: ?(?:{CURRENCY}|p|ct?){PER_ENERGY}?|{PER_ENERGY})?",
+    re.IGNORECASE | re.ASCII,
+)
+_TYPOGRAPHY = str.maketrans(
+    "−–‐‑\xa0\u202f\u2009’０１２３４５６７８９．，－", "----   '0123456789.,-"
+)
+_MARKS = {"point": (".", ","), "comma": (",", ".")}
+_GRAMMARS = {
+    name: re.compile(
+        rf"-?(?:(?:[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+)?"
+    )
+    for name, (mark, group) in _MARKS.items()
+}
+_LONGEST = 60
+# So many values, with never a whole number among them, are not all in the thousands by chance.
+_CONVINCING_RUN = 30
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell is empty or holds one of the usual marks for no value."""
+    return isinstance(cell, str) and len(cell) < _LONGEST and bool(_MISSING.fullmatch(cell))
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell reads as a number with either decimal mark."""
+    return bool(_readings(cell))
+
+
+def parse_numbers(
+    cells: pd.Series,
+    *,
+    decimal: str | None = None,
+    separator: str = "",
+    others: Iterable[Cell] = (),
+) -> pd.Series:
+    """Floats for cells indexed by row number, with NaN for missing ones.
+
+    If the column fits both decimal marks, the deciding evidence is, in turn: `decimal`, the
+    `others` cells of the same table, and the file's `separator`.
+    """
+    readings = {cell: _readings(cell) for cell in cells.unique() if not is_missing(cell)}
+
+    def locate(cell: Cell) -> str:
+        return f"{quoted(cell)} in row {(cells == cell).idxmax()}"
+
+    proofs: dict[str, Cell] = {}
+    for cell, values in readings.items():
+        if not values:
+            raise InputError(
+                f"{locate(cell)} is not a price. Correct or empty the cell, "
+                "or leave the day out with --exclude."
+            )
+        if len(values) == 1:
+            proofs.setdefault(*values, cell)
+    if len(proofs) > 1:
+        raise InputError(
+            f"{locate(proofs['point'])} has a decimal point, but {locate(proofs['comma'])} has a "
+            "decimal comma. Write them alike, or leave a day out with --exclude."
+        )
+    unsure = [cell for cell, values in readings.items() if len(set(values.values())) > 1]
+    mark = next(iter(proofs), decimal if unsure else "point") or _mark_shown_by(others)
+    mark = mark or _customary_mark(unsure, len(readings), separator)
+    if mark is None:
+        small, large = sorted(readings[unsure[0]].values(), key=abs)
+        raise InputError(
+            f"{locate(unsure[0])} could be {small:g} or {large:g}, and no other value says which. "
+            "Name the decimal mark with --decimal point or --decimal comma."
+        )
+    return cells.map({cell: values[mark] for cell, values in readings.items()}).astype(float)
+
+
+def _readings(cell: Cell) -> dict[str, float]:
+    """The cell's value under each decimal mark that it fits."""
+    if not isinstance(cell, str):
+        return dict.fromkeys(_MARKS, cell) if math.isfinite(cell) else {}
+    bare = _undecorated(cell) if len(cell) < _LONGEST else ""
+    values = {
+        name: float(re.sub(f"[{group}' ]", "", bare).replace(mark, "."))
+        for name, (mark, group) in _MARKS.items()
+        if _GRAMMARS[name].fullmatch(bare)
+    }
+    return {name: value for name, value in values.items() if math.isfinite(value)}
+
+
+def _undecorated(cell: str) -> str:
+    """The digits and a leading minus, without currency, unit or an accountant's brackets."""
+    text = cell.translate(_TYPOGRAPHY)
+    text, brackets = re.subn(r"^([^\d(]*)\((.*)\)(\D*)$", r"\1\2\3", text)
+    match = _DECORATED.fullmatch(text.strip())
+    if not match:
+        return ""
+    signs = "-" * brackets + match["sign"] + match["inner"] + match["trailing"]
+    return signs.removeprefix("+") + match["digits"].strip()
+
+
+def _mark_shown_by(cells: Iterable[Cell]) -> str | None:
+    shown = {next(iter(values)) for values in map(_readings, cells) if len(values) == 1}
+    return shown.pop() if len(shown) == 1 else None
+
+
+def _customary_mark(unsure: list[Cell], distinct: int, separator: str) -> str | None:
+    """Semicolons go with decimal commas, and every other separator with decimal points."""
+    with_commas = sum("," in str(cell) for cell in unsure)
+    if separator == ";":
+        return "comma" if with_commas == distinct >= _CONVINCING_RUN else None
+    return None if with_commas else "point"
