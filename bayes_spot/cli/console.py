@@ -96,6 +96,7 @@ def print_risk(risk: Risk) -> None:
             interval,
         ]
 
+    columns = ["", "predictive", "± error", "plug-in", "median", "90% interval"]
     labels, rows = [], []
     for item in risk.horizons:
         lines = {
@@ -112,8 +113,7 @@ def print_risk(risk: Risk) -> None:
         }
         lines |= {name: [amount(x.mean), amount(x.mcse)] for name, x in extras.items() if x}
         labels += [item.horizon] + [""] * (len(lines) - 1)
-        rows += [[name, *line] for name, line in lines.items()]
-    columns = ["", "predictive", "± error", "plug-in", "median", "90% interval"]
+        rows += [dict(zip(columns, [name, *line], strict=False)) for name, line in lines.items()]
     print_table(pd.DataFrame(rows, pd.Index(labels, name="horizon"), columns).fillna(""))
     if risk.horizons[0].perfect_foresight:
         say("* On the value before hedges: dispatch with perfect foresight, which no owner has.")

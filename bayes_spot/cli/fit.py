@@ -6,6 +6,7 @@ import argparse
 import shlex
 import sys
 import tempfile
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
 
     out = Path(args.out)
     out = out / "fit.nc" if out.is_dir() or not out.suffix else out
-    require_writable(out)
+    require_writable(out, [args.prices, args.gas, args.power, args.model])
     with console.quiet():
         fit = fit_from(args, prices_from(args))
     fit.save(out)
@@ -68,18 +69,20 @@ def fit_from(args: argparse.Namespace, prices: pd.DataFrame) -> Fit:
 def command_line(args: argparse.Namespace) -> str:
     """The command that is running, with its seed even if none was typed."""
     words = list(getattr(args, "argv", sys.argv[1:]))
-    typed = any(word.partition("=")[0] in ("--seed", "--see") for word in words)
+    typed = any(word.partition("=")[0] == "--seed" for word in words)
     if getattr(args, "seed", None) is not None and not typed:
         words += ["--seed", str(args.seed)]
     return shlex.join(["bayes-spot", *words])
 
 
-def require_writable(file: PathLike) -> None:
-    """Raise an InputError if the file could not be written. Nothing is left behind."""
+def require_writable(file: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
+    """Raise an InputError if the file could not be written, or is one of the `inputs`."""
     path = Path(file)
     try:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
+        if any(source and Path(source).resolve() == path.resolve() for source in inputs):
+            raise InputError(f"Writing {path} would replace an input. Choose another --out.")
         nearest = next(folder for folder in path.absolute().parents if folder.exists())
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:

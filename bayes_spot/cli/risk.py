@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
 
     plant, keywords = plant_from(args), risk_keywords(args)
     if args.out:
-        require_writable(args.out)
+        require_writable(args.out, [args.fit, args.plant, args.forward])
     fit = open_fit(args.fit)
     with console.working("Simulating"):
         risk = fit.risk(plant, **keywords)

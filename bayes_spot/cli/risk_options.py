@@ -13,6 +13,8 @@ from bayes_spot.settings import require_whole
 if TYPE_CHECKING:
     from bayes_spot.risk.plant import Plant
 
+_RISK_OPTIONS = ("level", "position", "rate", "paths", "importance_sampling")
+
 
 def add_plant_options(parser: argparse.ArgumentParser) -> None:
     """Add `--heat-rate`, `--cost` and `--plant`."""
@@ -65,6 +67,7 @@ def add_risk_options(parser: argparse.ArgumentParser) -> None:
         help="continuously compounded interest (default: %(default)s)",
     )
     add("--paths", type=int, metavar="N", help="(default: enough for an error under 2%%)")
+    add("--importance-sampling", action="store_true", help="more precise at levels from 0.99")
     add_simulation_options(parser)
 
 
@@ -120,7 +123,7 @@ def risk_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """Checked keywords for `Fit.risk`. Call it before fitting, so that a slip costs no time."""
     keywords = simulation_keywords(args) | {
         "horizons": horizon_labels(args.horizons),
-        **{name: getattr(args, name) for name in ("level", "position", "rate", "paths")},
+        **{name: getattr(args, name) for name in _RISK_OPTIONS},
     }
     RiskSettings(**{k: v for k, v in keywords.items() if k not in ("forward", "threads")})
     return keywords

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, TextIO
 
+from bayes_spot.cli.fit import require_writable
 from bayes_spot.cli.risk import add_fit_argument, open_fit
 from bayes_spot.cli.risk_options import add_simulation_options, simulation_keywords
 from bayes_spot.files import atomic
@@ -32,13 +33,12 @@ def register(commands: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> None:
     """Write the paths a block at a time, so that their number is no burden on memory."""
     from bayes_spot.cli import console
-    from bayes_spot.cli.fit import require_writable
     from bayes_spot.results.forecasting import prepare_simulation
 
     require_whole(args.paths, "paths", 1)
     keywords = simulation_keywords(args)
     if args.out:
-        require_writable(args.out)
+        require_writable(args.out, [args.fit, args.forward])
     fit = open_fit(args.fit)
     with console.quiet() as cautions:
         simulator, seed = prepare_simulation(fit, args.horizon, **keywords)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ type ForwardLike = pd.DataFrame | PathLike
 ANCHOR_PATHS = 60_000
 _PILOT_DRAWS, _PILOT_PATHS = 64, 2048
 _PILOT_TOLERANCE = 0.002
+_FAR = 3
 _MAX_STEPS = 30
 _MAX_STEP = 1.5
 
@@ -127,12 +129,18 @@ def _newton_step(
     return np.nan_to_num(step)[:, month]
 
 
-def unanchored_months(curve: pd.DataFrame, dates: pd.DatetimeIndex) -> list[str]:
-    """Warnings about the months of the forecast that the curve leaves out."""
-    return [
-        f"The forward curve has no {commodity} price for {missing.sum()} of the {len(missing)} "
-        f"months simulated (first: {missing.idxmax()}). Those keep the model's own expected "
-        "price. Add them to the curve, or shorten the horizon."
-        for commodity, missing in targets(curve, dates).isna().items()
-        if missing.any()
-    ]
+def forward_cautions(anchored: Simulator, curve: pd.DataFrame) -> Iterator[str]:
+    """Warnings about months that the curve leaves out, and about a curve far from the model."""
+    wanted = targets(curve, anchored.dates).items()
+    for (commodity, prices), shift in zip(wanted, np.asarray(anchored.shift), strict=True):
+        if (missing := prices.isna()).any():
+            yield (
+                f"The forward curve has no {commodity} price for {missing.sum()} of the "
+                f"{len(missing)} months simulated (first: {missing.idxmax()}). Those keep the "
+                "model's own expected price. Add them to the curve, or shorten the horizon."
+            )
+        if shift.any() and abs(typical := np.median(shift[shift != 0])) > np.log(_FAR):
+            yield (
+                f"The forward {commodity} curve is about {np.exp(typical):.2g} times the model's "
+                "own level. Check that it is in the units of the prices that were fitted."
+            )

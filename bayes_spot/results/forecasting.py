@@ -10,14 +10,15 @@ import numpy as np
 
 from bayes_spot.errors import RiskWarning
 from bayes_spot.process.forecast import make_simulator, valuation_date
-from bayes_spot.process.forward import ForwardLike, anchor, read_forward, unanchored_months
+from bayes_spot.process.forward import ForwardLike, anchor, forward_cautions, read_forward
 from bayes_spot.process.paths import PricePaths
 from bayes_spot.process.simulator import Simulator
-from bayes_spot.risk.assessment import Assessment
+from bayes_spot.risk.assessment import assess
 from bayes_spot.risk.book import require_payoff
 from bayes_spot.risk.plant import Plant
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.settings import HorizonLike, Horizons, RiskSettings, horizon_labels
+from bayes_spot.risk.simulations import Simulations
 from bayes_spot.risk.strip import Payoff, Strip
 from bayes_spot.settings import require_whole
 
@@ -41,6 +42,7 @@ class Forecasting:
         trend: str = RiskSettings.trend,
         forward: ForwardLike | None = None,
         scheme: str | None = None,
+        importance_sampling: bool = False,
         paths: int | None = None,
         seed: int | None = None,
         threads: int | None = None,
@@ -61,6 +63,7 @@ class Forecasting:
             trend: "hold" the fitted trend at today's level, or "extend" it.
             forward: a table or file of monthly gas and power prices for expected prices to match.
             scheme: how spikes are stepped; by default, as the fit assumed.
+            importance_sampling: steer paths towards the tail, which pays at levels from 0.99.
             paths: by default, enough for a Monte Carlo error under 2%, within a limit.
             seed: by default the fit's own. The numbers do not depend on `threads`.
         """
@@ -73,6 +76,7 @@ class Forecasting:
             start=start if self.history or start != "latest" else "stationary",
             trend=trend,
             scheme=scheme or self.scheme,
+            importance_sampling=importance_sampling,
             paths=paths,
             seed=_seed(self, seed),
         )
@@ -80,7 +84,7 @@ class Forecasting:
         require_payoff(plant)
         _check_threads(threads)
         curve = None if forward is None else read_forward(forward)
-        risk = Assessment(self.draws, self.history, plant, settings, curve, threads).result()
+        risk = assess(Simulations(self.draws, self.history, plant, settings, curve, threads))
         for text in risk.warnings:
             warnings.warn(text, RiskWarning, stacklevel=2)
         return replace(
@@ -140,9 +144,9 @@ def prepare_simulation(
     )
     if forward is not None:
         curve = read_forward(forward)
-        for text in unanchored_months(curve, dates):
-            warnings.warn(text, RiskWarning, stacklevel=3)
         simulator = anchor(simulator, curve, np.random.SeedSequence([seed, 1]), threads)
+        for text in forward_cautions(simulator, curve):
+            warnings.warn(text, RiskWarning, stacklevel=3)
     return simulator, seed
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_spot.errors import InputError
 from bayes_spot.process.paths import PricePaths
+from bayes_spot.process.simulator import Simulator
 from bayes_spot.risk.plant import Plant
 from bayes_spot.risk.strip import Payoff, Strip, cash_flows
 
@@ -36,6 +37,13 @@ class Book:
         if plant.needs_training:
             return cls(strip, plant.policy(training()), hedges)
         return cls(strip, plant.cash_flows, hedges, can_stop_early=True)
+
+    def shortened(self, simulator: Simulator, days: int) -> Simulator:
+        """The simulator of the fewest days that settle the first `days`."""
+        if not self.can_stop_early:
+            return simulator
+        shift = np.broadcast_to(simulator.shift, (2, len(simulator.dates)))
+        return replace(simulator, dates=simulator.dates[:days], shift=shift[:, :days])
 
     def settle(self, paths: PricePaths) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The payoff's cash flows, and its present values before and after hedges."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 FIGURES = ("value", "var", "es")
+_BATCHES = 100
 
 
 @dataclass(frozen=True)
@@ -65,23 +67,38 @@ def measure(
     Each error comes from the figure's influence function, so those of VaR and ES include the
     error of the value that is subtracted, and its correlation with the tail.
     """
-    value, var, es = figures(present_values, level, sign)
+    found, influences = _with_influences(present_values, level, sign)
+    errors = [math.sqrt(variance_within(x, draw) / len(x)) for x in influences]
+    return Measures(*map(Estimate, found, errors))
+
+
+def sampler_errors(
+    present_values: np.ndarray, level: float, sign: int, draw: np.ndarray
+) -> dict[str, float]:
+    """Each figure's error from having only so many posterior draws, which no paths reduce.
+
+    Batches of consecutive draws allow for the sampler's autocorrelation.
+    """
+    batch = np.unique(draw * _BATCHES // (draw.max() + 1), return_inverse=True)[1]
+    errors = dict.fromkeys(FIGURES, 0.0)
+    if batch.any():
+        for name, x in zip(FIGURES, _with_influences(present_values, level, sign)[1], strict=True):
+            means = np.bincount(batch, x) / np.bincount(batch)
+            excess = means.var(ddof=1) / len(means) - variance_within(x, draw) / len(x)
+            errors[name] = math.sqrt(max(excess, 0))
+    return errors
+
+
+def _with_influences(
+    present_values: np.ndarray, level: float, sign: int
+) -> tuple[list[float], list[np.ndarray]]:
+    value, var, es = figures(present_values, level, sign).tolist()
     losses = sign * (present_values - value)
     # The quantile's slope, over about two standard errors of its rank on each side.
     reach = min(2 * np.sqrt(level * (1 - level) / len(losses)), 1 - level, level)
     slope = np.diff(np.quantile(losses, [level - reach, level + reach]))[0] / (2 * reach)
-    influences = (
-        losses,
-        slope * (losses > var) - losses,
-        np.maximum(losses - var, 0) / (1 - level) - losses,
-    )
-    errors = (np.sqrt(variance_within(x, draw) / len(losses)) for x in influences)
-    return Measures(
-        *(
-            Estimate(float(x), float(error))
-            for x, error in zip((value, var, es), errors, strict=True)
-        )
-    )
+    beyond, excess = slope * (losses > var), np.maximum(losses - var, 0) / (1 - level)
+    return [value, var, es], [losses, beyond - losses, excess - losses]
 
 
 def variance_within(x: np.ndarray, draw: np.ndarray | None) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,13 +11,16 @@ import numpy as np
 from bayes_spot.process.paths import PricePaths
 from bayes_spot.process.simulator import Seed, Simulator
 from bayes_spot.risk.book import Book
-from bayes_spot.risk.measures import Measures
+from bayes_spot.risk.importance import TailMeasures, tail_measures
+from bayes_spot.risk.measures import Measures, measure
+from bayes_spot.risk.settings import RiskSettings
 
 TARGET_ERROR = 0.02
 _AIM = 0.017  # Below the target, since the error is itself an estimate.
-_MAX_ROUNDS = 4
+_MAX_ROUNDS = 5
 _LEAST_ROUND = 8_000
 _EXTRA_PATH_DAYS = 150_000_000
+_TILTED_PATHS = 24_000
 _MOST_PATHS = 2_000_000
 _TOTAL, _UNHEDGED, _CAP_DOUBLED, _AT_CAP = range(4)
 
@@ -74,27 +76,29 @@ def top_up(
     samples: list[Sample],
     simulator: Simulator,
     book: Book,
-    measure: Callable[[np.ndarray, np.ndarray], Measures],
+    settings: RiskSettings,
     seed: np.random.SeedSequence,
     threads: int | None,
 ) -> list[Sample]:
     """Add paths until VaR and ES meet the target error, or a fixed amount of work is spent."""
     samples, budget, days = list(samples), _EXTRA_PATH_DAYS, book.strip.days
     for stream in seed.spawn(_MAX_ROUNDS):
-        wanting = {k: _shortfall(sample, measure) for k, sample in enumerate(samples)}
-        wanting = {k: paths for k, paths in wanting.items() if paths}
+        shortfalls = (
+            _shortfall(measure(x.total, settings.level, settings.sign, x.draw), len(x.draw))
+            for x in samples
+        )
+        wanting = {k: paths for k, paths in enumerate(shortfalls) if paths}
         if not wanting:
             break
-        # The longest horizon goes first: its paths serve the shorter ones too.
-        longest = max(wanting, key=days.__getitem__)
-        length = days[longest] if book.can_stop_early else len(simulator.dates)
-        shorter_wait = len(wanting) > 1 and book.can_stop_early
-        paths = wanting[longest] if book.can_stop_early else max(wanting.values())
-        paths = min(paths, budget // length // (2 if shorter_wait else 1))
+        # The longest horizon goes first, with half the budget: its paths serve the others too.
+        needed = book.shortened(simulator, max(days[k] for k in wanting))
+        length = len(needed.dates)
+        wanted = wanting[max(wanting, key=days.__getitem__)]
+        paths = min(wanted, budget // length // min(len(wanting), 2))
         if paths < _LEAST_ROUND:
             break
         budget -= paths * length
-        added, _ = simulate_samples(_first_days(simulator, length), book, paths, stream, threads)
+        added, _ = simulate_samples(needed, book, paths, stream, threads)
         samples = [
             old + new if count <= length else old
             for old, new, count in zip(samples, added, days, strict=True)
@@ -102,16 +106,39 @@ def top_up(
     return samples
 
 
-def _shortfall(sample: Sample, measure: Callable[[np.ndarray, np.ndarray], Measures]) -> int:
-    error, have = measure(sample.total, sample.draw).relative_error, len(sample.draw)
+def importance_sample(
+    simulator: Simulator,
+    book: Book,
+    horizon: int,
+    settings: RiskSettings,
+    seed: np.random.SeedSequence,
+) -> TailMeasures:
+    """One horizon's figures by importance sampling, run again with more paths if imprecise."""
+    days = book.strip.days[horizon]
+    simulator = book.shortened(simulator, days)
+
+    def run(paths: int) -> TailMeasures:
+        return tail_measures(
+            simulator,
+            lambda block: book.present_values(block)[:, horizon],
+            level=settings.level,
+            sign=settings.sign,
+            paths=paths,
+            days=days,
+            seed=seed.spawn(1)[0],
+        )
+
+    found = run(settings.paths or _TILTED_PATHS)
+    more = 0 if settings.paths else _shortfall(found, found.paths)
+    affordable = _EXTRA_PATH_DAYS // len(book.strip.days) // len(simulator.dates)
+    return run(found.paths + min(more, affordable)) if more else found
+
+
+def _shortfall(found: Measures, have: int) -> int:
+    error = found.relative_error
     if error < TARGET_ERROR or have >= _MOST_PATHS:
         return 0
     return max(_LEAST_ROUND, math.ceil(min(have * (error / _AIM) ** 2, _MOST_PATHS)) - have)
-
-
-def _first_days(simulator: Simulator, days: int) -> Simulator:
-    shift = np.broadcast_to(simulator.shift, (2, len(simulator.dates)))
-    return replace(simulator, dates=simulator.dates[:days], shift=shift[:, :days])
 
 
 def _settle(book: Book, cap: tuple[float, ...], paths: PricePaths) -> tuple[np.ndarray, np.ndarray]:

@@ -44,6 +44,8 @@ class HorizonRisk:
     """The figures at one horizon, which ends on `end` after `days` trading days.
 
     Attributes:
+        sampler_mcse: the further error of "value", "var" and "es" from the number of draws.
+        variance_reduction: what importance sampling gained for "var" and "es", if it was used.
         at_cap: the share of the `paths` paths on which a price reaches its cap.
         parameter_share: the share of the loss's variance that comes from parameter uncertainty.
         drivers: under "value" and "var", each group of parameters' share in its uncertainty.
@@ -63,6 +65,8 @@ class HorizonRisk:
     var: Figure
     es: Figure
     plug_in_value: Estimate
+    sampler_mcse: Mapping[str, float]
+    variance_reduction: Mapping[str, float] | None
     at_cap: float
     cap_effect: Mapping[str, float]
     parameter_share: float
@@ -84,6 +88,8 @@ class HorizonRisk:
             "value": asdict(self.value) | {"plug_in": self.plug_in_value.mean},
             "var": asdict(self.var),
             "es": asdict(self.es),
+            "sampler_mcse": dict(self.sampler_mcse),
+            "variance_reduction": self.variance_reduction and dict(self.variance_reduction),
             "share_of_paths_at_cap": self.at_cap,
             "effect_of_doubling_cap": dict(self.cap_effect),
             "variance_shares": {

@@ -33,7 +33,8 @@ class RiskSettings:
     price_cap: float | None = None
     start: str = "latest"
     trend: str = "hold"
-    scheme: str | None = None
+    scheme: str = "chain"
+    importance_sampling: bool = False
     paths: int | None = None
     seed: int | None = None
 
@@ -63,6 +64,11 @@ class RiskSettings:
     def sign(self) -> int:
         """What turns a payoff into a loss: the short position pays it, and the long receives it."""
         return 1 if self.position == "short" else -1
+
+    @property
+    def other_trend(self) -> str:
+        """The trend option that was not chosen."""
+        return TRENDS[1 - TRENDS.index(self.trend)]
 
     def paths_for_tail(self, count: int) -> int:
         """The number of paths that puts `count` of them beyond the VaR."""

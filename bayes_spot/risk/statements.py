@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from bayes_spot.prices.history import History
-from bayes_spot.process.draws import Draws
-from bayes_spot.process.forward import unanchored_months
+from bayes_spot.process.forward import forward_cautions
 from bayes_spot.process.paths import PricePaths
 from bayes_spot.risk.plant import Plant
 from bayes_spot.risk.predictive import TARGET_ERROR
 from bayes_spot.risk.result import HorizonRisk, Risk, format_amount
+from bayes_spot.risk.simulations import Simulations
 
 TREND_MATTERS = 0.2
 CAP_MATTERS = 0.05
@@ -25,9 +24,9 @@ _LOSSES = {
 }
 
 
-def assumptions(risk: Risk, draws: Draws, forward: pd.DataFrame | None) -> tuple[str, ...]:
+def assumptions(risk: Risk, runs: Simulations) -> tuple[str, ...]:
     """Sentences on the plant, the sign convention, the view of the future and the cap."""
-    settings = risk.settings
+    settings, draws, forward = runs.settings, runs.draws, runs.forward
     start = "the latest prices" if settings.start == "latest" else "the factors' stationary laws"
     trend = "held at that day's level" if settings.trend == "hold" else "extended"
     found = [
@@ -40,6 +39,8 @@ def assumptions(risk: Risk, draws: Draws, forward: pd.DataFrame | None) -> tuple
         + ("." if forward is None else ", with expected prices moved to the forward curve."),
         _describe_cap(risk),
     ]
+    if settings.importance_sampling:
+        found.append("The predictive and plug-in VaR and ES come from importance sampling.")
     if len(draws) == 1:
         found.append(
             "This fit has a single set of parameters, so the figures leave out parameter "
@@ -48,15 +49,13 @@ def assumptions(risk: Risk, draws: Draws, forward: pd.DataFrame | None) -> tuple
     return tuple(found)
 
 
-def cautions(
-    risk: Risk, history: History | None, forward: pd.DataFrame | None, dates: pd.DatetimeIndex
-) -> tuple[str, ...]:
+def cautions(risk: Risk, runs: Simulations) -> tuple[str, ...]:
     """Whatever makes the figures doubtful, each with what to do about it."""
     return (
-        *_running_days(risk, history),
-        *_cap(risk, history),
+        *_running_days(risk, runs.history),
+        *_cap(risk, runs.history),
         *_trend(risk),
-        *([] if forward is None else unanchored_months(forward, dates)),
+        *([] if runs.forward is None else forward_cautions(runs.simulator, runs.forward)),
         *_precision(risk),
     )
 
@@ -126,7 +125,7 @@ def _trend(risk: Risk) -> Iterator[str]:
 
     worst = max(risk.horizons, key=change)
     if worst.other_trend_var is not None and change(worst) > TREND_MATTERS:
-        other = "extend" if risk.settings.trend == "hold" else "hold"
+        other = risk.settings.other_trend
         yield (
             f"The choice of trend matters: with --trend {other}, the {worst.horizon} VaR would be "
             f"about {format_amount(worst.other_trend_var)}, not "
@@ -146,7 +145,8 @@ def _precision(risk: Risk) -> Iterator[str]:
     if short:
         yield (
             f"The Monte Carlo error is above {TARGET_ERROR:.0%} ({'; '.join(short)}). For more "
-            f"precision, set --paths well above {max(item.paths for item in risk.horizons):,}."
+            f"precision, set --paths well above {max(item.paths for item in risk.horizons):,}"
+            + ("." if risk.settings.importance_sampling else ", or try --importance-sampling.")
         )
     for item in risk.horizons:
         if item.var.predictive <= 0:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
 
-from bayes_spot.risk.measures import FIGURES, figures, measure
+from bayes_spot.risk.measures import FIGURES, figures, measure, sampler_errors
 
 samples = arrays(float, st.integers(20, 200), elements=st.floats(-1e6, 1e6))
 levels = st.floats(0.5, 0.99)
@@ -42,6 +42,17 @@ def test_errors_equal_the_scatter_over_repeats(sign, spread_of_draws):
     for name in FIGURES:
         means, errors = np.array([[*vars(getattr(x, name)).values()] for x in repeats]).T
         assert np.sqrt(np.mean(errors**2)) == pytest.approx(means.std(), rel=0.12)
+
+
+def test_sampler_error_is_the_rest_of_the_scatter_when_the_draws_change_too():
+    rng, draw = np.random.default_rng(2), np.repeat(np.arange(1000), 10)
+    found, stated = [], []
+    for _ in range(300):
+        sample = rng.lognormal(np.repeat(rng.normal(0, 0.5, 500), 20), 0.4)  # Draws come in pairs.
+        var = measure(sample, 0.95, 1, draw).var
+        found.append(var.mean)
+        stated.append(var.mcse**2 + sampler_errors(sample, 0.95, 1, draw)["var"] ** 2)
+    assert np.sqrt(np.mean(stated)) == pytest.approx(np.std(found), rel=0.12)
 
 
 @given(samples, levels, st.floats(0.01, 100), st.floats(-1e6, 1e6))

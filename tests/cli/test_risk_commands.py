@@ -1,0 +1,132 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_spot as bs
+from bayes_spot.cli import main
+from bayes_spot.process.catalog import shipped_models
+
+QUICK = ["--horizons", "21d", "--paths", "1000"]
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def prices_file(prices, tmp_path):
+    prices.to_csv(tmp_path / "prices.csv")
+    return "prices.csv"
+
+
+def test_json_is_what_python_gives_with_the_same_options(run, paper):
+    options = "--heat-rate 2.5 --cost 1 --interest-rate 0.02 --level 0.9 --position long --seed 4"
+    status, out, _ = run("risk", "paper", "--json", *QUICK, *options.split(), "--trend", "extend")
+    expected = paper.risk(
+        bs.Plant(heat_rate=2.5, cost=1),
+        **{"rate": 0.02, "level": 0.9, "position": "long", "seed": 4, "trend": "extend"},
+        horizons="21d",
+        paths=1000,
+    )
+    assert status == 0
+    assert json.loads(out) == expected.to_dict()
+
+
+def test_table_states_the_settings_and_warns_once(run, fit_file, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "30")
+    _, out, err = run("risk", fit_file, *QUICK, "--heat-rate", 300, "--out", "risk.json")
+    for words in ("VaR", "90% interval", "heat rate 300", "short", "historical", "R-hat", "cap"):
+        assert words in out
+    assert "…" not in out
+    assert err.count("mismatched units") == 1
+    assert "RiskWarning" not in err
+    assert pd.read_json("risk.json", typ="series")["plant"]["heat_rate"] == 300
+
+
+def test_options_override_the_plant_file(run, tmp_path):
+    (tmp_path / "plant.toml").write_text("efficiency = 0.5\ncost = 2\ncapacity = 10")
+    model = shipped_models()["paper"]
+    _, out, _ = run("risk", model, "--json", *QUICK, "--plant", "plant.toml", "--cost", 7)
+    plant = json.loads(out)["plant"]
+    assert (plant["heat_rate"], plant["cost"], plant["capacity"]) == (2, 7, 10)
+
+
+def test_simulate_streams_the_paths_that_python_gives(run, paper):
+    options = ["paper", "--paths", 5000, "--horizon", "3d", "--seed", 2]
+    _, out, _ = run("simulate", *options)
+    run("simulate", *options, "--out", "paths.csv")
+    table, expected = pd.read_csv("paths.csv"), paper.simulate(5000, "3d", seed=2).to_frame()
+    assert out.splitlines()[1:] == table.to_csv(index=False, float_format="%.6g").splitlines()[1:]
+    assert np.allclose(table.drop(columns="date"), expected.drop(columns="date"), rtol=1e-5)
+
+
+def test_fit_saves_a_fit_that_remembers_its_options(run, prices_file, monkeypatch):
+    words = f"fit {prices_file} --model gaussian --fix spike_speed.gas=7.2 --out made/fit.nc"
+    words = [*words.split(), "--draws", "30", "--tune", "60", "--chains", "2"]
+    monkeypatch.setattr(sys, "argv", ["bayes-spot", *words])
+    status, out, err = run(*words)
+    fit = bs.load("made/fit.nc")
+    assert status == 0
+    assert fit.provenance["command"] == f"bayes-spot {' '.join(words)} --seed {fit.seed}"
+    assert (fit.idata["posterior"]["spike_speed"].sel(commodity="gas") == 7.2).all()
+    assert "shared_speed" in out
+    assert err.count("did not converge") == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("fit prices.csv --fix spike_speed", "NAME=VALUE"),
+        ("fit prices.csv --fix spike_sped=3", "spike_speed"),
+        ("fit prices.csv --fix spike_speed=3 --fix spike_speed.gas=4", "twice"),
+        ("fit prices.csv --model nothing", "no model"),
+        ("fit prices.csv --draws 0", "draws"),
+        ("fit prices.csv --cores 0", "cores"),
+        ("fit prices.csv --out prices.csv/fit.nc", "Cannot write"),
+        ("fit prices.csv --out prices.csv", "would replace"),
+        ("risk missing.nc", "no file"),
+        ("risk prices.csv", "not a whole bayes_spot fit"),
+        ("risk cross-commodity", "free parameters"),
+        ("risk paper --level 95", "level"),
+        ("risk paper --heat-rate -1", "heat_rate"),
+        ("risk paper --horizons soon", "horizon"),
+        ("risk paper --scheme none", "scheme"),
+        ("risk paper --forward prices.csv", "several rows"),
+        ("simulate paper --paths 0", "paths"),
+        ("simulate paper --price-cap nan", "cap"),
+    ],
+)
+def test_bad_input_is_refused_before_any_slow_work(run, prices_file, monkeypatch, words, message):
+    monkeypatch.setitem(sys.modules, "bayes_spot.fitting", None)
+    status, out, err = run(*words.split())
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+@pytest.mark.parametrize(
+    ("words", "unwanted"),
+    [
+        (["--help"], "numpy pandas rich"),
+        (["risk", "FIT", *QUICK], "pymc pytensor arviz arviz_stats scipy.stats matplotlib"),
+    ],
+)
+def test_quick_commands_import_nothing_heavy(fit_file, words, unwanted):
+    script = (
+        "import atexit, sys; from bayes_spot.cli import main; "
+        "atexit.register(lambda: print(*sys.modules)); sys.exit(main())"
+    )
+    words = [str(fit_file) if word == "FIT" else word for word in words]
+    done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, check=True)
+    assert not set(unwanted.split()) & set(done.stdout.decode().splitlines()[-1].split())
