@@ -27,6 +27,7 @@ _HOMES = {
     "build_model": "fitting",
     "fit": "fitting",
     "backtest": "evaluation.backtest",
+    "compare": "evaluation.compare",
     "coverage": "evaluation.coverage",
 }
 

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 
 from bayes_spot.errors import InputError
 
-COMMAND_MODULES = ("fit", "risk", "simulate", "prices", "backtest", "coverage")
+COMMAND_MODULES = ("fit", "risk", "simulate", "prices", "compare", "backtest", "coverage")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

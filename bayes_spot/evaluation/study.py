@@ -1,4 +1,4 @@
-"""What the backtest, the coverage study and the comparison share: their refits and their results."""
+"""What the backtest, the coverage study and the comparison share: refits and results."""
 
 from __future__ import annotations
 
