@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _COUNTS = {
     "horizon": "trading days in a window (default: 21)",
-    "first": "trading days before the first window (default: 750, or half of a short history)",
+    "first": "trading days before the first window (default: 750, or fewer in a short history)",
     "refit_every": "origins between fits (default: 12)",
     "window": "the most trading days that the model is fitted to (default: all so far)",
     "paths": "simulated for each forecast (default: 4000)",

@@ -107,7 +107,7 @@ def backtest(
         model: what the forecaster "bayes" fits.
         forecasters: any of "bayes", "classical", "historical" and "var-garch".
         horizon: trading days in a window. Windows do not overlap.
-        first: trading days before the first window: 750, or half of a short history.
+        first: trading days before the first window: 750, or down to 300 in a short history.
         refit_every: origins between fits. The hidden state is updated at every origin.
         window: the most trading days that "bayes" is fitted to; by default, all so far.
         level: of the VaR and ES.
@@ -209,7 +209,7 @@ class PayoffScorer:
 def _first_origin(history: History, first: int | None, horizon: int) -> int:
     days = len(history.dates)
     if first is None:
-        first = min(_FIRST, max(days // 2, rolling.LEAST_TRAINING))
+        first = max(min(_FIRST, days - 2 * _LEAST_WINDOWS * horizon), rolling.LEAST_TRAINING)
     require_whole(first, "first", rolling.LEAST_TRAINING)
     if days < (needed := first + _LEAST_WINDOWS * horizon):
         raise InputError(

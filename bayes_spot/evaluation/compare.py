@@ -33,7 +33,6 @@ from bayes_spot.settings import require_whole
 MODELS = ("cross-commodity", "independent", "gaussian")
 LEADS = (1, 5, 21)
 _PARTS = [f"lead_{lead}" for lead in LEADS]
-_WEIGHTS = np.ones(3) / 3
 _HELD_BACK, _LEAST_HELD_BACK = 0.4, 100
 _KNEE = 0.25  # Of the median price.
 _DRAWS = 400
@@ -189,7 +188,7 @@ class JointScorer:
                 directions @ sample[:, lead - 1].T, directions @ outcome[lead - 1], strict=True
             )
             found[part] = np.mean([scores.scaled_crps(*pair) for pair in pairs])
-        score = np.nansum(_WEIGHTS * list(found.values()))
+        score = np.nansum(list(found.values())) / len(LEADS)
         payoff_crps = np.nan
         if not self.plant.needs_training:
             payoff_crps = scores.crps(*rolling.payoffs(self.plant, paths, realised)[:2])

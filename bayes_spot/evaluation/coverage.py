@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -29,6 +30,7 @@ from bayes_spot.process.forecast import make_simulator
 from bayes_spot.process.simulator import Simulator
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.fixed import fixed_fit
+from bayes_spot.results.storage import load
 from bayes_spot.risk.book import Book
 from bayes_spot.risk.conditional import INTERVAL, conditional_risk
 from bayes_spot.risk.measures import figures
@@ -117,7 +119,7 @@ def coverage(
     """Measure how often 90% intervals hold the true parameters, and the true 1-year VaR.
 
     Args:
-        truth: a fit, whose point estimate is taken as true, or a model that fixes every parameter.
+        truth: a fit or its `.nc` file, whose point estimate is taken as true, or a fixed model.
         plant: whose VaR is tested, at 95% for the short position; by default `Plant()`.
         histories: how many to simulate and fit. A later run with more reuses those under `out`.
         days: trading days in each.
@@ -129,7 +131,7 @@ def coverage(
     require_whole(histories, "histories", 2)
     require_whole(days, "days", MIN_DAYS)
     require_whole(seed, "The seed", 0)
-    source = truth if isinstance(truth, Fit) else fixed_fit(truth)
+    source = _open(truth)
     if source.method not in ("fixed", "classical"):
         fit_options = {"method": source.method} | fit_options
     sampling = short_chains(fit_options, _DRAWS)
@@ -159,6 +161,13 @@ def coverage(
     result = replace(result, notes=_headline(result))
     result._announce(out)
     return result
+
+
+def _open(truth: Fit | ModelLike) -> Fit:
+    if isinstance(truth, Fit):
+        return truth
+    saved = isinstance(truth, str | os.PathLike) and os.fspath(truth).endswith(".nc")
+    return load(str(truth)) if saved else fixed_fit(truth)
 
 
 def _assumed_scheme(source: Fit, sampling: Sampling) -> str:
