@@ -14,8 +14,8 @@ from bayes_spot.settings import METHODS, Settings
 if TYPE_CHECKING:
     from bayes_spot.evaluation.study import Study
 
-_PASSED_ON = ("method", "adjust", "draws", "tune", "chains", "target_accept")
-_PASSED_ON += ("seed", "workers", "scheduler", "out")
+_FIT = ("method", "adjust", "draws", "tune", "chains", "target_accept")
+_SHARED = (*_FIT, "seed", "workers", "scheduler", "out")
 
 
 def add_study_options(parser: argparse.ArgumentParser, *, draws: int) -> None:
@@ -48,7 +48,7 @@ def add_calendar_option(parser: argparse.ArgumentParser) -> None:
 
 def study_keywords(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """The shared options and the named ones. Those not given keep the library's defaults."""
-    return {x: value for x in (*_PASSED_ON, *names) if (value := getattr(args, x)) is not None}
+    return {x: value for x in (*_SHARED, *names) if (value := getattr(args, x)) is not None}
 
 
 def split_names(words: list[str] | None) -> list[str] | None:

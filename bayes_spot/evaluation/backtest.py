@@ -152,7 +152,7 @@ def backtest(
     forecasts, fits = rolling.gather(outcomes)
 
     tally = Tally.count(outcomes, fits)
-    settings = {
+    settings: dict[str, Any] = {
         "model": spec.name,
         "forecasters": names,
         "plant": plant.describe(),

@@ -21,7 +21,6 @@ from bayes_spot.process.frame import Frame
 from bayes_spot.process.paths import PricePaths
 
 YEARS = 4
-_MAX_LAGS = 10
 _LEAST_DAYS = 100
 _PERCENT = 100  # The scale that arch's optimiser expects.
 
@@ -48,9 +47,11 @@ class Historical:
 class VarGarch:
     """A seasonal VAR of the log prices, with a GARCH(1, 1) for each residual.
 
-    AIC chooses the lags. Standardised residuals are resampled in same-day pairs, which keeps their
-    tails and their dependence.
+    It has the model's harmonics and its trend, held at today's level. AIC chooses the lags.
+    Standardised residuals are resampled in same-day pairs, which keeps their tails and dependence.
     """
+
+    max_lags: int = 10
 
     def __call__(self, past: History, dates: pd.DatetimeIndex, paths: int, seed: int) -> Forecast:
         """Paths that go on from the last day with both prices."""
@@ -60,9 +61,11 @@ class VarGarch:
         logs = logs.dropna()
         _require(len(logs))
         ahead = past.calendar.between(logs.index[-1], dates[-1])[1:]
-        seen, coming = (frame.regressors(days)[1:].T for days in (logs.index, ahead))
+        seen, coming = (
+            frame.regressors(days, hold_after=past.dates[-1])[1:].T for days in (logs.index, ahead)
+        )
         model = VAR(logs.to_numpy(), exog=seen)
-        lags = max(1, model.select_order(_MAX_LAGS).aic)
+        lags = max(1, model.select_order(self.max_lags).aic)
         var = model.fit(lags)
 
         shocks = _garch_shocks(var.resid, len(ahead), paths, np.random.default_rng(seed))
@@ -80,7 +83,7 @@ def _garch_shocks(
     from arch import arch_model
 
     fits = [
-        arch_model(_PERCENT * series, mean="Zero", dist="t", rescale=False).fit(
+        arch_model(_PERCENT * series, mean="zero", dist="t", rescale=False).fit(
             disp="off", show_warning=False
         )
         for series in residuals.T
@@ -100,7 +103,7 @@ def _garch_shocks(
 def _recent_logs(past: History) -> tuple[Frame, pd.DataFrame]:
     window = recent(past, round(YEARS * past.calendar.steps_a_year))
     _require(window.prices.count().min())
-    frame = Frame.for_history(load_model("gaussian", trend=False), window)
+    frame = Frame.for_history(load_model("gaussian"), window)
     return frame, pd.DataFrame(frame.log(window.values).T, window.dates)
 
 

@@ -86,7 +86,7 @@ def diebold_mariano(differences: np.ndarray, overlap: int = 0) -> Difference:
 def _mean_distance(sample: np.ndarray) -> float:
     """The mean absolute difference between two distinct members of the sample."""
     size = len(sample)
-    return 2 * np.sort(sample) @ (2 * np.arange(size) - size + 1) / (size * (size - 1))
+    return float(2 * np.sort(sample) @ (2 * np.arange(size) - size + 1) / (size * (size - 1)))
 
 
 def _bernoulli(events: np.ndarray, rate: float | None = None) -> float:

@@ -62,7 +62,7 @@ class Truth:
         spec = self.frame.spec.replace(origin=self.frame.origin)
         if not self.frame.geometric:
             return spec
-        return spec.replace(softness=(self.frame.knee / prices.median().abs()).to_dict())
+        return spec.replace(softness=(np.array(self.frame.knee) / prices.median().abs()).to_dict())
 
 
 def named_values(draws: Draws) -> dict[tuple[str, str], np.ndarray]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -82,6 +83,7 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
 
 def study_figure(study: Study) -> Figure:
     """A study's plots as one figure, which needs no display."""
+    plots: tuple[Callable[..., Axes], ...]
     size, plots = {
         "backtest": ((12, 4.5), (plot_pit, plot_backtest)),
         "coverage": ((7, 2 + 0.2 * len(study.summary())), (plot_coverage,)),

@@ -19,7 +19,10 @@ def test_it_picks_the_true_model(truth):
     assert found == [truth, truth]
 
 
-def test_fitted_spikes_beat_a_fitted_gaussian_model_on_spiky_prices(prices):
+def test_fitted_spikes_beat_a_fitted_gaussian_model_on_spiky_prices():
+    # Quick spikes over a quiet shared factor, so that a short study sees many of them.
+    spiky = bs.load_model("paper", fixed={"spike_speed": 70, "shared_sd": 0.05})
+    prices = bs.fixed_fit(spiky).simulate_history(1400, seed=0)
     models = ["gaussian", "cross-commodity"]
     result = bs.compare(prices, models, step=8, draws=100, tune=100, **QUICK | {"paths": 256})
     assert result.best == "cross-commodity"

@@ -38,6 +38,7 @@ def test_the_papers_models_are_refitted_as_their_free_counterparts(fixed, free):
     assert all(found[key] == expected[key] for key in ("factors", "priors", "fixed"))
 
 
+@pytest.mark.filterwarnings("ignore::bayes_spot.errors.DataWarning")
 def test_refits_keep_the_true_origin_and_knee(prices):
     fit = bs.fit(prices - [0, 25], "gaussian", method="classical", seed=0)
     truth = Truth.of(fit, "chain")
