@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -36,3 +37,9 @@ def paper():
 @pytest.fixture(scope="session")
 def prices(paper):
     return paper.simulate_history(1400, seed=1)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Values from 25-digit quadrature of the paper's printed formulas, by parameter set."""
+    return json.loads((Path(__file__).parent / "data" / "reference.json").read_text())

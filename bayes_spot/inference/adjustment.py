@@ -35,3 +35,9 @@ def observed_variability(density: Density, theta: np.ndarray) -> np.ndarray:
     block = np.arange(len(weights)) * _BLOCKS // len(weights)
     without = [density.given(day_weights=weights * (block != b))(theta)[1] for b in range(_BLOCKS)]
     return _BLOCKS * np.var(without, axis=0, ddof=1)
+
+
+def at_least(covariance: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """The covariance, with its correlations kept and its diagonal raised to `variances`."""
+    scale = np.sqrt(np.maximum(variances / np.maximum(np.diag(covariance), 1e-12), 1))
+    return covariance * np.outer(scale, scale)

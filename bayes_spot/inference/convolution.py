@@ -74,10 +74,11 @@ def _stretched_trapezoid(law: Law, y: Tensor, delta: Tensor, shape: Shape, sd: T
     """For laws with no kernel of their own: nodes crowd at the peak and are even in the tails."""
     knee = 3 * sd
     ratio = delta / knee
-    reach = pt.arcsinh(pt.sinh(pt.minimum(abs(y).max() / knee + 3, 100)) / ratio)
-    low, high = law.span(200.0, shape, pt)
-    low, high = pt.maximum(low, -reach), pt.minimum(high, reach)
-    # Nodes are a choice, not a part of the integral, but differentiating them is harmless.
+    reach = pt.minimum(abs(y).max() / knee + 3, 100)
+    low, high = (
+        pt.arcsinh(pt.sinh(pt.clip(ratio * pt.sinh(edge), -reach, reach)) / ratio)
+        for edge in law.span(200.0, shape, pt)
+    )
     t = low + (high - low) * np.linspace(0, 1, _STRETCHED_NODES)
     x = knee * pt.arcsinh(ratio * pt.sinh(t))
     spacing = (high - low) / (_STRETCHED_NODES - 1) * pt.cosh(t) / pt.cosh(x / knee)

@@ -29,7 +29,7 @@ def pymc_model(frame: Frame, layout: Layout, likelihood: Likelihood, arrays: Arr
     """Build the model. Its free variables, flattened in order, are `Coordinates(layout)`.
 
     Besides the likelihood's own, `arrays` holds `log_median`, which centres the intercept's prior;
-    `centre` and `stretch`, the curvature adjustment; and `power`, 1 for the posterior and 0 for
+    `offset` and `stretch`, the curvature adjustment; and `power`, 1 for the posterior and 0 for
     the prior.
     """
     coordinates = Coordinates(layout)
@@ -41,7 +41,7 @@ def pymc_model(frame: Frame, layout: Layout, likelihood: Likelihood, arrays: Arr
             pm.Deterministic(name, value, dims=dims)
 
         theta = pt.concatenate([_unconstrained(model, rv).ravel() for rv in model.free_RVs])
-        adjusted = data["centre"] + (data["stretch"] * (theta - data["centre"])).sum(axis=1)
+        adjusted = data["offset"] + (data["stretch"] * theta).sum(axis=1)
         seen = coordinates.constrain(pt.specify_shape(adjusted, len(coordinates)), pt)
         for name, term in likelihood.terms(frame, layout, seen, data).items():
             pm.Potential(name, data["power"] * term)

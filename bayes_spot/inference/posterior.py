@@ -6,14 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pymc as pm
-from scipy.optimize import minimize
 
 from bayes_spot.errors import InputError
-from bayes_spot.inference.adjustment import matrix_power, observed_variability, stretch_matrix
+from bayes_spot.inference.adjustment import (
+    at_least,
+    matrix_power,
+    observed_variability,
+    stretch_matrix,
+)
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.density import Density
 from bayes_spot.inference.likelihood import Likelihood
 from bayes_spot.inference.model import pymc_model
+from bayes_spot.inference.optimise import climb
 from bayes_spot.inference.residuals import least_squares
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
@@ -22,8 +27,8 @@ from bayes_spot.process.histories import simulate_histories
 from bayes_spot.process.parameters import Layout
 from bayes_spot.process.spec import ModelSpec
 
-_STARTS = 4
-_HISTORIES = 200
+_STARTS = 3
+_SHAPES, _REPEATS = 20, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +55,7 @@ class Posterior:
         regressors = frame.regressors(history.dates)
         arrays = likelihood.arrays(frame, history.values, regressors) | {
             "log_median": np.log(np.nanmedian(history.values, axis=1)),
-            "centre": np.zeros(len(coordinates)),
+            "offset": np.zeros(len(coordinates)),
             "stretch": np.eye(len(coordinates)),
             "power": np.array(1.0),
         }
@@ -87,34 +92,57 @@ class Posterior:
         all that their intervals need.
         """
         dynamic = np.flatnonzero(~self.coordinates.seasonal)
+        if not dynamic.size:
+            return self
         block = np.ix_(dynamic, dynamic)
-        prior = self.density.given(power=0.0).curvature(self.mode)
-        variability = np.cov(self._simulated_scores(rng), rowvar=False).reshape(prior.shape)
-        excess = observed_variability(self.density, self.mode) / np.diag(variability)
-        scale = np.sqrt(np.maximum(excess, 1))
-        variability *= np.outer(scale, scale)
+        curvature = matrix_power(self.density.curvature(self.mode)[block], 1, floor=0.2)
+        basis = np.eye(len(self.mode))[:, dynamic] @ matrix_power(curvature, -0.5, floor=0.2)
+        errors = self._bootstrap_errors(basis, rng)
+        variability = at_least(
+            np.atleast_2d(np.cov(errors[:, dynamic] @ curvature, rowvar=False)),
+            observed_variability(self.density, self.mode)[dynamic],
+        )
+        prior = self.density.given(power=0.0).curvature(self.mode)[block]
         stretch = np.eye(len(self.mode))
-        curvature = self.density.curvature(self.mode)
-        stretch[block] = stretch_matrix(curvature[block], (variability + prior)[block])
-        density = self.density.given(centre=self.mode, stretch=stretch)
-        return replace(self, density=density, mode=_find_mode(density, [self.mode]))
+        stretch[block] = stretch_matrix(curvature, variability + prior)
+        centre = self.mode - errors.mean(axis=0)
+        density = self.density.given(offset=self.mode - stretch @ centre, stretch=stretch)
+        return replace(self, density=density, mode=_find_mode(density, [centre]))
 
-    def _simulated_scores(self, rng: np.random.Generator) -> np.ndarray:
-        """The gradient at the mode, on histories simulated there with the real one's gaps."""
+    def _bootstrap_errors(self, basis: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """How far the mode lands from the truth, on histories simulated with the real one's gaps."""
+        truths = self._least_favourable(rng)
+        seed, scheme = int(rng.integers(2**63)), self.likelihood.scheme
         histories = simulate_histories(
-            self.draws(self.mode[None]),
-            self.history.dates,
-            _HISTORIES,
-            int(rng.integers(2**63)),
-            self.likelihood.scheme,
+            self.draws(truths), self.history.dates, _SHAPES * _REPEATS, seed, scheme
         )
         histories[:, np.isnan(self.history.values)] = np.nan
         real = self.density.arrays
-        scores = []
-        for prices in histories:
+        # The prior's pull is no error to be corrected, so each truth is moved to the prior's peak.
+        peak = _find_mode(self.density.given(power=0.0), [self.mode])
+        errors = []
+        for truth, prices in zip(truths.repeat(_REPEATS, axis=0), histories, strict=True):
             arrays = self.likelihood.for_simulated(real, self.frame, prices, real["regressors"])
-            scores.append(self.density.given(**arrays)(self.mode)[1])
-        return np.array(scores)
+            density = self.density.given(**arrays, offset=truth - peak)
+            errors.append(climb(density, peak, basis, tolerance=0.1)[1] - peak)
+        return np.array(errors)
+
+    def _least_favourable(self, rng: np.random.Generator) -> np.ndarray:
+        """Copies of the mode, each spike taking a shape from the heaviest-tailed plausible tenth.
+
+        A history shows little of a slow spike's tail, yet that tail decides how far the spike's
+        sd and speed can be misjudged.
+        """
+        plausible = self.approximate(10 * _SHAPES, rng)
+        layout = self.coordinates.layout
+        positions = layout.factors(np.arange(len(layout.parameters)))
+        truths = np.tile(self.mode, (_SHAPES, 1))
+        for factor, position in zip(self.draws(plausible).factors, positions, strict=True):
+            if factor.shape:
+                own = np.isin(layout.free, position.shape)
+                heaviest = np.argsort(factor.law.kurtosis(factor.shape))[-_SHAPES:]
+                truths[:, own] = plausible[rng.permutation(heaviest)][:, own]
+        return truths
 
 
 def _starts(
@@ -134,22 +162,12 @@ def _starts(
 
 
 def _find_mode(density: Density, starts: list[np.ndarray]) -> np.ndarray:
-    found = []
+    peaks = []
     for start in starts:
-        # Curvatures differ by a factor of 10⁴; L-BFGS is far quicker once they are evened out.
-        scale = 1 / np.sqrt(np.maximum(abs(np.diag(density.curvature(start))), 1))
-
-        def loss(step: np.ndarray, start: np.ndarray = start, scale: np.ndarray = scale) -> tuple:
-            logp, gradient = density(start + scale * step)
-            if np.isfinite(logp) and np.isfinite(gradient).all():
-                return -logp, -gradient * scale
-            return 1e12, np.zeros_like(step)
-
-        options = {"maxcor": 30, "ftol": 1e-11, "maxfun": 2000}
-        result = minimize(loss, np.zeros_like(start), jac=True, method="L-BFGS-B", options=options)
-        found.append((result.fun, start + scale * result.x))
-    value, mode = min(found, key=lambda pair: pair[0])
-    if value >= 1e12 or not np.isfinite(mode).all():
+        scales = 1 / np.sqrt(np.fmax(abs(np.diag(density.curvature(start))), 1))
+        peaks.append(climb(density, start, np.diag(scales), tolerance=1e-3))
+    value, mode = max(peaks, key=lambda peak: peak[0])
+    if not np.isfinite(value):
         raise InputError(
             "The model gives these prices no probability at any starting point. "
             "Check its fixed parameters and the bounds of its priors."

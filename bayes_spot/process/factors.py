@@ -67,7 +67,7 @@ class FactorSpec:
         """Priors by variable name. Spikes are expected to be fast, and other factors slow."""
         fast = self.spiky or self.name == "spike"
         priors = {
-            "speed": lognormal(30.0, 1.2) if fast else lognormal(2.0, 1.0),
+            "speed": lognormal(20.0, 1.5) if fast else lognormal(2.0, 1.0),
             "sd": lognormal(0.25, 0.7) if fast else lognormal(0.3, 0.8),
             **LAWS[self.law].shape_priors,
         }

@@ -70,6 +70,12 @@ class Law(ABC):
         kernel = xp.exp(self.log_kernel(u, shape, xp))
         return u, kernel * xp.sqrt(1 + u**2) * (high - low) / (count - 1)
 
+    def kurtosis(self, shape: Shape) -> Array:
+        """The fourth standardised moment."""
+        u, weights = self.nodes(shape)
+        squares = (u - (weights * u).sum(axis=-1, keepdims=True)) ** 2
+        return (weights * squares**2).sum(axis=-1) / (weights * squares).sum(axis=-1) ** 2
+
     def scale_and_location(
         self, sd: Array, mean: Array, shape: Shape, xp: Any = np
     ) -> tuple[Array, Array]:
@@ -99,7 +105,7 @@ class NIGFamily(Law):
     """Laws with the NIG's parameters, as zeta = delta √(alpha² − beta²), tanh skew = beta/alpha."""
 
     shape_priors: ClassVar[dict[str, Prior]] = {
-        "zeta": lognormal(0.1, 2.0),
+        "zeta": lognormal(0.03, 2.0),
         "skew": normal(0.0, 0.6),
     }
 

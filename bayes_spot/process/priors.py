@@ -49,7 +49,7 @@ class Prior:
             if not is_number(value) or (value <= 0 and not signed):
                 kind = "a number" if signed else "a positive number"
                 raise InputError(f"In the prior of {name}, {key} must be {kind}, not {value!r}.")
-        floor = -math.inf if family in ("normal", "uniform") else 0.0
+        floor = _floor(family)
         lower, upper = max(numbers.get("lower", floor), floor), numbers.get("upper", math.inf)
         if lower >= upper:
             raise InputError(f"In the prior of {name}, upper must be above {lower:g}.")
@@ -59,9 +59,10 @@ class Prior:
     def to_dict(self) -> dict[str, Any]:
         """The form that `from_dict` reads."""
         numbers = dict(zip(_ARGUMENTS[self.distribution], self.arguments, strict=True))
-        if self.truncated or self.distribution == "uniform":
-            bounds = {"lower": self.lower, "upper": self.upper}
-            numbers |= {key: value for key, value in bounds.items() if math.isfinite(value)}
+        if self.lower > _floor(self.distribution):
+            numbers["lower"] = self.lower
+        if self.upper < math.inf:
+            numbers["upper"] = self.upper
         return {"distribution": self.distribution, **numbers}
 
     def __str__(self) -> str:
@@ -71,8 +72,7 @@ class Prior:
     @property
     def truncated(self) -> bool:
         """Whether the bounds cut into the family's own support."""
-        floor = -math.inf if self.distribution == "normal" else 0.0
-        return self.distribution != "uniform" and (self.lower, self.upper) != (floor, math.inf)
+        return self.lower > _floor(self.distribution) or self.upper < math.inf
 
     def shifted(self, offset: float) -> Prior:
         """This normal prior, moved along by `offset`."""
@@ -103,6 +103,10 @@ class Prior:
             case "gamma", (alpha, beta):
                 return stats.gamma(alpha, scale=1 / beta)
         return stats.uniform(self.lower, self.upper - self.lower)
+
+
+def _floor(family: str) -> float:
+    return -math.inf if family in ("normal", "uniform") else 0.0
 
 
 def normal(mu: float, sigma: float) -> Prior:

@@ -19,7 +19,7 @@ MAX_HARMONICS = 12
 WIDTH = "order0_width"
 _SEASONAL_PRIORS = {
     "intercept": normal(0.0, 1.0),  # About the log of the median price, so free of units.
-    "trend": normal(0.0, 0.2),
+    "trend": normal(0.0, 0.3),
     "cos": normal(0.0, 0.2),
     "sin": normal(0.0, 0.2),
     "weekday": normal(0.0, 0.3),
@@ -140,7 +140,7 @@ def _read_factors(tables: Any) -> tuple[FactorSpec, ...]:
 
 
 def _default_priors(factors: tuple[FactorSpec, ...]) -> dict[Key, Prior]:
-    shared = _SEASONAL_PRIORS | {WIDTH: lognormal(0.2, 0.7)}
+    shared = _SEASONAL_PRIORS | {WIDTH: lognormal(0.15, 0.8)}
     priors: dict[Key, Prior] = {
         (name, side): shared[name] for name in shared for side in COMMODITIES
     }

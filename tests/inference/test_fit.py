@@ -1,0 +1,206 @@
+import numpy as np
+import pymc as pm
+import pytest
+from scipy.stats import norm
+
+import bayes_spot as bs
+from bayes_spot.inference.adjustment import stretch_matrix
+from bayes_spot.inference.coordinates import Coordinates
+from bayes_spot.inference.methods import make_posterior
+from bayes_spot.prices.calendar import CALENDARS
+from bayes_spot.prices.history import make_history
+from bayes_spot.process.laws import LAWS, Law
+from bayes_spot.process.parameters import Layout
+from bayes_spot.process.priors import lognormal
+from bayes_spot.settings import Settings
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
+
+WEEKDAYS = CALENDARS["weekdays"]
+QUICK = {"draws": 100, "tune": 100, "chains": 2, "progress": False}
+SHARED = {"name": "shared", "law": "gaussian", "on": "both"}
+
+
+def posterior_of(prices, spec="cross-commodity", calendar=WEEKDAYS, **settings):
+    history = make_history(prices, calendar)
+    return make_posterior(bs.load_model(spec), history, Settings(seed=1, **settings))
+
+
+def z_scores(posterior, truth):
+    """How many posterior sds each process parameter's mode is from the truth."""
+    expected = dict(zip([p.name for p in truth.layout.parameters], truth.values[0], strict=True))
+    layout = posterior.coordinates.layout
+    at_mode = posterior.coordinates.constrain(posterior.mode)
+    values = [expected.get(layout.parameters[i].name, at_mode[i]) for i in layout.free]
+    errors = posterior.mode - posterior.coordinates.unconstrain(np.array(values))
+    z = errors / np.sqrt(np.diag(posterior.covariance))
+    return dict(zip([layout.parameters[i].name for i in layout.free], z, strict=True))
+
+
+def test_a_long_history_gives_back_its_parameters():
+    spec = bs.load_model("paper", fixed={"spike_mean": 0, "trend": 0.02}, origin="1990-01-01")
+    truth = bs.fixed_fit(spec)
+    free = bs.load_model("cross-commodity", origin="1990-01-01", softness=0)
+    posterior = posterior_of(truth.simulate_history(10_000, seed=0), free)
+    assert max(map(abs, z_scores(posterior, truth.draws).values())) < 3.5
+    power = posterior.draws(posterior.mode[None]).factors[2]
+    assert [power.speed[0], power.sd[0]] == pytest.approx([69.4, 0.2537], rel=0.15)
+    assert power.shape[1][0] == pytest.approx(np.arctanh(1.24 / 3.49), abs=0.2)
+
+
+def test_the_adjustment_widens_the_spikes_intervals(prices):
+    adjusted, naive = (posterior_of(prices, adjust=adjust) for adjust in (True, False))
+    ratio = np.sqrt(np.diag(adjusted.covariance) / np.diag(naive.covariance))
+    assert (ratio[adjusted.coordinates.layout.index["spike_sd"]] > 2).all()
+
+
+def test_the_stretch_gives_the_sandwich_and_never_sharpens():
+    a, b = np.random.default_rng(0).standard_normal((2, 4, 4))
+    curvature = a @ a.T + np.eye(4)
+    variability = curvature + b @ b.T
+    stretch = stretch_matrix(curvature, variability)
+    sandwich = curvature @ np.linalg.inv(variability) @ curvature
+    np.testing.assert_allclose(stretch.T @ curvature @ stretch, sandwich, atol=1e-10)
+    np.testing.assert_allclose(stretch_matrix(curvature, curvature / 3), np.eye(4), atol=1e-10)
+
+
+def test_units_change_only_the_intercept(prices):
+    euros, cents = (posterior_of(prices * scale) for scale in (1, [100, 0.01]))
+    sd = np.sqrt(np.diag(euros.covariance))
+    shift = np.pad(np.log([100, 0.01]), (0, len(sd) - 2))
+    assert abs((cents.mode - shift - euros.mode) / sd).max() < 0.1
+    np.testing.assert_allclose(np.sqrt(np.diag(cents.covariance)), sd, rtol=0.05)
+
+
+def test_a_seed_gives_the_same_draws_on_any_cores(prices):
+    one, two = (bs.fit(prices[:500], "cross-commodity", seed=3, cores=n, **QUICK) for n in (1, 2))
+    assert one.idata["posterior"].equals(two.idata["posterior"])
+    assert one.idata["posterior"]["alpha"].dims == ("chain", "draw", "commodity")
+    assert "did not converge" in one.warnings[0]
+    assert one.idata["prior"]["shared_speed"].median() == pytest.approx(2, rel=0.15)
+
+
+def test_build_model_is_what_fit_samples(prices):
+    model, posterior = bs.build_model(prices, "cross-commodity", seed=1), posterior_of(prices)
+    assert isinstance(model, pm.Model)
+    theta = posterior.approximate(1, np.random.default_rng(0))[0]
+    ends = np.cumsum([np.prod(rv.type.shape, dtype=int) for rv in model.free_RVs])
+    point = {
+        model.rvs_to_values[rv].name: part.reshape(rv.type.shape)
+        for rv, part in zip(model.free_RVs, np.split(theta, ends[:-1]), strict=True)
+    }
+    logp = model.compile_logp(mode="FAST_COMPILE")(point)
+    assert logp == pytest.approx(posterior.density(theta)[0], rel=1e-9)
+    assert {"alpha", "beta", "delta", "loc"} <= {variable.name for variable in model.deterministics}
+
+
+def test_coordinates_are_those_of_pymc_for_every_kind_of_prior():
+    priors = {
+        "trend": {"distribution": "normal", "mu": 0, "sigma": 1, "upper": 0.5},
+        "shared_speed": {"distribution": "uniform", "lower": 1, "upper": 4},
+        "spike_speed": {"gas": {"distribution": "gamma", "alpha": 2, "beta": 0.1, "lower": 3}},
+    }
+    spec = bs.load_model("gaussian", priors=priors, fixed={"cos": {"gas": [0.1, 0.2]}})
+    coordinates = Coordinates(Layout(spec, WEEKDAYS))
+    theta = np.random.default_rng(0).normal(size=len(coordinates))
+    vector, index = coordinates.constrain(theta), coordinates.layout.index
+    np.testing.assert_allclose(coordinates.unconstrain(vector[coordinates.layout.free]), theta)
+    assert vector[index["cos"][0]].tolist() == [0.1, 0.2]
+    assert vector[index["trend"][0]] == pytest.approx(0.5 - np.exp(theta[2]))
+    assert vector[index["shared_speed"]] == pytest.approx(1 + 3 / (1 + np.exp(-theta[10])))
+
+
+def test_a_posterior_with_a_closed_form(prices):
+    """With only an intercept free, the Gaussian model's posterior is normal and known."""
+    spec = bs.load_model(
+        "paper-gaussian",
+        priors={"intercept": {"gas": {"distribution": "normal", "mu": 0, "sigma": 0.1}}},
+    )
+    table = prices[:300]
+    fit = bs.fit(table, spec, seed=0, adjust=False, draws=2000, chains=2, progress=False)
+    truth = bs.fixed_fit("paper-gaussian").draws
+    lag = abs(np.subtract.outer(range(300), range(300))) / 252
+    shared, gas, power = (f.sd[0] ** 2 * np.exp(-f.speed[0] * lag) for f in truth.factors)
+    direction = np.repeat([1.0, 0.0], 300)
+    weights = np.linalg.solve(
+        np.block([[shared + gas, shared], [shared, shared + power]]), direction
+    )
+    y = (np.log(table.to_numpy().T) - truth.seasonal(table.index)[0]).ravel() + 1.53 * direction
+    precision = weights @ direction + 100
+    mean = (weights @ y + 100 * np.log(table["gas"].median())) / precision
+    summary = fit.summary().loc["intercept[gas]", ["lower", "median", "upper"]]
+    np.testing.assert_allclose(
+        summary, norm.ppf([0.05, 0.5, 0.95], mean, precision**-0.5), atol=0.012
+    )
+
+
+def test_the_arithmetic_form_on_all_days_gives_back_its_parameters():
+    week = [0, 0, 0, -0.05, -0.2, -0.3]
+    fixed = {"weekday": week, "shared_sd": 0.1, "spike_sd": 0.1}
+    truth = bs.fixed_fit(
+        bs.load_model("paper-gaussian", form="arithmetic", fixed=fixed), calendar="all-days"
+    )
+    free = bs.load_model("gaussian", form="arithmetic", origin="2003-01-01")
+    z = []
+    for seed in range(20):
+        history = truth.simulate_history(3000, seed=seed)
+        posterior = posterior_of(history, free, CALENDARS["all-days"], adjust=False)
+        z.append(list(z_scores(posterior, truth.draws).values()))
+    assert np.std(z) == pytest.approx(1, abs=0.15)
+    assert abs(np.mean(z, axis=0)).max() < 1
+
+
+@pytest.fixture
+def new_law():
+    class Hyperbolic(Law):
+        name = "hyperbolic"
+        shape_priors = {"peak": lognormal(1.0, 1.0)}  # noqa: RUF012
+
+        def log_kernel(self, u, shape, xp=np):
+            return -shape[0] * (xp.sqrt(1 + u**2) - 1)
+
+        def span(self, depth, shape, xp=np):
+            reach = xp.arccosh(1 + depth / shape[0])
+            return -reach, reach
+
+    yield "hyperbolic"
+    del LAWS["hyperbolic"]
+
+
+def test_a_new_law_and_two_spikes_go_through_fitting_and_simulation(new_law):
+    factors = [
+        SHARED,
+        {"name": "calm", "law": "gaussian", "on": "gas"},
+        {"name": "spike", "law": "quasi-saddlepoint-nig", "on": "power"},
+        {"name": "burst", "law": new_law, "on": "power"},
+    ]
+    seasonal = {
+        "intercept": 3.0,
+        "shared_speed": 3,
+        "shared_sd": 0.1,
+        "calm_speed": 20,
+        "calm_sd": 0.1,
+    }
+    spikes = {"spike_speed": 40, "spike_sd": 0.2, "spike_zeta": 0.3, "spike_skew": 0.5}
+    fixed = seasonal | spikes | {"burst_speed": 300, "burst_sd": 0.2, "burst_peak": 1.0}
+    spec = bs.load_model(
+        "gaussian", factors=factors, fixed=fixed, harmonics=0, trend=False, as_of="2020-01-01"
+    )
+    truth, prior = bs.fixed_fit(spec), {"distribution": "lognormal", "median": 0.5, "sigma": 1}
+    free = spec.replace(priors={"burst_sd": prior, "burst_peak": prior})
+    posterior = posterior_of(truth.simulate_history(4000, seed=0), free, adjust=False)
+    assert posterior.draws(posterior.mode[None]).factors[3].sd[0] == pytest.approx(0.2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "order-2"}, "Unknown method"),
+        ({"calendar": "lunar"}, "weekdays, all-days"),
+        ({"draws": 0}, "draws must be"),
+        ({"seed": -1}, "seed must be"),
+    ],
+)
+def test_bad_options_are_refused(prices, options, message):
+    with pytest.raises(bs.InputError, match=message):
+        bs.fit(prices, **options)

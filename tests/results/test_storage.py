@@ -1,0 +1,91 @@
+import h5netcdf
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayes_spot as bs
+from bayes_spot.results.diagnostics import Diagnostics
+from bayes_spot.results.storage import FORMAT_VERSION
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_released_format_opens_whole(fit_file, version):
+    fit = bs.load(fit_file.with_name(f"fit_format_{version}.nc"))
+    assert (fit.spec.name, fit.method, fit.seed, len(fit.prices)) == (
+        "cross-commodity",
+        "order-0",
+        1,
+        1400,
+    )
+    assert set(fit.idata.children) == {"posterior", "prior", "sample_stats", "observed_data"}
+    assert np.isfinite(fit.simulate(paths=5).power).all()
+
+
+def test_a_fit_comes_back_as_it_was_saved(small_fit, tmp_path):
+    small_fit.save(tmp_path / "fit.nc")
+    again = bs.load(tmp_path / "fit.nc")
+    assert again.idata.identical(small_fit.idata)
+    pd.testing.assert_frame_equal(again.prices, small_fit.prices)
+    for name in ("settings", "diagnostics", "notes", "warnings", "provenance", "scheme"):
+        assert getattr(again, name) == getattr(small_fit, name)
+    assert again.spec.to_dict() == small_fit.spec.to_dict()
+    np.testing.assert_array_equal(
+        again.simulate(paths=3, seed=1).gas, small_fit.simulate(paths=3, seed=1).gas
+    )
+
+
+def test_a_fit_with_no_data_can_be_saved(paper, tmp_path):
+    paper.save(tmp_path / "paper.nc")
+    np.testing.assert_array_equal(bs.load(tmp_path / "paper.nc").draws.values, paper.draws.values)
+
+
+def test_files_that_are_not_whole_fits_are_explained(fit_file, tmp_path):
+    path = tmp_path / "fit.nc"
+    with pytest.raises(bs.InputError, match="no file"):
+        bs.load(path)
+    for content in (fit_file.read_bytes()[:20_000], b"date,gas,power\n", b""):
+        path.write_bytes(content)
+        with pytest.raises(bs.InputError, match="truncated, damaged or of another kind"):
+            bs.load(path)
+    xr.Dataset({"rain": ("day", [1.0])}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(bs.InputError, match="not a bayes_spot fit"):
+        bs.load(path)
+    path.write_bytes(fit_file.read_bytes())
+    with h5netcdf.File(path, "a") as file:
+        file.attrs["bayes_spot_format_version"] = FORMAT_VERSION + 1
+    with pytest.raises(bs.InputError, match="Upgrade bayes_spot"):
+        bs.load(path)
+
+
+def test_an_interrupted_save_keeps_the_old_file(paper, tmp_path, monkeypatch):
+    def interrupted(self, path, **_):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    (tmp_path / "fit.nc").write_text("old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        paper.save(tmp_path / "fit.nc")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_summary_gives_ninety_percent_intervals_unrounded(small_fit):
+    draws = small_fit.idata["posterior"]["spike_sd"].sel(commodity="gas")
+    row = small_fit.summary().loc["spike_sd[gas]"]
+    np.testing.assert_allclose(row[["lower", "upper"]], np.quantile(draws, [0.05, 0.95]))
+
+
+def test_chains_that_disagree_are_reported():
+    draws = np.random.default_rng(0).standard_normal((4, 1000))
+    quiet = xr.Dataset({"diverging": (("chain", "draw"), np.zeros((4, 1000), bool))})
+
+    def problems(values, statistics=quiet):
+        posterior = xr.Dataset(
+            {"x": (("chain", "draw"), values), "fixed": (("chain", "draw"), 0 * values)}
+        )
+        return " ".join(Diagnostics.measure(posterior, statistics).problems)
+
+    assert not problems(draws)
+    assert "R-hat" in problems(draws + np.arange(4)[:, None])
+    assert "diverged" in problems(draws, quiet.assign(diverging=(("chain", "draw"), draws > 2.5)))
