@@ -15,7 +15,7 @@ from bayes_spot.inference.methods import Estimate, estimate, make_posterior
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History, make_history
 from bayes_spot.prices.reader import read_prices
-from bayes_spot.process.catalog import DEFAULT_MODEL, ModelLike, load_model
+from bayes_spot.process.catalog import ModelLike, default_model, load_model
 from bayes_spot.process.draws import Draws, prior_draws
 from bayes_spot.process.frame import Frame
 from bayes_spot.process.parameters import Layout
@@ -34,7 +34,7 @@ _PRIOR_DRAWS = 1000
 
 def fit(
     prices: pd.DataFrame | PathLike,
-    model: ModelLike = DEFAULT_MODEL,
+    model: ModelLike | None = None,
     *,
     seed: int | None = None,
     method: str = Settings.method,
@@ -54,6 +54,7 @@ def fit(
     Args:
         prices: a table with a date index and the columns `gas` and `power`, or a file of one.
         model: a shipped model's name, a TOML file, or a specification from `load_model`.
+            By default "multi-factor" for order 0, and "cross-commodity" for other methods.
         seed: the same seed gives the same draws on any number of cores.
         method: "order-0", "order-1", "filter" or "classical".
         order: of the classical method's likelihood, 0 or 1.
@@ -70,7 +71,7 @@ def fit(
     )
     if cores is not None:
         require_whole(cores, "cores", 1)
-    spec, history = load_model(model), _history(prices, calendar)
+    spec, history = load_model(model or default_model(method)), _history(prices, calendar)
     layout = Layout(spec, history.calendar)
     if not len(layout.free):
         fixed = Draws(Frame.for_history(spec, history), layout, layout.fixed_values[None])
@@ -82,7 +83,7 @@ def fit(
 
 def build_model(
     prices: pd.DataFrame | PathLike,
-    model: ModelLike = DEFAULT_MODEL,
+    model: ModelLike | None = None,
     *,
     seed: int = 0,
     method: str = Settings.method,
@@ -98,7 +99,9 @@ def build_model(
         raise InputError("The classical method has no PyMC model. Choose a Bayesian method.")
     settings = Settings(resolve_seed(seed), method, adjust, rule)
     with threadpool_limits(1):
-        return make_posterior(load_model(model), _history(prices, calendar), settings).model()
+        return make_posterior(
+            load_model(model or default_model(method)), _history(prices, calendar), settings
+        ).model()
 
 
 def _history(prices: pd.DataFrame | PathLike, calendar: str) -> History:

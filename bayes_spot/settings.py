@@ -23,10 +23,10 @@ class Settings:
     method: str = "order-0"
     adjust: bool = True
     rule: Rule = "split"
-    draws: int = 1000
-    tune: int = 400
+    draws: int = 750
+    tune: int = 200
     chains: int = 4
-    target_accept: float = 0.85
+    target_accept: float = 0.8
     order: int = 0
 
     def __post_init__(self) -> None:

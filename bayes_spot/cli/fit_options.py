@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
     """Add the model's options, the sampler's, and `--seed`."""
     add = parser.add_argument_group("model").add_argument
-    add("--model", metavar="NAME", help="a shipped model's name, or a TOML file")
+    add(
+        "--model",
+        metavar="NAME",
+        help="a TOML file, or multi-factor (the default for order-0), cross-commodity (for other "
+        "methods), independent, gaussian, paper, paper-independent or paper-gaussian",
+    )
     add("--method", choices=METHODS, default=Settings.method, help="(default: %(default)s)")
     add("--order", type=int, choices=(0, 1), default=0, help="of --method classical (default: 0)")
     add(
@@ -60,11 +65,11 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 def model_from(args: argparse.Namespace) -> ModelSpec:
     """The model that the options describe."""
-    from bayes_spot.process.catalog import DEFAULT_MODEL, load_model
+    from bayes_spot.process.catalog import default_model, load_model
 
     changes = {"harmonics": args.harmonics, "form": args.form, "fixed": _fixed(args.fix) or None}
     changes = {key: value for key, value in changes.items() if value is not None}
-    return load_model(args.model or DEFAULT_MODEL, **changes)
+    return load_model(args.model or default_model(args.method), **changes)
 
 
 def fit_keywords(args: argparse.Namespace) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def observed_variability(density: Density, theta: np.ndarray) -> np.ndarray:
     This sees the volatility clusters of real prices, which simulated histories lack.
     """
     weights = density.arrays["day_weights"]
-    block = np.arange(len(weights)) * _BLOCKS // len(weights)
+    block = (weights.cumsum() - weights / 2) * _BLOCKS // weights.sum()
     without = [density.given(day_weights=weights * (block != b))(theta)[1] for b in range(_BLOCKS)]
     return _BLOCKS * np.var(without, axis=0, ddof=1)
 

@@ -15,7 +15,10 @@ from scipy import optimize
 from bayes_spot.inference.classical_seasonality import fit_seasonality
 from bayes_spot.inference.convolution_kernel import log_convolution
 from bayes_spot.inference.ops import hermite_rule
+from bayes_spot.inference.order1 import consecutive_pairs
+from bayes_spot.inference.order1_core import order_one
 from bayes_spot.inference.residuals import gauss_rule
+from bayes_spot.inference.step_core import spike_numbers
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.correlations import (
     empirical_correlations,
@@ -159,9 +162,9 @@ def _maximise_likelihood(search: _Search, number: int, series: np.ndarray, order
     gaussians = [factor for factor in search.base.factors if not factor.spec.spiky]
     variances = np.array([(f.loadings[0, side] * f.sd[0]) ** 2 for f in gaussians])
     variance = max(variances.sum(), _LIMITS["sd"][0] ** 2 * np.nanvar(series))
-    decay = variances @ np.exp([-f.speed[0] * step for f in gaussians]) / variance
+    memory = variances @ np.exp([-f.speed[0] * step for f in gaussians]) / variance
     log_likelihood = (
-        _order_one(series, variance, decay, step) if order else _order_zero(series, variance)
+        _order_one(series, variance, memory, step) if order else _order_zero(series, variance)
     )
 
     def loss(point: np.ndarray) -> float:
@@ -178,7 +181,7 @@ def _maximise_likelihood(search: _Search, number: int, series: np.ndarray, order
 
 def _order_zero(series: np.ndarray, variance: float) -> Callable[[Factor], float]:
     y, width = series[~np.isnan(series)], np.sqrt(variance)
-    points, counts = gauss_rule(y, 60)
+    points, counts = gauss_rule(y, np.ones(len(y)), 60)
     # Enough nodes that even those at the largest residual are closer together than the width.
     count = int(128 + 30 * abs(y).max() / width)
 
@@ -193,3 +196,12 @@ def _order_zero(series: np.ndarray, variance: float) -> Callable[[Factor], float
         return counts @ np.log(density + 1e-300)
 
     return log_likelihood
+
+
+def _order_one(
+    series: np.ndarray, variance: float, memory: float, step: float
+) -> Callable[[Factor], float]:
+    pairs = consecutive_pairs(series)
+    return lambda spike: order_one(pairs, spike_numbers([spike], step)[0, 0], variance, memory)[0][
+        0
+    ]

@@ -36,7 +36,7 @@ class Likelihood(ABC):
             "observed": np.nan_to_num(frame.observe(prices)),
             "present": 1.0 - np.isnan(prices),
             "regressors": regressors,
-            "day_weights": np.ones(prices.shape[1]),
+            "day_weights": frame.day_weights(prices.shape[1]),
         }
 
     def refined(self, pilot: Draws) -> Likelihood:

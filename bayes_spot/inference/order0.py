@@ -58,7 +58,10 @@ class OrderZero(Likelihood):
         residuals = list(
             map(less_local_level, least_squares(frame, prices, regressors)[1], self.guards)
         )
-        rules = [gauss_rule(row[~np.isnan(row)], POINTS) for row in residuals]
+        weights = frame.day_weights(prices.shape[1])
+        rules = [
+            gauss_rule(row[~np.isnan(row)], weights[~np.isnan(row)], POINTS) for row in residuals
+        ]
         points, counts = np.swapaxes(rules, 0, 1)
         shares = np.array([independent_share(row) if self.tempered else 1.0 for row in residuals])
         own = {"points": points, "counts": counts, "tempering": shares}

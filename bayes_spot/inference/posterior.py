@@ -110,7 +110,7 @@ class Posterior:
         return replace(self, density=density, mode=_find_mode(density, [centre]))
 
     def _bootstrap_errors(self, basis: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """How far the mode lands from the truth, on histories simulated with the real one's gaps."""
+        """How far the mode lands from the truth, on simulated histories with the real gaps."""
         truths = self._least_favourable(rng)
         seed, scheme = int(rng.integers(2**63)), self.likelihood.scheme
         histories = simulate_histories(

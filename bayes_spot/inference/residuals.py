@@ -58,21 +58,23 @@ def independent_share(residuals: np.ndarray) -> float:
     return float(1 / (2 * positive.sum() / covariance[0] - 1))
 
 
-def gauss_rule(sample: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points and weights whose weighted sum of any smooth function is its sum over the sample.
+def gauss_rule(
+    sample: np.ndarray, weights: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights whose weighted sum of any smooth function is that over the sample.
 
     This is Gaussian quadrature for the sample's own distribution, by Lanczos iteration. It is exact
     for polynomials of degree below 2 × count in asinh of the scaled sample, so a few dozen points
     stand for any number of days.
     """
     if len(np.unique(sample)) <= count:
-        points, repeats = np.unique(sample, return_counts=True)
-        return np.resize(points, count), np.pad(repeats * 1.0, (0, count - len(points)))
+        points, which = np.unique(sample, return_inverse=True)
+        return np.resize(points, count), np.bincount(which, weights, count)
     centre = np.median(sample)
     scale = np.mean(abs(sample - centre))
     x = np.arcsinh((sample - centre) / scale)
     basis = np.zeros((count + 1, len(x)))
-    basis[0] = 1 / np.sqrt(len(x))
+    basis[0] = np.sqrt(weights / weights.sum())
     diagonal, off_diagonal = np.empty(count), np.empty(count)
     for k in range(count):
         vector = x * basis[k]
@@ -82,4 +84,4 @@ def gauss_rule(sample: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         off_diagonal[k] = np.linalg.norm(vector)
         basis[k + 1] = vector / off_diagonal[k]
     nodes, vectors = eigh_tridiagonal(diagonal, off_diagonal[:-1])
-    return centre + scale * np.sinh(nodes), len(x) * vectors[0] ** 2
+    return centre + scale * np.sinh(nodes), weights.sum() * vectors[0] ** 2

@@ -12,7 +12,12 @@ from bayes_spot.process.spec import ModelSpec
 
 type ModelLike = ModelSpec | PathLike
 
-DEFAULT_MODEL = "cross-commodity"
+DEFAULT_MODEL = "multi-factor"
+
+
+def default_model(method: str) -> str:
+    """The model to fit if none is named. The paper's other methods go with the paper's model."""
+    return DEFAULT_MODEL if method == "order-0" else "cross-commodity"
 
 
 def shipped_models() -> dict[str, Path]:

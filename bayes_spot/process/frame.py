@@ -15,7 +15,7 @@ from bayes_spot.process.spec import ModelSpec
 
 _NEW_YEAR = pd.Timestamp("2000-01-01")
 _NEAR_ZERO = 0.1  # Of the median price.
-_SOFTNESS = 0.5
+_SOFTNESS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +68,15 @@ class Frame:
             rows += [dates.day_of_week == day for day in range(1, 7)]
         return np.array(rows, dtype=float)
 
+    def day_weights(self, days: int) -> np.ndarray:
+        """How much each of so many consecutive days counts: less with age, given a half-life.
+
+        They sum to the number of equally weighted days that would be as informative.
+        """
+        age = np.arange(days)[::-1] * self.calendar.step
+        weights = 0.5 ** (age / (self.spec.half_life or np.inf))
+        return weights * weights.sum() / (weights @ weights)
+
     def log(self, prices: np.ndarray) -> np.ndarray:
         """The soft logarithm of prices given as (commodity, day)."""
         return np.array(
@@ -93,14 +102,16 @@ class Frame:
         return growth - np.square(self.knee)[:, None] / 4 / growth
 
     def describe(self, history: History) -> list[str]:
-        """Sentences on how prices near or below zero are treated."""
+        """Sentences on how old prices, and those near or below zero, are treated."""
         notes = []
+        if self.spec.half_life:
+            notes.append(f"A day's weight in the fit halves every {self.spec.half_life:g} years.")
         for commodity, knee in zip(COMMODITIES, self.knee, strict=True):
             series = history.prices[commodity]
             seen = f"{commodity.capitalize()} falls to {series.min():g}"
             seen += f" (days at or below zero: {(series <= 0).sum()})"
             if self.geometric and knee:
-                notes.append(f"{seen}, so asinh(price / {knee:.4g}) replaces its logarithm.")
+                notes.append(f"{seen}; asinh(price / {knee:.4g}) replaces its logarithm.")
             elif series.min() <= 0:
                 notes.append(f"{seen}; the arithmetic form takes such prices as they are.")
         return notes

@@ -41,6 +41,7 @@ class ModelSpec:
     form: str
     harmonics: int
     trend: bool
+    half_life: float | None
     softness: Mapping[str, float]
     origin: dt.date | None
     as_of: dt.date | None
@@ -58,6 +59,9 @@ class ModelSpec:
             raise InputError(f"`harmonics` must be a whole number from 0 to {MAX_HARMONICS}.")
         if not isinstance(table.get("trend", True), bool):
             raise InputError("`trend` must be true or false.")
+        half_life = table.get("half_life")
+        if half_life is not None and not (is_number(half_life) and half_life >= 0.5):
+            raise InputError("`half_life` is in years, and at least 0.5. Leave it out for none.")
         reject_unknown([table.get("form", FORMS[0])], FORMS, "form")
         defaults = _default_priors(factors)
         spec = cls(
@@ -66,6 +70,7 @@ class ModelSpec:
             form=table.get("form", FORMS[0]),
             harmonics=harmonics,
             trend=table.get("trend", True),
+            half_life=half_life,
             softness=_read_softness(table.get("softness", {})),
             origin=_read_date(table, "origin"),
             as_of=_read_date(table, "as_of"),

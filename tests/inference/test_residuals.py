@@ -18,12 +18,13 @@ def ar1(phi, days, seed=0):
 def test_a_few_points_stand_for_every_day(days, width):
     rng = np.random.default_rng(days)
     sample = rng.normal(0, width, days) + 0.1 * rng.standard_t(2.5, days)
-    points, counts = gauss_rule(sample, POINTS)
+    weights = np.linspace(0.1, 2, days)
+    points, counts = gauss_rule(sample, weights, POINTS)
 
     def logp(y):
         return log_convolution(y, 0.02, 0.06, 0.3, width, *hermite_rule(64))[0]
 
-    assert counts @ logp(points) == pytest.approx(logp(sample).sum(), abs=1e-6 * days)
+    assert counts @ logp(points) == pytest.approx(weights @ logp(sample), abs=1e-6 * days)
 
 
 def test_the_independent_share_follows_the_memory():
