@@ -26,7 +26,7 @@ class Settings:
     draws: int = 750
     tune: int = 200
     chains: int = 4
-    target_accept: float = 0.8
+    target_accept: float = 0.85
     order: int = 0
 
     def __post_init__(self) -> None:
