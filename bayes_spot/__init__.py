@@ -26,6 +26,7 @@ _HOMES = {
     "load": "results.storage",
     "build_model": "fitting",
     "fit": "fitting",
+    "write_report": "report.page",
     "backtest": "evaluation.backtest",
     "compare": "evaluation.compare",
     "coverage": "evaluation.coverage",

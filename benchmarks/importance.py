@@ -16,7 +16,7 @@ from scipy import stats
 import bayes_spot as bs
 from bayes_spot.process.forecast import make_simulator, valuation_date
 from bayes_spot.risk.importance import tail_measures
-from bayes_spot.risk.measures import measure
+from bayes_spot.risk.measures import Measures, measure
 from bayes_spot.risk.strip import Strip
 
 
@@ -41,12 +41,12 @@ def main() -> None:
     def values(paths: bs.PricePaths) -> np.ndarray:
         return strip.present_values(plant.cash_flows, paths)[:, 0]
 
-    def plain(seed: int):
+    def plain(seed: int) -> Measures:
         draw = simulator.spread(args.paths)
         sample = np.concatenate([*simulator.map(values, draw, seed, threads=1)])
         return measure(sample, args.level, sign, draw)
 
-    def tilted(seed: int):
+    def tilted(seed: int) -> Measures:
         return tail_measures(
             simulator, values, level=args.level, sign=sign, paths=args.paths, seed=seed
         )

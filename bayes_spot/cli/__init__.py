@@ -15,7 +15,17 @@ from collections.abc import Sequence
 
 from bayes_spot.errors import InputError
 
-COMMAND_MODULES = ("fit", "risk", "simulate", "prices", "compare", "backtest", "coverage")
+COMMAND_MODULES = (
+    "run",
+    "fit",
+    "risk",
+    "report",
+    "simulate",
+    "prices",
+    "compare",
+    "backtest",
+    "coverage",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,6 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in COMMAND_MODULES:
         importlib.import_module(f"{__name__}.{name}").register(commands)
     args = parser.parse_args(argv)
+    args.argv = sys.argv[1:] if argv is None else list(argv)
     try:
         args.handler(args)
     except InputError as error:
