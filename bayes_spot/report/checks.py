@@ -57,7 +57,7 @@ def _features(
 ) -> dict[str, np.ndarray]:
     """Of (history, commodity, day) prices, each seen only on the days that the real one has."""
     known, regressors = ~np.isnan(history.values), fit.frame.regressors(history.dates)
-    residuals, found = fit.frame.observe(prices).copy(), {}
+    residuals, found = np.array([fit.frame.observe(one) for one in prices]), {}
     for side, commodity in enumerate(COMMODITIES):
         name, x, seen = commodity.capitalize(), residuals[:, side], known[side]
         x -= x[:, seen] @ np.linalg.pinv(regressors[:, seen]) @ regressors
