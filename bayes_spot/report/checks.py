@@ -47,7 +47,7 @@ def check_warnings(table: pd.DataFrame) -> list[str]:
     return [
         f"The model fails {len(failed)} of {len(table)} predictive checks. It misses: "
         f"{'; '.join(failed)}. Where a tail or a correlation is too low, the risk may be "
-        "understated. Rank other models with `bayes-spot compare`, or fit a more uniform period "
+        "understated. Rank other models with bayes-spot compare, or fit a more uniform period "
         "with --start, and see whether the VaR holds."
     ]
 

@@ -14,7 +14,7 @@ from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike, write_csv, write_text
 from bayes_spot.report import words
 from bayes_spot.report.charts import draw_charts
-from bayes_spot.report.checks import check_table, check_warnings
+from bayes_spot.report.checks import FAILS_BELOW, check_table, check_warnings
 from bayes_spot.results.fit import Fit, scalar_draws
 from bayes_spot.results.fixed import provenance
 from bayes_spot.risk.result import Risk, format_amount
@@ -97,16 +97,13 @@ class Report:
             headline=words.headline(self.risk),
             warnings=self.warnings,
             tables=self.tables,
+            fails_below=FAILS_BELOW,
             charts=draw_charts(fit, self.risk),
             fit_settings=asdict(fit.settings) if fit.settings else {},
-            risk_settings=asdict(self.risk.settings) | {"horizons": self._horizons},
+            risk_settings=asdict(self.risk.settings),
             versions=provenance()["versions"],
             command=self.command,
         )
-
-    @property
-    def _horizons(self) -> str:
-        return " ".join(self.risk.settings.horizons)
 
     def _sources(self) -> pd.DataFrame:
         rows = {
