@@ -107,6 +107,7 @@ def print_risk(risk: Risk) -> None:
             "ES": cells(item.es),
         }
         extras = {
+            "value before hedges": item.unhedged and item.unhedged.value,
             "VaR before hedges": item.unhedged and item.unhedged.var,
             "ES before hedges": item.unhedged and item.unhedged.es,
             "upper bound*": item.perfect_foresight,

@@ -16,9 +16,9 @@ from bayes_spot.inference.classical_seasonality import fit_seasonality
 from bayes_spot.inference.convolution_kernel import log_convolution
 from bayes_spot.inference.ops import hermite_rule
 from bayes_spot.inference.order1 import consecutive_pairs
-from bayes_spot.inference.order1_core import order_one
+from bayes_spot.inference.order1_kernel import order_one
 from bayes_spot.inference.residuals import gauss_rule
-from bayes_spot.inference.step_core import spike_numbers
+from bayes_spot.inference.step_kernel import spike_numbers
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.correlations import (
     empirical_correlations,

@@ -8,10 +8,13 @@ import numpy as np
 import xarray as xr
 
 from bayes_spot.inference.classical import calibrate
+from bayes_spot.inference.filter import Filter, daily_log_likelihood
 from bayes_spot.inference.likelihood import Likelihood
 from bayes_spot.inference.order0 import OrderZero
+from bayes_spot.inference.order1 import OrderOne
 from bayes_spot.inference.posterior import Posterior
 from bayes_spot.inference.sampling import run_nuts
+from bayes_spot.inference.support import require_supported
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.spec import ModelSpec
@@ -31,6 +34,12 @@ class Estimate:
 
 def choose_likelihood(spec: ModelSpec, settings: Settings) -> Likelihood:
     """The likelihood of a Bayesian method."""
+    require_supported(spec, settings)
+    if settings.method == "filter":
+        return Filter()
+    # With no spikes, both orders are the Kalman term alone.
+    if settings.method == "order-1" and any(factor.spiky for factor in spec.factors):
+        return OrderOne()
     return OrderZero(tempered=settings.adjust, rule=settings.rule)
 
 
@@ -47,6 +56,7 @@ def estimate(
 ) -> Estimate:
     """Fit the model by the method that the settings name."""
     if settings.method == "classical":
+        require_supported(spec, settings)
         found = calibrate(spec, history, settings.order)
         scheme = "euler" if settings.order else "chain"
         return Estimate(found.draws, 1, scheme, {"significance": found.tests}, found.warnings)
@@ -62,5 +72,14 @@ def estimate(
         progress=progress,
     )
     draws = posterior.draws(theta.reshape(-1, theta.shape[-1]))
-    scheme = posterior.likelihood.scheme
-    return Estimate(draws, settings.chains, scheme, {"sample_stats": statistics})
+    groups = {"sample_stats": statistics}
+    if settings.method == "filter":
+        groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, history), settings.chains)
+    return Estimate(draws, settings.chains, posterior.likelihood.scheme, groups)
+
+
+def _by_chain(terms: xr.DataArray, chains: int) -> xr.Dataset:
+    # Single precision halves what is by far the largest part of the file.
+    values = terms.to_numpy().astype(np.float32).reshape(chains, -1, terms.sizes["date"])
+    coords = {"chain": range(chains), "draw": range(values.shape[1]), "date": terms["date"]}
+    return xr.Dataset({"price": (("chain", "draw", "date"), values)}, coords)

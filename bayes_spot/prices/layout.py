@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_spot.errors import InputError
 from bayes_spot.prices import headers
 from bayes_spot.prices.dates import is_date
-from bayes_spot.prices.numbers import Cell, is_missing, is_number
+from bayes_spot.prices.numbers import Cell, is_number
 from bayes_spot.prices.sheets import Sheet
 
 _SEARCHED_ROWS = 300
@@ -74,11 +74,9 @@ def _first_row(rows: list[Row], dates: int) -> int | None:
         return any(is_number(cell) for place, cell in enumerate(row) if place != dates)
 
     def is_data(row: Row) -> bool:
-        others = [cell for place, cell in enumerate(row) if place != dates and cell != ""]
-        if is_date(row[dates], numeric=True):
-            return all(cell in below or is_missing(cell) or is_date(cell) for cell in others)
         # A damaged date must be reported, not taken for a header.
-        return has_number(row) and (str(row[dates])[:1].isdigit() or row[dates] == "")
+        damaged = has_number(row) and (str(row[dates])[:1].isdigit() or row[dates] == "")
+        return damaged or is_date(row[dates], numeric=True)
 
     dated = [at for at, row in enumerate(rows) if is_date(row[dates], numeric=True)]
     start = next((at for at in dated if has_number(rows[at])), None)
@@ -86,7 +84,6 @@ def _first_row(rows: list[Row], dates: int) -> int | None:
         start = next((at for at in dated if at + 1 in dated), None)
     if start is None:
         return None
-    below = set(rows[start])
     while start > 0 and is_data(rows[start - 1]):
         start -= 1
     return start

@@ -63,11 +63,11 @@ def parse_numbers(
     decimal: str | None = None,
     separator: str = "",
     others: Iterable[Cell] = (),
-) -> pd.Series:
-    """Floats for cells indexed by row number, with NaN for missing ones.
+) -> tuple[pd.Series, str]:
+    """Floats for cells indexed by row number, NaN for missing ones, and the decimal mark used.
 
-    If the column fits both decimal marks, the deciding evidence is, in turn: `decimal`, the
-    `others` cells of the same table, and the file's `separator`.
+    If the column fits both marks, the `others` cells of the same table may show which it has.
+    Failing that, `decimal` settles it, or what is customary with the file's `separator`.
     """
     readings = {cell: _readings(cell) for cell in cells.unique() if not is_missing(cell)}
 
@@ -89,15 +89,19 @@ def parse_numbers(
             "decimal comma. Write them alike, or leave a day out with --exclude."
         )
     unsure = [cell for cell, values in readings.items() if len(set(values.values())) > 1]
-    mark = next(iter(proofs), decimal if unsure else "point") or _mark_shown_by(others)
-    mark = mark or _customary_mark(unsure, len(readings), separator)
+    mark = next(iter(proofs), None if unsure else "point") or _mark_shown_by(others)
+    if mark is None:
+        customary = _customary_mark(readings, unsure, separator)
+        # With two files, `decimal` may be meant for the other, and must not spoil a plain CSV.
+        mark = customary if customary and separator == "," else decimal or customary
     if mark is None:
         small, large = sorted(readings[unsure[0]].values(), key=abs)
         raise InputError(
             f"{locate(unsure[0])} could be {small:g} or {large:g}, and no other value says which. "
             "Name the decimal mark with --decimal point or --decimal comma."
         )
-    return cells.map({cell: values[mark] for cell, values in readings.items()}).astype(float)
+    chosen = {cell: values[mark] for cell, values in readings.items()}
+    return cells.map(chosen).astype(float), mark
 
 
 def _readings(cell: Cell) -> dict[str, float]:
@@ -129,9 +133,13 @@ def _mark_shown_by(cells: Iterable[Cell]) -> str | None:
     return shown.pop() if len(shown) == 1 else None
 
 
-def _customary_mark(unsure: list[Cell], distinct: int, separator: str) -> str | None:
+def _customary_mark(
+    readings: dict[Cell, dict[str, float]], unsure: list[Cell], separator: str
+) -> str | None:
     """Semicolons go with decimal commas, and every other separator with decimal points."""
     with_commas = sum("," in str(cell) for cell in unsure)
     if separator == ";":
-        return "comma" if with_commas == distinct >= _CONVINCING_RUN else None
-    return None if with_commas else "point"
+        return "comma" if with_commas == len(readings) >= _CONVINCING_RUN else None
+    sizes = pd.Series({cell: abs(values["point"]) for cell, values in readings.items()})
+    out_of_scale = sizes.drop(unsure).median() > 30 * sizes.loc[unsure].median()  # 1.234 among 987s
+    return None if with_commas or out_of_scale else "point"

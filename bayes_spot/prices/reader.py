@@ -126,7 +126,7 @@ def read_prices(
         days = listed((f"{day:%F}" for day in unmatched), 10)
         account.warnings.append(f"--exclude names days that have no row to leave out: {days}.")
     for doubt in account.warnings:
-        warnings.warn(doubt, DataWarning, skip_file_prefixes=(_PACKAGE,))  # noqa: B028
+        warnings.warn(doubt, DataWarning, skip_file_prefixes=(_PACKAGE,))
     earlier = [frame for frame in (source, gas, power) if isinstance(frame, pd.DataFrame)]
     prices.attrs = {
         key: list(dict.fromkeys([*(s for f in earlier for s in _sentences(f, key)), *sentences]))

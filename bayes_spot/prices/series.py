@@ -43,17 +43,19 @@ def read_series(
     rows = daily.to_local_time(rows, conventions.timezone, side, account)
     rows = rows[_keep_days(rows["day"], span, side, account)]
 
-    prices = parse_numbers(
+    prices, mark = parse_numbers(
         cells[rows.index],
         decimal=conventions.decimal,
         separator=table.sheet.separator,
         others=columns.neighbouring_cells(table),
     )
+    if mark == "comma":
+        account.notes.append(f"The {side} prices have decimal commas.")
     rows = rows.assign(price=prices).dropna(subset="price")
     if rows.empty:
         raise InputError(
-            f"{quoted(table.labels[price_column])} has no prices on the days asked for. "
-            f"Check {wanted.flag('column')}, --start and --end."
+            f"{quoted(table.labels[price_column])} has no prices. Name another column with "
+            f"{wanted.flag('column')}, or other days with --start and --end."
         )
     if len(marks := rows[rows["price"].isin(_SENTINELS)]):
         account.warnings.append(

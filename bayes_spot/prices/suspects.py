@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 _NEIGHBOURS = 2  # on each side
-_TOLERANCE = np.log10(1.25)
+_TOLERANCE = np.log10(1.3)
+_NEARBY_DAYS = 15
 _MOST_LISTED = 5
 
 
@@ -44,4 +45,16 @@ def _find_slips(series: pd.Series) -> pd.Series:
     level = around.median(axis=1)
     calm = adjacent.max(axis=1) - adjacent.min(axis=1) < 2 * _TOLERANCE
     alone = (logs - level).abs() > 1 - 2 * _TOLERANCE
-    return 10 ** level[(places != 0) & in_line & calm & alone]
+    slipped = (places != 0) & in_line & calm & alone
+    if series.name == "power":
+        slipped &= ~((places < 0) & _may_collapse(series, slipped))
+    return 10 ** level[slipped]
+
+
+def _may_collapse(power: pd.Series, slipped: pd.Series) -> pd.Series:
+    """Days on which power may really fall near zero: days off, and weeks when others do."""
+    days = power.index
+    day_off = (days.day_of_week >= 5) | ((days + pd.Timedelta(days=8)).day_of_year <= 10)
+    collapses = (power < power.rolling(7, center=True, min_periods=1).median() / 3) & ~slipped
+    nearby = collapses.rolling(_NEARBY_DAYS, center=True, min_periods=1).sum() > 0
+    return nearby | (day_off & collapses.any())

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,19 +29,23 @@ _MAX_STEP = 1.5
 
 def read_forward(source: ForwardLike) -> pd.DataFrame:
     """A curve with a row for each delivery month and the columns gas and power, NaN if absent."""
-    from bayes_spot.prices.reader import read_prices
-
     if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.PeriodIndex):
         source = source.to_timestamp()
     try:
-        # The reader's doubts are about daily spot prices.
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
-            table = read_prices(source)
+        curve = _by_month(source)
     except InputError as error:
-        raise InputError(
-            f"Cannot read the forward curve, a table of date,gas,power by month: {error}"
-        ) from None
-    curve = table.reindex(columns=list(COMMODITIES)).dropna(how="all").to_period("M")
+        # 01/02/2026 is ambiguous, but only one reading gives a row a month.
+        readings = []
+        for order in ("dmy", "mdy"):
+            with suppress(InputError):
+                readings.append(_by_month(source, date_order=order))
+        readings = [reading for reading in readings if reading.index.is_unique]
+        if len(readings) != 1:
+            raise InputError(
+                "The forward curve should be a table of date,gas,power, with rows such as "
+                f"2026-01,35.5,92. {error}"
+            ) from None
+        (curve,) = readings
     curve.attrs = {}
     if curve.index.has_duplicates:
         raise InputError(
@@ -53,6 +59,15 @@ def read_forward(source: ForwardLike) -> pd.DataFrame:
                 "Forward prices must be positive; leave the cell empty if there is none."
             )
     return curve
+
+
+def _by_month(source: ForwardLike, **options: Any) -> pd.DataFrame:
+    from bayes_spot.prices.reader import read_prices  # Most forecasts need no reader.
+
+    # The reader's doubts are about daily spot prices.
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        table = read_prices(source, **options)
+    return table.reindex(columns=list(COMMODITIES)).dropna(how="all").to_period("M")
 
 
 def targets(curve: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:

@@ -1,128 +1,108 @@
-"""One self-contained HTML page for a committee, and its tables as CSV."""
+"""The report: one self-contained HTML page, and its tables as CSV."""
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
-from functools import cached_property
+import base64
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+import jinja2
+import matplotlib as mpl
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike, write_csv, write_text
-from bayes_spot.report import words
-from bayes_spot.report.charts import draw_charts
-from bayes_spot.report.checks import FAILS_BELOW, check_table, check_warnings
-from bayes_spot.results.fit import Fit, scalar_draws
-from bayes_spot.results.fixed import provenance
+from bayes_spot.report import check_plots, risk_plots
+from bayes_spot.report.findings import Findings, plug_in_gap, spelled
+from bayes_spot.results.fit import Fit
 from bayes_spot.risk.result import Risk, format_amount
 
+_WIDTH, _FAN_PATHS = 8.6, 800
 
-def write_report(fit: Fit, path: PathLike, *, risk: Risk | None = None) -> None:
-    """Write the risk report to `path`, and its tables as CSV in a folder beside it.
 
-    `risk` is a result of `fit.risk`; by default, that of the paper's plant. The tables of
-    `report.html` go in `report_tables`.
+def write_report(
+    fit: Fit, path: PathLike, risk: Risk | None = None, *, command: str | None = None
+) -> tuple[str, ...]:
+    """Write the page to `path`, and its tables beside it as `<name>-risk.csv` and so on.
+
+    `risk` is the fit's own result, by default `fit.risk()`. `command` is shown as the way to
+    reproduce the page. Returns the page's warnings, which include any failed predictive checks.
     """
-    if not isinstance(fit, Fit) or not isinstance(risk, Risk | None):
-        raise InputError('Call it as write_report(fit, "report.html", risk=fit.risk(plant)).')
-    if risk and not np.array_equal(risk._simulator.draws.values, fit.draws.values):
-        raise InputError("This risk comes from another fit. Pass a result of this fit's `risk`.")
-    Report(fit, risk or fit.risk()).write(Path(path))
+    findings, page = Findings(fit, risk or fit.risk()), Path(path)
+    commands = [text for text in dict.fromkeys([fit.provenance.get("command"), command]) if text]
+    html = _template().render(
+        found=findings,
+        fit=fit,
+        risk=findings.risk,
+        pictures=_pictures(findings),
+        commands=commands,
+        settings=(asdict(fit.settings) if fit.settings else {}),
+        risk_settings=asdict(findings.risk.settings),
+    )
+    write_text(page, html)
+    for name, table in findings.tables.items():
+        write_csv(page.with_name(f"{page.stem}-{name}.csv"), table.reset_index())
+    return findings.warnings
 
 
-def tables_folder(page: Path) -> Path:
-    """Where a page's CSV tables go."""
-    return page.with_name(f"{page.stem}_tables")
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayes_spot.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"amount": format_amount, "spelled": spelled, "cell": _cell}
+    environment.globals["plug_in_gap"] = plug_in_gap
+    return environment.get_template("page.html.jinja")
 
 
-@dataclass(frozen=True, eq=False)
-class Report:
-    """A fit, its risk figures, and the command that asked for them, if one did."""
+def _cell(value: Any, number_format: str = "") -> str:
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return ""
+    return format(value, number_format) if number_format else format_amount(value)
 
-    fit: Fit
-    risk: Risk
-    command: str | None = None
 
-    @cached_property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables by name. Those that do not apply to the fit are empty."""
-        return {
-            "risk": self.risk.to_frame(),
-            "sources": self._sources(),
-            "monthly": self.risk.monthly,
-            "checks": check_table(self.fit, self.risk),
-            "parameters": self._parameters(),
-        }
+def _pictures(found: Findings) -> dict[str, str]:
+    fit, risk = found.fit, found.risk
+    history = fit.history and fit.history.prices
+    fan = partial(risk_plots.fan, risk.simulate(_FAN_PATHS), history=history, plant=found.plant)
+    series = ("gas", "power", "spread") if found.plant else ("gas", "power")
+    shown = risk.horizons[:4]
+    pictures = {
+        "losses": _picture([partial(risk_plots.losses, item) for item in shown], 2.6),
+        "fans": _picture([partial(fan, name) for name in series], 2.1 * len(series), stacked=True),
+    }
+    if found.plant:
+        plots = [partial(risk_plots.monthly, risk, x) for x in ("running_days", "margin")]
+        pictures["monthly"] = _picture(plots, 2.3)
+    if found.checks:
+        pictures["checks"] = _picture([partial(check_plots.checks, found.checks)], 4.2)
+    if found.sensitivity is not None:
+        pictures["var"] = _picture([partial(risk_plots.var_posterior, x) for x in shown], 2.3)
+        pictures["sources"] = _picture([partial(risk_plots.sources, risk)], 2.0)
+        height = 0.8 + 0.16 * len(found.sensitivity)
+        pictures["priors"] = _picture([partial(check_plots.priors, fit)], height)
+    return pictures
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Those of the fit and the risk figures, and any failed predictive check."""
-        return tuple(dict.fromkeys((*self.risk.warnings, *check_warnings(self.tables["checks"]))))
 
-    def write(self, page: Path) -> None:
-        """Write the page and its tables."""
-        write_text(page, self.html())
-        for name, table in self.tables.items():
-            file = tables_folder(page) / f"{name}.csv"
-            if len(table):
-                write_csv(file, table.reset_index())
-            else:  # One left by an earlier report would pass for this one's.
-                file.unlink(missing_ok=True)
-
-    def html(self) -> str:
-        """The page."""
-        templates = Environment(
-            loader=PackageLoader("bayes_spot.report", "templates"),
-            autoescape=True,
-            undefined=StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        templates.filters |= {
-            "amount": lambda x: "" if pd.isna(x) else format_amount(x).replace("-", "−"),
-            "number": lambda x, style: "" if pd.isna(x) else format(x, style).replace("-", "−"),
-            "span": words.span,
-            "plug_in_gap": words.plug_in_gap,
-        }
-        fit, uncertain = self.fit, len(self.fit.draws) > 1
-        return templates.get_template("report.html").render(
-            fit=fit,
-            risk=self.risk,
-            uncertain=uncertain,
-            simulated=words.SIMULATED if words.SIMULATED in fit.notes else None,
-            opening=words.opening(self.risk, uncertain),
-            headline=words.headline(self.risk),
-            warnings=self.warnings,
-            tables=self.tables,
-            fails_below=FAILS_BELOW,
-            charts=draw_charts(fit, self.risk),
-            fit_settings=asdict(fit.settings) if fit.settings else {},
-            risk_settings=asdict(self.risk.settings),
-            versions=provenance()["versions"],
-            command=self.command,
-        )
-
-    def _sources(self) -> pd.DataFrame:
-        rows = {
-            item.horizon: {
-                "market noise": 1 - item.parameter_share,
-                "parameters": item.parameter_share,
-                **item.drivers["var"],
-            }
-            for item in self.risk.horizons
-            if len(self.fit.draws) > 1
-        }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
-
-    def _parameters(self) -> pd.DataFrame:
-        table = self.fit.summary()
-        if "prior" in self.fit.idata.children:
-            prior = scalar_draws(self.fit.idata["prior"].to_dataset())
-            ends = pd.DataFrame({k: np.nanquantile(x, [0.05, 0.95]) for k, x in prior.items()}).T
-            table["prior_lower"], table["prior_upper"] = ends[0], ends[1]
-            width = (ends[1] - ends[0]).where(ends[1] > ends[0])
-            table["width_over_prior"] = (table["upper"] - table["lower"]) / width
-        return table
+def _picture(plots: Sequence[Callable[..., Axes]], height: float, stacked: bool = False) -> str:
+    """Plots side by side, or one above another, as a data URL."""
+    with mpl.rc_context({"font.size": 9}):
+        figure = Figure((_WIDTH, height), layout="constrained")
+        shape = (len(plots), 1) if stacked else (1, len(plots))
+        for plot, ax in zip(plots, figure.subplots(*shape, squeeze=False).flat, strict=True):
+            plot(ax=ax)
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png", dpi=170, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_spot as bs
-from bayes_spot.process.forward import ANCHOR_PATHS
+from bayes_spot.process.forward import ANCHOR_PATHS, read_forward
 
 MONTHS = pd.date_range("2008-08-01", periods=3, freq="MS", name="date")
 CURVE = pd.DataFrame({"gas": [20.0, 8, 31], "power": [70.0, 25, 140]}, MONTHS)
@@ -47,6 +47,12 @@ def test_months_left_out_keep_the_model_level_with_a_warning(paper):
     assert np.array_equal(anchored.gas, plain.gas)
     assert np.array_equal(anchored.power[:, ~september], plain.power[:, ~september])
     assert (anchored.power[:, september] < plain.power[:, september]).all()
+
+
+@pytest.mark.parametrize("dates", ["%Y-%m", "%d/%m/%Y", "%m/%d/%Y", "%b-%y"])
+def test_months_may_be_written_in_several_ways(tmp_path, dates):
+    CURVE.to_csv(tmp_path / "curve.csv", date_format=dates)
+    assert read_forward(tmp_path / "curve.csv").equals(CURVE.to_period("M"))
 
 
 def test_a_curve_in_other_units_is_warned_of(paper):

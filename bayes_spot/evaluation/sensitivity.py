@@ -1,0 +1,54 @@
+"""How much the priors matter: which parameters the data hardly moved, and what the VaR owes them."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayes_spot.errors import InputError
+from bayes_spot.results.fit import Fit
+from bayes_spot.risk.result import Risk
+from bayes_spot.risk.settings import HorizonLike
+
+_SHIFT, _WIDENING = 0.5, 1.25
+_UNMOVED_SD, _UNMOVED_MEAN = 0.8, 0.5
+
+
+def prior_scores(fit: Fit) -> pd.DataFrame:
+    """Each free parameter's draws, on the scale on which its prior is standard normal."""
+    if fit.history is None or len(fit.draws) == 1:
+        raise InputError("This fit has no posterior to set against priors. Use a Bayesian method.")
+    scores = {}
+    for parameter, values in zip(fit.draws.layout.parameters, fit.draws.values.T, strict=True):
+        if prior := parameter.prior_given(fit.history):
+            scores[parameter.name] = ndtri(np.clip(prior.cdf(values), 1e-15, 1 - 1e-15))
+    return pd.DataFrame(scores).rename_axis(columns="parameter")
+
+
+def prior_sensitivity(
+    fit: Fit, risk: Risk | None = None, *, horizon: HorizonLike | None = None
+) -> pd.DataFrame:
+    """A row for each free parameter, saying what the data did to its prior.
+
+    `shift` and `sd_ratio` are the posterior's mean and sd in units of the prior's sd, and
+    `hardly_moved` marks those near 0 and 1. Given the fit's `risk`, `var_if_higher` is the relative
+    change in the posterior mean VaR were that prior half an sd higher, and `var_if_wider` were it a
+    quarter wider. They come from reweighting draws; `var_error` is the former's standard error.
+    `horizon` is by default the longest.
+    """
+    scores = prior_scores(fit)
+    table = pd.DataFrame({"shift": scores.mean(), "sd_ratio": scores.std()})
+    table["hardly_moved"] = (table["sd_ratio"] > _UNMOVED_SD) & (
+        abs(table["shift"]) < _UNMOVED_MEAN
+    )
+    if risk is None:
+        return table
+    item = max(risk.horizons, key=lambda x: x.days) if horizon is None else risk[horizon]
+    var, z = item.conditional["var"], scores.loc[item.conditional.index]
+    relative = (var - var.mean()) / abs(var.mean())
+    higher, wider = np.exp(_SHIFT * z), np.exp(z**2 / 2 * (1 - _WIDENING**-2))
+    for name, weights in {"higher": higher, "wider": wider}.items():
+        table[f"var_if_{name}"] = relative @ weights / weights.sum()
+    table["var_error"] = (higher / higher.mean() - 1).mul(relative, axis=0).sem()
+    return table

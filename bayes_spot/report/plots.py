@@ -1,0 +1,36 @@
+"""Plots, as `bayes_spot.plots`. Each draws on `ax`, or on new axes, and returns them."""
+
+from bayes_spot.report.check_plots import checks, priors
+from bayes_spot.report.fit_plots import (
+    correlations,
+    diffusion,
+    histogram,
+    residuals,
+    seasonality,
+    simulated,
+)
+from bayes_spot.report.risk_plots import fan, losses, monthly, sources, var_posterior
+from bayes_spot.report.study_plots import plot_backtest as backtest
+from bayes_spot.report.study_plots import plot_comparison as comparison
+from bayes_spot.report.study_plots import plot_coverage as coverage
+from bayes_spot.report.study_plots import plot_pit as pit
+
+__all__ = [
+    "backtest",
+    "checks",
+    "comparison",
+    "correlations",
+    "coverage",
+    "diffusion",
+    "fan",
+    "histogram",
+    "losses",
+    "monthly",
+    "pit",
+    "priors",
+    "residuals",
+    "seasonality",
+    "simulated",
+    "sources",
+    "var_posterior",
+]

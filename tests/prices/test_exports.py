@@ -1,0 +1,37 @@
+"""Publishers' files as downloaded, and the real markets."""
+
+import re
+
+import pandas as pd
+import pytest
+
+import bayes_spot as bs
+from bayes_spot.prices.suspects import describe_slips
+
+pytestmark = pytest.mark.filterwarnings("error")
+OPTIONS = ("column", "date_column", "where")
+
+
+def test_every_export_gives_its_expected_figures(shared, subtests):
+    folder = shared / "exports"
+    for row in pd.read_csv(folder / "expected.csv", keep_default_na=False).itertuples():
+        with subtests.test(row.file):
+            side = "gas" if re.search("hub|gas|the_|brent", row.file) else "power"
+            options = {f"{side}_{key}": getattr(row, key) or None for key in OPTIONS}
+            prices = bs.read_prices(**{side: folder / row.file}, **options)[side]
+            days = prices.index.strftime("%F")
+            assert (len(prices), days[0], days[-1]) == (row.days, row.first, row.last)
+            assert days[prices.argmax()] == row.peak_day
+            assert (prices.mean(), prices.max()) == pytest.approx((row.mean, row.peak), abs=6e-5)
+
+
+def test_the_markets_read_as_pandas_reads_them_and_only_the_known_slip_is_flagged(shared):
+    flagged = []
+    for file in sorted((shared / "markets").glob("*.csv")):
+        prices = bs.read_prices(file)
+        plain = pd.read_csv(file, index_col="date", parse_dates=True).dropna(how="all")
+        pd.testing.assert_frame_equal(prices, plain, check_index_type=False, check_freq=False)
+        flagged += [(file.stem, sentence) for sentence in describe_slips(prices)]
+    assert [(name, "gas price on 2008-07-23" in text) for name, text in flagged] == [
+        ("de_eex_2002_2008", True)
+    ]
