@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import shlex
-import sys
 import tempfile
 from collections.abc import Iterable
 from dataclasses import replace
@@ -68,7 +67,7 @@ def fit_from(args: argparse.Namespace, prices: pd.DataFrame) -> Fit:
 
 def command_line(args: argparse.Namespace) -> str:
     """The command that is running, with its seed even if none was typed."""
-    words = list(getattr(args, "argv", sys.argv[1:]))
+    words = list(args.argv)
     typed = any(word.partition("=")[0] == "--seed" for word in words)
     if getattr(args, "seed", None) is not None and not typed:
         words += ["--seed", str(args.seed)]

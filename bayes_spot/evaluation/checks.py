@@ -28,7 +28,7 @@ _FAMILY_LEVEL = 0.05
 _CHECKED_LAGS = (1, 20, LAGS)
 _SPIKE = 4 / 0.6745  # Four robust standard deviations, in median absolute changes.
 _ADVICE = {
-    "tails": "Give the ES less weight than the VaR, and try another model with `bayes-spot compare`",
+    "tails": "Trust the ES less than the VaR, and try other models with `bayes-spot compare`",
     "correlations": "Figures at long horizons suffer most: try a model with more factors",
     "spark spread": "Check the heat rate, and consider anchoring prices with --forward",
 }

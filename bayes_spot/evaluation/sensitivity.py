@@ -1,4 +1,4 @@
-"""How much the priors matter: which parameters the data hardly moved, and what the VaR owes them."""
+"""Which priors the data hardly moved, and how much the VaR owes to each."""
 
 from __future__ import annotations
 

@@ -202,6 +202,9 @@ def _order_one(
     series: np.ndarray, variance: float, memory: float, step: float
 ) -> Callable[[Factor], float]:
     pairs = consecutive_pairs(series)
-    return lambda spike: order_one(pairs, spike_numbers([spike], step)[0, 0], variance, memory)[0][
-        0
-    ]
+
+    def log_likelihood(spike: Factor) -> float:
+        values, _ = order_one(pairs, spike_numbers([spike], step)[0, 0], variance, memory)
+        return values[0]
+
+    return log_likelihood

@@ -46,7 +46,7 @@ class FilterLogLikelihood(KernelOp):
 
 
 class OrderOneLogLikelihood(KernelOp):
-    """One commodity's order-1 log likelihood, beside its spike's variance under the Euler scheme."""
+    """One commodity's order-1 log likelihood, and its spike's variance under the Euler scheme."""
 
     __props__ = ()
 

@@ -63,8 +63,6 @@ def prior_draws(like: Draws, history: History, count: int, rng: np.random.Genera
     """Draws from the priors of the model that `like` belongs to."""
     values = np.tile(like.layout.fixed_values, (count, 1))
     for column, parameter in zip(values.T, like.layout.parameters, strict=True):
-        if prior := parameter.prior:
-            if parameter.variable == "intercept":
-                prior = prior.shifted(np.log(history.prices[parameter.labels[0]].median()))
+        if prior := parameter.prior_given(history):
             column[:] = prior.quantile(rng.random(count))
     return replace(like, values=values)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_spot.prices.calendar import Calendar
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.factors import Factor, FactorSpec
 from bayes_spot.process.laws import LAWS
 from bayes_spot.process.priors import Prior
@@ -32,6 +32,12 @@ class Parameter:
         """The name as ArviZ prints it, such as `cos[gas, 1]`."""
         labels = ", ".join(map(str, self.labels))
         return f"{self.variable}[{labels}]" if labels else self.variable
+
+    def prior_given(self, history: History) -> Prior | None:
+        """The prior, which for an intercept is measured from the log of the median price."""
+        if self.prior and self.variable == "intercept":
+            return self.prior.shifted(np.log(history.prices[self.labels[0]].median()))
+        return self.prior
 
 
 class Layout:

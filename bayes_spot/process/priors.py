@@ -85,10 +85,11 @@ class Prior:
         low, high = whole.cdf([self.lower, self.upper])
         return whole.ppf(low + (high - low) * np.asarray(probability))
 
-    def logpdf(self, value: np.ndarray) -> np.ndarray:
-        """The log density inside the bounds."""
+    def cdf(self, value: np.ndarray) -> np.ndarray:
+        """The distribution function inside the bounds."""
         whole = self._untruncated()
-        return whole.logpdf(value) - np.log(whole.cdf(self.upper) - whole.cdf(self.lower))
+        low, high = whole.cdf([self.lower, self.upper])
+        return (whole.cdf(value) - low) / (high - low)
 
     def _untruncated(self) -> Any:
         from scipy import stats  # Slow to import, and a risk run has no use for it.

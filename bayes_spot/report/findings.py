@@ -80,9 +80,10 @@ class Findings:
         loser = "seller's" if self.risk.settings.position == "short" else "owner's"
         sentences = [
             f"Over {spelled(item.horizon)} the position's payoff is worth "
-            f"{amount(item.value.mean)}. With {100 * level:g}% probability the {loser} loss against "
-            f"that value stays below {amount(var.predictive)} (the VaR). In the worst "
-            f"{100 * (1 - level):.3g}% of cases it averages {amount(item.es.predictive)} (the ES)."
+            f"{amount(item.value.mean)}. With {100 * level:g}% probability the {loser} loss "
+            f"against that value stays below {amount(var.predictive)} (the VaR). In the "
+            f"worst {100 * (1 - level):.3g}% of cases it averages "
+            f"{amount(item.es.predictive)} (the ES)."
         ]
         if not self.bayesian:
             return [*sentences, "The parameters are taken as known, so their doubt is left out."]

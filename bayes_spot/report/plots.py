@@ -10,10 +10,7 @@ from bayes_spot.report.fit_plots import (
     simulated,
 )
 from bayes_spot.report.risk_plots import fan, losses, monthly, sources, var_posterior
-from bayes_spot.report.study_plots import plot_backtest as backtest
-from bayes_spot.report.study_plots import plot_comparison as comparison
-from bayes_spot.report.study_plots import plot_coverage as coverage
-from bayes_spot.report.study_plots import plot_pit as pit
+from bayes_spot.report.study_plots import backtest, comparison, coverage, pit
 
 __all__ = [
     "backtest",

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from bayes_spot.errors import reject_unknown
+from bayes_spot.report.style import axes
 
 if TYPE_CHECKING:
     from bayes_spot.evaluation.backtest import Backtest
@@ -21,17 +22,17 @@ if TYPE_CHECKING:
 _BAND = "0.9"
 
 
-def plot_pit(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
+def pit(result: Backtest, *, ax: Axes | None = None) -> Axes:
     """How far each forecaster's PITs are from uniform, with a pointwise 95% band.
 
     A curve above zero on the left and below it on the right means forecasts that were too narrow.
     """
-    ax = _axes(ax)
+    ax = axes(ax)
     grid = np.linspace(0, 1, 101)
-    count = backtest.forecasts.groupby("model").size().min()
+    count = result.forecasts.groupby("model").size().min()
     band = np.array(stats.binom.interval(0.95, count, grid[1:-1])) / count - grid[1:-1]
     ax.fill_between(grid[1:-1], *band, color=_BAND, label="95% band")
-    for name, pit in backtest.forecasts.groupby("model", sort=False)["pit"]:
+    for name, pit in result.forecasts.groupby("model", sort=False)["pit"]:
         ax.plot(grid, stats.ecdf(pit).cdf.evaluate(grid) - grid, label=name)
     ax.axhline(0, color="k", linewidth=0.8)
     ax.set(xlabel="forecast probability (PIT)", ylabel="observed share less forecast", xlim=(0, 1))
@@ -39,28 +40,29 @@ def plot_pit(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_backtest(backtest: Backtest, *, model: str | None = None, ax: Axes | None = None) -> Axes:
+def backtest(result: Backtest, *, model: str | None = None, ax: Axes | None = None) -> Axes:
     """Realised payoffs within one forecaster's 90% intervals; by default, the first's."""
-    names = backtest.forecasts["model"].unique()
+    names = result.forecasts["model"].unique()
     model = names[0] if model is None else model
     reject_unknown([model], names, "forecaster")
-    ax, rows = _axes(ax), backtest.forecasts[backtest.forecasts["model"] == model]
+    ax, rows = axes(ax), result.forecasts[result.forecasts["model"] == model]
     ax.vlines(
         rows["origin"], rows["q05"], rows["q95"], alpha=0.4, linewidth=3, label="90% interval"
     )
     ax.plot(rows["origin"], rows["realised"], "k.", label="realised")
     beyond = rows[rows["exceeded"]]
     ax.plot(beyond["origin"], beyond["realised"], "o", color="C3", label="beyond the VaR")
-    ax.set(title=model, ylabel=f"payoff over {backtest.settings['horizon']} days")
+    ax.set(title=model, ylabel=f"payoff over {result.settings['horizon']} days")
     ax.tick_params(axis="x", labelrotation=30)
     ax.legend(frameon=False, fontsize="small")
     return ax
 
 
-def plot_coverage(coverage: Coverage, *, ax: Axes | None = None) -> Axes:
+def coverage(result: Coverage, *, ax: Axes | None = None) -> Axes:
     """Each quantity's coverage, on the band where 95% would fall if the intervals were exact."""
-    ax, table = _axes(ax), coverage.summary()
-    count, nominal = coverage.intervals["history"].nunique(), coverage.settings["prob"]
+    table = result.summary()
+    ax = axes(ax, (7, 2 + 0.2 * len(table)))
+    count, nominal = result.intervals["history"].nunique(), result.settings["prob"]
     ax.axvspan(*np.divide(stats.binom.interval(0.95, count, nominal), count), color=_BAND)
     ax.axvline(nominal, color="k", linewidth=0.8)
     for kind, rows in table.reset_index().groupby("kind", sort=False):
@@ -71,9 +73,9 @@ def plot_coverage(coverage: Coverage, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
+def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
     """How far each model's score falls behind the best's, with two standard errors."""
-    ax, table = _axes(ax), comparison.summary().dropna(subset="score")
+    ax, table = axes(ax), result.summary().dropna(subset="score")
     ax.axvline(0, color="k", linewidth=0.8)
     ax.errorbar(table["behind"], range(len(table)), xerr=2 * table["se"].fillna(0), fmt="o")
     ax.set_yticks(range(len(table)), table.index, parse_math=False)
@@ -85,19 +87,11 @@ def study_figure(study: Study) -> Figure:
     """A study's plots as one figure, which needs no display."""
     plots: tuple[Callable[..., Axes], ...]
     size, plots = {
-        "backtest": ((12, 4.5), (plot_pit, plot_backtest)),
-        "coverage": ((7, 2 + 0.2 * len(study.summary())), (plot_coverage,)),
-        "compare": ((7, 3), (plot_comparison,)),
+        "backtest": ((12, 4.5), (pit, backtest)),
+        "coverage": ((7, 2 + 0.2 * len(study.summary())), (coverage,)),
+        "compare": ((7, 3), (comparison,)),
     }[study.name]
     figure = Figure(size, layout="constrained")
     for plot, ax in zip(plots, figure.subplots(1, len(plots), squeeze=False)[0], strict=True):
         plot(study, ax=ax)
     return figure
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot as plt
-
-        _, ax = plt.subplots(layout="constrained")
-    return ax

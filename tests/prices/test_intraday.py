@@ -97,7 +97,7 @@ def test_an_incomplete_day_is_named(power, step):
 
 
 def test_two_prices_for_one_hour_are_refused(power):
-    with pytest.raises(InputError, match="Rows 4 and 74 .* 2024-06-01 02:00"):
+    with pytest.raises(InputError, match=r"Rows 4 and 74 .* 2024-06-01 02:00"):
         power(csv(market("2024-06-01")) + "\n2024-06-01 02:00,1")
 
 

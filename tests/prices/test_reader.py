@@ -98,7 +98,7 @@ def test_a_sheet_for_each_side(workbook):
     assert_clean(bs.read_prices(workbook(Gas=sheet_of("gas"), Power=sheet_of("power"))))
     path = workbook(Hub=sheet_of("gas"), Zone=sheet_of("power"))
     assert_clean(bs.read_prices(path, gas_sheet="hub", power_sheet="zo"))
-    with pytest.raises(InputError, match="Several sheets.*'Hub', 'Zone'.*--gas-sheet"):
+    with pytest.raises(InputError, match=r"Several sheets.*'Hub', 'Zone'.*--gas-sheet"):
         bs.read_prices(gas=path)
 
 

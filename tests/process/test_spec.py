@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.integrate import quad
 
 import bayes_spot as bs
 from bayes_spot.prices.calendar import CALENDARS
@@ -100,10 +99,10 @@ def test_missing_and_broken_files_are_named(tmp_path):
         {"distribution": "uniform", "lower": 1, "upper": 4},
     ],
 )
-def test_a_priors_density_and_quantiles_agree(table):
+def test_a_priors_quantiles_keep_to_its_bounds(table):
     prior = Prior.from_dict(table, "x")
-    mass, _ = quad(lambda x: np.exp(prior.logpdf(x)), prior.lower, prior.quantile(0.3))
-    assert mass == pytest.approx(0.3)
+    assert prior.quantile([0, 1]) == pytest.approx([prior.lower, prior.upper])
+    assert prior.cdf(prior.quantile(0.3)) == pytest.approx(0.3)
     assert prior.to_dict() == table
 
 
