@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FILES = ("fit.nc", "risk.json", "report.html")
-_SIMULATED = "The prices are simulated from the paper's parameters; they are not market data."
+SIMULATED = "The prices are simulated from the paper's parameters; they are not market data."
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -71,7 +71,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     fit = fit_from(args, prices)
     if simulated:
         provenance = {**fit.provenance, "simulated": True}
-        fit = replace(fit, notes=(_SIMULATED, *fit.notes), provenance=provenance)
+        fit = replace(fit, notes=(SIMULATED, *fit.notes), provenance=provenance)
     fit.save(fit_file)
     console.print_fit(fit)
     with console.working("Simulating"):
@@ -82,5 +82,6 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
         from bayes_spot.report.page import write_report
 
         warnings = write_report(fit, page, risk)
+    replace(risk, warnings=warnings).save(risk_file)  # Now with any failed predictive checks.
     console.say(f"\nWrote {fit_file}, {risk_file} and {page}, with its tables as CSV.")
     console.print_warnings(warnings)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
+from bayes_spot.errors import InputError
 from bayes_spot.evaluation.checks import Checks, predictive_checks
 from bayes_spot.evaluation.sensitivity import prior_sensitivity
 from bayes_spot.report.risk_plots import variance_shares
@@ -23,6 +25,10 @@ class Findings:
 
     fit: Fit
     risk: Risk
+
+    def __post_init__(self) -> None:
+        if not np.array_equal(self.risk._simulator.draws.values, self.fit.draws.values):
+            raise InputError("The risk figures come from another fit. Pass this fit's `risk()`.")
 
     @property
     def plant(self) -> Plant | None:
@@ -45,7 +51,7 @@ class Findings:
         """The posterior predictive checks, if there are prices to check against."""
         if self.fit.history is None:
             return None
-        return predictive_checks(self.fit, self.plant, seed=self.risk.settings.seed)
+        return predictive_checks(self.fit, self.plant, seed=self.risk.settings.seed or 0)
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame | None:
@@ -61,17 +67,16 @@ class Findings:
         return tuple(dict.fromkeys([*self.risk.warnings, *failed]))
 
     @cached_property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The page's tables at full precision, by name."""
-        tables = {
+    def tables(self) -> dict[str, pd.DataFrame | None]:
+        """The page's tables at full precision, by name; None for those that this fit lacks."""
+        return {
             "risk": self.risk.to_frame(),
             "sources": variance_shares(self.risk),
             "monthly": self.risk.monthly.rename(index=str),
-            "checks": self.checks and self.checks.table,
+            "checks": self.checks.table if self.checks else None,
             "parameters": self.fit.summary(),
             "priors": self.sensitivity,
         }
-        return {name: table for name, table in tables.items() if table is not None}
 
     def answer(self) -> list[str]:
         """The result in a few plain sentences."""

@@ -46,7 +46,11 @@ def write_report(
     )
     write_text(page, html)
     for name, table in findings.tables.items():
-        write_csv(page.with_name(f"{page.stem}-{name}.csv"), table.reset_index())
+        file = page.with_name(f"{page.stem}-{name}.csv")
+        if table is None:
+            file.unlink(missing_ok=True)  # An earlier page's table would pass for this one's.
+        else:
+            write_csv(file, table.reset_index())
     return findings.warnings
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -26,7 +28,7 @@ def losses(horizon: HorizonRisk, *, ax: Axes | None = None) -> Axes:
         (horizon.plug_in_losses, var.plug_in, INK, "plug-in"),
     ):
         shares = np.histogram(sample, edges)[0] / len(sample)
-        filled = {"fill": True, "alpha": 0.35} if colour == BLUE else {}
+        filled: dict[str, Any] = {"fill": True, "alpha": 0.35} if colour == BLUE else {}
         ax.stairs(
             shares, edges, color=colour, label=f"{name}, VaR {format_amount(figure)}", **filled
         )
@@ -90,7 +92,7 @@ def fan(
     if series == "spread":
         ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set(ylabel="spark spread" if series == "spread" else f"{series} price")
-    return legend(_dates(ax), loc="upper left", ncols=2)
+    return legend(_dates(ax), loc="lower left", bbox_to_anchor=(0, 0.95), ncols=2)
 
 
 def monthly(risk: Risk, column: str = "margin", *, ax: Axes | None = None) -> Axes:

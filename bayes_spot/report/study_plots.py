@@ -85,12 +85,12 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
 
 def study_figure(study: Study) -> Figure:
     """A study's plots as one figure, which needs no display."""
-    plots: tuple[Callable[..., Axes], ...]
-    size, plots = {
+    layouts: dict[str, tuple[tuple[float, float], tuple[Callable[..., Axes], ...]]] = {
         "backtest": ((12, 4.5), (pit, backtest)),
         "coverage": ((7, 2 + 0.2 * len(study.summary())), (coverage,)),
         "compare": ((7, 3), (comparison,)),
-    }[study.name]
+    }
+    size, plots = layouts[study.name]
     figure = Figure(size, layout="constrained")
     for plot, ax in zip(plots, figure.subplots(1, len(plots), squeeze=False)[0], strict=True):
         plot(study, ax=ax)

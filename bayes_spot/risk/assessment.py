@@ -68,7 +68,7 @@ def _horizon(runs: Simulations, k: int) -> HorizonRisk:
         es=figure("es"),
         plug_in_value=plug_in.value,
         sampler_mcse=sampler_errors(sample.total, settings.level, settings.sign, sample.draw),
-        variance_reduction=tilted and {"var": tilted.var_gain, "es": tilted.es_gain},
+        variance_reduction={"var": tilted.var_gain, "es": tilted.es_gain} if tilted else None,
         at_cap=sample.at_cap,
         cap_effect=_cap_effect(runs, sample),
         parameter_share=parameter_share(sample.total, sample.draw),

@@ -150,7 +150,8 @@ def _settle(book: Book, cap: tuple[float, ...], paths: PricePaths) -> tuple[np.n
     over = (paths.gas >= cap[0]) | (paths.power >= cap[1])
     rows = np.flatnonzero(over.any(axis=1))
     if len(rows):
-        capped = replace(paths, gas=paths.gas[rows], power=paths.power[rows], draw=paths.draw[rows])
+        draw = None if paths.draw is None else paths.draw[rows]
+        capped = replace(paths, gas=paths.gas[rows], power=paths.power[rows], draw=draw)
         outcomes[rows, _CAP_DOUBLED] = book.present_values(capped)
         outcomes[rows, _AT_CAP] = over[rows].argmax(axis=1)[:, None] < book.strip.days
         paths.gas[rows] = np.minimum(capped.gas, cap[0])

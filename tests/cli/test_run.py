@@ -6,7 +6,7 @@ import pytest
 
 import bayes_spot as bs
 from bayes_spot.cli import main
-from bayes_spot.report.words import SIMULATED
+from bayes_spot.cli.run import SIMULATED
 
 QUICK = ["--horizons", "1m", "--paths", "500"]
 
@@ -26,17 +26,17 @@ def test_the_demo_writes_everything_and_says_that_it_is_simulated(tmp_path, caps
     assert SIMULATED in printed.out
     assert SIMULATED in found["notes"]
     assert SIMULATED in bs.load(tmp_path / "fit.nc").notes
-    assert "(simulated prices)</h1>" in page
-    assert "--seed 1</code>" in page
+    assert "prices are simulated" in page.split("<section")[0]
+    assert "--seed 1</pre>" in page
     for text in (printed.err, " ".join(found["warnings"]), page.split("</section>")[0]):
         assert "did not converge" in text
-        assert "predictive checks" in text
+        assert "fails a predictive check" in text
 
 
 def test_a_classical_run_can_be_repeated_from_its_saved_fit(run, tmp_path):
     assert run("--method", "classical", "--model", "gaussian") == 0
     assert main(["report", str(tmp_path / "out"), "--out", str(tmp_path / "again"), *QUICK]) == 0
-    first, again = (tmp_path / name / "report_tables/risk.csv" for name in ("out", "again"))
+    first, again = (tmp_path / name / "report-risk.csv" for name in ("out", "again"))
     assert first.read_text() == again.read_text()
 
 

@@ -1,4 +1,5 @@
 import base64
+import os
 import re
 import shutil
 import subprocess
@@ -10,8 +11,7 @@ import pytest
 from matplotlib.image import imread
 
 import bayes_spot as bs
-from bayes_spot.report import words
-from bayes_spot.report.page import Report
+from bayes_spot.risk.result import format_amount
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 
@@ -39,29 +39,29 @@ def section(html, name):
 
 def test_the_answer_comes_first_with_its_warnings(page, risk):
     html = page.read_text(encoding="utf-8")
-    order = ["answer", "losses", "sources", "outlook", "checks", "record"]
+    order = ["answer", "losses", "sources", "outlook", "checks", "provenance"]
     assert re.findall('<section id="(.*?)"', html) == order
     answer = section(html, "answer")
-    assert f"more than {words.rounded(risk['1m'].var.predictive)} worse" in answer
-    assert f"Without them the VaR is {words.rounded(risk['1m'].unhedged.var.mean)}" in answer
+    assert f"stays below {format_amount(risk['1m'].var.predictive)}" in answer
+    assert f"before hedges</th><td>{format_amount(risk['1m'].unhedged.var.mean)}" in answer
     assert "Check &lt;script&gt;" in answer
-    assert "Upper bound" in section(html, "outlook")
+    assert "Upper bound" in answer
 
 
 def test_the_page_is_self_contained_and_names_stay_text(page):
     html = page.read_text(encoding="utf-8")
     assert "<script" not in html
     links = re.findall(r'(?:src|href)="(.*?)"', html)
-    assert len(links) == 4
+    assert len(links) == 7
     for link in links:
-        assert b"<svg" in base64.b64decode(link.removeprefix("data:image/svg+xml;base64,"))
+        assert base64.b64decode(link.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
 
 
 def test_the_tables_hold_the_figures(page, risk):
-    tables = {file.stem: pd.read_csv(file) for file in (page.parent / "report_tables").iterdir()}
-    assert set(tables) == {"risk", "sources", "monthly", "checks", "parameters"}
+    tables = {file.stem[7:]: pd.read_csv(file) for file in page.parent.glob("report-*.csv")}
+    assert set(tables) == {"risk", "sources", "monthly", "checks", "parameters", "priors"}
     assert tables["risk"]["es"].tolist() == pytest.approx([h.es.predictive for h in risk.horizons])
-    assert tables["parameters"]["width_over_prior"].median() < 1
+    assert tables["priors"]["sd_ratio"].median() < 1
     assert not tables["checks"]["failed"].any()  # The history came from this model.
 
 
@@ -71,28 +71,29 @@ def test_chromium_draws_the_page(page, tmp_path):
         pytest.skip("needs Chromium")
     picture = tmp_path / "page.png"
     options = [
-        *("--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"),
+        *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
+        *("--headless", "--disable-gpu", "--disable-background-networking"),
         *(f"--user-data-dir={tmp_path}", "--window-size=1000,2600", f"--screenshot={picture}"),
     ]
     shown = subprocess.run(
         [browser, *options, "--dump-dom", page.as_uri()], capture_output=True, timeout=180
     )
-    assert b"<title>Spark-spread risk report</title>" in shown.stdout
-    # Only the charts use this orange.
-    orange = np.abs(255 * imread(picture)[..., :3] - (194, 106, 27)).max(axis=2) < 4
-    assert orange.sum() > 100
+    assert b"<title>Gas plant risk at 2008-08-20</title>" in shown.stdout
+    # Only the chart of the sources of risk uses this grey.
+    grey = np.abs(255 * imread(picture)[..., :3] - (201, 206, 212)).max(axis=2) < 2
+    assert grey.sum() > 10_000
 
 
-def test_a_gaussian_model_of_spiky_prices_fails_in_the_first_section(prices):
+def test_a_gaussian_model_of_spiky_prices_fails_in_the_first_section(prices, tmp_path):
     fit = bs.fit(prices, "paper-gaussian")
-    html = Report(fit, fit.risk(**QUICK)).html()
-    assert "power spike count (too low)" in section(html, "answer")
+    bs.write_report(fit, tmp_path / "page.html", fit.risk(**QUICK))
+    html = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "count of spikes is" in section(html, "answer")
     assert "leave out parameter uncertainty" in section(html, "answer")
 
 
 def test_a_model_with_no_data_and_any_payoff(paper, tmp_path):
-    stale = tmp_path / "page_tables" / "checks.csv"
-    stale.parent.mkdir()
+    stale = tmp_path / "page-checks.csv"
     stale.touch()
     risk = paper.risk(lambda paths: paths.power[:, -1], **QUICK)
     bs.write_report(paper, tmp_path / "page.html", risk=risk)
@@ -103,8 +104,3 @@ def test_a_model_with_no_data_and_any_payoff(paper, tmp_path):
 def test_another_fits_risk_is_refused(paper, risk, tmp_path):
     with pytest.raises(bs.InputError, match="another fit"):
         bs.write_report(paper, tmp_path / "report.html", risk=risk)
-
-
-def test_amounts_are_rounded_for_prose():
-    found = [words.rounded(x) for x in (12_456, -3_216_000, 0.04567, 2e9)]
-    assert found == ["12,500", "-3.22 million", "0.0457", "2 billion"]

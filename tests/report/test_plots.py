@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import bayes_spot as bs
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+@pytest.mark.parametrize(
+    "name", ["seasonality", "residuals", "histogram", "correlations", "diffusion"]
+)
+def test_each_figure_draws_its_bands_on_the_axes_given(small_fit, ax, name):
+    assert getattr(bs.plots, name)(small_fit, "gas", ax=ax) is ax
+    inner, outer = (band.get_paths()[0].get_extents() for band in ax.collections[::-1])
+    assert outer.y0 <= inner.y0 < inner.y1 <= outer.y1
+    with pytest.raises(bs.InputError, match="coal"):
+        getattr(bs.plots, name)(small_fit, "coal", ax=ax)
+
+
+def test_the_fan_continues_the_history(small_fit, ax):
+    paths, plant = small_fit.simulate(101, "1m"), bs.Plant(heat_rate=2, cost=1)
+    bs.plots.fan(paths, "spread", history=small_fit.prices, plant=plant, ax=ax)
+    gas, power = small_fit.prices.iloc[-1]
+    assert ax.lines[0].get_ydata()[-1] == pytest.approx(power - 2 * gas - 1)
+    np.testing.assert_allclose(
+        ax.lines[1].get_ydata(), np.median(paths.power - 2 * paths.gas - 1, 0)
+    )
+
+
+def test_a_model_with_no_data_can_show_its_paths(paper, ax):
+    (line,) = bs.plots.simulated(paper, seed=3, ax=ax).lines
+    np.testing.assert_array_equal(line.get_ydata(), paper.simulate_history(seed=3)["power"])
