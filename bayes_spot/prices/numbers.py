@@ -82,7 +82,7 @@ def parse_numbers(
                 "or leave the day out with --exclude."
             )
         if len(values) == 1:
-            proofs.setdefault(*values, cell)
+            proofs.setdefault(next(iter(values)), cell)
     if len(proofs) > 1:
         raise InputError(
             f"{locate(proofs['point'])} has a decimal point, but {locate(proofs['comma'])} has a "
