@@ -15,7 +15,7 @@ def test_imports_run_one_way():
     for file in PACKAGE.rglob("*.py"):
         layer = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("bayes_spot."):
-                if LAYERS.index(node.module.split(".")[1]) > LAYERS.index(layer):
-                    upward.append((file.name, node.module))
+            ours = isinstance(node, ast.ImportFrom) and node.module.startswith("bayes_spot.")
+            if ours and LAYERS.index(node.module.split(".")[1]) > LAYERS.index(layer):
+                upward.append((file.name, node.module))
     assert upward == []

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from bayes_spot.errors import InputError
 from bayes_spot.inference.classical import calibrate
 from bayes_spot.inference.filter import Filter, daily_log_likelihood
 from bayes_spot.inference.likelihood import Likelihood
@@ -19,6 +20,8 @@ from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.settings import Settings
+
+_STEEPEST = 30.0  # In log density per posterior sd. It is near 0 at a true mode.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,8 @@ def estimate(
         scheme = "euler" if settings.order else "chain"
         return Estimate(found.draws, 1, scheme, {"significance": found.tests}, found.warnings)
     posterior = make_posterior(spec, history, settings)
+    if settings.method == "filter":
+        _require_smooth(posterior)
     theta, statistics = run_nuts(
         posterior,
         np.random.default_rng([settings.seed, 1]),
@@ -76,6 +81,17 @@ def estimate(
     if settings.method == "filter":
         groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, history), settings.chains)
     return Estimate(draws, settings.chains, posterior.likelihood.scheme, groups)
+
+
+def _require_smooth(posterior: Posterior) -> None:
+    """On a jagged surface the search for the mode stalls on a steep slope, and so would NUTS."""
+    slope = posterior.density(posterior.mode)[1]
+    if slope @ posterior.covariance @ slope > _STEEPEST**2:
+        raise InputError(
+            "The filter's likelihood is too jagged on these prices to be sampled. That happens "
+            "when they jump further than the daily Euler scheme allows. Use the method order-0, "
+            "or a calmer span of prices."
+        )
 
 
 def _by_chain(terms: xr.DataArray, chains: int) -> xr.Dataset:

@@ -10,6 +10,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from bayes_spot.inference.posterior import Posterior
 from bayes_spot.process.simulator import available_cores
 
+_MAX_DEPTH = 6  # A whitened posterior needs 3 or 4; a pathological one must not take hours.
 _ARVIZ_NAMES = {"depth": "tree_depth", "logp": "lp", "mean_tree_accept": "acceptance_rate"}
 _STATISTICS = ["diverging", "energy", "n_steps", "step_size", *_ARVIZ_NAMES]
 
@@ -53,6 +54,7 @@ def run_nuts(
         cores=min(cores or available_cores(), chains),
         seed=int(rng.integers(2**63)),
         target_accept=target_accept,
+        maxdepth=_MAX_DEPTH,
         save_warmup=False,
         progress_bar=progress,
         # A blocking call swallows Ctrl-C, and returns a short trace as if it were whole.

@@ -115,7 +115,11 @@ def _clocks_change(days: pd.Series, *, forward: bool) -> pd.Series:
 def _in_repeated_hour(rows: pd.DataFrame) -> pd.Series:
     """Which rows are the second pass through the night hour that a 25-hour day has twice."""
     changing = rows[_clocks_change(rows["day"], forward=False)]
-    again = changing[changing.groupby(["day", "minute", "offset"]).cumcount() == 1]
+    slots = changing.groupby(["day", "minute", "offset"])
+    copies = slots["price"].transform("size")
+    # Overlapping downloads repeat the whole day, and that hour twice as often as the rest.
+    doubled = copies == 2 * copies.groupby(changing["day"]).transform("min")
+    again = changing[doubled & (slots.cumcount() % 2 == 1)]
     hour = again["minute"] // 60
     lone = hour.groupby(again["day"]).transform("nunique") == 1
     return pd.Series(rows.index.isin(again.index[lone & (hour <= 3)]), index=rows.index)

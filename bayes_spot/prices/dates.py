@@ -90,7 +90,7 @@ def parse_dates(cells: pd.Series, *, order: str | None = None) -> Dates:
     _refuse_half_converted(dated, days, rows)
 
     stamps = parse_clocks(parts["time"])
-    stamps.insert(0, "day", parts["day"].map(pd.Series(days, dtype="datetime64[s]")))
+    stamps.insert(0, "day", pd.Series(days, dtype="datetime64[s]").reindex(parts["day"]).array)
     stamps["day"] = stamps["day"].astype("datetime64[s]").mask(stamps["minute"] > 25 * 60)
     return Dates(stamps.iloc[codes].set_axis(cells.index), chosen, assumed)
 

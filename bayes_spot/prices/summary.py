@@ -36,9 +36,9 @@ def _describe_gaps(side: str, days: pd.DatetimeIndex) -> str:
     missing = expected.difference(days)
     if missing.empty:
         return f"Gaps in {side}: no {kind} are missing."
-    runs = missing.to_series().groupby(days.searchsorted(missing))
-    longest = runs.get_group(runs.size().idxmax())
+    gap = pd.Series(days.searchsorted(missing))
+    longest = missing[gap == gap.mode()[0]]
     return (
         f"Gaps in {side}: {len(missing):,} missing of {len(expected):,} {kind}; the longest is "
-        f"{len(longest):,}, from {longest.iloc[0]:%F}."
+        f"{len(longest):,}, from {longest[0]:%F}."
     )

@@ -43,7 +43,7 @@ def _find_slips(series: pd.Series) -> pd.Series:
     mended = logs - places
     in_line = mended.between(adjacent.min(axis=1) - _TOLERANCE, adjacent.max(axis=1) + _TOLERANCE)
     level = around.median(axis=1)
-    calm = adjacent.max(axis=1) - adjacent.min(axis=1) < 2 * _TOLERANCE
+    calm = around.max(axis=1) - around.min(axis=1) < 3 * _TOLERANCE
     alone = (logs - level).abs() > 1 - 2 * _TOLERANCE
     slipped = (places != 0) & in_line & calm & alone
     if series.name == "power":

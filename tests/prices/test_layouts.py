@@ -32,7 +32,6 @@ LAYOUTS = {
     "month column": "Month,Day,Close\nJan 2024,2024-01-15,1080.5\nJan 2024,2024-01-16,-3.25\n",
     "both sides": "DATE,GAS,Electricity\n2024-01-15,7,1080.5\n2024-01-16,8,-3.25\n",
     "row names": "gas,power\n2024-01-15,7,1080.5\n2024-01-16,8,-3.25\n",
-    "date in parts": "Year,Month,Day,Close\n2024,1,15,1080.5\n2024,1,16,-3.25\n",
     "exact repeat": "Day,Close\n" + ROWS + ROWS,
 }
 WIDE = "Day,Base,Base peak,Öl\n2024-01-15,1,2,3\n"
@@ -65,7 +64,9 @@ def test_a_column_is_named_exactly_or_in_part(power, name, price):
 
 def test_rows_and_dates_are_chosen(power):
     assert power(LONG, power_where="zone=de") == {"2024-01-15": 2, "2024-01-16": 4}
-    assert power(LONG, power_where={"Zone": "FR", "Price": 3}) == {"2024-01-16": 3}
+    assert power(LONG, power_column="Price", power_where={"Zone": "FR", "Price": 3}) == {
+        "2024-01-16": 3
+    }
     assert power(TWO_DATES, power_date_column="deliv") == {"2024-01-16": 1}
 
 
@@ -119,3 +120,8 @@ def test_doubts_are_warned_of_and_kept(write, text, message):
         prices = bs.read_prices(power=write(text))
     assert prices.attrs["warnings"] == [str(warning.message) for warning in caught]
     assert caught[0].filename == __file__
+
+
+def test_a_date_split_over_columns_is_refused(power):
+    with pytest.raises(bs.InputError, match="No column of dates"):
+        power("Year,Month,Day,Close\n2024,1,15,1080.5\n2024,1,16,-3.25\n")
