@@ -109,7 +109,7 @@ def _drop_stray_months(readings: dict[str, dict[str, date]]) -> None:
     daily = any(all(day.day > 1 for day in values.values()) for values in full_dates)
     # "Jan 1, Jan 2, ..." are days without a year, not the Januaries of successive years.
     years = [day.year for day in months.values()]
-    yearless = len(years) > 1 and np.count_nonzero(np.diff(years)) > len(years) / 2
+    yearless = len(years) > 1 and np.count_nonzero(np.diff(years)) > (len(years) - 1) / 2
     if daily or (yearless and not any(re.search(r"\d{4}", text) for text in months)):
         readings.update({text: {} for text in months})
 

@@ -25,13 +25,15 @@ def test_every_export_gives_its_expected_figures(shared, subtests):
             assert (prices.mean(), prices.max()) == pytest.approx((row.mean, row.peak), abs=6e-5)
 
 
-def test_the_markets_read_as_pandas_reads_them_and_only_the_known_slip_is_flagged(shared):
+def test_the_markets_read_as_pandas_reads_them_and_only_tenfold_days_are_flagged(shared):
     flagged = []
     for file in sorted((shared / "markets").glob("*.csv")):
         prices = bs.read_prices(file)
         plain = pd.read_csv(file, index_col="date", parse_dates=True).dropna(how="all")
         pd.testing.assert_frame_equal(prices, plain, check_index_type=False, check_freq=False)
         flagged += [(file.stem, sentence) for sentence in describe_slips(prices)]
-    assert [(name, "gas price on 2008-07-23" in text) for name, text in flagged] == [
-        ("de_eex_2002_2008", True)
+    # The second is a real spike, but of one day and by a factor of ten: it looks just like a slip.
+    assert [(name, text.partition(" is ")[0]) for name, text in flagged] == [
+        ("de_eex_2002_2008", "The gas price on 2008-07-23"),
+        ("us_mid_c", "The power price on 2019-03-01"),
     ]

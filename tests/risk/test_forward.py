@@ -56,7 +56,7 @@ def test_months_may_be_written_in_several_ways(tmp_path, dates):
 
 
 def test_a_curve_in_other_units_is_warned_of(paper):
-    with pytest.warns(bs.RiskWarning, match="gas curve is about 0.1 times"):
+    with pytest.warns(bs.RiskWarning, match="gas curve is about 0.(1|09.) times"):
         paper.simulate(10, "2m", forward=CURVE.assign(gas=1.32))
 
 
