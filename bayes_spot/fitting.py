@@ -71,7 +71,7 @@ def fit(
     )
     if cores is not None:
         require_whole(cores, "cores", 1)
-    spec, history = load_model(model or default_model(method)), _history(prices, calendar)
+    spec, history = _specification(model, method), _history(prices, calendar)
     layout = Layout(spec, history.calendar)
     if not len(layout.free):
         fixed = Draws(Frame.for_history(spec, history), layout, layout.fixed_values[None])
@@ -100,8 +100,14 @@ def build_model(
     settings = Settings(resolve_seed(seed), method, adjust, rule)
     with threadpool_limits(1):
         return make_posterior(
-            load_model(model or default_model(method)), _history(prices, calendar), settings
+            _specification(model, method), _history(prices, calendar), settings
         ).model()
+
+
+def _specification(model: ModelLike | None, method: str) -> ModelSpec:
+    spec = load_model(model or default_model(method))
+    # These two weigh all days alike, and the fit must not claim otherwise.
+    return spec.replace(half_life=None) if method in ("classical", "filter") else spec
 
 
 def _history(prices: pd.DataFrame | PathLike, calendar: str) -> History:

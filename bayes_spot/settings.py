@@ -1,4 +1,7 @@
-"""How a fit is made. Light enough for the command line to read its defaults from."""
+"""How a fit is made, and the choices that layers share.
+
+It is light enough for the command line to read its defaults from.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +16,8 @@ type Rule = Literal["split", "plain"]
 
 METHODS = ("order-0", "order-1", "filter", "classical")
 RULES = ("split", "plain")
+STARTS = ("latest", "stationary")
+TRENDS = ("hold", "extend")
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from bayes_spot.errors import reject_unknown
-from bayes_spot.risk.settings import POSITIONS, STARTS, TRENDS, RiskSettings, horizon_labels
-from bayes_spot.settings import require_whole
+from bayes_spot.risk.settings import POSITIONS, RiskSettings, horizon_labels
+from bayes_spot.settings import STARTS, TRENDS, require_whole
 
 if TYPE_CHECKING:
     from bayes_spot.risk.plant import Plant

@@ -11,9 +11,8 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.process.schemes import SCHEMES
 from bayes_spot.process.simulator import Simulator
 from bayes_spot.process.state import LatestState, stationary_state
+from bayes_spot.settings import STARTS, TRENDS
 
-STARTS = ("latest", "stationary")
-TRENDS = ("hold", "extend")
 _CAP_OVER_RECORD = 10
 _CAP_OVER_LEVEL = 100
 

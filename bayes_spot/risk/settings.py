@@ -9,14 +9,12 @@ from dataclasses import dataclass
 from numbers import Real
 
 from bayes_spot.errors import InputError, reject_unknown
-from bayes_spot.settings import require_whole
+from bayes_spot.settings import STARTS, TRENDS, require_whole
 
 type HorizonLike = str | float
 type Horizons = HorizonLike | Iterable[HorizonLike]
 
 POSITIONS = ("short", "long")
-STARTS = ("latest", "stationary")
-TRENDS = ("hold", "extend")
 MAX_YEARS = 50
 MIN_TAIL_PATHS = 5
 _UNITS_A_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}

@@ -20,8 +20,9 @@ from bayes_spot.risk.importance import TailMeasures
 from bayes_spot.risk.measures import figures
 from bayes_spot.risk.plant import Plant
 from bayes_spot.risk.predictive import Sample, importance_sample, simulate_samples, top_up
-from bayes_spot.risk.settings import TRENDS, RiskSettings
+from bayes_spot.risk.settings import RiskSettings
 from bayes_spot.risk.strip import Payoff, Strip
+from bayes_spot.settings import TRENDS
 
 _STREAMS = ("first", "more", "plug-in", "given", "trend", "training", "anchor", "bound", "tilted")
 _FIRST_PATHS, _PLUG_IN_PATHS, _LEAST_TAIL = 40_000, 24_000, 50
