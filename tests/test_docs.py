@@ -17,7 +17,7 @@ def examples(page):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, prices, fit_file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     prices.to_csv("prices.csv")
