@@ -85,10 +85,14 @@ def fan(
         return np.asarray(getattr(source, series))
 
     ax = axes(ax)
+    band(ax, paths.dates, values(paths), COLOURS[series], "median, 50% and 90%")
     if history is not None:
+        low, high = ax.get_ylim()
         recent = history[-max(len(paths.dates), 500) :]
         ax.plot(recent.index, values(recent), color=INK, linewidth=0.5, label="history")
-    band(ax, paths.dates, values(paths), COLOURS[series], "median, 50% and 90%")
+        # One past spike would flatten the fan, so the view leaves out the most extreme days.
+        least, most = np.nanquantile(values(recent), [0.005, 0.98])
+        ax.set_ylim(min(low, least - 0.1 * abs(least)), max(high, most + 0.3 * abs(most)))
     if series == "spread":
         ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set(ylabel="spark spread" if series == "spread" else f"{series} price")

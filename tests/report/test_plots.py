@@ -25,9 +25,9 @@ def test_the_fan_continues_the_history(small_fit, ax):
     paths, plant = small_fit.simulate(101, "1m"), bs.Plant(heat_rate=2, cost=1)
     bs.plots.fan(paths, "spread", history=small_fit.prices, plant=plant, ax=ax)
     gas, power = small_fit.prices.iloc[-1]
-    assert ax.lines[0].get_ydata()[-1] == pytest.approx(power - 2 * gas - 1)
+    assert ax.lines[1].get_ydata()[-1] == pytest.approx(power - 2 * gas - 1)
     np.testing.assert_allclose(
-        ax.lines[1].get_ydata(), np.median(paths.power - 2 * paths.gas - 1, 0)
+        ax.lines[0].get_ydata(), np.median(paths.power - 2 * paths.gas - 1, 0)
     )
 
 
