@@ -5,7 +5,7 @@ import bayes_spot
 
 PACKAGE = Path(bayes_spot.__file__).parent
 LAYERS = [
-    *("errors", "files", "compiled", "settings", "prices", "process", "inference", "risk"),
+    *("errors", "files", "compiled", "simd", "settings", "prices", "process", "inference", "risk"),
     *("results", "fitting", "evaluation", "report", "cli"),
 ]
 

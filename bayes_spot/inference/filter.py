@@ -89,8 +89,4 @@ def _kalman_terms(residuals: np.ndarray, factors: list[Factor], step: float) -> 
     speed, sd, mean = np.transpose([(f.speed, f.sd, f.mean) for f in factors])
     loadings = np.column_stack([factor.loadings for factor in factors])
     centred = residuals - (loadings @ mean)[:, None]
-    size = (0,) * len(factors)
-    updates = kalman.run_filter(size, centred, np.exp(-step * speed), sd**2, loadings)[2]
-    innovation, precision = updates[..., -2], updates[..., -1]
-    scale = np.log(precision / (2 * np.pi), out=np.zeros_like(precision), where=precision > 0)
-    return (scale - innovation**2 * precision).sum(axis=1) / 2
+    return kalman.run_filter((0,) * len(factors), centred, step * speed, sd**2, loadings)[1]

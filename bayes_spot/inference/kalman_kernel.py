@@ -5,79 +5,75 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_spot.compiled import kernel
-from bayes_spot.process.kalman import Size, run_filter
-
-_LOG_2PI = np.log(2 * np.pi)
+from bayes_spot.process.kalman import run_filter
+from bayes_spot.simd import Size, padded, put, row, total, width
 
 
 @kernel
 def kalman_logp(
     size: Size,
     residuals: np.ndarray,
-    decay: np.ndarray,
+    rate: np.ndarray,
     variance: np.ndarray,
     loadings: np.ndarray,
     day_weights: np.ndarray,
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The weighted sum of daily terms, then its derivatives in the four arrays before the weights.
 
-    A name that starts with `d_` is the derivative of that sum in the quantity named.
+    Names follow `run_filter`. One that starts with `d_` is the sum's derivative in that quantity.
     """
     n, days = len(size), residuals.shape[1]
-    means, covariances, updates = run_filter(size, residuals, decay, variance, loadings)
-    d_residuals, d_loadings = np.zeros((2, days)), np.zeros((2, n))
-    d_decay, d_variance = np.zeros(n), np.zeros(n)
-    d_mean, d_covariance, d_cross = np.zeros(n), np.zeros((n, n)), np.zeros(n)
+    _, terms, predicted, crosses, updates = run_filter(size, residuals, rate, variance, loadings)
+    exposures, decays = padded(size, loadings), padded(size, np.exp(-rate))
+    gas, power, decay = row(size, exposures, 0), row(size, exposures, 1), row(size, decays, 0)
+    stationary = row(size, padded(size, variance), 0)
+    d_residuals, d_deficit = np.empty((2, days)), np.zeros((n, width(size)))
+    d_mean = d_gas = d_power = d_stationary = d_log_decay = zero = row(size, d_deficit, 0)
     logp = 0.0
 
     for t in range(days - 1, -1, -1):
-        weight, precisions = day_weights[t], 1.0
-        for j in range(1, -1, -1):
-            innovation, precision = updates[t, j, n], updates[t, j, n + 1]
-            if precision == 0:
-                continue
-            scaled = innovation * precision
-            logp -= weight * (_LOG_2PI + innovation * scaled) / 2
-            precisions *= precision
+        weight, mean = day_weights[t], row(size, predicted, t, n)
+        cross_g, cross_p = row(size, crosses, t, 0), row(size, crosses, t, 1)
+        gg, gp, pp = updates[t, 0], updates[t, 1], updates[t, 2]
+        scaled_g, scaled_p = updates[t, 3], updates[t, 4]
+        gain_g, gain_p = cross_g * gg + cross_p * gp, cross_g * gp + cross_p * pp
+        logp += weight * terms[t]
 
-            along_mean = along_covariance = 0.0
-            for a in range(n):
-                pulled = 0.0
-                for b in range(n):
-                    pulled += d_covariance[a, b] * updates[t, j, b]
-                along_mean += d_mean[a] * updates[t, j, a]
-                along_covariance += pulled * updates[t, j, a]
-                d_cross[a] = d_mean[a] * scaled - 2 * precision * pulled
-            d_innovation = along_mean * precision - weight * scaled
-            d_spread = weight * (scaled * scaled - precision) / 2
-            d_spread += precision * (along_covariance * precision - along_mean * scaled)
-            d_residuals[j, t] = d_innovation
-
-            for a in range(n):
-                d_cross[a] += d_spread * loadings[j, a]
-            for a in range(n):
-                # Undo the update: the derivatives need the state from before it.
-                cross = updates[t, j, a]
-                means[t, a] -= cross * scaled
-                through_cross = 0.0
-                for b in range(n):
-                    covariances[t, a, b] += cross * precision * updates[t, j, b]
-                    through_cross += covariances[t, a, b] * d_cross[b]
-                    both = d_cross[a] * loadings[j, b] + d_cross[b] * loadings[j, a]
-                    d_covariance[a, b] += both / 2
-                d_loadings[j, a] += through_cross + d_spread * cross - d_innovation * means[t, a]
-                d_mean[a] -= d_innovation * loadings[j, a]
-        logp += weight * np.log(precisions) / 2
-
+        pulled_g = pulled_p = zero
         for a in range(n):
-            if t == 0:
-                d_variance[a] += d_covariance[a, a]
-                continue
-            d_variance[a] += d_covariance[a, a] * (1 - decay[a] ** 2)
-            by_decay = d_mean[a] * means[t - 1, a] - 2 * decay[a] * variance[a] * d_covariance[a, a]
-            for b in range(n):
-                by_decay += 2 * d_covariance[a, b] * covariances[t - 1, a, b] * decay[b]
-                d_covariance[a, b] *= decay[a] * decay[b]
-            d_decay[a] += by_decay
-            d_mean[a] *= decay[a]
-    return (logp if np.isfinite(logp) else -np.inf), d_residuals, d_decay, d_variance, d_loadings
+            pulled_g += row(size, d_deficit, a) * gain_g[a]
+            pulled_p += row(size, d_deficit, a) * gain_p[a]
+        along_g, along_p = total(d_mean * gain_g), total(d_mean * gain_p)
+        d_residuals[0, t] = d_new_g = along_g - weight * scaled_g
+        d_residuals[1, t] = d_new_p = along_p - weight * scaled_p
+        d_var_g = total(pulled_g * gain_g) - along_g * scaled_g + weight * (scaled_g**2 - gg) / 2
+        d_var_p = total(pulled_p * gain_p) - along_p * scaled_p + weight * (scaled_p**2 - pp) / 2
+        # For each of the two equal entries off the diagonal.
+        d_both = total(pulled_g * gain_p) - (along_g * scaled_p + along_p * scaled_g) / 2
+        d_both += weight * (scaled_g * scaled_p - gp) / 2
+
+        d_cross_g = d_mean * scaled_g - pulled_g * 2 + gas * d_var_g + power * d_both
+        d_cross_p = d_mean * scaled_p - pulled_p * 2 + power * d_var_p + gas * d_both
+        d_gas += cross_g * d_var_g + cross_p * d_both - mean * d_new_g + stationary * d_cross_g
+        d_power += cross_p * d_var_p + cross_g * d_both - mean * d_new_p + stationary * d_cross_p
+        d_stationary += d_cross_g * gas + d_cross_p * power
+        d_mean -= gas * d_new_g + power * d_new_p
+
+        by_rows = zero
+        for a in range(n):
+            deficit = row(size, predicted, t, a)
+            d_gas += deficit * d_cross_g[a]
+            d_power += deficit * d_cross_p[a]
+            outer = gas * d_cross_g[a] + power * d_cross_p[a]
+            outer += d_cross_g * loadings[0, a] + d_cross_p * loadings[1, a]
+            d_row = row(size, d_deficit, a) + outer * 0.5
+            by_rows += d_row * deficit
+            put(d_row * (decay * decays[0, a]), d_deficit, a)
+        d_log_decay += by_rows * 2 + d_mean * mean
+        d_mean *= decay
+
+    d_rate, d_variance, d_loadings = np.empty(n), np.empty(n), np.empty((2, n))
+    for a in range(n):
+        d_rate[a], d_variance[a] = -d_log_decay[a], d_stationary[a]
+        d_loadings[0, a], d_loadings[1, a] = d_gas[a], d_power[a]
+    return (logp if np.isfinite(logp) else -np.inf), d_residuals, d_rate, d_variance, d_loadings

@@ -73,7 +73,7 @@ def kalman_term(frame: Frame, layout: Layout, vector: Tensor, data: Mapping[str,
     loadings = pt.stack([factor.loadings for factor in factors], axis=1)
     logp = KalmanLogLikelihood(len(factors))(
         residuals - (loadings @ np.array([factor.mean for factor in factors]))[:, None],
-        pt.exp(-frame.calendar.step * vector[layout.positions("speed")]),
+        frame.calendar.step * vector[layout.positions("speed")],
         vector[layout.positions("sd")] ** 2,
         loadings,
         data["day_weights"],

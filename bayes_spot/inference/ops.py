@@ -5,10 +5,7 @@ Each Op returns its value and then its derivatives, which the kernel finds in th
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Sequence
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +15,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from scipy.special import roots_hermitenorm
 
+from bayes_spot.compiled import source_version
 from bayes_spot.inference.convolution_kernel import log_convolution
 from bayes_spot.inference.kalman_kernel import kalman_logp
 
@@ -59,17 +57,8 @@ class KernelOp(Op):
 
 @register_funcify_default_op_cache_key(KernelOp)
 def _funcify(op: KernelOp, **_: Any) -> tuple[Any, int]:
-    return numba_njit(op.implementation()), _source_version()
-
-
-@cache
-def _source_version() -> int:
-    """PyTensor's cache holds copies of the kernels, so its key has to follow their source."""
-    package = Path(__file__).parents[1]
-    sources = [*package.glob("inference/*kernel.py"), *package.glob("inference/*ops.py")]
-    sources += [package / "compiled.py", package / "process" / "kalman.py"]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)))
-    return int(digest.hexdigest()[:12], 16)
+    # PyTensor's cache holds copies of the kernels, so its key has to follow their source.
+    return numba_njit(op.implementation()), source_version()
 
 
 class GaussHermiteConvolution(KernelOp):
@@ -120,11 +109,11 @@ class KalmanLogLikelihood(KernelOp):
         self.factors = factors
 
     def make_node(
-        self, residuals: Tensor, decay: Tensor, variance: Tensor, loadings: Tensor, weights: Tensor
+        self, residuals: Tensor, rate: Tensor, variance: Tensor, loadings: Tensor, weights: Tensor
     ) -> Apply:
         """Residuals are (commodity, day), NaN if missing; `weights` multiply the daily terms."""
         inputs = list(
-            map(as_float, (residuals, decay, variance, loadings, weights), (2, 1, 1, 2, 1))
+            map(as_float, (residuals, rate, variance, loadings, weights), (2, 1, 1, 2, 1))
         )
         return Apply(self, inputs, [pt.dscalar(), *(value.type() for value in inputs[:4])])
 
@@ -136,11 +125,11 @@ class KalmanLogLikelihood(KernelOp):
         """See `kalman_logp`."""
         size = (0,) * self.factors
 
-        def filter_(residuals: Any, decay: Any, variance: Any, loadings: Any, weights: Any) -> Any:
+        def filter_(residuals: Any, rate: Any, variance: Any, loadings: Any, weights: Any) -> Any:
             found = kalman_logp(
                 size,
                 residuals.copy(),
-                decay.copy(),
+                rate.copy(),
                 variance.copy(),
                 loadings.copy(),
                 weights.copy(),

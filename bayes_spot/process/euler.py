@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_spot.compiled import kernel
+from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.factors import Factor
 from bayes_spot.process.laws import Law, QuasiSaddlepointNIG, Shape
+from bayes_spot.process.noise import to_normal
 
 if TYPE_CHECKING:
     from bayes_spot.process.schemes import Block
@@ -63,11 +65,8 @@ class Euler:
     """
 
     milstein: bool = False
-    uniform_noise: ClassVar[bool] = False
 
-    def __call__(
-        self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block
-    ) -> np.ndarray:
+    def add(self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block) -> None:
         """See `Scheme`."""
         delta, loc = factor.scale_and_location()
         decay = np.exp(-factor.speed * block.step)
@@ -78,7 +77,8 @@ class Euler:
         by_draw = np.column_stack(
             [delta, loc, decay, factor.mean * (1 - decay), low, (_TABLE - 1) / (high - low)]
         )
-        return _advance(table, by_draw, block.owner, start.copy(), noise, float(self.milstein))
+        paths = _advance(table, by_draw, block.owner, start.copy(), noise, float(self.milstein))
+        block.total[COMMODITIES.index(factor.target)] += paths
 
 
 @kernel
@@ -90,17 +90,17 @@ def _advance(
     noise: np.ndarray,
     milstein: float,
 ) -> np.ndarray:
-    """Overwrite the noise with paths.
+    """The paths, as (path, day).
 
     `table` holds a step's variance over δ² cosh s, on an even grid in s = asinh u. Beyond the grid
     it is held, so the variance grows no faster than |x| and no path can explode.
     """
-    last = table.shape[1] - 1
+    last, paths = table.shape[1] - 1, np.empty(noise.shape)
     # Each step waits on the one before, so a few paths advance side by side.
     for first in range(0, len(noise), _ABREAST):
         for day in range(noise.shape[1]):
             for path in range(first, min(first + _ABREAST, len(noise))):
-                d, x, g = owner[path], level[path], noise[path, day]
+                d, x, g = owner[path], level[path], to_normal(noise[path, day])
                 delta, loc, decay, pull = by_draw[d, 0], by_draw[d, 1], by_draw[d, 2], by_draw[d, 3]
                 low, per_s = by_draw[d, 4], by_draw[d, 5]
                 u = (x - loc) / delta
@@ -112,5 +112,5 @@ def _advance(
                 ratio = table[d, cell] + rise * (held - cell)
                 slope = ratio * u / root + rise * per_s * (held == position)
                 shock = np.sqrt(ratio * root) * g + milstein * slope * (g * g - 1) / 4
-                level[path] = noise[path, day] = pull + decay * x + delta * shock
-    return noise
+                level[path] = paths[path, day] = pull + decay * x + delta * shock
+    return paths

@@ -1,7 +1,8 @@
 """The Kalman filter for prices that are exact sums of mean-reverting factors.
 
-It is exact for Gaussian factors, and the best linear filter for spikes. Kernels take `size`, a
-tuple as long as the state: Numba then knows that length, and unrolls the loops over it.
+It is exact for Gaussian factors, and the best linear filter for spikes. A state is a matrix: the
+covariance less the stationary one, with the mean as a last row. Both then start at zero, and a day
+only scales them.
 """
 
 from __future__ import annotations
@@ -9,68 +10,68 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_spot.compiled import kernel
+from bayes_spot.simd import Size, padded, put, row, total, width
 
-type Size = tuple[int, ...]
+_LOG_2PI = np.log(2 * np.pi)
 
 
 @kernel
 def run_filter(
-    size: Size,
-    residuals: np.ndarray,
-    decay: np.ndarray,
-    variance: np.ndarray,
-    loadings: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Filter (commodity, day) residuals from a stationary start, skipping NaN.
+    size: Size, residuals: np.ndarray, rate: np.ndarray, variance: np.ndarray, loadings: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Filter (commodity, day) residuals, skipping NaN. `rate` is each factor's speed × one day.
 
-    Returns each day's filtered means and covariances, and for each observation the state's
-    covariance with it, then the innovation, then the innovation's precision (0 if missing).
+    Returns the last day's filtered state, and then for each day: its log density; its predicted
+    state; the factors' covariance with each price; and the innovations' precision matrix (three
+    numbers, zero for a missing price) followed by its product with them (two).
     """
     n, days = len(size), residuals.shape[1]
-    means, covariances = np.empty((days, n)), np.empty((days, n, n))
-    updates = np.zeros((days, 2, n + 2))
+    state, predicted = np.zeros((n + 1, width(size))), np.empty((days, n + 1, width(size)))
+    terms, determinants = np.empty(days), np.empty(days)
+    crosses, updates = np.empty((days, 2, width(size))), np.empty((days, 5))
+    exposures, decays = padded(size, loadings), padded(size, np.exp(-rate))
+    gas, power, decay = row(size, exposures, 0), row(size, exposures, 1), row(size, decays, 0)
+    stationary = row(size, padded(size, variance), 0)
+
     for t in range(days):
+        mean, cross_g, cross_p = row(size, state, n) * decay, stationary * gas, stationary * power
         for a in range(n):
-            means[t, a] = decay[a] * means[t - 1, a] if t else 0.0
-            for b in range(n):
-                covariances[t, a, b] = decay[a] * decay[b] * covariances[t - 1, a, b] if t else 0.0
-            covariances[t, a, a] += variance[a] * (1 - decay[a] ** 2) if t else variance[a]
-        for j in range(2):
-            innovation, spread = residuals[j, t], 0.0
-            if np.isnan(innovation):
-                continue
-            for a in range(n):
-                cross = 0.0
-                for b in range(n):
-                    cross += covariances[t, a, b] * loadings[j, b]
-                updates[t, j, a] = cross
-                spread += loadings[j, a] * cross
-                innovation -= loadings[j, a] * means[t, a]
-            precision = 1 / spread
-            updates[t, j, n], updates[t, j, n + 1] = innovation, precision
-            for a in range(n):
-                gain = updates[t, j, a] * precision
-                means[t, a] += gain * innovation
-                for b in range(n):
-                    covariances[t, a, b] -= gain * updates[t, j, b]
-    return means, covariances, updates
+            deficit = row(size, state, a) * (decay * decays[0, a])
+            put(deficit, predicted, t, a)
+            cross_g += deficit * loadings[0, a]
+            cross_p += deficit * loadings[1, a]
+
+        has_g, has_p = not np.isnan(residuals[0, t]), not np.isnan(residuals[1, t])
+        new_g = residuals[0, t] - total(mean * gas) if has_g else 0.0
+        new_p = residuals[1, t] - total(mean * power) if has_p else 0.0
+        var_g = total(cross_g * gas) if has_g else 1.0
+        var_p = total(cross_p * power) if has_p else 1.0
+        both = total(cross_g * power) if has_g and has_p else 0.0
+        determinants[t] = determinant = var_g * var_p - both * both
+        gg, gp, pp = has_g * var_p / determinant, -both / determinant, has_p * var_g / determinant
+        scaled_g, scaled_p = gg * new_g + gp * new_p, gp * new_g + pp * new_p
+        terms[t] = new_g * scaled_g + new_p * scaled_p + (has_g + has_p) * _LOG_2PI
+
+        gain_g, gain_p = cross_g * gg + cross_p * gp, cross_g * gp + cross_p * pp
+        for a in range(n):
+            put(row(size, predicted, t, a) - gain_g * cross_g[a] - gain_p * cross_p[a], state, a)
+        put(mean + cross_g * scaled_g + cross_p * scaled_p, state, n)
+        put(mean, predicted, t, n)
+        put(cross_g, crosses, t, 0)
+        put(cross_p, crosses, t, 1)
+        for k, value in enumerate((gg, gp, pp, scaled_g, scaled_p)):
+            updates[t, k] = value
+
+    for t in range(days):  # Apart, since a call to log empties the vector registers.
+        terms[t] = -(terms[t] + np.log(determinants[t])) / 2
+    return state, terms, predicted, crosses, updates
 
 
-@kernel
 def last_states(
-    size: Size,
-    residuals: np.ndarray,
-    decay: np.ndarray,
-    variance: np.ndarray,
-    loadings: np.ndarray,
+    residuals: np.ndarray, rate: np.ndarray, variance: np.ndarray, loadings: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The last day's filtered mean and covariance, for inputs with a leading draw axis."""
-    n, draws = len(size), len(residuals)
-    mean, covariance = np.empty((draws, n)), np.empty((draws, n, n))
-    for d in range(draws):
-        means, covariances, _ = run_filter(size, residuals[d], decay[d], variance[d], loadings[d])
-        for a in range(n):
-            mean[d, a] = means[-1, a]
-            for b in range(n):
-                covariance[d, a, b] = covariances[-1, a, b]
-    return mean, covariance
+    n = rate.shape[1]
+    inputs = zip(*map(np.ascontiguousarray, (residuals, rate, variance, loadings)), strict=True)
+    states = np.array([run_filter((0,) * n, *draw)[0] for draw in inputs])[..., :n]
+    return states[:, n], states[:, :n] + variance[:, None] * np.eye(n)

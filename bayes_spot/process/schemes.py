@@ -7,7 +7,7 @@ shifting the noise tilts them, which importance sampling needs.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -19,8 +19,12 @@ from bayes_spot.process.factors import Factor
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Paths simulated together. Path i belongs to draw `owner[i]`, in ascending order."""
+    """Paths simulated together. Path i belongs to draw `owner[i]`, in ascending order.
 
+    `total` is the sum of the factors so far, as (commodity, path, day).
+    """
+
+    total: np.ndarray
     owner: np.ndarray
     step: float
     rng: np.random.Generator
@@ -30,28 +34,21 @@ class Block:
 class Scheme(Protocol):
     """What the simulator needs of a scheme."""
 
-    uniform_noise: ClassVar[bool]
-
-    def __call__(
-        self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block
-    ) -> np.ndarray:
-        """The factor on each day after the start, as (path, day). May overwrite `noise`."""
+    def add(self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block) -> None:
+        """Add the factor on each day after the start, times its loadings, to the block's total."""
 
 
 @dataclass(frozen=True)
 class OrnsteinUhlenbeck:
     """The exact step of a Gaussian factor."""
 
-    uniform_noise: ClassVar[bool] = False
-
-    def __call__(
-        self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block
-    ) -> np.ndarray:
+    def add(self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block) -> None:
         """See `Scheme`."""
         own = factor.take(block.owner)
+        decay = np.exp(-own.speed * block.step)
         scale = own.sd * np.sqrt(-np.expm1(-2 * own.speed * block.step))
         engine = kernels if block.compiled else steppers
-        return engine.autoregress(start, own.mean, np.exp(-own.speed * block.step), scale, noise)
+        engine.autoregress(block.total, own.loadings, start, own.mean, decay, scale, noise)
 
 
 @dataclass(frozen=True)
@@ -59,19 +56,14 @@ class Chain:
     """The birth-death chain on `nodes` values, at most 256."""
 
     nodes: int = 64
-    uniform_noise: ClassVar[bool] = True
 
-    def __call__(
-        self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block
-    ) -> np.ndarray:
+    def add(self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block) -> None:
         """See `Scheme`."""
         nodes, weights = chain_nodes(factor, self.nodes)
-        cumulative = transitions(nodes, weights, factor.speed * block.step)
-        np.cumsum(cumulative, axis=2, out=cumulative)
-        cumulative[..., -1] = 2.0  # Whatever the rounding, every search ends at the last node.
+        moves = transitions(nodes, weights, factor.speed * block.step)
         first = nearest_nodes(nodes[block.owner], start, block.rng)
-        engine = kernels if block.compiled else steppers
-        return engine.walk(nodes, cumulative, block.owner, first, noise)
+        engine, loadings = kernels if block.compiled else steppers, factor.loadings[block.owner]
+        engine.walk(block.total, loadings, first, nodes, moves, block.owner, noise)
 
 
 SCHEMES: dict[str, Scheme] = {"chain": Chain(), "euler": Euler(), "milstein": Euler(milstein=True)}

@@ -11,11 +11,11 @@ from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 from threadpoolctl import ThreadpoolController
 
 from bayes_spot.process import kernels
 from bayes_spot.process.draws import Draws
+from bayes_spot.process.noise import draw_noise, from_normals
 from bayes_spot.process.paths import PricePaths
 from bayes_spot.process.schemes import Block, Chain, OrnsteinUhlenbeck, Scheme
 from bayes_spot.process.state import stationary_state
@@ -23,7 +23,7 @@ from bayes_spot.process.state import stationary_state
 type Seed = int | np.random.SeedSequence | None
 type StartingState = Callable[[Draws, np.ndarray, np.random.Generator], np.ndarray]
 
-_BLOCK_PATH_DAYS = 2**19
+_BLOCK_PATH_DAYS = 2**20
 _BLOCK_DRAWS = 64
 
 
@@ -92,35 +92,15 @@ class Simulator:
         """One block of paths. `normals`, as (factor, path, day), replace the driving noise."""
         distinct, owner = np.unique(draw, return_inverse=True)
         draws = self.draws.take(distinct)
-        block = Block(owner, draws.frame.calendar.step, rng, self.compiled)
         shape = (len(draw), len(self.dates))
+        block = Block(np.zeros((2, *shape)), owner, draws.frame.calendar.step, rng, self.compiled)
         start = self.start(draws, owner, rng).T.copy()
-        # One allocation: the C library then keeps it between blocks, instead of paging it in anew.
-        space = np.zeros((3, *shape))
-        total, noise = space[:2], space[2]
         for k, factor in enumerate(draws.factors):
             scheme = self.scheme if factor.spec.spiky else OrnsteinUhlenbeck()
-            if normals is not None:
-                noise[:] = ndtr(normals[k]) if scheme.uniform_noise else normals[k]
-            else:
-                self._fill(noise, rng, scheme.uniform_noise)
-            paths = scheme(factor, start[k], noise, block)
-            for side in np.flatnonzero(factor.loadings.any(axis=0)):
-                if self.compiled:
-                    kernels.add_scaled(total[side], paths, factor.loadings[owner, side])
-                else:
-                    total[side] += factor.loadings[owner, side, None] * paths
-        gas, power = self._to_prices(draws, owner, total)
+            noise = draw_noise(shape, rng) if normals is None else from_normals(normals[k])
+            scheme.add(factor, start[k], noise, block)
+        gas, power = self._to_prices(draws, owner, block.total)
         return PricePaths(self.dates, gas, power, self.today, draw)
-
-    def _fill(self, noise: np.ndarray, rng: np.random.Generator, uniform: bool) -> None:
-        rng.random(out=noise)
-        if uniform:
-            return
-        if self.compiled:
-            kernels.to_normals(noise)
-        else:
-            ndtri(noise, out=noise)
 
     def _to_prices(self, draws: Draws, owner: np.ndarray, total: np.ndarray) -> np.ndarray:
         seasonal = draws.layout.coefficients(draws.values) @ self._regressors + self.shift

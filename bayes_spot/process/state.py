@@ -64,9 +64,8 @@ class LatestState:
         seasonal = draws.layout.coefficients(draws.values) @ self.regressors
         loadings, means = draws.stacked("loadings"), draws.stacked("mean")
         residuals = draws.frame.residuals(self.observed, seasonal) - loadings @ means[..., None]
-        decay = np.exp(-draws.stacked("speed") * draws.frame.calendar.step)
-        inputs = map(np.ascontiguousarray, (residuals, decay, draws.stacked("sd") ** 2, loadings))
-        mean, covariance = last_states((0,) * len(draws.factors), *inputs)
+        rate = draws.stacked("speed") * draws.frame.calendar.step
+        mean, covariance = last_states(residuals, rate, draws.stacked("sd") ** 2, loadings)
         return mean + means, covariance
 
 

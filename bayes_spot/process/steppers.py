@@ -1,36 +1,43 @@
 """Moving one factor through time, in NumPy. `kernels` has faster twins, tested against these.
 
-Each function overwrites its (path, day) noise with the paths, and returns it.
+Each function adds the factor's paths, times its (path, commodity) `loadings`, to `total`, which is
+(commodity, path, day). Noise is (path, day).
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from bayes_spot.process.noise import LEVELS, to_normals
+
 
 def autoregress(
-    start: np.ndarray, mean: np.ndarray, decay: np.ndarray, scale: np.ndarray, noise: np.ndarray
-) -> np.ndarray:
-    """AR(1) paths from standard normal noise. The other arguments are by path."""
+    total: np.ndarray,
+    loadings: np.ndarray,
+    start: np.ndarray,
+    mean: np.ndarray,
+    decay: np.ndarray,
+    scale: np.ndarray,
+    noise: np.ndarray,
+) -> None:
+    """AR(1) paths, whose start and parameters are by path."""
     level = start
-    for day in range(noise.shape[1]):
-        level = noise[:, day] = mean + decay * (level - mean) + scale * noise[:, day]
-    return noise
+    for day, normals in enumerate(to_normals(noise).T):
+        level = mean + decay * (level - mean) + scale * normals
+        total[..., day] += loadings.T * level
 
 
 def walk(
-    nodes: np.ndarray,
-    cumulative: np.ndarray,
-    owner: np.ndarray,
+    total: np.ndarray,
+    loadings: np.ndarray,
     start: np.ndarray,
+    nodes: np.ndarray,
+    moves: np.ndarray,
+    owner: np.ndarray,
     noise: np.ndarray,
-) -> np.ndarray:
-    """Markov chain paths from uniform noise.
-
-    `cumulative` holds probabilities as (draw, from, to); each row must end above 1.
-    """
-    node = start
+) -> None:
+    """Markov chain paths from the nodes `start`. `moves` are probabilities, as (draw, from, to)."""
+    edges, node = moves[..., :-1].cumsum(axis=2) * LEVELS, start
     for day in range(noise.shape[1]):
-        node = (cumulative[owner, node] <= noise[:, day, None]).sum(axis=1)
-        noise[:, day] = nodes[owner, node]
-    return noise
+        node = (edges[owner, node] <= noise[:, day, None] + 0.5).sum(axis=1)
+        total[..., day] += loadings.T * nodes[owner, node]

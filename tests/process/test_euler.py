@@ -3,12 +3,14 @@ import pytest
 
 import bayes_spot as bs
 from bayes_spot.process.euler import _by_quadrature, _standard_diffusion, diffusion_squared
+from bayes_spot.process.noise import from_normals
 from bayes_spot.process.schemes import SCHEMES, Block
 
 
 def advance(scheme, spike, start, noise, step):
-    block = Block(np.zeros(len(noise), dtype=int), step, np.random.default_rng(0))
-    return SCHEMES[scheme](spike, np.full(len(noise), start), noise.copy(), block)
+    block = Block(np.zeros((2, *noise.shape)), np.zeros(len(noise), dtype=int), step, None)
+    SCHEMES[scheme].add(spike, np.full(len(noise), start), from_normals(noise), block)
+    return block.total.sum(axis=0)
 
 
 def test_the_diffusion_matches_the_reference(paper, reference):

@@ -9,7 +9,7 @@ import bayes_spot as bs
 from bayes_spot.compiled import simd_exp
 from bayes_spot.process.chain import chain_nodes, transitions
 from bayes_spot.process.forecast import make_simulator, valuation_date
-from bayes_spot.process.kernels import to_normals
+from bayes_spot.process.noise import draw_noise, fill_sfc64, from_normals, to_normal
 from bayes_spot.process.schemes import Block, Chain
 from bayes_spot.process.state import stationary_state
 
@@ -41,8 +41,9 @@ def test_simulated_spikes_keep_their_variance_and_memory(paper, reference, index
     products = []
     for _ in range(25):  # 10⁸ days: the gas variance is then known to about 0.3%.
         start = stationary_state(paper.draws, owner, rng)[:, index]
-        x = Chain()(spike, start, rng.random((500, 8000)), Block(owner, 1 / 252, rng))
-        x = (x - expected["mean"]).ravel()
+        block = Block(np.zeros((2, 500, 8000)), owner, 1 / 252, rng)
+        Chain().add(spike, start, draw_noise((500, 8000), rng), block)
+        x = (block.total[index - 1] - expected["mean"]).ravel()
         products.append([x[lag:] @ x[: len(x) - lag] / (len(x) - lag) for lag in lags])
     covariance = np.mean(products, axis=0)
     assert covariance[0] == pytest.approx(expected["variance"], rel=0.01)
@@ -71,12 +72,20 @@ def test_compiled_kernels_give_the_numpy_paths(small_fit):
 
 
 def test_fast_functions_match_the_librarys():
-    uniforms = np.random.default_rng(0).random(200_000)
-    normals = uniforms.copy()
-    to_normals(normals)
-    np.testing.assert_allclose(normals, ndtri(uniforms), atol=1e-7)
+    lower = np.append(0, np.geomspace(1, 2**31 - 1, 20_000)).astype(np.uint32)
+    noise = np.concatenate([lower, ~lower])
+    normals = ndtri((noise + 0.5) / 2**32)
+    np.testing.assert_allclose([to_normal(k) for k in noise], normals, atol=1e-7, rtol=0)
+    np.testing.assert_array_equal(from_normals(normals), noise)
+    assert from_normals(np.array([-40.0, 40.0])).tolist() == [0, 2**32 - 1]
     x = np.linspace(-690, 690, 2001)
     np.testing.assert_allclose([simd_exp(value) for value in x], np.exp(x), rtol=1e-12)
+
+
+def test_the_noise_is_numpys_sfc64():
+    generator, words = np.random.SFC64(3), np.empty(1000, dtype=np.uint64)
+    fill_sfc64(words, generator.state["state"]["state"])
+    np.testing.assert_array_equal(words, generator.random_raw(1000))
 
 
 def test_the_seed_alone_settles_the_paths(small_fit):
