@@ -8,26 +8,29 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numba
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from numba.core.compiler import CompileResult
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile.mode import Mode, get_mode
 from pytensor.graph import graph_replace
-from pytensor.link.numba.dispatch.basic import numba_njit
+from pytensor.link.numba.dispatch.basic import numba_funcify_FunctionGraph, numba_njit
 from pytensor.link.numba.linker import NumbaLinker
 
 from bayes_spot.inference.likelihood import Arrays, Likelihood
+from bayes_spot.inference.machine_code import load_or_compile
 from bayes_spot.inference.model import pymc_model
 from bayes_spot.process.frame import Frame
+from bayes_spot.process.laws import LAWS, Law
 from bayes_spot.process.parameters import Layout
 
 type Compiled = Callable[..., tuple[np.ndarray, np.ndarray]]
 
-_KEPT = 16
 _STRUCTURE = ("form", "harmonics", "trend", "factors", "priors", "fixed")
-_compiled: dict[tuple[str, str, Likelihood], Compiled] = {}
+_compiled: dict[str, Compiled] = {}
 _compiling = threading.Lock()
 
 
@@ -42,15 +45,17 @@ class Density:
     def compile(
         cls, frame: Frame, layout: Layout, likelihood: Likelihood, arrays: Arrays
     ) -> Density:
-        """Compile the PyMC model, unless this process already has one of the same structure."""
+        """Compile the PyMC model, unless one of the same structure has been compiled before."""
         spec = frame.spec.to_dict()
-        key = (json.dumps([spec[x] for x in _STRUCTURE]), frame.calendar.name, likelihood)
+        key = json.dumps([*(spec[x] for x in _STRUCTURE), frame.calendar.name, repr(likelihood)])
+        # The source of a user's own law could change unseen, so its code is not kept on disk.
+        laws = [LAWS[factor.law] for factor in frame.spec.factors]
+        ours = all(type(law).__module__ == Law.__module__ for law in laws)
         with _compiling:
             if key not in _compiled:
-                if len(_compiled) >= _KEPT:
-                    del _compiled[next(iter(_compiled))]
-                _compiled[key] = compile_model(
-                    pymc_model(frame, layout, likelihood, arrays), arrays
+                _compiled[key] = load_or_compile(
+                    key if ours else None,
+                    lambda: compile_model(pymc_model(frame, layout, likelihood, arrays), arrays),
                 )
             return cls(_compiled[key], {}).given(**arrays)
 
@@ -71,11 +76,11 @@ class Density:
         return (rows + rows.T) / (4 * step)
 
 
-def compile_model(model: pm.Model, data: Arrays) -> Compiled:
+def compile_model(model: pm.Model, data: Arrays) -> CompileResult:
     """The model's log density and gradient, as a function of its flat point and then its data.
 
     nutpie's own compiler wraps the graph in a C callback that Numba cannot cache, which costs
-    20 seconds in every process. This function comes straight from PyTensor's disk cache.
+    20 seconds in every process. This function can be kept on disk.
     """
     shapes = [rv.type.shape for rv in model.free_RVs]
     ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
@@ -88,18 +93,24 @@ def compile_model(model: pm.Model, data: Arrays) -> Compiled:
     logp = rewrite_pregrad(graph_replace(model.logp(), inputs | values, strict=False))
     # Coordinates cannot leave a prior's support, so PyMC's parameter checks have nothing to find.
     rewrites = get_mode("NUMBA").provided_optimizer.including("local_remove_check_parameter")
+    arguments = [theta, *inputs.values()]
     function = pytensor.function(
-        [theta, *inputs.values()],
+        arguments,
         [logp, pt.grad(logp, theta)],
         mode=Mode(_GilFreeLinker(), rewrites),
         on_unused_input="ignore",
-    )
-    return function.vm.jit_fn
+    ).vm.jit_fn
+    signature = tuple(numba.types.Array(numba.float64, x.ndim, "C") for x in arguments)
+    function.compile(signature)
+    return function.overloads[signature]
 
 
 class _GilFreeLinker(NumbaLinker):
     """Lets chains on different threads evaluate the density at once."""
 
-    def jit_compile(self, function_and_key: tuple[Any, str | None]) -> Any:
-        function, key = function_and_key
-        return numba_njit(function.py_func, final_function=True, cache=key is not None, nogil=True)
+    def fgraph_convert(self, fgraph: Any, **options: Any) -> Any:
+        # With no wrapper for PyTensor's cache, which would have the whole graph optimised twice.
+        return numba_funcify_FunctionGraph(fgraph, **options)[0].py_func
+
+    def jit_compile(self, function: Any) -> Any:
+        return numba_njit(function, final_function=True, nogil=True)
