@@ -138,8 +138,7 @@ def _with_replicates(
 
 
 def _residuals(frame: Frame, histories: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
-    regressors = frame.regressors(dates)
-    return np.array([least_squares(frame, prices, regressors)[1] for prices in histories])
+    return least_squares(frame, histories.swapaxes(0, 1), frame.regressors(dates))[1].swapaxes(0, 1)
 
 
 def _statistics(histories: np.ndarray, residuals: np.ndarray, plant: Plant) -> pd.DataFrame:

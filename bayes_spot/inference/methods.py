@@ -46,12 +46,14 @@ def choose_likelihood(spec: ModelSpec, settings: Settings) -> Likelihood:
     return OrderZero(tempered=settings.adjust, rule=settings.rule)
 
 
-def make_posterior(spec: ModelSpec, history: History, settings: Settings) -> Posterior:
+def make_posterior(
+    spec: ModelSpec, history: History, settings: Settings, cores: int | None = None
+) -> Posterior:
     """The posterior that `estimate` samples."""
     rng = np.random.default_rng([settings.seed, 0])
     likelihood = choose_likelihood(spec, settings)
     posterior = Posterior.unadjusted(spec, history, likelihood, rng)
-    return posterior.adjusted(rng) if settings.adjust and likelihood.composite else posterior
+    return posterior.adjusted(rng, cores) if settings.adjust and likelihood.composite else posterior
 
 
 def estimate(
@@ -63,7 +65,7 @@ def estimate(
         found = calibrate(spec, history, settings.order)
         scheme = "euler" if settings.order else "chain"
         return Estimate(found.draws, 1, scheme, {"significance": found.tests}, found.warnings)
-    posterior = make_posterior(spec, history, settings)
+    posterior = make_posterior(spec, history, settings, cores)
     if settings.method == "filter":
         _require_smooth(posterior)
     theta, statistics = run_nuts(

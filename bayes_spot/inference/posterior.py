@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,7 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.process.frame import Frame
 from bayes_spot.process.histories import simulate_histories
 from bayes_spot.process.parameters import Layout
+from bayes_spot.process.simulator import available_cores
 from bayes_spot.process.spec import ModelSpec
 
 _STARTS = 3
@@ -85,7 +87,7 @@ class Posterior:
         """A fresh PyMC model of this density."""
         return pymc_model(self.frame, self.coordinates.layout, self.likelihood, self.density.arrays)
 
-    def adjusted(self, rng: np.random.Generator) -> Posterior:
+    def adjusted(self, rng: np.random.Generator, cores: int | None = None) -> Posterior:
         """Widen the posterior to match how much its mode varies from history to history.
 
         Seasonal coefficients are left alone: the Kalman term has the right covariances, which is
@@ -97,7 +99,7 @@ class Posterior:
         block = np.ix_(dynamic, dynamic)
         curvature = matrix_power(self.density.curvature(self.mode)[block], 1, floor=0.2)
         basis = np.eye(len(self.mode))[:, dynamic] @ matrix_power(curvature, -0.5, floor=0.2)
-        errors = self._bootstrap_errors(basis, rng)
+        errors = self._bootstrap_errors(basis, rng, cores)
         variability = at_least(
             np.atleast_2d(np.cov(errors[:, dynamic] @ curvature, rowvar=False)),
             observed_variability(self.density, self.mode)[dynamic],
@@ -109,7 +111,9 @@ class Posterior:
         density = self.density.given(offset=self.mode - stretch @ centre, stretch=stretch)
         return replace(self, density=density, mode=_find_mode(density, [centre]))
 
-    def _bootstrap_errors(self, basis: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _bootstrap_errors(
+        self, basis: np.ndarray, rng: np.random.Generator, cores: int | None
+    ) -> np.ndarray:
         """How far the mode lands from the truth, on simulated histories with the real gaps."""
         truths = self._least_favourable(rng)
         seed, scheme = int(rng.integers(2**63)), self.likelihood.scheme
@@ -120,12 +124,14 @@ class Posterior:
         real = self.density.arrays
         # The prior's pull is no error to be corrected, so each truth is moved to the prior's peak.
         peak = _find_mode(self.density.given(power=0.0), [self.mode])
-        errors = []
-        for truth, prices in zip(truths.repeat(_REPEATS, axis=0), histories, strict=True):
+
+        def error(truth: np.ndarray, prices: np.ndarray) -> np.ndarray:
             arrays = self.likelihood.for_simulated(real, self.frame, prices, real["regressors"])
             density = self.density.given(**arrays, offset=truth - peak)
-            errors.append(climb(density, peak, basis, tolerance=0.1)[1] - peak)
-        return np.array(errors)
+            return climb(density, peak, basis, tolerance=0.1)[1] - peak
+
+        with ThreadPoolExecutor(cores or available_cores()) as pool:
+            return np.array(list(pool.map(error, truths.repeat(_REPEATS, axis=0), histories)))
 
     def _least_favourable(self, rng: np.random.Generator) -> np.ndarray:
         """Copies of the mode, each spike taking a shape from the heaviest-tailed plausible tenth.

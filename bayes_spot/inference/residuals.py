@@ -11,20 +11,27 @@ from bayes_spot.process.frame import Frame
 def least_squares(
     frame: Frame, prices: np.ndarray, regressors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Seasonal coefficients fitted to log prices, and zero-mean residuals as (commodity, day)."""
+    """Seasonal coefficients fitted to log prices, and zero-mean residuals as (commodity, day).
+
+    Histories with the same gaps can be fitted at once, as (commodity, history, day).
+    """
     logs = frame.log(prices) if frame.geometric else _floored_log(prices)
+    present = ~np.isnan(logs).reshape(2, -1, logs.shape[-1]).any(axis=1)
     coefficients = np.array(
-        [np.linalg.lstsq(regressors.T[~np.isnan(row)], row[~np.isnan(row)])[0] for row in logs]
+        [
+            x[..., seen] @ np.linalg.pinv(regressors[:, seen])
+            for x, seen in zip(logs, present, strict=True)
+        ]
     )
     if not frame.geometric:
         ratio = prices * np.exp(-coefficients @ regressors)
-        coefficients[:, 0] += np.log(np.maximum(np.nanmean(ratio, axis=1), 0.1))
+        coefficients[..., 0] += np.log(np.maximum(np.nanmean(ratio, axis=-1), 0.1))
     return coefficients, frame.residuals(frame.observe(prices), coefficients @ regressors)
 
 
 def _floored_log(prices: np.ndarray) -> np.ndarray:
     """The arithmetic form has no use for a negative level, only for negative prices."""
-    return np.log(np.maximum(prices, 0.05 * np.nanmedian(abs(prices), axis=1, keepdims=True)))
+    return np.log(np.maximum(prices, 0.05 * np.nanmedian(abs(prices), axis=-1, keepdims=True)))
 
 
 def less_local_level(residuals: np.ndarray, guard: int | None) -> np.ndarray:

@@ -8,8 +8,8 @@ inflates the variance of the paper's gas spike by half.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg.lapack import dgtsv
 
+from bayes_spot.process import kernels, steppers
 from bayes_spot.process.factors import Factor
 
 _DEPTH = 20.0
@@ -34,7 +34,9 @@ def conductances(nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.where(pull[:, :-1] > 0, from_below, from_above) / np.diff(nodes, axis=1)
 
 
-def transitions(nodes: np.ndarray, weights: np.ndarray, speed_step: np.ndarray) -> np.ndarray:
+def transitions(
+    nodes: np.ndarray, weights: np.ndarray, speed_step: np.ndarray, compiled: bool = True
+) -> np.ndarray:
     """Probabilities of each move, as (draw, from, to), over a step of speed × time `speed_step`.
 
     The matrix exponential is taken as 32 implicit steps, whose length makes the autocorrelation
@@ -42,13 +44,7 @@ def transitions(nodes: np.ndarray, weights: np.ndarray, speed_step: np.ndarray) 
     """
     flow = conductances(nodes, weights) * np.expm1(speed_step / _SUBSTEPS)[:, None]
     up, down = flow / weights[:, :-1], flow / weights[:, 1:]
-    count = nodes.shape[1]
-    diagonal = 1 + np.pad(up, ((0, 0), (0, 1))) + np.pad(down, ((0, 0), (1, 0)))
-    matrices = np.empty((len(nodes), count, count))
-    for draw in range(len(nodes)):
-        implicit_step = dgtsv(-down[draw], diagonal[draw], -up[draw], np.eye(count))[3]
-        matrices[draw] = np.linalg.matrix_power(implicit_step, _SUBSTEPS)
-    return matrices
+    return (kernels if compiled else steppers).implicit_steps(up, down, _SUBSTEPS)
 
 
 def nearest_nodes(nodes: np.ndarray, start: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -95,6 +95,33 @@ def _add_path(total: np.ndarray, path: int, loadings: np.ndarray, levels: np.nda
 
 
 @kernel
+def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:
+    """See `steppers.implicit_steps`. The Thomas algorithm, on all columns at once."""
+    count = up.shape[1] + 1
+    # Not zero: products would then pass through the subnormal numbers, which are slow.
+    matrices, scale = np.full((len(up), count, count), 1e-200), np.empty(count)
+    for draw in range(len(up)):
+        matrix, rise, fall, kept = matrices[draw], up[draw], down[draw], 1.0
+        for i in range(count):
+            matrix[i, i] = 1.0
+            scale[i] = 1 / (kept + (rise[i] if i < count - 1 else 0.0))
+            kept = 1 + (fall[i] * scale[i] * kept if i < count - 1 else 0.0)
+        for _ in range(steps):
+            for i in range(1, count):
+                _blend(matrix[i], 1.0, matrix[i - 1], fall[i - 1] * scale[i - 1])
+            _blend(matrix[-1], scale[-1], matrix[0], 0.0)
+            for i in range(count - 2, -1, -1):
+                _blend(matrix[i], scale[i], matrix[i + 1], rise[i] * scale[i])
+    return matrices
+
+
+@kernel
+def _blend(row: np.ndarray, keep: float, other: np.ndarray, share: float) -> None:
+    for j in range(len(row)):
+        row[j] = keep * row[j] + share * other[j]
+
+
+@kernel
 def geometric_prices(
     total: np.ndarray, seasonal: np.ndarray, owner: np.ndarray, knee: float, low: float, high: float
 ) -> None:

@@ -60,7 +60,7 @@ class Chain:
     def add(self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block) -> None:
         """See `Scheme`."""
         nodes, weights = chain_nodes(factor, self.nodes)
-        moves = transitions(nodes, weights, factor.speed * block.step)
+        moves = transitions(nodes, weights, factor.speed * block.step, block.compiled)
         first = nearest_nodes(nodes[block.owner], start, block.rng)
         engine, loadings = kernels if block.compiled else steppers, factor.loadings[block.owner]
         engine.walk(block.total, loadings, first, nodes, moves, block.owner, noise)

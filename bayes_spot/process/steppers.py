@@ -1,6 +1,6 @@
 """Moving one factor through time, in NumPy. `kernels` has faster twins, tested against these.
 
-Each function adds the factor's paths, times its (path, commodity) `loadings`, to `total`, which is
+A factor's paths, times its (path, commodity) `loadings`, are added to `total`, which is
 (commodity, path, day). Noise is (path, day).
 """
 
@@ -41,3 +41,12 @@ def walk(
     for day in range(noise.shape[1]):
         node = (edges[owner, node] <= noise[:, day, None] + 0.5).sum(axis=1)
         total[..., day] += loadings.T * nodes[owner, node]
+
+
+def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:
+    """(I − G)^−steps for each draw's generator G, given its rates across each gap between nodes."""
+    gaps = np.arange(up.shape[1])
+    system = np.zeros((len(up), len(gaps) + 1, len(gaps) + 1))
+    system[:, gaps, gaps + 1], system[:, gaps + 1, gaps] = -up, -down
+    system += np.eye(len(gaps) + 1) * (1 - system.sum(axis=2, keepdims=True))
+    return np.linalg.matrix_power(system, -steps)
