@@ -1,4 +1,4 @@
-"""What the compiled kernels share: their options, their cache, and an exponential that vectorises."""
+"""What the compiled kernels share: options, a cache, and an exponential that vectorises."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from timing import best_time
 import bayes_spot as bs
 from bayes_spot.process.forecast import make_simulator, valuation_date
 
-PATHS, DAYS = 20_000, 783
+PATHS, DAYS = 40_000, 783  # As in a default risk calculation.
 FIT, PLANT = bs.fixed_fit("paper"), bs.Plant()
 DATES = FIT.frame.calendar.after(valuation_date(FIT.draws, None), DAYS)
 SIMULATOR = make_simulator(FIT.draws, None, DATES)

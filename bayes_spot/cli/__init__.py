@@ -7,6 +7,7 @@ keeps `--help` instant.
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import os
 import signal
@@ -26,6 +27,16 @@ COMMAND_MODULES = (
     "backtest",
     "coverage",
 )
+
+
+def console_script() -> int:
+    """`main`, in a process of its own."""
+    # The libraries make a million lasting objects. Looking through them for cycles, again and
+    # again and then on the way out, takes seconds.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

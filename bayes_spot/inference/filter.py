@@ -87,6 +87,6 @@ def daily_log_likelihood(draws: Draws, history: History) -> xr.DataArray:
 
 def _kalman_terms(residuals: np.ndarray, factors: list[Factor], step: float) -> np.ndarray:
     speed, sd, mean = np.transpose([(f.speed, f.sd, f.mean) for f in factors])
-    loadings = np.column_stack([factor.loadings for factor in factors])
+    loadings = np.array([factor.loadings for factor in factors]).T.copy()
     centred = residuals - (loadings @ mean)[:, None]
     return kalman.run_filter((0,) * len(factors), centred, step * speed, sd**2, loadings)[1]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_spot.compiled import kernel
-from bayes_spot.process.kalman import run_filter
-from bayes_spot.simd import Size, padded, put, row, total, width
+from bayes_spot.process.kalman import daily_decays, run_filter
+from bayes_spot.simd import Size, put, row, total
 
 
 @kernel
@@ -24,11 +24,10 @@ def kalman_logp(
     """
     n, days = len(size), residuals.shape[1]
     _, terms, predicted, crosses, updates = run_filter(size, residuals, rate, variance, loadings)
-    exposures, decays = padded(size, loadings), padded(size, np.exp(-rate))
-    gas, power, decay = row(size, exposures, 0), row(size, exposures, 1), row(size, decays, 0)
-    stationary = row(size, padded(size, variance), 0)
-    d_residuals, d_deficit = np.empty((2, days)), np.zeros((n, width(size)))
-    d_mean = d_gas = d_power = d_stationary = d_log_decay = zero = row(size, d_deficit, 0)
+    gas, power, stationary = row(size, loadings, 0), row(size, loadings, 1), row(size, variance)
+    decays, halves = daily_decays(rate), loadings / 2
+    d_residuals, d_deficit, pair = np.empty((2, days)), np.zeros((n, n)), np.empty((2, n))
+    d_mean = d_gas = d_power = d_stationary = d_rate = zero = row(size, d_deficit, 0)
     logp = 0.0
 
     for t in range(days - 1, -1, -1):
@@ -39,10 +38,12 @@ def kalman_logp(
         gain_g, gain_p = cross_g * gg + cross_p * gp, cross_g * gp + cross_p * pp
         logp += weight * terms[t]
 
+        put(gain_g, pair, 0)
+        put(gain_p, pair, 1)
         pulled_g = pulled_p = zero
         for a in range(n):
-            pulled_g += row(size, d_deficit, a) * gain_g[a]
-            pulled_p += row(size, d_deficit, a) * gain_p[a]
+            pulled_g += row(size, d_deficit, a) * pair[0, a]
+            pulled_p += row(size, d_deficit, a) * pair[1, a]
         along_g, along_p = total(d_mean * gain_g), total(d_mean * gain_p)
         d_residuals[0, t] = d_new_g = along_g - weight * scaled_g
         d_residuals[1, t] = d_new_p = along_p - weight * scaled_p
@@ -59,21 +60,25 @@ def kalman_logp(
         d_stationary += d_cross_g * gas + d_cross_p * power
         d_mean -= gas * d_new_g + power * d_new_p
 
+        put(d_cross_g, pair, 0)
+        put(d_cross_p, pair, 1)
+        for a in range(n):
+            d_row = row(size, d_deficit, a) + d_cross_g * halves[0, a] + d_cross_p * halves[1, a]
+            d_row = d_row + row(size, halves, 0) * pair[0, a] + row(size, halves, 1) * pair[1, a]
+            put(d_row, d_deficit, a)
         by_rows = zero
         for a in range(n):
-            deficit = row(size, predicted, t, a)
-            d_gas += deficit * d_cross_g[a]
-            d_power += deficit * d_cross_p[a]
-            outer = gas * d_cross_g[a] + power * d_cross_p[a]
-            outer += d_cross_g * loadings[0, a] + d_cross_p * loadings[1, a]
-            d_row = row(size, d_deficit, a) + outer * 0.5
-            by_rows += d_row * deficit
-            put(d_row * (decay * decays[0, a]), d_deficit, a)
-        d_log_decay += by_rows * 2 + d_mean * mean
-        d_mean *= decay
+            deficit, d_row = row(size, predicted, t, a), row(size, d_deficit, a)
+            d_gas += deficit * pair[0, a]
+            d_power += deficit * pair[1, a]
+            by_rows += deficit * d_row
+            put(d_row * row(size, decays, a), d_deficit, a)
+        d_rate -= by_rows * 2 + d_mean * mean
+        d_mean *= row(size, decays, n)
 
-    d_rate, d_variance, d_loadings = np.empty(n), np.empty(n), np.empty((2, n))
-    for a in range(n):
-        d_rate[a], d_variance[a] = -d_log_decay[a], d_stationary[a]
-        d_loadings[0, a], d_loadings[1, a] = d_gas[a], d_power[a]
-    return (logp if np.isfinite(logp) else -np.inf), d_residuals, d_rate, d_variance, d_loadings
+    by_rate, by_variance, by_loadings = np.empty(n), np.empty(n), np.empty((2, n))
+    put(d_rate, by_rate)
+    put(d_stationary, by_variance)
+    put(d_gas, by_loadings, 0)
+    put(d_power, by_loadings, 1)
+    return (logp if np.isfinite(logp) else -np.inf), d_residuals, by_rate, by_variance, by_loadings

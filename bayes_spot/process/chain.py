@@ -47,9 +47,10 @@ def transitions(
     return (kernels if compiled else steppers).implicit_steps(up, down, _SUBSTEPS)
 
 
-def nearest_nodes(nodes: np.ndarray, start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For each row of nodes, one of the two round `start`, at random so as to keep its mean."""
-    rows = np.arange(len(nodes))
-    above = np.clip((nodes < start[:, None]).sum(axis=1), 1, nodes.shape[1] - 1)
-    low, high = nodes[rows, above - 1], nodes[rows, above]
-    return above - (rng.random(len(nodes)) >= (start - low) / (high - low))
+def nearest_nodes(
+    nodes: np.ndarray, owner: np.ndarray, start: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """For each path, one of the two nodes round `start`, at random so as to keep its mean."""
+    above = np.clip(kernels.count_below(nodes, owner, start), 1, nodes.shape[1] - 1)
+    low, high = nodes[owner, above - 1], nodes[owner, above]
+    return above - (rng.random(len(start)) >= (start - low) / (high - low))

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_spot.compiled import kernel
-from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.factors import Factor
 from bayes_spot.process.laws import Law, QuasiSaddlepointNIG, Shape
 from bayes_spot.process.noise import to_normal
@@ -78,7 +77,7 @@ class Euler:
             [delta, loc, decay, factor.mean * (1 - decay), low, (_TABLE - 1) / (high - low)]
         )
         paths = _advance(table, by_draw, block.owner, start.copy(), noise, float(self.milstein))
-        block.total[COMMODITIES.index(factor.target)] += paths
+        block.total_for(factor)[:] += paths
 
 
 @kernel

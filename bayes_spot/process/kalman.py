@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_spot.compiled import kernel
-from bayes_spot.simd import Size, padded, put, row, total, width
+from bayes_spot.simd import Size, put, row, total
 
 _LOG_2PI = np.log(2 * np.pi)
 
@@ -26,20 +26,22 @@ def run_filter(
     numbers, zero for a missing price) followed by its product with them (two).
     """
     n, days = len(size), residuals.shape[1]
-    state, predicted = np.zeros((n + 1, width(size))), np.empty((days, n + 1, width(size)))
+    state, predicted = np.zeros((n + 1, n)), np.empty((days, n + 1, n))
     terms, determinants = np.empty(days), np.empty(days)
-    crosses, updates = np.empty((days, 2, width(size))), np.empty((days, 5))
-    exposures, decays = padded(size, loadings), padded(size, np.exp(-rate))
-    gas, power, decay = row(size, exposures, 0), row(size, exposures, 1), row(size, decays, 0)
-    stationary = row(size, padded(size, variance), 0)
+    crosses, updates = np.empty((days, 2, n)), np.empty((days, 5))
+    gas, power, stationary = row(size, loadings, 0), row(size, loadings, 1), row(size, variance)
+    decays = daily_decays(rate)
 
     for t in range(days):
-        mean, cross_g, cross_p = row(size, state, n) * decay, stationary * gas, stationary * power
+        mean = row(size, state, n) * row(size, decays, n)
+        cross_g, cross_p = stationary * gas, stationary * power
         for a in range(n):
-            deficit = row(size, state, a) * (decay * decays[0, a])
+            deficit = row(size, state, a) * row(size, decays, a)
             put(deficit, predicted, t, a)
             cross_g += deficit * loadings[0, a]
             cross_p += deficit * loadings[1, a]
+        put(cross_g, crosses, t, 0)
+        put(cross_p, crosses, t, 1)
 
         has_g, has_p = not np.isnan(residuals[0, t]), not np.isnan(residuals[1, t])
         new_g = residuals[0, t] - total(mean * gas) if has_g else 0.0
@@ -54,11 +56,10 @@ def run_filter(
 
         gain_g, gain_p = cross_g * gg + cross_p * gp, cross_g * gp + cross_p * pp
         for a in range(n):
-            put(row(size, predicted, t, a) - gain_g * cross_g[a] - gain_p * cross_p[a], state, a)
+            deficit = row(size, predicted, t, a) - gain_g * crosses[t, 0, a]
+            put(deficit - gain_p * crosses[t, 1, a], state, a)
         put(mean + cross_g * scaled_g + cross_p * scaled_p, state, n)
         put(mean, predicted, t, n)
-        put(cross_g, crosses, t, 0)
-        put(cross_p, crosses, t, 1)
         for k, value in enumerate((gg, gp, pp, scaled_g, scaled_p)):
             updates[t, k] = value
 
@@ -67,11 +68,22 @@ def run_filter(
     return state, terms, predicted, crosses, updates
 
 
+@kernel
+def daily_decays(rate: np.ndarray) -> np.ndarray:
+    """What a day multiplies each entry of a state by."""
+    n = len(rate)
+    decays = np.empty((n + 1, n))
+    for a in range(n + 1):
+        for b in range(n):
+            decays[a, b] = np.exp(-rate[b] - (rate[a] if a < n else 0.0))
+    return decays
+
+
 def last_states(
     residuals: np.ndarray, rate: np.ndarray, variance: np.ndarray, loadings: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The last day's filtered mean and covariance, for inputs with a leading draw axis."""
     n = rate.shape[1]
     inputs = zip(*map(np.ascontiguousarray, (residuals, rate, variance, loadings)), strict=True)
-    states = np.array([run_filter((0,) * n, *draw)[0] for draw in inputs])[..., :n]
+    states = np.array([run_filter((0,) * n, *draw)[0] for draw in inputs])
     return states[:, n], states[:, :n] + variance[:, None] * np.eye(n)

@@ -22,19 +22,21 @@ def autoregress(
     noise: np.ndarray,
 ) -> None:
     """See `steppers.autoregress`."""
-    levels = np.empty(noise.shape[1])
     for path in range(len(noise)):
-        row, keep = noise[path], decay[path]
+        row, gas, power, keep = noise[path], total[0, path], total[1, path], decay[path]
+        on_gas, on_power = loadings[path]
         pull, size, level = mean[path] * (1 - keep), scale[path], start[path]
         for day in range(len(row)):
-            levels[day] = level = keep * level + (pull + size * to_normal(row[day]))
-        _add_path(total, path, loadings, levels)
+            level = keep * level + (pull + size * to_normal(row[day]))
+            if on_gas:
+                gas[day] += on_gas * level
+            if on_power:
+                power[day] += on_power * level
 
 
 @kernel
 def walk(
     total: np.ndarray,
-    loadings: np.ndarray,
     start: np.ndarray,
     nodes: np.ndarray,
     moves: np.ndarray,
@@ -42,7 +44,7 @@ def walk(
     noise: np.ndarray,
 ) -> None:
     """See `steppers.walk`. The noise's leading bits look up where in a row its search can begin."""
-    count, levels = nodes.shape[1], np.empty((2, noise.shape[1]))
+    count, spare = nodes.shape[1], np.zeros(noise.shape[1])
     edges, guide = np.empty((count, count), np.uint32), np.empty((count, _GUIDES), np.uint8)
     path = 0
     while path < len(noise):
@@ -52,11 +54,11 @@ def walk(
         beside = path + (path + 1 < len(noise) and owner[path + 1] == owner[path])
         values, noise_a, noise_b = nodes[owner[path]], noise[path], noise[beside]
         a, b = np.uint64(start[path]), np.uint64(start[beside])
+        total_a, total_b = total[path], total[beside] if beside > path else spare
         for day in range(len(noise_a)):
             a, b = _move(a, noise_a[day], edges, guide), _move(b, noise_b[day], edges, guide)
-            levels[0, day], levels[1, day] = values[a], values[b]
-        for done in range(path, beside + 1):
-            _add_path(total, done, loadings, levels[done - path])
+            total_a[day] += values[a]
+            total_b[day] += values[b]
         path = beside + 1
 
 
@@ -83,15 +85,6 @@ def _tabulate(moves: np.ndarray, edges: np.ndarray, guide: np.ndarray) -> None:
             if reach > filled:
                 guide[node, filled:reach] = to
                 filled = reach
-
-
-@kernel
-def _add_path(total: np.ndarray, path: int, loadings: np.ndarray, levels: np.ndarray) -> None:
-    for side in range(2):
-        loading = loadings[path, side]
-        if loading:
-            for day in range(len(levels)):
-                total[side, path, day] += loading * levels[day]
 
 
 @kernel
@@ -135,3 +128,12 @@ def geometric_prices(
         else:
             for day in range(len(row)):
                 row[day] = min(max(simd_exp(level[day] + row[day]), low), high)
+
+
+@kernel
+def count_below(table: np.ndarray, owner: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How many entries of the ascending row `table[owner[i]]` are below `values[i]`."""
+    counts = np.empty(len(values), dtype=np.intp)
+    for i in range(len(values)):
+        counts[i] = np.searchsorted(table[owner[i]], values[i])
+    return counts

@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process import kernels, steppers
 from bayes_spot.process.chain import chain_nodes, nearest_nodes, transitions
 from bayes_spot.process.euler import Euler
@@ -29,6 +30,10 @@ class Block:
     step: float
     rng: np.random.Generator
     compiled: bool = True
+
+    def total_for(self, spike: Factor) -> np.ndarray:
+        """The total of the one commodity that a spike moves."""
+        return self.total[COMMODITIES.index(spike.target)]
 
 
 class Scheme(Protocol):
@@ -61,9 +66,9 @@ class Chain:
         """See `Scheme`."""
         nodes, weights = chain_nodes(factor, self.nodes)
         moves = transitions(nodes, weights, factor.speed * block.step, block.compiled)
-        first = nearest_nodes(nodes[block.owner], start, block.rng)
-        engine, loadings = kernels if block.compiled else steppers, factor.loadings[block.owner]
-        engine.walk(block.total, loadings, first, nodes, moves, block.owner, noise)
+        first = nearest_nodes(nodes, block.owner, start, block.rng)
+        engine = kernels if block.compiled else steppers
+        engine.walk(block.total_for(factor), first, nodes, moves, block.owner, noise)
 
 
 SCHEMES: dict[str, Scheme] = {"chain": Chain(), "euler": Euler(), "milstein": Euler(milstein=True)}

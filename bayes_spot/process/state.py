@@ -7,6 +7,7 @@ import numpy as np
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.kalman import last_states
+from bayes_spot.process.kernels import count_below
 
 MEMORY = 500  # Trading days. Older prices say next to nothing more about today's factors.
 _CANDIDATES = 32
@@ -19,9 +20,7 @@ def stationary_state(draws: Draws, owner: np.ndarray, rng: np.random.Generator) 
         if factor.spec.spiky:
             u, weights = factor.law.nodes(factor.shape, count=128)
             delta, loc = factor.scale_and_location()
-            columns.append(
-                loc[owner] + delta[owner] * u[owner, _choose(weights.cumsum(axis=1)[owner], rng)]
-            )
+            columns.append(loc[owner] + delta[owner] * u[owner, _choose(weights, owner, rng)])
         else:
             columns.append(rng.normal(factor.mean[owner], factor.sd[owner]))
     return np.column_stack(columns)
@@ -56,8 +55,8 @@ class LatestState:
                 log_ratio += factor.law.log_kernel((x - loc) / delta, shape)
                 log_ratio += 0.5 * ((x - factor.mean[owner, None]) / factor.sd[owner, None]) ** 2
         ratio = np.exp(log_ratio - log_ratio.max(axis=1, keepdims=True))
-        chosen = _choose(ratio.cumsum(axis=1), rng)
-        return candidates[np.arange(len(owner)), :, chosen]
+        paths = np.arange(len(owner))
+        return candidates[paths, :, _choose(ratio, paths, rng)]
 
     def moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
         """The Kalman filter's mean and covariance of the factors, by draw."""
@@ -69,6 +68,7 @@ class LatestState:
         return mean + means, covariance
 
 
-def _choose(cumulative: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One column index for each row, given its cumulative weights."""
-    return (cumulative < rng.random((len(cumulative), 1)) * cumulative[:, -1:]).sum(axis=1)
+def _choose(weights: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A column at random from each of these rows of weights."""
+    cumulative = weights.cumsum(axis=1)
+    return count_below(cumulative, rows, rng.random(len(rows)) * cumulative[rows, -1])

@@ -1,8 +1,4 @@
-"""Moving one factor through time, in NumPy. `kernels` has faster twins, tested against these.
-
-A factor's paths, times its (path, commodity) `loadings`, are added to `total`, which is
-(commodity, path, day). Noise is (path, day).
-"""
+"""Moving one factor through time, in NumPy. `kernels` has faster twins, tested against these."""
 
 from __future__ import annotations
 
@@ -20,7 +16,10 @@ def autoregress(
     scale: np.ndarray,
     noise: np.ndarray,
 ) -> None:
-    """AR(1) paths, whose start and parameters are by path."""
+    """Add AR(1) paths, times their (path, commodity) loadings, to a (commodity, path, day) total.
+
+    The start and the parameters are by path, and the noise is (path, day).
+    """
     level = start
     for day, normals in enumerate(to_normals(noise).T):
         level = mean + decay * (level - mean) + scale * normals
@@ -29,18 +28,20 @@ def autoregress(
 
 def walk(
     total: np.ndarray,
-    loadings: np.ndarray,
     start: np.ndarray,
     nodes: np.ndarray,
     moves: np.ndarray,
     owner: np.ndarray,
     noise: np.ndarray,
 ) -> None:
-    """Markov chain paths from the nodes `start`. `moves` are probabilities, as (draw, from, to)."""
+    """Add Markov chain paths from the nodes `start` to one commodity's (path, day) total.
+
+    `moves` are probabilities, as (draw, from, to).
+    """
     edges, node = moves[..., :-1].cumsum(axis=2) * LEVELS, start
     for day in range(noise.shape[1]):
         node = (edges[owner, node] <= noise[:, day, None] + 0.5).sum(axis=1)
-        total[..., day] += loadings.T * nodes[owner, node]
+        total[:, day] += nodes[owner, node]
 
 
 def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:

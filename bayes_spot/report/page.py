@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -83,15 +84,17 @@ def _pictures(found: Findings) -> dict[str, str]:
     fan = partial(risk_plots.fan, risk.simulate(_FAN_PATHS), history=history, plant=found.plant)
     series = ("gas", "power", "spread") if found.plant else ("gas", "power")
     shown = risk.horizons[:4]
-    pictures = {
-        "losses": _picture([partial(risk_plots.losses, item) for item in shown], 2.6),
-        "fans": _picture([partial(fan, name) for name in series], 2.1 * len(series), stacked=True),
-    }
+    with ThreadPoolExecutor(1) as pool:  # The checks simulate while Matplotlib draws.
+        checking = pool.submit(lambda: found.checks)
+        pictures = {
+            "losses": _picture([partial(risk_plots.losses, item) for item in shown], 2.6),
+            "fans": _picture([partial(fan, x) for x in series], 2.1 * len(series), stacked=True),
+        }
     if found.plant:
         plots = [partial(risk_plots.monthly, risk, x) for x in ("running_days", "margin")]
         pictures["monthly"] = _picture(plots, 2.3)
-    if found.checks:
-        pictures["checks"] = _picture([partial(check_plots.checks, found.checks)], 4.2)
+    if checks := checking.result():
+        pictures["checks"] = _picture([partial(check_plots.checks, checks)], 4.2)
     if found.sensitivity is not None:
         pictures["var"] = _picture([partial(risk_plots.var_posterior, x) for x in shown], 2.3)
         pictures["sources"] = _picture([partial(risk_plots.sources, risk)], 2.0)

@@ -70,7 +70,9 @@ def test_changed_prices_or_settings_are_not_resumed(prices, expected, tmp_path):
 @pytest.mark.skipif(os.name != "posix", reason="sends Ctrl-C to a process group")
 def test_ctrl_c_stops_a_script_that_has_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
-        "import time\n"
+        "import signal, time\n"
+        # A background job inherits an ignored Ctrl-C.
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from bayes_spot.evaluation.workers import Runner, Task\n"
         "print('started', flush=True)\n"
         "tasks = [Task(str(x), time.sleep, (x,)) for x in (0, 3600, 3601)]\n"

@@ -11,7 +11,7 @@ def logp(residuals, rate, *rest):
     return kalman_logp((0,) * len(rate), residuals, rate, *rest)
 
 
-@pytest.fixture(params=[3, 6], ids=["one register", "two registers"])
+@pytest.fixture(params=[3, 6], ids="{} factors".format)
 def inputs(request):
     rng, factors = np.random.default_rng(0), request.param
     residuals = rng.normal(0, 0.4, (2, DAYS))
