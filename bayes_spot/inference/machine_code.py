@@ -24,6 +24,7 @@ from numba.core.serialize import dumps
 from bayes_spot.errors import InputError
 from bayes_spot.files import atomic
 
+_FOLDER = Path(pytensor.config.base_compiledir) / "bayes_spot"
 _LIBRARIES = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
 
 
@@ -69,4 +70,4 @@ def _cache_file(key: str) -> Path:
     ):
         for source in sorted(package.glob(pattern)):
             digest.update(source.read_bytes())
-    return Path(pytensor.config.base_compiledir) / "bayes_spot" / digest.hexdigest()[:32]
+    return _FOLDER / digest.hexdigest()[:32]

@@ -49,3 +49,8 @@ def test_gradients_match_finite_differences(inputs, which):
             moved[which][index] += step
             values.append(logp(*moved, weights)[0])
         assert found[index] == pytest.approx((values[0] - values[1]) / 2e-6, rel=1e-5, abs=1e-5)
+
+
+def test_an_array_in_the_wrong_order_is_refused():
+    with pytest.raises(TypeError, match="C-contiguous"):
+        logp(np.ones((2, 1)), np.ones(3), np.ones(3), np.ones((3, 2)).T, np.ones(1))
