@@ -26,6 +26,11 @@ def register(commands: argparse._SubParsersAction) -> None:
     )
     parser.add_argument("--histories", type=int, metavar="N", help="how many (default: 100)")
     parser.add_argument("--days", type=int, metavar="N", help="in each history (default: 1400)")
+    parser.add_argument(
+        "--vary",
+        action="store_true",
+        help="give each history a posterior draw as its truth, rather than the point estimate",
+    )
     add_plant_options(parser)
     add_study_options(parser, draws=400)
     parser.set_defaults(handler=run)
@@ -38,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
 
     keywords = study_keywords(args, "histories", "days")
     with quiet():
-        result = coverage(open_fit(args.truth), plant_from(args), **keywords)
+        result = coverage(open_fit(args.truth), plant_from(args), vary=args.vary, **keywords)
     finish(args, result, _show)
 
 

@@ -58,7 +58,7 @@ class Coverage(Study):
     def summary(self) -> pd.DataFrame:
         """By quantity: coverage with its binomial error, the side of the misses, and the width.
 
-        `truth` and `width` are medians over the histories. Only the VaR's truth varies.
+        `truth` and `width` are medians over the histories.
         """
         rows = self.intervals
         groups = rows.assign(
@@ -109,6 +109,7 @@ def coverage(
     *,
     histories: int = 100,
     days: int = 1400,
+    vary: bool = False,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -123,6 +124,8 @@ def coverage(
         plant: whose VaR is tested, at 95% for the short position; by default `Plant()`.
         histories: how many to simulate and fit. A later run with more reuses those under `out`.
         days: trading days in each.
+        vary: take each history's truth from a posterior draw of its own. A parameter that the data
+            hardly move has its point estimate in the middle of its prior, and so is always covered.
         seed, workers, scheduler, out, progress: as for `backtest`.
         **fit_options: for `fit`, such as `method` or `adjust`. Chains default to 2 × 400 after
             200, and the method to that of the fit.
@@ -137,12 +140,17 @@ def coverage(
     sampling = short_chains(fit_options, _DRAWS)
     if sampling["method"] == "classical":
         raise InputError("The classical method gives no intervals. Choose a Bayesian method.")
+    if vary and len(source.draws) == 1:
+        raise InputError("Only a Bayesian fit has draws to vary the truth by. Leave out --vary.")
     known = Truth.of(source, _assumed_scheme(source, sampling))
 
-    tasks = [
-        Task(f"history {i}", _trial, (known, days, plant, sampling, derive_seed(seed, i)))
-        for i in range(histories)
-    ]
+    def task(i: int) -> Task:
+        own = derive_seed(seed, i)
+        values = source.draws.values[[own % len(source.draws)]] if vary else known.values
+        truth = replace(known, values=values)
+        return Task(f"history {i}", _trial, (truth, days, plant, sampling, own))
+
+    tasks = [task(i) for i in range(histories)]
     outcomes = runner.run(tasks, "Coverage")
     require_some(outcomes)
     trials = {i: x.value for i, x in enumerate(outcomes) if x.error is None}
@@ -156,7 +164,7 @@ def coverage(
     tally = Tally.count(outcomes, (trial["fit"] for trial in trials.values()))
     fate = f"Counted as misses, they would multiply each coverage by {len(trials) / histories:.2f}."
     settings = {"truth": source.spec.name, "histories": histories, "days": days, "prob": _PROB}
-    settings |= {"plant": plant.describe(), "scheme": known.scheme, "seed": seed}
+    settings |= {"plant": plant.describe(), "scheme": known.scheme, "seed": seed, "vary": vary}
     result = Coverage(settings | sampling, tally, (), (*tally.problems(fate),), intervals)
     result = replace(result, notes=_headline(result))
     result._announce(out)

@@ -11,7 +11,8 @@ import numpy as np
 
 from bayes_spot.inference.density import Density
 
-_BLOCKS = 24
+_BLOCKS, _FOLDS = 24, 10
+_CLEARLY_MORE = 1 + 2 * np.sqrt(2 / (_BLOCKS - 1))  # Two standard errors of a variance.
 
 
 def matrix_power(matrix: np.ndarray, power: float, floor: float) -> np.ndarray:
@@ -26,6 +27,28 @@ def stretch_matrix(curvature: np.ndarray, variability: np.ndarray) -> np.ndarray
     return inverse_root @ matrix_power(inverse_root @ variability @ inverse_root, -0.5, 1.0) @ root
 
 
+def simulated_variability(
+    errors: np.ndarray, curvature: np.ndarray, prior: np.ndarray
+) -> np.ndarray:
+    """J, from the errors of the mode on simulated histories and the prior's curvature.
+
+    Chance spreads a sample covariance's eigenvalues, and the stretch heeds only the large ones. So
+    each is measured on errors that had no part in choosing its direction.
+    """
+    root, inverse_root = (matrix_power(curvature, power, 1e-2) for power in (0.5, -0.5))
+    scores, known = (errors - errors.mean(axis=0)) @ root, inverse_root @ prior @ inverse_root
+
+    def second_moment(rows: np.ndarray) -> np.ndarray:
+        return rows.T @ rows / len(rows) + known
+
+    fold, values = np.arange(len(scores)) % _FOLDS, np.zeros(len(curvature))
+    for k in range(_FOLDS):
+        directions = np.linalg.eigh(second_moment(scores[fold != k]))[1]
+        values += np.diag(directions.T @ second_moment(scores[fold == k]) @ directions) / _FOLDS
+    directions = root @ np.linalg.eigh(second_moment(scores))[1]
+    return directions * values @ directions.T
+
+
 def observed_variability(density: Density, theta: np.ndarray) -> np.ndarray:
     """The variance of each element of the score, from how it differs between parts of the history.
 
@@ -38,6 +61,10 @@ def observed_variability(density: Density, theta: np.ndarray) -> np.ndarray:
 
 
 def at_least(covariance: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """The covariance, with its correlations kept and its diagonal raised to `variances`."""
-    scale = np.sqrt(np.maximum(variances / np.maximum(np.diag(covariance), 1e-12), 1))
+    """The covariance, with its correlations kept and its diagonal raised to `variances`.
+
+    Those are noisy, so one that is only a little larger does not count.
+    """
+    ratio = variances / np.maximum(np.diag(covariance), 1e-12)
+    scale = np.sqrt(np.where(ratio > _CLEARLY_MORE, ratio, 1))
     return covariance * np.outer(scale, scale)

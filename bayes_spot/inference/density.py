@@ -47,7 +47,9 @@ class Density:
     ) -> Density:
         """Compile the PyMC model, unless one of the same structure has been compiled before."""
         spec = frame.spec.to_dict()
-        key = json.dumps([*(spec[x] for x in _STRUCTURE), frame.calendar.name, repr(likelihood)])
+        key = json.dumps(
+            [*(spec[x] for x in _STRUCTURE), frame.calendar.name, likelihood.structure]
+        )
         # The source of a user's own law could change unseen, so its code is not kept on disk.
         laws = [LAWS[factor.law] for factor in frame.spec.factors]
         ours = all(type(law).__module__ == Law.__module__ for law in laws)

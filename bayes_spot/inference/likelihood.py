@@ -30,6 +30,11 @@ class Likelihood(ABC):
     widths: ClassVar[bool] = True
     scheme: ClassVar[str] = "chain"
 
+    @property
+    def structure(self) -> str:
+        """What settles the graph of `terms`. Likelihoods that share it share compiled code."""
+        return type(self).__name__
+
     def arrays(self, frame: Frame, prices: np.ndarray, regressors: np.ndarray) -> Arrays:
         """The data, from prices given as (commodity, day)."""
         return {
@@ -40,7 +45,7 @@ class Likelihood(ABC):
         }
 
     def refined(self, pilot: Draws) -> Likelihood:
-        """The likelihood to use once a first estimate is known. It must compile the same."""
+        """The likelihood to use once a first estimate is known. It keeps the `structure`."""
         return self
 
     def for_simulated(

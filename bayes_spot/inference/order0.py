@@ -8,7 +8,7 @@ both steps remove much of the slow factors.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
@@ -41,7 +41,12 @@ class OrderZero(Likelihood):
 
     tempered: bool = True
     rule: Rule = "split"
-    guards: tuple[int | None, ...] = field(default=(None, None), compare=False)
+    guards: tuple[int | None, ...] = (None, None)
+
+    @property
+    def structure(self) -> str:
+        """The tempering and the guards change only the arrays."""
+        return f"{super().structure}, {self.rule}"
 
     def refined(self, pilot: Draws) -> Likelihood:
         """Guard each day by three lifetimes of its commodity's slowest spike."""

@@ -13,6 +13,7 @@ from bayes_spot.inference.adjustment import (
     at_least,
     matrix_power,
     observed_variability,
+    simulated_variability,
     stretch_matrix,
 )
 from bayes_spot.inference.coordinates import Coordinates
@@ -100,13 +101,13 @@ class Posterior:
         curvature = matrix_power(self.density.curvature(self.mode)[block], 1, floor=0.2)
         basis = np.eye(len(self.mode))[:, dynamic] @ matrix_power(curvature, -0.5, floor=0.2)
         errors = self._bootstrap_errors(basis, rng, cores)
-        variability = at_least(
-            np.atleast_2d(np.cov(errors[:, dynamic] @ curvature, rowvar=False)),
-            observed_variability(self.density, self.mode)[dynamic],
-        )
         prior = self.density.given(power=0.0).curvature(self.mode)[block]
+        variability = at_least(
+            simulated_variability(errors[:, dynamic], curvature, prior),
+            observed_variability(self.density, self.mode)[dynamic] + np.diag(prior),
+        )
         stretch = np.eye(len(self.mode))
-        stretch[block] = stretch_matrix(curvature, variability + prior)
+        stretch[block] = stretch_matrix(curvature, variability)
         centre = self.mode - errors.mean(axis=0)
         density = self.density.given(offset=self.mode - stretch @ centre, stretch=stretch)
         return replace(self, density=density, mode=_find_mode(density, [centre]))

@@ -85,11 +85,21 @@ def test_an_exact_likelihood_covers_and_the_true_var_is_that_of_the_risk_command
     np.testing.assert_allclose(true_var, risk.horizons[0].var.predictive, rtol=0.06)
 
 
+@pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
+def test_varied_truths_are_posterior_draws(small_fit):
+    quick = {"adjust": False, "draws": 20, "tune": 20, "workers": 1, "progress": False}
+    study = bs.coverage(small_fit, histories=2, days=400, vary=True, **quick)
+    truths = set(study.intervals.query("parameter == 'shared_sd'")["truth"])
+    assert len(truths) == 2
+    assert truths <= set(small_fit.idata["posterior"]["shared_sd"].to_numpy().flat)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"method": "classical"}, "no intervals"),
         ({"truth": "gaussian"}, "free parameters"),
+        ({"vary": True}, "Only a Bayesian fit"),
         ({"days": 100}, "days"),
         ({"histories": 0}, "histories"),
     ],

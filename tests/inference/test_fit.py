@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import norm
 
 import bayes_spot as bs
-from bayes_spot.inference.adjustment import stretch_matrix
+from bayes_spot.inference.adjustment import simulated_variability, stretch_matrix
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.methods import make_posterior
 from bayes_spot.prices.calendar import CALENDARS
@@ -62,6 +62,20 @@ def test_the_stretch_gives_the_sandwich_and_never_sharpens():
     sandwich = curvature @ np.linalg.inv(variability) @ curvature
     np.testing.assert_allclose(stretch.T @ curvature @ stretch, sandwich, atol=1e-10)
     np.testing.assert_allclose(stretch_matrix(curvature, curvature / 3), np.eye(4), atol=1e-10)
+
+
+def test_cross_validation_keeps_real_variability_and_drops_much_of_the_chance():
+    variances = np.array([9.0] + [1.0] * 19)
+    errors = np.random.default_rng(0).standard_normal((50, 120, 20)) * np.sqrt(variances)
+
+    def widths(variability):
+        stretches = [stretch_matrix(np.eye(20), variability(x)) for x in errors]
+        return np.diag(np.linalg.inv(stretches).mean(axis=0))
+
+    ours = widths(lambda x: simulated_variability(x, np.eye(20), np.zeros((20, 20))))
+    plain = widths(lambda x: np.cov(x.T))
+    assert ours[0] == pytest.approx(3, rel=0.05)
+    assert 0 < ours[1:].mean() - 1 < 0.75 * (plain[1:].mean() - 1)
 
 
 def test_units_change_only_the_intercept(prices):
