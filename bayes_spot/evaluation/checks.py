@@ -48,6 +48,11 @@ class Checks:
     since: pd.Timestamp
 
     @property
+    def threshold(self) -> float:
+        """The p-value under which a check fails."""
+        return _FAMILY_LEVEL / self.replicates.shape[1]
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """A sentence for each group of statistics that the model misses."""
         texts = []

@@ -90,9 +90,10 @@ def fan(
         low, high = ax.get_ylim()
         recent = history[-max(len(paths.dates), 500) :]
         ax.plot(recent.index, values(recent), color=INK, linewidth=0.5, label="history")
-        # One past spike would flatten the fan, so the view leaves out the most extreme days.
-        least, most = np.nanquantile(values(recent), [0.005, 0.98])
-        ax.set_ylim(min(low, least - 0.1 * abs(least)), max(high, most + 0.3 * abs(most)))
+        # One past spike would flatten the fan, so the view holds only what lasted a few days.
+        lasting = pd.Series(values(recent)).dropna().rolling(5, min_periods=1).median()
+        least, most = lasting.min(), lasting.max()
+        ax.set_ylim(min(low, least - 0.1 * abs(least)), max(high, most + 0.1 * abs(most)))
     if series == "spread":
         ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set(ylabel="spark spread" if series == "spread" else f"{series} price")
