@@ -127,7 +127,7 @@ def _assemble(found: Estimate, history: History, settings: Settings | None) -> F
     tree = to_tree(found.draws, found.chains, history, **groups)
     if settings and "sample_stats" in groups:
         diagnostics = Diagnostics.measure(tree["posterior"].to_dataset(), groups["sample_stats"])
-        cautions += diagnostics.problems + _unadjusted_caution(frame.spec, settings)
+        cautions += diagnostics.problems + _comparison_cautions(frame.spec, settings)
     for text in cautions:
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
     return Fit(
@@ -143,10 +143,13 @@ def _assemble(found: Estimate, history: History, settings: Settings | None) -> F
     )
 
 
-def _unadjusted_caution(spec: ModelSpec, settings: Settings) -> list[str]:
-    if settings.adjust or settings.method == "filter" or not any(f.spiky for f in spec.factors):
+def _comparison_cautions(spec: ModelSpec, settings: Settings) -> list[str]:
+    """Warnings for the options that exist to show what goes wrong."""
+    if settings.method == "filter" or not any(factor.spiky for factor in spec.factors):
         return []
-    return [
-        "This posterior is not adjusted for serial dependence, so its intervals are too narrow. "
-        "Use it for comparison only."
-    ]
+    faults = []
+    if not settings.adjust:
+        faults.append("is not adjusted for serial dependence, so its intervals are too narrow")
+    if settings.rule == "plain":
+        faults.append("uses the plain quadrature rule, which misses the peak of a narrow spike law")
+    return [f"This posterior {fault}. Use it for comparison only." for fault in faults]

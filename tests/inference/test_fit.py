@@ -4,6 +4,7 @@ import pytest
 from scipy.stats import norm
 
 import bayes_spot as bs
+from bayes_spot.fitting import _comparison_cautions
 from bayes_spot.inference.adjustment import simulated_variability, stretch_matrix
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.methods import make_posterior
@@ -52,6 +53,15 @@ def test_the_adjustment_widens_the_spikes_intervals(prices):
     adjusted, naive = (posterior_of(prices, adjust=adjust) for adjust in (True, False))
     ratio = np.sqrt(np.diag(adjusted.covariance) / np.diag(naive.covariance))
     assert (ratio[adjusted.coordinates.layout.index["spike_sd"]] > 2).all()
+
+
+def test_options_that_mislead_come_with_a_warning():
+    def cautions(model="cross-commodity", **options):
+        return " ".join(_comparison_cautions(bs.load_model(model), Settings(0, **options)))
+
+    assert "too narrow" in cautions(adjust=False)
+    assert "misses the peak" in cautions(rule="plain")
+    assert cautions() == cautions("gaussian", adjust=False, rule="plain") == ""
 
 
 def test_the_stretch_gives_the_sandwich_and_never_sharpens():
