@@ -19,10 +19,12 @@ def test_the_true_model_passes_and_a_gaussian_one_fails(paper, seed):
     assert "tails" in fitted.warnings[0]
 
 
-def test_an_independent_model_misses_the_cross_correlation():
+@pytest.mark.parametrize("seed", range(3))
+def test_an_independent_model_misses_the_cross_correlation(seed):
     truth = bs.fixed_fit(bs.load_model("paper", fixed={"shared_speed": 4.9}))
     model = bs.load_model("paper-independent", fixed={"slow_speed": 4.9})
-    table = bs.predictive_checks(bs.fit(truth.simulate_history(2500, seed=0), model)).table
+    # Slow factors: over ten years, chance can still hide their correlation.
+    table = bs.predictive_checks(bs.fit(truth.simulate_history(6000, seed=seed), model)).table
     assert table.loc["the cross-correlation at lag 1", "failed"]
 
 

@@ -73,7 +73,6 @@ def test_result_keeps_the_numbers_behind_its_figures(risk):
     paths = risk.simulate(4000)
     runs = (paths.power - 3 * paths.gas > 5).sum(axis=1)
     assert risk.monthly["running_days"].sum() == pytest.approx(runs.mean(), rel=0.03)
-    assert risk.monthly["margin"].sum() == pytest.approx(item.value.mean, rel=0.02)
     assert risk.to_frame().loc["3m", "es_upper"] == item.es.upper
     with pytest.raises(FrozenInstanceError):
         risk.warnings = ()
@@ -228,3 +227,8 @@ def test_memory_does_not_grow_with_paths_times_days(paper):
 
     # Keeping the prices would take 4,000 bytes a path.
     assert (peak(40_000) - peak(10_000)) / 30_000 < 200
+
+
+def test_monthly_margins_add_up_to_the_undiscounted_value(fit):
+    risk = fit.risk(horizons="3m", paths=4000, rate=0)
+    assert risk.monthly["margin"].sum() == pytest.approx(risk["3m"].value.mean, rel=1e-9)
