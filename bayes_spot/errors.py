@@ -1,7 +1,12 @@
-"""The package's error and warning classes."""
+"""The package's error and warning classes, and how their messages name an option."""
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+# The process's rather than a context's, so that it holds in every thread.
+_on_command_line = False
 
 
 class InputError(ValueError):
@@ -32,3 +37,31 @@ def reject_unknown(given: Iterable[object], known: Iterable[str], what: str) -> 
             close = get_close_matches(str(name), choices, n=1)
             hint = f" Did you mean {close[0]!r}?" if close else ""
             raise InputError(f"Unknown {what}: {name!r}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def option(keyword: str, value: object = None, *, flag: str | None = None) -> str:
+    """An option as its reader would type it: `trend='extend'`, or `--trend extend` in a command.
+
+    Give `flag` where it is not the keyword with dashes. A flag stands alone for True or False.
+    Call it when the message is made, not on import.
+    """
+    if not _on_command_line:
+        return f"`{keyword}`" if value is None else f"{keyword}={value!r}"
+    flag = flag or "--" + keyword.replace("_", "-")
+    return flag if value is None or isinstance(value, bool) else f"{flag} {shlex.quote(str(value))}"
+
+
+def on_command_line() -> bool:
+    """Whether messages are for someone who typed a command."""
+    return _on_command_line
+
+
+@contextmanager
+def spelled_for(*, command_line: bool) -> Iterator[None]:
+    """Within the block, `option` gives flags or else keywords."""
+    global _on_command_line
+    before, _on_command_line = _on_command_line, command_line
+    try:
+        yield
+    finally:
+        _on_command_line = before

@@ -14,7 +14,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, spelled_for
 
 COMMAND_MODULES = (
     "run",
@@ -51,7 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     args.argv = sys.argv[1:] if argv is None else list(argv)
     try:
-        args.handler(args)
+        with spelled_for(command_line=True):
+            args.handler(args)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
