@@ -14,9 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import DataWarning, InputError
-from bayes_spot.prices import columns
-from bayes_spot.prices.headers import SIDE, says
-from bayes_spot.prices.layout import Table
+from bayes_spot.prices.cells.headers import SIDE, says
 from bayes_spot.prices.options import (
     SIDES,
     Account,
@@ -29,8 +27,10 @@ from bayes_spot.prices.options import (
     parse_where,
     quoted,
 )
-from bayes_spot.prices.series import read_series
-from bayes_spot.prices.sheets import Source, read_sheets, source_name
+from bayes_spot.prices.stages import roles as columns
+from bayes_spot.prices.stages.grids import Source, read_sheets, source_name
+from bayes_spot.prices.stages.tables import Table
+from bayes_spot.prices.stages.times import read_series
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 

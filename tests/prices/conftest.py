@@ -1,6 +1,7 @@
 import pytest
 
 import bayes_spot as bs
+from bayes_spot.errors import spelled_for
 
 
 @pytest.fixture
@@ -22,3 +23,10 @@ def power(write):
         return dict(zip(prices.index.strftime("%F"), prices, strict=True))
 
     return power
+
+
+@pytest.fixture(autouse=True)
+def flags():
+    """Messages spell their options as a command does."""
+    with spelled_for(command_line=True):
+        yield

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayes_spot import InputError
-from bayes_spot.prices.dates import parse_dates
+from bayes_spot.prices.cells.dates import parse_dates
 
 DAYS = st.dates(date(1971, 1, 1), date(2060, 1, 1))
 CLEAR = ["%F", "%Y/%m/%d", "%Y%m%d", "%d %b %Y", "%B %d, %Y", "%d-%b-%y", "%a, %d %B %Y", "%d%b%Y"]

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayes_spot import InputError
-from bayes_spot.prices.numbers import parse_numbers
+from bayes_spot.prices.cells.numbers import parse_numbers
 
 MARKS = [(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", " "), (",", "\u202f")]
 FORMS = ["{}", "€{}", "{} €", "$ {}", "£{}", "{} EUR/MWh", "USD {}", "{}p"]

@@ -12,7 +12,7 @@ import pytest
 import bayes_spot as bs
 from bayes_spot import DataWarning, InputError
 from bayes_spot.cli import main
-from bayes_spot.prices import sheets
+from bayes_spot.prices.stages import grids as sheets
 
 pytestmark = pytest.mark.filterwarnings("error")
 

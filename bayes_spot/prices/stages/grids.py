@@ -19,8 +19,8 @@ import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike
-from bayes_spot.prices.delimited import decode, find_separator, split_rows
-from bayes_spot.prices.numbers import Cell
+from bayes_spot.prices.cells.numbers import Cell
+from bayes_spot.prices.stages.text import decode, find_separator, require_table, split_rows
 
 type Source = PathLike | pd.DataFrame | pd.Series
 
@@ -68,7 +68,7 @@ def read_sheets(source: Source, *, encoding: str | None = None) -> list[Sheet]:
         return _from_workbook(data)
     if data.startswith((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf")):
         raise InputError("It is compressed. Unpack it and give the file inside.")
-    return [_from_text(decode(data, encoding))]
+    return [_from_text(require_table(decode(data, encoding)))]
 
 
 def _read_bytes(source: PathLike) -> bytes:

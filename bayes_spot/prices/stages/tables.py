@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayes_spot.errors import InputError
-from bayes_spot.prices import headers
-from bayes_spot.prices.dates import is_date
-from bayes_spot.prices.numbers import Cell, is_number
-from bayes_spot.prices.sheets import Sheet
+from bayes_spot.prices.cells import headers
+from bayes_spot.prices.cells.dates import is_date
+from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
+from bayes_spot.prices.stages.grids import Sheet
 
 _SEARCHED_ROWS = 300
 _SEARCHED_COLUMNS = 100
 
-type Row = list[Cell]
+type _Row = list[Cell]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Table:
 
 def find_table(sheet: Sheet) -> Table | None:
     """The table of dates and numbers in the sheet, if it has one."""
-    rows: list[Row] = sheet.cells.iloc[:_SEARCHED_ROWS].to_numpy().tolist()
+    rows: list[_Row] = sheet.cells.iloc[:_SEARCHED_ROWS].to_numpy().tolist()
     dated = _date_columns(rows, numeric=False) or _date_columns(rows, numeric=True)[:1]
     if not dated:
         return None
@@ -47,9 +47,7 @@ def find_table(sheet: Sheet) -> Table | None:
         top = _header_rows(rows[:start], rows[start:], dated[0])
         if top and sheet.widths is not None:
             top[0] = _aligned(top[0], sheet, sheet.cells.index[start - len(top)], start, dated[0])
-    texts = [[_text(row[place]) for row in top] or [""] for place in sheet.cells]
-    labels = [" ".join(filter(None, stack)) or f"column {at + 1}" for at, stack in enumerate(texts)]
-    names = [stack[0] or label for stack, label in zip(texts, labels, strict=True)]
+    names, labels = _headings(top, sheet)
     serials = [
         place
         for place in _date_columns(rows[start:], numeric=True)
@@ -57,23 +55,52 @@ def find_table(sheet: Sheet) -> Table | None:
         and not headers.says(headers.PRICE, names[place])
     ]
     body = sheet.cells.iloc[start:]
-    return Table(sheet, body, tuple(names), tuple(labels), tuple(sorted({*dated, *serials})))
+    return Table(sheet, body, names, labels, tuple(sorted({*dated, *serials})))
 
 
-def _date_columns(rows: list[Row], *, numeric: bool) -> list[int]:
+def find_undated_table(sheet: Sheet) -> Table | None:
+    """The table of numbers in the sheet, whatever its rows are called."""
+    rows: list[_Row] = sheet.cells.iloc[:_SEARCHED_ROWS].to_numpy().tolist()
+    if sheet.header is not None:
+        return Table(sheet, sheet.cells, *_headings([list(sheet.header)], sheet), ())
+    priced = [at for at, row in enumerate(rows) if any(map(is_numeric, row))]
+    if not priced:
+        return None
+    values = {place for row in rows for place, cell in enumerate(row) if is_numeric(cell)}
+    named = [
+        0 if at in priced else sum(not (is_missing(row[p]) or is_date(row[p])) for p in values)
+        for at, row in enumerate(rows[: priced[-1]])
+    ]
+    start = named.index(max(named)) if any(named) else 0
+    while start < len(named) and named[start]:
+        start += 1
+    top = _header_rows(rows[:start], rows[start:], 0)
+    if top and sheet.widths is not None:
+        top[0] = _aligned(top[0], sheet, sheet.cells.index[start - len(top)], start, 0)
+    return Table(sheet, sheet.cells.iloc[start:], *_headings(top, sheet), ())
+
+
+def _headings(top: list[_Row], sheet: Sheet) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    texts = [[_text(row[place]) for row in top] or [""] for place in sheet.cells]
+    labels = [" ".join(filter(None, stack)) or f"column {at + 1}" for at, stack in enumerate(texts)]
+    names = [stack[0] or label for stack, label in zip(texts, labels, strict=True)]
+    return tuple(names), tuple(labels)
+
+
+def _date_columns(rows: list[_Row], *, numeric: bool) -> list[int]:
     """The places of the columns that hold dates, from left to right."""
     columns = list(zip(*rows, strict=True))[:_SEARCHED_COLUMNS]
     counts = [sum(is_date(cell, numeric=numeric) for cell in cells if cell) for cells in columns]
-    priced = sum(any(map(is_number, row)) for row in rows)
+    priced = sum(any(map(is_numeric, row)) for row in rows)
     most = max([*counts, priced / 15])  # a date in a title does not make a column
     return [place for place, count in enumerate(counts) if count > most / 2]
 
 
-def _first_row(rows: list[Row], dates: int) -> int | None:
-    def has_number(row: Row) -> bool:
-        return any(is_number(cell) for place, cell in enumerate(row) if place != dates)
+def _first_row(rows: list[_Row], dates: int) -> int | None:
+    def has_number(row: _Row) -> bool:
+        return any(is_numeric(cell) for place, cell in enumerate(row) if place != dates)
 
-    def is_data(row: Row) -> bool:
+    def is_data(row: _Row) -> bool:
         # A damaged date must be reported, not taken for a header.
         damaged = has_number(row) and (str(row[dates])[:1].isdigit() or row[dates] == "")
         return damaged or is_date(row[dates], numeric=True)
@@ -89,11 +116,11 @@ def _first_row(rows: list[Row], dates: int) -> int | None:
     return start
 
 
-def _header_rows(above: list[Row], body: list[Row], dates: int) -> list[Row]:
+def _header_rows(above: list[_Row], body: list[_Row], dates: int) -> list[_Row]:
     """The header and any rows between it and the data; none if only titles stand above."""
     values = {at for row in body[:20] for at, cell in enumerate(row) if cell != ""} - {dates}
 
-    def named(row: Row) -> set[int]:
+    def named(row: _Row) -> set[int]:
         return {place for place in values if row[place] != ""}
 
     naming = [at for at, row in enumerate(above) if named(row) or not values]
@@ -113,7 +140,7 @@ def _header_rows(above: list[Row], body: list[Row], dates: int) -> list[Row]:
     return [row if at == 0 or named(row) else [""] * len(row) for at, row in enumerate(above[top:])]
 
 
-def _aligned(header: Row, sheet: Sheet, line: int, start: int, dates: int) -> Row:
+def _aligned(header: _Row, sheet: Sheet, line: int, start: int, dates: int) -> _Row:
     """The header over its columns. Refuse rows whose numbers were split at their commas."""
     assert sheet.widths is not None
     width = sheet.widths[line]
@@ -123,7 +150,7 @@ def _aligned(header: Row, sheet: Sheet, line: int, start: int, dates: int) -> Ro
     if len(spilt) and dates == 0 and any(headers.says(s, first) for s in headers.SIDE.values()):
         header, width = ["", *header[:-1]], width + 1  # R leaves its row names out of the header
     for row, *cells in spilt.itertuples():
-        if is_date(cells[dates], numeric=True) and any(map(is_number, cells[width:])):
+        if any(map(is_numeric, cells[width:])):
             raise InputError(
                 f"Row {row} has more cells than the header's {width}, so its prices cannot be "
                 "told apart. Put numbers that hold the separator in quotes, or name every column."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from bayes_spot.prices.numbers import CURRENCY, PER_ENERGY
+from bayes_spot.prices.cells.numbers import CURRENCY, PER_ENERGY
 
 
 def _words(alternatives: str) -> re.Pattern[str]:

@@ -11,8 +11,8 @@ from itertools import islice
 from typing import Any
 
 from bayes_spot.errors import InputError
-from bayes_spot.prices.dates import is_date
-from bayes_spot.prices.numbers import is_missing, is_number
+from bayes_spot.prices.cells.dates import is_date
+from bayes_spot.prices.cells.numbers import is_missing, is_numeric
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,17 +27,21 @@ _SAMPLE_LINES = 200
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\x00]")
 
 
-def decode(data: bytes, code_page: str | None) -> str:
-    """Unicode if the bytes are Unicode, and otherwise the code page, Windows-1252 by default."""
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Unicode if the bytes are Unicode, and otherwise in `encoding`, or Windows-1252."""
     head = data[:2000]
-    encoding = next((name for mark, name in _BOMS if head.startswith(mark)), None)
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    marked = next((name for mark, name in _BOMS if head.startswith(mark)), None)
+    if marked is None and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(marked or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode(encoding or code_page or "cp1252", errors="replace")
-    text = _INVISIBLE.sub("", text)
+        text = data.decode(marked or encoding or "cp1252", errors="replace")
+    return _INVISIBLE.sub("", text)
+
+
+def require_table(text: str) -> str:
+    """The text, unless it is plainly something other than rows of cells."""
     if len(re.findall("[\x01-\x08\x0e-\x19]", text[:2000])) > 10 or text.startswith("%PDF"):
         raise InputError("It is not a table. Give a CSV, TSV, xlsx, xls or Parquet file.")
     if re.match(r'\s*(<[!?a-z][^>]*>\s*<|\[?\s*\{\s*")', text[:2000], re.IGNORECASE):
@@ -52,7 +56,7 @@ def find_separator(text: str) -> str:
     def score(separator: str) -> tuple[int, int]:
         rows = [row[:100] for _, row in islice(split_rows(sample, separator), _SAMPLE_LINES)]
         dated = [row for row in rows if len(row) > 1 and any(is_date(c, numeric=True) for c in row)]
-        priced = sum(any(is_number(c) or is_missing(c) for c in row) for row in dated)
+        priced = sum(any(is_numeric(c) or is_missing(c) for c in row) for row in dated)
         return priced, sum(len(row) > 1 for row in rows)
 
     scores = {separator: score(separator) for separator in _SEPARATORS}

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, option
 from bayes_spot.prices.options import quoted
 
 type Cell = str | float
@@ -52,7 +52,7 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and len(cell) < _LONGEST and bool(_MISSING.fullmatch(cell))
 
 
-def is_number(cell: Cell) -> bool:
+def is_numeric(cell: Cell) -> bool:
     """Whether the cell reads as a number with either decimal mark."""
     return bool(_readings(cell))
 
@@ -63,11 +63,13 @@ def parse_numbers(
     decimal: str | None = None,
     separator: str = "",
     others: Iterable[Cell] = (),
+    keyword: str | None = "decimal",
 ) -> tuple[pd.Series, str]:
     """Floats for cells indexed by row number, NaN for missing ones, and the decimal mark used.
 
     If the column fits both marks, the `others` cells of the same table may show which it has.
     Failing that, `decimal` settles it, or what is customary with the file's `separator`.
+    `keyword` is the user's option for `decimal`, if there is one.
     """
     readings = {cell: _readings(cell) for cell in cells.unique() if not is_missing(cell)}
 
@@ -77,16 +79,13 @@ def parse_numbers(
     proofs: dict[str, Cell] = {}
     for cell, values in readings.items():
         if not values:
-            raise InputError(
-                f"{locate(cell)} is not a price. Correct or empty the cell, "
-                "or leave the day out with --exclude."
-            )
+            raise InputError(f"{locate(cell)} is not a price. Correct or empty the cell.")
         if len(values) == 1:
             proofs.setdefault(next(iter(values)), cell)
     if len(proofs) > 1:
         raise InputError(
             f"{locate(proofs['point'])} has a decimal point, but {locate(proofs['comma'])} has a "
-            "decimal comma. Write them alike, or leave a day out with --exclude."
+            "decimal comma. Write them alike."
         )
     unsure = [cell for cell, values in readings.items() if len(set(values.values())) > 1]
     mark = next(iter(proofs), None if unsure else "point") or _mark_shown_by(others)
@@ -96,9 +95,12 @@ def parse_numbers(
         mark = customary if customary and separator == "," else decimal or customary
     if mark is None:
         small, large = sorted(readings[unsure[0]].values(), key=abs)
+        remedy = "Write the prices without a mark for thousands, and not with three decimals."
+        if keyword:
+            remedy = f"Add {option(keyword, 'point')} or {option(keyword, 'comma')}."
         raise InputError(
             f"{locate(unsure[0])} could be {small:g} or {large:g}, and no other value says which. "
-            "Name the decimal mark with --decimal point or --decimal comma."
+            + remedy
         )
     chosen = {cell: values[mark] for cell, values in readings.items()}
     return cells.map(chosen).astype(float), mark

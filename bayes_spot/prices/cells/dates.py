@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError
-from bayes_spot.prices.numbers import Cell
+from bayes_spot.errors import InputError, option
+from bayes_spot.prices.cells.numbers import Cell
 from bayes_spot.prices.options import quoted
 
 # English, German, French, Spanish, Italian and Dutch, without accents.
@@ -75,15 +75,20 @@ def is_date(cell: Cell, *, numeric: bool = False) -> bool:
     return bool(_readings(_split(cell)[0]))
 
 
-def parse_dates(cells: pd.Series, *, order: str | None = None) -> Dates:
-    """Read cells indexed by row number. `order` settles a column that fits several orders."""
+def parse_dates(
+    cells: pd.Series, *, order: str | None = None, keyword: str | None = "date_order"
+) -> Dates:
+    """Read cells indexed by row number.
+
+    `order` settles a column that fits several orders, and `keyword` is the user's option for it.
+    """
     codes, distinct = pd.factorize(cells)
     parts = pd.DataFrame(list(map(_split, distinct)), columns=["day", "time"], dtype=object)
     readings = {text: _readings(text) for text in parts["day"].unique()}
     rows = pd.Series(cells.index).groupby(parts["day"].to_numpy()[codes]).first()
     _drop_stray_months(readings)
     dated = {text: values for text, values in readings.items() if values}
-    chosen, assumed = _choose_order(dated, order, rows)
+    chosen, assumed = _choose_order(dated, order, rows, keyword)
     days = {
         text: values.get(chosen or "") or min(values.values()) for text, values in dated.items()
     }
@@ -115,7 +120,7 @@ def _drop_stray_months(readings: dict[str, dict[str, date]]) -> None:
 
 
 def _choose_order(
-    readings: dict[str, dict[str, date]], wanted: str | None, rows: pd.Series
+    readings: dict[str, dict[str, date]], wanted: str | None, rows: pd.Series, keyword: str | None
 ) -> tuple[str | None, bool]:
     """The order of day, month and year that fits every cell, and whether it rests on custom."""
     numeric = {text: days for text, days in readings.items() if days.keys() <= _ORDERS.keys()}
@@ -147,10 +152,13 @@ def _choose_order(
     if list(columns) == ["dmy", "mdy"] and all("." in text for text in numeric):
         return "dmy", True
     text = next(text for text, days in numeric.items() if len({days[o] for o in columns}) > 1)
-    choices = " or ".join(f"--date-order {o} ({numeric[text][o]:%d %B %Y})" for o in columns)
+    remedy = "Write them as YYYY-MM-DD"
+    if keyword:
+        choices = (f"{option(keyword, o)} ({numeric[text][o]:%d %B %Y})" for o in columns)
+        remedy = "Add " + " or ".join(choices)
     raise InputError(
         f"The dates are ambiguous: nothing shows whether {_locate(text, rows)} is day-first, "
-        f"month-first{' or year-first' * ('ymd' in columns)}. Add {choices}."
+        f"month-first{' or year-first' * ('ymd' in columns)}. {remedy}."
     )
 
 

@@ -9,13 +9,13 @@ from dataclasses import replace
 import pandas as pd
 
 from bayes_spot.errors import InputError
-from bayes_spot.prices import headers
-from bayes_spot.prices.dates import parse_clocks, parse_dates
-from bayes_spot.prices.headers import fold, says
-from bayes_spot.prices.layout import Table, find_table
-from bayes_spot.prices.numbers import Cell, is_missing, is_number
+from bayes_spot.prices.cells import headers
+from bayes_spot.prices.cells.dates import parse_clocks, parse_dates
+from bayes_spot.prices.cells.headers import fold, says
+from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
 from bayes_spot.prices.options import Selection, listed, quoted
-from bayes_spot.prices.sheets import Sheet
+from bayes_spot.prices.stages.grids import Sheet
+from bayes_spot.prices.stages.tables import Table, find_table
 
 _SAMPLE = 50
 
@@ -229,7 +229,7 @@ def _sample(table: Table, place: int) -> pd.Series:
 
 def _holds_numbers(table: Table, place: int) -> bool:
     sample = _sample(table, place)
-    return place not in table.date_columns and 0 < len(sample) <= 2 * sum(map(is_number, sample))
+    return place not in table.date_columns and 0 < len(sample) <= 2 * sum(map(is_numeric, sample))
 
 
 def _counts_rows(table: Table, place: int) -> bool:

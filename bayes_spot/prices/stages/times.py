@@ -8,11 +8,13 @@ from functools import partial
 import pandas as pd
 
 from bayes_spot.errors import InputError
-from bayes_spot.prices import columns, daily, headers
-from bayes_spot.prices.dates import parse_clocks, parse_dates
-from bayes_spot.prices.layout import Table
-from bayes_spot.prices.numbers import is_number, parse_numbers
+from bayes_spot.prices.cells import headers
+from bayes_spot.prices.cells.dates import parse_clocks, parse_dates
+from bayes_spot.prices.cells.numbers import is_numeric, parse_numbers
 from bayes_spot.prices.options import Account, Conventions, Selection, Span, listed, quoted
+from bayes_spot.prices.stages import days as daily
+from bayes_spot.prices.stages import roles as columns
+from bayes_spot.prices.stages.tables import Table
 
 _SUMMARY = re.compile(r"total|sum|average|avg|mean|mittel|min|max|gesamt|moyenne", re.IGNORECASE)
 _ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
@@ -124,7 +126,7 @@ def _without_notes(
     last = rows.index[dated].max()
     summaries = []
     for row, price in prices[~dated].items():
-        if is_number(price):
+        if is_numeric(price):
             text = str(dates[row])
             footer = row > last and not text[:1].isdigit()
             if not (footer or _SUMMARY.search(text)):
@@ -157,7 +159,7 @@ def _remedy_for_clash(
     ]
     if not differing:
         return f"Choose with {general}"
-    place = min(differing, key=lambda place: is_number(body.at[first, place]))
+    place = min(differing, key=lambda place: is_numeric(body.at[first, place]))
     value = body.at[first, place]
     example = f"{table.names[place]}={value if isinstance(value, str) else headers.fold(value)}"
     return (
