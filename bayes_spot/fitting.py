@@ -11,17 +11,17 @@ from threadpoolctl import threadpool_limits
 
 from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
 from bayes_spot.files import PathLike
-from bayes_spot.inference.methods import Estimate, estimate, make_posterior
+from bayes_spot.inference.diagnostics import Diagnostics
+from bayes_spot.inference.methods import Estimation, estimate, make_posterior
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History, make_history
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.process.catalog import ModelLike, default_model, load_model
 from bayes_spot.process.draws import Draws, prior_draws
-from bayes_spot.process.frame import Frame
-from bayes_spot.process.parameters import Layout
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.results.datasets import to_dataset
-from bayes_spot.results.diagnostics import Diagnostics
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.fixed import provenance, to_tree
 from bayes_spot.settings import Rule, Settings, require_whole, resolve_seed
@@ -72,10 +72,10 @@ def fit(
     if cores is not None:
         require_whole(cores, "cores", 1)
     spec, history = _specification(model, method), _history(prices, calendar)
-    layout = Layout(spec, history.calendar)
+    layout = ParameterLayout(spec, history.calendar)
     if not len(layout.free):
-        fixed = Draws(Frame.for_history(spec, history), layout, layout.fixed_values[None])
-        return _assemble(Estimate(fixed, 1, "chain"), history, None)
+        fixed = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
+        return _assemble(Estimation(fixed, 1, "chain"), history, None)
     # The matrices are small: BLAS threads only get in each other's way, and can change rounding.
     with threadpool_limits(1):
         return _assemble(estimate(spec, history, settings, cores, progress), history, settings)
@@ -118,8 +118,8 @@ def _history(prices: pd.DataFrame | PathLike, calendar: str) -> History:
     return history
 
 
-def _assemble(found: Estimate, history: History, settings: Settings | None) -> Fit:
-    groups, frame = dict(found.groups), found.draws.frame
+def _assemble(found: Estimation, history: History, settings: Settings | None) -> Fit:
+    groups, price_map = dict(found.groups), found.draws.price_map
     diagnostics, cautions = Diagnostics(), list(found.warnings)
     if settings and "sample_stats" in groups:
         rng = np.random.default_rng([settings.seed, 2])
@@ -127,17 +127,17 @@ def _assemble(found: Estimate, history: History, settings: Settings | None) -> F
     tree = to_tree(found.draws, found.chains, history, **groups)
     if settings and "sample_stats" in groups:
         diagnostics = Diagnostics.measure(tree["posterior"].to_dataset(), groups["sample_stats"])
-        cautions += diagnostics.problems + _comparison_cautions(frame.spec, settings)
+        cautions += diagnostics.problems + _comparison_cautions(price_map.spec, settings)
     for text in cautions:
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
     return Fit(
         idata=tree,
-        frame=frame,
+        price_map=price_map,
         history=history,
         settings=settings,
         scheme=found.scheme,
         diagnostics=diagnostics,
-        notes=(*history.notes, *frame.describe(history)),
+        notes=(*history.notes, *price_map.describe(history)),
         warnings=(*cautions, *history.warnings),
         provenance=provenance(),
     )

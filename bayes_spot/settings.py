@@ -8,10 +8,14 @@ from __future__ import annotations
 import secrets
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-from bayes_spot.errors import InputError, reject_unknown
+from bayes_spot.errors import InputError, option, reject_unknown
 
+if TYPE_CHECKING:
+    import numpy as np
+
+type SeedLike = int | np.random.Generator | None
 type Rule = Literal["split", "plain"]
 
 METHODS = ("order-0", "order-1", "filter", "classical")
@@ -54,9 +58,11 @@ def require_whole(value: object, name: str, least: int) -> None:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
-def resolve_seed(seed: int | None) -> int:
-    """The seed given, or a fresh one that can be recorded and reused."""
+def resolve_seed(seed: SeedLike) -> int:
+    """A whole number that can be recorded and reused: the one given, a generator's next, or new."""
     if seed is None:
         return secrets.randbelow(2**31)
-    require_whole(seed, "The seed", 0)
+    if hasattr(seed, "integers"):
+        return int(seed.integers(2**31))
+    require_whole(seed, option("seed"), 0)
     return int(seed)

@@ -14,10 +14,10 @@ import numpy as np
 from scipy import stats
 
 import bayes_spot as bs
-from bayes_spot.process.forecast import make_simulator, valuation_date
-from bayes_spot.risk.importance import tail_measures
-from bayes_spot.risk.measures import Measures, measure
-from bayes_spot.risk.strip import Strip
+from bayes_spot.risk.estimators.importance import tail_measures
+from bayes_spot.risk.estimators.measures import Measures, measure
+from bayes_spot.risk.positions.strip import Strip
+from bayes_spot.simulation.continuation import make_simulator, valuation_date
 
 
 def main() -> None:
@@ -34,7 +34,7 @@ def main() -> None:
 
     fit = bs.load(args.fit) if Path(args.fit).is_file() else bs.fixed_fit(args.fit)
     today = valuation_date(fit.draws, fit.history)
-    strip = Strip.over((args.horizon,), today, fit.frame.calendar, rate=0.05)
+    strip = Strip.over((args.horizon,), today, fit.price_map.calendar, rate=0.05)
     simulator = make_simulator(fit.draws, fit.history, strip.dates)
     plant, sign = bs.Plant(heat_rate=args.heat_rate), 1 if args.position == "short" else -1
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_spot.inference.ops import hermite_rule
+from bayes_spot.inference.likelihoods.ops import hermite_rule
+from bayes_spot.inference.likelihoods.residuals import least_squares, less_local_level
 from bayes_spot.inference.posterior import Posterior
-from bayes_spot.inference.residuals import least_squares, less_local_level
 from bayes_spot.process.laws import LAWS
 
 type Gradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -48,7 +48,7 @@ def log_posterior(theta: Any, posterior: Posterior, xp: Any, scan: Any, logsumex
     total += scan(day, (xp.zeros(3), xp.diag(variance)), residuals.T).sum()
 
     law, (nodes, weights) = LAWS["quasi-saddlepoint-nig"], hermite_rule(64)
-    _, step_one = least_squares(posterior.frame, posterior.history.values, data["regressors"])
+    _, step_one = least_squares(posterior.price_map, posterior.history.values, data["regressors"])
     for j in range(2):
         y = less_local_level(step_one[j], posterior.likelihood.guards[j])
         names = ("spike_sd", "spike_zeta", "spike_skew", "order0_width")

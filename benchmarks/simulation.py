@@ -7,11 +7,11 @@ import numpy as np
 from timing import best_time
 
 import bayes_spot as bs
-from bayes_spot.process.forecast import make_simulator, valuation_date
+from bayes_spot.simulation.continuation import make_simulator, valuation_date
 
 PATHS, DAYS = 40_000, 783  # As in a default risk calculation.
 FIT, PLANT = bs.fixed_fit("paper"), bs.Plant()
-DATES = FIT.frame.calendar.after(valuation_date(FIT.draws, None), DAYS)
+DATES = FIT.price_map.calendar.after(valuation_date(FIT.draws, None), DAYS)
 SIMULATOR = make_simulator(FIT.draws, None, DATES)
 DISCOUNTS = np.exp(-0.05 * np.arange(1, DAYS + 1) / 261)
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from bayes_spot.cli.price_options import add_price_options, prices_from
-from bayes_spot.cli.risk_options import add_plant_options, plant_from
-from bayes_spot.cli.study_options import (
+from bayes_spot.cli.options.prices import add_price_options, prices_from
+from bayes_spot.cli.options.risk import add_plant_options, plant_from
+from bayes_spot.cli.options.study import (
     add_calendar_option,
     add_study_options,
     finish,
@@ -17,7 +17,7 @@ from bayes_spot.cli.study_options import (
 from bayes_spot.risk.settings import POSITIONS
 
 if TYPE_CHECKING:
-    from bayes_spot.evaluation.backtest import Backtest
+    from bayes_spot.evaluation.studies.backtest import Backtest
 
 _COUNTS = {
     "horizon": "trading days in a window (default: 21)",
@@ -54,7 +54,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> None:
     """Run the backtest and print it."""
     from bayes_spot.cli.console import quiet
-    from bayes_spot.evaluation.backtest import backtest
+    from bayes_spot.evaluation.studies.backtest import backtest
 
     args.forecasters = split_names(args.forecasters)
     names = ("model", "forecasters", "level", "position", "calendar", *_COUNTS)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from bayes_spot.cli.price_options import add_price_options, prices_from
-from bayes_spot.cli.risk_options import add_plant_options, plant_from
-from bayes_spot.cli.study_options import (
+from bayes_spot.cli.options.prices import add_price_options, prices_from
+from bayes_spot.cli.options.risk import add_plant_options, plant_from
+from bayes_spot.cli.options.study import (
     add_calendar_option,
     add_study_options,
     finish,
@@ -16,7 +16,7 @@ from bayes_spot.cli.study_options import (
 )
 
 if TYPE_CHECKING:
-    from bayes_spot.evaluation.compare import Comparison
+    from bayes_spot.evaluation.studies.compare import Comparison
 
 _COUNTS = {
     "first": "trading days before the first forecast (default: 60%% of them)",
@@ -50,7 +50,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> None:
     """Compare the models and print the ranking."""
     from bayes_spot.cli.console import quiet
-    from bayes_spot.evaluation.compare import compare
+    from bayes_spot.evaluation.studies.compare import compare
 
     args.models = split_names(args.models)
     keywords = study_keywords(args, "models", "horizons", "calendar", *_COUNTS)

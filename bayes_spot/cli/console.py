@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_spot.results.fit import Fit
-    from bayes_spot.risk.result import Figure, Risk
+    from bayes_spot.risk.result import Risk, RiskFigure
 
 
 def say(text: str = "", *, style: str = "", stderr: bool = False) -> None:
@@ -89,7 +89,7 @@ def print_risk(risk: Risk) -> None:
 
     from bayes_spot.risk.result import format_amount as amount
 
-    def cells(figure: Figure) -> list[str]:
+    def cells(figure: RiskFigure) -> list[str]:
         interval = f"{amount(figure.lower)} to {amount(figure.upper)}"
         return [
             *map(amount, (figure.predictive, figure.mcse, figure.plug_in, figure.median)),

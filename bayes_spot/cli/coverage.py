@@ -5,12 +5,12 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
+from bayes_spot.cli.options.risk import add_plant_options, plant_from
+from bayes_spot.cli.options.study import add_study_options, finish, study_keywords
 from bayes_spot.cli.risk import open_fit
-from bayes_spot.cli.risk_options import add_plant_options, plant_from
-from bayes_spot.cli.study_options import add_study_options, finish, study_keywords
 
 if TYPE_CHECKING:
-    from bayes_spot.evaluation.coverage import Coverage
+    from bayes_spot.evaluation.studies.coverage import Coverage
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -39,7 +39,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> None:
     """Run the study and print it."""
     from bayes_spot.cli.console import quiet
-    from bayes_spot.evaluation.coverage import coverage
+    from bayes_spot.evaluation.studies.coverage import coverage
 
     keywords = study_keywords(args, "histories", "days")
     with quiet():

@@ -10,8 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bayes_spot.cli.fit_options import add_fit_options, fit_keywords, model_from
-from bayes_spot.cli.price_options import add_price_options, prices_from
+from bayes_spot.cli.options.fit import add_fit_options, fit_keywords, model_from
+from bayes_spot.cli.options.prices import add_price_options, prices_from
 from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike
 

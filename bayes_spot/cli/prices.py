@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from bayes_spot.cli.price_options import add_price_options, prices_from
+from bayes_spot.cli.options.prices import add_price_options, prices_from
 
 
 def register(commands: argparse._SubParsersAction) -> None:

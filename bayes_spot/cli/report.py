@@ -6,13 +6,13 @@ import argparse
 from pathlib import Path
 
 from bayes_spot.cli.fit import command_line, require_writable
-from bayes_spot.cli.risk import add_fit_argument, open_fit
-from bayes_spot.cli.risk_options import (
+from bayes_spot.cli.options.risk import (
     add_plant_options,
     add_risk_options,
     plant_from,
     risk_keywords,
 )
+from bayes_spot.cli.risk import add_fit_argument, open_fit
 
 
 def register(commands: argparse._SubParsersAction) -> None:

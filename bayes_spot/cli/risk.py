@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_spot.cli.fit import require_writable
-from bayes_spot.cli.risk_options import (
+from bayes_spot.cli.options.risk import (
     add_plant_options,
     add_risk_options,
     plant_from,
@@ -65,8 +65,8 @@ def add_fit_argument(parser: argparse.ArgumentParser) -> None:
 def open_fit(source: str) -> Fit:
     """A fit from its file or its folder, or a fully fixed model from its name or TOML file."""
     from bayes_spot.process.catalog import shipped_models
+    from bayes_spot.results.fit import load
     from bayes_spot.results.fixed import fixed_fit
-    from bayes_spot.results.storage import load
 
     path = Path(source)
     if path.suffix.lower() == ".toml" or (source in shipped_models() and not path.is_file()):

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_spot.cli.fit import fit_from, require_writable
-from bayes_spot.cli.fit_options import add_fit_options, fit_keywords
-from bayes_spot.cli.price_options import add_price_options, prices_from
-from bayes_spot.cli.risk_options import (
+from bayes_spot.cli.options.fit import add_fit_options, fit_keywords
+from bayes_spot.cli.options.prices import add_price_options, prices_from
+from bayes_spot.cli.options.risk import (
     add_plant_options,
     add_risk_options,
     plant_from,

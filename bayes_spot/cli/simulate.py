@@ -8,13 +8,13 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, TextIO
 
 from bayes_spot.cli.fit import require_writable
+from bayes_spot.cli.options.risk import add_simulation_options, simulation_keywords
 from bayes_spot.cli.risk import add_fit_argument, open_fit
-from bayes_spot.cli.risk_options import add_simulation_options, simulation_keywords
 from bayes_spot.files import atomic
 from bayes_spot.settings import require_whole
 
 if TYPE_CHECKING:
-    from bayes_spot.process.paths import PricePaths
+    from bayes_spot.simulation.paths import PricePaths
 
 
 def register(commands: argparse._SubParsersAction) -> None:

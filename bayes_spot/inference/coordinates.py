@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_spot.process.parameters import Layout
+from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.spec import SEASONAL
 
 
 class Coordinates:
     """Maps between a layout's vector and its free parameters on the whole real line."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: ParameterLayout) -> None:
         self.layout = layout
         free = [layout.parameters[i] for i in layout.free]
         self.priors = [item.prior for item in free if item.prior]

@@ -20,12 +20,12 @@ from pytensor.graph import graph_replace
 from pytensor.link.numba.dispatch.basic import numba_funcify_FunctionGraph, numba_njit
 from pytensor.link.numba.linker import NumbaLinker
 
-from bayes_spot.inference.likelihood import Arrays, Likelihood
-from bayes_spot.inference.machine_code import load_or_compile
+from bayes_spot.compiler.machine_code import load_or_compile
+from bayes_spot.inference.likelihoods.base import Arrays, Likelihood
 from bayes_spot.inference.model import pymc_model
-from bayes_spot.process.frame import Frame
 from bayes_spot.process.laws import LAWS, Law
-from bayes_spot.process.parameters import Layout
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
 
 type Compiled = Callable[..., tuple[np.ndarray, np.ndarray]]
 
@@ -43,21 +43,23 @@ class Density:
 
     @classmethod
     def compile(
-        cls, frame: Frame, layout: Layout, likelihood: Likelihood, arrays: Arrays
+        cls, price_map: PriceMap, layout: ParameterLayout, likelihood: Likelihood, arrays: Arrays
     ) -> Density:
         """Compile the PyMC model, unless one of the same structure has been compiled before."""
-        spec = frame.spec.to_dict()
+        spec = price_map.spec.to_dict()
         key = json.dumps(
-            [*(spec[x] for x in _STRUCTURE), frame.calendar.name, likelihood.structure]
+            [*(spec[x] for x in _STRUCTURE), price_map.calendar.name, likelihood.structure]
         )
         # The source of a user's own law could change unseen, so its code is not kept on disk.
-        laws = [LAWS[factor.law] for factor in frame.spec.factors]
+        laws = [LAWS[factor.law] for factor in price_map.spec.factors]
         ours = all(type(law).__module__ == Law.__module__ for law in laws)
         with _compiling:
             if key not in _compiled:
                 _compiled[key] = load_or_compile(
                     key if ours else None,
-                    lambda: compile_model(pymc_model(frame, layout, likelihood, arrays), arrays),
+                    lambda: compile_model(
+                        pymc_model(price_map, layout, likelihood, arrays), arrays
+                    ),
                 )
             return cls(_compiled[key], {}).given(**arrays)
 

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from bayes_spot.errors import InputError
-from bayes_spot.inference.classical import calibrate
-from bayes_spot.inference.filter import Filter, daily_log_likelihood
-from bayes_spot.inference.likelihood import Likelihood
-from bayes_spot.inference.order0 import OrderZero
-from bayes_spot.inference.order1 import OrderOne
+from bayes_spot.inference.classical.calibration import calibrate
+from bayes_spot.inference.likelihoods.base import Likelihood
+from bayes_spot.inference.likelihoods.filter import Filter, daily_log_likelihood
+from bayes_spot.inference.likelihoods.order0 import OrderZero
+from bayes_spot.inference.likelihoods.order1 import OrderOne
 from bayes_spot.inference.posterior import Posterior
 from bayes_spot.inference.sampling import run_nuts
 from bayes_spot.inference.support import require_supported
@@ -25,7 +25,7 @@ _STEEPEST = 30.0  # In log density per posterior sd. It is near 0 at a true mode
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Estimation:
     """Draws, chain after chain, with further ArviZ groups and the scheme that they assume."""
 
     draws: Draws
@@ -58,13 +58,13 @@ def make_posterior(
 
 def estimate(
     spec: ModelSpec, history: History, settings: Settings, cores: int | None, progress: bool
-) -> Estimate:
+) -> Estimation:
     """Fit the model by the method that the settings name."""
     if settings.method == "classical":
         require_supported(spec, settings)
         found = calibrate(spec, history, settings.order)
         scheme = "euler" if settings.order else "chain"
-        return Estimate(found.draws, 1, scheme, {"significance": found.tests}, found.warnings)
+        return Estimation(found.draws, 1, scheme, {"significance": found.tests}, found.warnings)
     posterior = make_posterior(spec, history, settings, cores)
     if settings.method == "filter":
         _require_smooth(posterior)
@@ -82,7 +82,7 @@ def estimate(
     groups = {"sample_stats": statistics}
     if settings.method == "filter":
         groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, history), settings.chains)
-    return Estimate(draws, settings.chains, posterior.likelihood.scheme, groups)
+    return Estimation(draws, settings.chains, posterior.likelihood.scheme, groups)
 
 
 def _require_smooth(posterior: Posterior) -> None:

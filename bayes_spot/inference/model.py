@@ -11,10 +11,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_spot.inference.coordinates import Coordinates
-from bayes_spot.inference.likelihood import Arrays, Likelihood
-from bayes_spot.inference.ops import Tensor
-from bayes_spot.process.frame import Frame
-from bayes_spot.process.parameters import Layout, Parameter
+from bayes_spot.inference.likelihoods.base import Arrays, Likelihood
+from bayes_spot.inference.likelihoods.ops import Tensor
+from bayes_spot.process.parameters import Parameter, ParameterLayout
+from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.priors import Prior
 
 _FAMILIES = {
@@ -25,7 +25,9 @@ _FAMILIES = {
 }
 
 
-def pymc_model(frame: Frame, layout: Layout, likelihood: Likelihood, arrays: Arrays) -> pm.Model:
+def pymc_model(
+    price_map: PriceMap, layout: ParameterLayout, likelihood: Likelihood, arrays: Arrays
+) -> pm.Model:
     """Build the model. Its free variables, flattened in order, are `Coordinates(layout)`.
 
     Besides the likelihood's own, `arrays` holds `log_median`, which centres the intercept's prior;
@@ -43,12 +45,12 @@ def pymc_model(frame: Frame, layout: Layout, likelihood: Likelihood, arrays: Arr
         theta = pt.concatenate([_unconstrained(model, rv).ravel() for rv in model.free_RVs])
         adjusted = data["offset"] + (data["stretch"] * theta).sum(axis=1)
         seen = coordinates.constrain(pt.specify_shape(adjusted, len(coordinates)), pt)
-        for name, term in likelihood.terms(frame, layout, seen, data).items():
+        for name, term in likelihood.terms(price_map, layout, seen, data).items():
             pm.Potential(name, data["power"] * term)
     return model
 
 
-def _variable(layout: Layout, name: str, log_median: Tensor) -> Tensor:
+def _variable(layout: ParameterLayout, name: str, log_median: Tensor) -> Tensor:
     """One random variable, or one for each commodity where their priors differ in kind."""
     parameters = [layout.parameters[i] for i in layout.index[name].ravel()]
     dims, shape = layout.dims[name], layout.index[name].shape

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pymc as pm
 
+from bayes_spot.cores import available_cores
 from bayes_spot.errors import InputError
 from bayes_spot.inference.adjustment import (
     at_least,
@@ -18,17 +19,16 @@ from bayes_spot.inference.adjustment import (
 )
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.density import Density
-from bayes_spot.inference.likelihood import Likelihood
+from bayes_spot.inference.likelihoods.base import Likelihood
+from bayes_spot.inference.likelihoods.residuals import least_squares
 from bayes_spot.inference.model import pymc_model
 from bayes_spot.inference.optimise import climb
-from bayes_spot.inference.residuals import least_squares
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.frame import Frame
-from bayes_spot.process.histories import simulate_histories
-from bayes_spot.process.parameters import Layout
-from bayes_spot.process.simulator import available_cores
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.spec import ModelSpec
+from bayes_spot.simulation.histories import simulate_histories
 
 _STARTS = 3
 _SHAPES, _REPEATS = 20, 6
@@ -38,7 +38,7 @@ _SHAPES, _REPEATS = 20, 6
 class Posterior:
     """A density ready to sample. `mode` and `covariance` are its normal approximation."""
 
-    frame: Frame
+    price_map: PriceMap
     history: History
     likelihood: Likelihood
     coordinates: Coordinates
@@ -50,26 +50,26 @@ class Posterior:
         cls, spec: ModelSpec, history: History, likelihood: Likelihood, rng: np.random.Generator
     ) -> Posterior:
         """Compile the model for this history, and find its mode."""
-        frame = Frame.for_history(spec, history)
-        layout = Layout(spec, history.calendar, likelihood.widths)
+        price_map = PriceMap.for_history(spec, history)
+        layout = ParameterLayout(spec, history.calendar, likelihood.widths)
         coordinates = Coordinates(layout)
         if not len(coordinates):
             raise InputError(f"The model {spec.name} fixes every parameter. Free one to fit it.")
-        regressors = frame.regressors(history.dates)
-        arrays = likelihood.arrays(frame, history.values, regressors) | {
+        regressors = price_map.regressors(history.dates)
+        arrays = likelihood.arrays(price_map, history.values, regressors) | {
             "log_median": np.log(np.nanmedian(history.values, axis=1)),
             "offset": np.zeros(len(coordinates)),
             "stretch": np.eye(len(coordinates)),
             "power": np.array(1.0),
         }
-        density = Density.compile(frame, layout, likelihood, arrays)
-        coefficients, _ = least_squares(frame, history.values, regressors)
+        density = Density.compile(price_map, layout, likelihood, arrays)
+        coefficients, _ = least_squares(price_map, history.values, regressors)
         mode = _find_mode(density, _starts(coordinates, coefficients, rng))
-        refined = likelihood.refined(Draws(frame, layout, coordinates.constrain(mode[None])))
+        refined = likelihood.refined(Draws(price_map, layout, coordinates.constrain(mode[None])))
         if refined is not likelihood:
-            density = density.given(**refined.arrays(frame, history.values, regressors))
+            density = density.given(**refined.arrays(price_map, history.values, regressors))
             mode = _find_mode(density, [mode])
-        return cls(frame, history, refined, coordinates, density, mode)
+        return cls(price_map, history, refined, coordinates, density, mode)
 
     @property
     def covariance(self) -> np.ndarray:
@@ -82,11 +82,13 @@ class Posterior:
 
     def draws(self, theta: np.ndarray) -> Draws:
         """The process at each row of coordinates."""
-        return Draws(self.frame, self.coordinates.layout, self.coordinates.constrain(theta))
+        return Draws(self.price_map, self.coordinates.layout, self.coordinates.constrain(theta))
 
     def model(self) -> pm.Model:
         """A fresh PyMC model of this density."""
-        return pymc_model(self.frame, self.coordinates.layout, self.likelihood, self.density.arrays)
+        return pymc_model(
+            self.price_map, self.coordinates.layout, self.likelihood, self.density.arrays
+        )
 
     def adjusted(self, rng: np.random.Generator, cores: int | None = None) -> Posterior:
         """Widen the posterior to match how much its mode varies from history to history.
@@ -127,7 +129,7 @@ class Posterior:
         peak = _find_mode(self.density.given(power=0.0), [self.mode])
 
         def error(truth: np.ndarray, prices: np.ndarray) -> np.ndarray:
-            arrays = self.likelihood.for_simulated(real, self.frame, prices, real["regressors"])
+            arrays = self.likelihood.for_simulated(real, self.price_map, prices, real["regressors"])
             density = self.density.given(**arrays, offset=truth - peak)
             return climb(density, peak, basis, tolerance=0.1)[1] - peak
 

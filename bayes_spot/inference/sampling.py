@@ -7,8 +7,8 @@ import nutpie
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
+from bayes_spot.cores import available_cores
 from bayes_spot.inference.posterior import Posterior
-from bayes_spot.process.simulator import available_cores
 
 _MAX_DEPTH = 6  # A whitened posterior needs 3 or 4; a pathological one must not take hours.
 _ARVIZ_NAMES = {"depth": "tree_depth", "logp": "lp", "mean_tree_accept": "acceptance_rate"}

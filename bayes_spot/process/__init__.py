@@ -1,1 +1,1 @@
-"""The price process: specification, seasonality, spike laws and simulation. No PyMC."""
+"""What the model is: its specification, priors, laws, factors and parameters. No PyMC."""

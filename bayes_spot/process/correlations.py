@@ -41,7 +41,7 @@ def _lagged_sums(series: np.ndarray, lags: int) -> np.ndarray:
 def model_covariances(draws: Draws, lags: int = LAGS) -> np.ndarray:
     """The stationary covariances of the summed factors, as (draw, curve, lag)."""
     exposure = draws.stacked("loadings") * draws.stacked("sd")[:, None]
-    years = np.arange(lags + 1) * draws.frame.calendar.step
+    years = np.arange(lags + 1) * draws.calendar.step
     decay = np.exp(-draws.stacked("speed")[..., None] * years)
     return exposure[:, _LATER] * exposure[:, _EARLIER] @ decay
 

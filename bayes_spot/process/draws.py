@@ -8,22 +8,34 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.factors import Factor
-from bayes_spot.process.frame import Frame
-from bayes_spot.process.parameters import Layout
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.spec import ModelSpec
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
     """Parameter values as (draw, parameter), in the order of `layout`."""
 
-    frame: Frame
-    layout: Layout
+    price_map: PriceMap
+    layout: ParameterLayout
     values: np.ndarray
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def spec(self) -> ModelSpec:
+        """The model's specification."""
+        return self.price_map.spec
+
+    @property
+    def calendar(self) -> Calendar:
+        """The days that the dynamics step on."""
+        return self.price_map.calendar
 
     @cached_property
     def factors(self) -> list[Factor]:
@@ -46,13 +58,13 @@ class Draws:
         self, dates: pd.DatetimeIndex, hold_after: pd.Timestamp | None = None
     ) -> np.ndarray:
         """The log seasonal level as (draw, commodity, day)."""
-        return self.layout.coefficients(self.values) @ self.frame.regressors(dates, hold_after)
+        return self.layout.coefficients(self.values) @ self.price_map.regressors(dates, hold_after)
 
     def tail_rates(self) -> np.ndarray:
         """By (draw, commodity), the order from which an uncapped price's moments are infinite."""
         rates = np.full((len(self), 2), np.inf)
         for factor in self.factors:
-            if factor.spec.spiky and self.frame.geometric:
+            if factor.spec.spiky and self.price_map.geometric:
                 rate = factor.law.tail_rate(factor.scale_and_location()[0], factor.shape)
                 side = COMMODITIES.index(factor.target)
                 rates[:, side] = np.minimum(rates[:, side], rate)

@@ -40,7 +40,7 @@ class Parameter:
         return self.prior
 
 
-class Layout:
+class ParameterLayout:
     """Where each variable sits in the flat vector.
 
     The vector may be an array, with any leading axes, or a tensor. With `widths`, it also holds

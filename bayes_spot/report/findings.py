@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
-from bayes_spot.evaluation.checks import Checks, predictive_checks
-from bayes_spot.evaluation.sensitivity import prior_sensitivity
-from bayes_spot.report.risk_plots import variance_shares
+from bayes_spot.evaluation.checks.predictive import Checks, predictive_checks
+from bayes_spot.evaluation.checks.sensitivity import prior_sensitivity
+from bayes_spot.report.plots.of_risk import variance_shares
 from bayes_spot.results.fit import Fit
-from bayes_spot.risk.plant import Plant
+from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import HorizonRisk, Risk, format_amount
 
 _UNITS = {"d": "trading day", "w": "week", "m": "month", "y": "year"}
@@ -43,7 +43,7 @@ class Findings:
     @property
     def headline(self) -> HorizonRisk:
         """The horizon nearest to a year."""
-        year = self.fit.frame.calendar.steps_a_year
+        year = self.fit.price_map.calendar.steps_a_year
         return min(self.risk.horizons, key=lambda item: abs(item.days - year))
 
     @cached_property

@@ -18,8 +18,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_spot.files import PathLike, write_csv, write_text
-from bayes_spot.report import check_plots, risk_plots
 from bayes_spot.report.findings import Findings, plug_in_gap, spelled
+from bayes_spot.report.plots import of_checks, of_risk
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.result import Risk, format_amount
 
@@ -81,25 +81,25 @@ def _cell(value: Any, number_format: str = "") -> str:
 def _pictures(found: Findings) -> dict[str, str]:
     fit, risk = found.fit, found.risk
     history = fit.history and fit.history.prices
-    fan = partial(risk_plots.fan, risk.simulate(_FAN_PATHS), history=history, plant=found.plant)
+    fan = partial(of_risk.fan, risk.simulate(_FAN_PATHS), history=history, plant=found.plant)
     series = ("gas", "power", "spread") if found.plant else ("gas", "power")
     shown = risk.horizons[:4]
     with ThreadPoolExecutor(1) as pool:  # The checks simulate while Matplotlib draws.
         checking = pool.submit(lambda: found.checks)
         pictures = {
-            "losses": _picture([partial(risk_plots.losses, item) for item in shown], 2.6),
+            "losses": _picture([partial(of_risk.losses, item) for item in shown], 2.6),
             "fans": _picture([partial(fan, x) for x in series], 2.1 * len(series), stacked=True),
         }
     if found.plant:
-        plots = [partial(risk_plots.monthly, risk, x) for x in ("running_days", "margin")]
+        plots = [partial(of_risk.monthly, risk, x) for x in ("running_days", "margin")]
         pictures["monthly"] = _picture(plots, 2.3)
     if checks := checking.result():
-        pictures["checks"] = _picture([partial(check_plots.checks, checks)], 4.2)
+        pictures["checks"] = _picture([partial(of_checks.checks, checks)], 4.2)
     if found.sensitivity is not None:
-        pictures["var"] = _picture([partial(risk_plots.var_posterior, x) for x in shown], 2.3)
-        pictures["sources"] = _picture([partial(risk_plots.sources, risk)], 2.0)
+        pictures["var"] = _picture([partial(of_risk.var_posterior, x) for x in shown], 2.3)
+        pictures["sources"] = _picture([partial(of_risk.sources, risk)], 2.0)
         height = 0.8 + 0.16 * len(found.sensitivity)
-        pictures["priors"] = _picture([partial(check_plots.priors, fit)], height)
+        pictures["priors"] = _picture([partial(of_checks.priors, fit)], height)
     return pictures
 
 

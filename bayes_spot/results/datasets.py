@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.frame import Frame
-from bayes_spot.process.parameters import Layout
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
 
 
 def to_dataset(draws: Draws, chains: int) -> xr.Dataset:
@@ -24,12 +24,12 @@ def to_dataset(draws: Draws, chains: int) -> xr.Dataset:
     return xr.Dataset(variables, {"chain": range(chains), "draw": range(values.shape[1]), **coords})
 
 
-def from_dataset(dataset: xr.Dataset, frame: Frame) -> Draws:
+def from_dataset(dataset: xr.Dataset, price_map: PriceMap) -> Draws:
     """The process's parameters in a posterior or prior group."""
-    layout = Layout(frame.spec, frame.calendar)
+    layout = ParameterLayout(price_map.spec, price_map.calendar)
     count = dataset.sizes["chain"] * dataset.sizes["draw"]
     columns = [
         dataset[name].transpose("chain", "draw", *dims).to_numpy().reshape(count, -1)
         for name, dims in layout.dims.items()
     ]
-    return Draws(frame, layout, np.hstack(columns))
+    return Draws(price_map, layout, np.hstack(columns))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,20 +13,22 @@ import xarray as xr
 
 from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike
+from bayes_spot.inference.diagnostics import Diagnostics
+from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.forecast import valuation_date
-from bayes_spot.process.frame import Frame
-from bayes_spot.process.histories import simulate_histories
+from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.results.datasets import from_dataset
-from bayes_spot.results.diagnostics import Diagnostics
-from bayes_spot.results.forecasting import Forecasting
+from bayes_spot.results.forecasting import Forecaster
+from bayes_spot.results.storage import Record, read_fit, write_fit
 from bayes_spot.settings import Settings, require_whole, resolve_seed
+from bayes_spot.simulation.continuation import valuation_date
+from bayes_spot.simulation.histories import simulate_histories
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Forecasting):
+class Fit(Forecaster):
     """A model with its parameter draws. Get one from `fit`, `load` or `fixed_fit`.
 
     `idata` is an ArviZ DataTree. `notes` say what was done with the data, and `warnings` what
@@ -34,7 +36,7 @@ class Fit(Forecasting):
     """
 
     idata: xr.DataTree
-    frame: Frame
+    price_map: PriceMap
     history: History | None
     settings: Settings | None
     scheme: str = "chain"
@@ -46,7 +48,12 @@ class Fit(Forecasting):
     @property
     def spec(self) -> ModelSpec:
         """The model's specification."""
-        return self.frame.spec
+        return self.price_map.spec
+
+    @property
+    def frame(self) -> PriceMap:
+        """Another name for `price_map`, which older programs use."""
+        return self.price_map
 
     @property
     def method(self) -> str:
@@ -68,7 +75,7 @@ class Fit(Forecasting):
     @cached_property
     def draws(self) -> Draws:
         """The posterior draws in the form that the simulator takes."""
-        return from_dataset(self.idata["posterior"].to_dataset(), self.frame)
+        return from_dataset(self.idata["posterior"].to_dataset(), self.price_map)
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Each parameter's mean, sd, median, equal-tailed interval, bulk ESS and R-hat."""
@@ -99,7 +106,7 @@ class Fit(Forecasting):
         if days is None:
             days = len(self.history.dates) if self.history else 1400
         require_whole(days, "days", 1)
-        dates = self.frame.calendar.ending(valuation_date(self.draws, self.history), days)
+        dates = self.price_map.calendar.ending(valuation_date(self.draws, self.history), days)
         (prices,) = simulate_histories(
             self.draws.point(), dates, 1, resolve_seed(seed), self.scheme
         )
@@ -107,9 +114,19 @@ class Fit(Forecasting):
 
     def save(self, path: PathLike) -> None:
         """Write the draws, data, specification and seed as one netCDF file."""
-        from bayes_spot.results.storage import save
-
-        save(self, path)
+        record = {
+            "spec": self.spec.to_dict(),
+            "calendar": self.price_map.calendar.name,
+            "origin": self.price_map.origin.isoformat(),
+            "knee": self.price_map.knee,
+            "settings": self.settings and asdict(self.settings),
+            "scheme": self.scheme,
+            "diagnostics": asdict(self.diagnostics),
+            "notes": self.notes,
+            "warnings": self.warnings,
+            "provenance": dict(self.provenance),
+        }
+        write_fit(self.idata, record, path)
 
     def __repr__(self) -> str:
         days = f"{len(self.history.dates):,} days" if self.history else "no data"
@@ -132,3 +149,31 @@ def scalar_draws(dataset: xr.Dataset) -> dict[str, np.ndarray]:
             labels = ", ".join(str(axis[i]) for axis, i in zip(axes, index, strict=True))
             scalars[f"{name}[{labels}]" if labels else str(name)] = variable.values[:, :, *index]
     return scalars
+
+
+def load(path: PathLike) -> Fit:
+    """Read a fit that `Fit.save` or the command line wrote, in this or any earlier release."""
+    return read_fit(path, _rebuild)
+
+
+def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
+    calendar = get_calendar(record["calendar"])
+    spec = ModelSpec.from_dict(record["spec"])
+    history = None
+    if "observed_data" in tree.children:
+        price = tree["observed_data"]["price"].transpose("date", "commodity")
+        dates = pd.DatetimeIndex(price["date"].to_numpy(), name="date").as_unit("s")
+        history = History(pd.DataFrame(price.to_numpy(), dates, list(COMMODITIES)), calendar)
+    fit = Fit(
+        idata=tree,
+        price_map=PriceMap(spec, calendar, pd.Timestamp(record["origin"]), tuple(record["knee"])),
+        history=history,
+        settings=record["settings"] and Settings(**record["settings"]),
+        scheme=record["scheme"],
+        diagnostics=Diagnostics(**record["diagnostics"]),
+        notes=tuple(record["notes"]),
+        warnings=tuple(record["warnings"]),
+        provenance=record["provenance"],
+    )
+    _ = fit.draws  # A missing variable should fail here, not in the middle of a report.
+    return fit

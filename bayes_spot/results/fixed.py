@@ -14,8 +14,8 @@ from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.catalog import ModelLike, load_model
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.frame import Frame
-from bayes_spot.process.parameters import Layout
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
 from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit
 
@@ -28,7 +28,7 @@ def fixed_fit(model: ModelLike = "paper", *, calendar: str = "weekdays") -> Fit:
     Its forecasts start on the model's `as_of` date, from the factors' stationary laws.
     """
     spec, days = load_model(model), get_calendar(calendar)
-    layout = Layout(spec, days)
+    layout = ParameterLayout(spec, days)
     if free := dict.fromkeys(layout.parameters[i].variable for i in layout.free):
         raise InputError(
             f"The model {spec.name} has free parameters ({', '.join(free)}), so it needs prices. "
@@ -39,9 +39,9 @@ def fixed_fit(model: ModelLike = "paper", *, calendar: str = "weekdays") -> Fit:
             f"With no prices, the model {spec.name} needs a date to forecast from. "
             "Add a line such as `as_of = 2024-12-31` at the top of its file."
         )
-    frame = Frame(spec, days, pd.Timestamp(spec.origin or spec.as_of))
-    draws = Draws(frame, layout, layout.fixed_values[None])
-    return Fit(to_tree(draws, 1, None), frame, None, None, provenance=provenance())
+    price_map = PriceMap(spec, days, pd.Timestamp(spec.origin or spec.as_of))
+    draws = Draws(price_map, layout, layout.fixed_values[None])
+    return Fit(to_tree(draws, 1, None), price_map, None, None, provenance=provenance())
 
 
 def to_tree(

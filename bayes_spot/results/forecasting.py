@@ -3,34 +3,51 @@
 from __future__ import annotations
 
 import warnings
+from abc import ABC, abstractmethod
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayes_spot.errors import RiskWarning
-from bayes_spot.process.forecast import make_simulator, valuation_date
-from bayes_spot.process.forward import ForwardLike, anchor, forward_cautions, read_forward
-from bayes_spot.process.paths import PricePaths
-from bayes_spot.process.simulator import Simulator
+from bayes_spot.inference.diagnostics import Diagnostics
+from bayes_spot.prices.history import History
+from bayes_spot.process.draws import Draws
 from bayes_spot.risk.assessment import assess
-from bayes_spot.risk.book import require_payoff
-from bayes_spot.risk.plant import Plant
+from bayes_spot.risk.positions.book import require_payoff
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.strip import Payoff, Strip
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.settings import HorizonLike, Horizons, RiskSettings, horizon_labels
 from bayes_spot.risk.simulations import Simulations
-from bayes_spot.risk.strip import Payoff, Strip
 from bayes_spot.settings import require_whole
+from bayes_spot.simulation.continuation import make_simulator, valuation_date
+from bayes_spot.simulation.forward import ForwardLike, anchor, forward_cautions, read_forward
+from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.simulator import Simulator
 
-if TYPE_CHECKING:
-    from bayes_spot.results.fit import Fit
 
+class Forecaster(ABC):
+    """Parameter draws and the history that they continue: all that a forecast needs."""
 
-class Forecasting:
-    """The forecasting methods of `Fit`."""
+    history: History | None
+    scheme: str
+    diagnostics: Diagnostics
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
-    def risk(  # type: ignore[misc]
-        self: Fit,
+    @property
+    @abstractmethod
+    def draws(self) -> Draws:
+        """The posterior draws in the form that the simulator takes."""
+
+    @property
+    @abstractmethod
+    def seed(self) -> int | None:
+        """The default seed of forecasts."""
+
+    def risk(
+        self,
         plant: Plant | Payoff | None = None,
         *,
         horizons: Horizons = RiskSettings.horizons,
@@ -94,8 +111,8 @@ class Forecasting:
             warnings=(*self.warnings, *risk.warnings),
         )
 
-    def simulate(  # type: ignore[misc]
-        self: Fit,
+    def simulate(
+        self,
         paths: int = 1000,
         horizon: HorizonLike = "1y",
         *,
@@ -124,7 +141,7 @@ class Forecasting:
 
 
 def prepare_simulation(
-    fit: Fit,
+    fit: Forecaster,
     horizon: HorizonLike,
     *,
     forward: ForwardLike | None,
@@ -138,7 +155,7 @@ def prepare_simulation(
     settings = RiskSettings(horizon_labels(horizon), seed=seed, **options)
     _check_threads(threads)
     today = valuation_date(fit.draws, fit.history)
-    dates = Strip.over(settings.horizons, today, fit.frame.calendar).dates
+    dates = Strip.over(settings.horizons, today, fit.draws.calendar).dates
     simulator = make_simulator(
         fit.draws, fit.history, dates, scheme=scheme or fit.scheme, **options
     )
@@ -150,7 +167,7 @@ def prepare_simulation(
     return simulator, seed
 
 
-def _seed(fit: Fit, seed: int | None) -> int:
+def _seed(fit: Forecaster, seed: int | None) -> int:
     return (fit.seed or 0) if seed is None else seed
 
 

@@ -3,49 +3,31 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
 from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike, atomic, to_json
-from bayes_spot.prices.calendar import get_calendar
-from bayes_spot.prices.history import COMMODITIES, History
-from bayes_spot.process.frame import Frame
-from bayes_spot.process.spec import ModelSpec
-from bayes_spot.results.diagnostics import Diagnostics
-from bayes_spot.results.fit import Fit
-from bayes_spot.settings import Settings
+
+type Record = dict[str, Any]
 
 FORMAT_VERSION = 1
 _VERSION_KEY, _RECORD_KEY = "bayes_spot_format_version", "bayes_spot"
 
 
-def save(fit: Fit, path: PathLike) -> None:
-    """Write a fit atomically."""
-    record = {
-        "spec": fit.spec.to_dict(),
-        "calendar": fit.frame.calendar.name,
-        "origin": fit.frame.origin.isoformat(),
-        "knee": fit.frame.knee,
-        "settings": fit.settings and asdict(fit.settings),
-        "scheme": fit.scheme,
-        "diagnostics": asdict(fit.diagnostics),
-        "notes": fit.notes,
-        "warnings": fit.warnings,
-        "provenance": dict(fit.provenance),
-    }
-    tree = fit.idata.copy()
+def write_fit(tree: xr.DataTree, record: Record, path: PathLike) -> None:
+    """Write a fit's groups and its record atomically."""
+    tree = tree.copy()
     tree.attrs = {**tree.attrs, _VERSION_KEY: FORMAT_VERSION, _RECORD_KEY: to_json(record)}
     with atomic(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf")
 
 
-def load(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save` or the command line wrote, in this or any earlier release."""
+def read_fit[T](path: PathLike, rebuild: Callable[[xr.DataTree, Record], T]) -> T:
+    """What `rebuild` makes of a file's groups and record."""
     file = Path(path)
     if not file.is_file():
         raise InputError(f"There is no file {file}. Make a fit with `bayes-spot fit PRICES`.")
@@ -54,8 +36,7 @@ def load(path: PathLike) -> Fit:
             _check_version(file, opened.attrs.get(_VERSION_KEY))
             tree = opened.load()
         del tree.attrs[_VERSION_KEY]
-        fit = _rebuild(tree, json.loads(tree.attrs.pop(_RECORD_KEY)))
-        _ = fit.draws  # A missing variable should fail here, not in the middle of a report.
+        return rebuild(tree, json.loads(tree.attrs.pop(_RECORD_KEY)))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -63,7 +44,6 @@ def load(path: PathLike) -> Fit:
             f"{file} is not a whole bayes_spot fit: it is truncated, damaged or of another kind. "
             "Copy it again, or make a new one with `bayes-spot fit PRICES`."
         ) from error
-    return fit
 
 
 def _check_version(file: Path, version: Any) -> None:
@@ -77,24 +57,3 @@ def _check_version(file: Path, version: Any) -> None:
             f"{file} has format version {version}, which is newer than this release reads "
             f"({FORMAT_VERSION}). Upgrade bayes_spot."
         )
-
-
-def _rebuild(tree: xr.DataTree, record: dict[str, Any]) -> Fit:
-    calendar = get_calendar(record["calendar"])
-    spec = ModelSpec.from_dict(record["spec"])
-    history = None
-    if "observed_data" in tree.children:
-        price = tree["observed_data"]["price"].transpose("date", "commodity")
-        dates = pd.DatetimeIndex(price["date"].to_numpy(), name="date").as_unit("s")
-        history = History(pd.DataFrame(price.to_numpy(), dates, list(COMMODITIES)), calendar)
-    return Fit(
-        idata=tree,
-        frame=Frame(spec, calendar, pd.Timestamp(record["origin"]), tuple(record["knee"])),
-        history=history,
-        settings=record["settings"] and Settings(**record["settings"]),
-        scheme=record["scheme"],
-        diagnostics=Diagnostics(**record["diagnostics"]),
-        notes=tuple(record["notes"]),
-        warnings=tuple(record["warnings"]),
-        provenance=record["provenance"],
-    )

@@ -9,15 +9,22 @@ import pandas as pd
 
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.forward import ANCHOR_PATHS
 from bayes_spot.risk import statements
-from bayes_spot.risk.attribution import drivers, parameter_share
-from bayes_spot.risk.conditional import Conditional
-from bayes_spot.risk.importance import TailMeasures
-from bayes_spot.risk.measures import FIGURES, Estimate, Measures, figures, measure, sampler_errors
-from bayes_spot.risk.predictive import Sample
-from bayes_spot.risk.result import Figure, HorizonRisk, Risk
+from bayes_spot.risk.estimators.attribution import drivers, parameter_share
+from bayes_spot.risk.estimators.conditional import Conditional
+from bayes_spot.risk.estimators.importance import TailMeasures
+from bayes_spot.risk.estimators.measures import (
+    FIGURES,
+    Estimate,
+    Measures,
+    figures,
+    measure,
+    sampler_errors,
+)
+from bayes_spot.risk.estimators.predictive import Sample
+from bayes_spot.risk.result import HorizonRisk, Risk, RiskFigure
 from bayes_spot.risk.simulations import Simulations
+from bayes_spot.simulation.forward import ANCHOR_PATHS
 
 
 def assess(runs: Simulations) -> Risk:
@@ -53,10 +60,10 @@ def _horizon(runs: Simulations, k: int) -> HorizonRisk:
         )
     given = {name: getattr(conditional, name)[:, k] for name in FIGURES}
 
-    def figure(name: str) -> Figure:
+    def figure(name: str) -> RiskFigure:
         mixed, point = getattr(found, name), getattr(plug_in, name)
         interval = conditional.interval(name)[:, k].tolist()
-        return Figure(mixed.mean, mixed.mcse, point.mean, point.mcse, *interval)
+        return RiskFigure(mixed.mean, mixed.mcse, point.mean, point.mcse, *interval)
 
     return HorizonRisk(
         horizon=settings.horizons[k],

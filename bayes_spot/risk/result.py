@@ -12,17 +12,17 @@ import pandas as pd
 
 from bayes_spot.errors import reject_unknown
 from bayes_spot.files import PathLike, to_json, write_text
-from bayes_spot.process.paths import PricePaths
-from bayes_spot.process.simulator import Simulator
-from bayes_spot.risk.measures import Estimate, Measures
-from bayes_spot.risk.plant import Plant
+from bayes_spot.risk.estimators.measures import Estimate, Measures
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.settings import HorizonLike, RiskSettings, horizon_labels
-from bayes_spot.risk.strip import Payoff
 from bayes_spot.settings import require_whole
+from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True)
-class Figure:
+class RiskFigure:
     """A VaR or an ES, three ways.
 
     `predictive` mixes over the posterior, and `plug_in` is at the point estimate; each has its
@@ -62,8 +62,8 @@ class HorizonRisk:
     days: int
     paths: int
     value: Estimate
-    var: Figure
-    es: Figure
+    var: RiskFigure
+    es: RiskFigure
     plug_in_value: Estimate
     sampler_mcse: Mapping[str, float]
     variance_reduction: Mapping[str, float] | None
@@ -151,7 +151,7 @@ class Risk:
             plant = asdict(self.plant) | {"hedges": [str(hedge) for hedge in self.plant.hedges]}
         return {
             **settings,
-            "model": self._simulator.draws.frame.spec.name,
+            "model": self._simulator.draws.spec.name,
             "valuation_date": f"{self.today:%Y-%m-%d}",
             "measure": "historical",
             "plant": plant,

@@ -10,19 +10,24 @@ import pandas as pd
 
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.forecast import make_simulator, valuation_date
-from bayes_spot.process.forward import ANCHOR_PATHS, anchor
-from bayes_spot.process.paths import PricePaths
-from bayes_spot.process.simulator import Simulator
-from bayes_spot.risk.book import Book
-from bayes_spot.risk.conditional import Conditional, conditional_risk
-from bayes_spot.risk.importance import TailMeasures
-from bayes_spot.risk.measures import figures
-from bayes_spot.risk.plant import Plant
-from bayes_spot.risk.predictive import Sample, importance_sample, simulate_samples, top_up
+from bayes_spot.risk.estimators.conditional import Conditional, conditional_risk
+from bayes_spot.risk.estimators.importance import TailMeasures
+from bayes_spot.risk.estimators.measures import figures
+from bayes_spot.risk.estimators.predictive import (
+    Sample,
+    importance_sample,
+    simulate_samples,
+    top_up,
+)
+from bayes_spot.risk.positions.book import Book
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.strip import Payoff, Strip
 from bayes_spot.risk.settings import RiskSettings
-from bayes_spot.risk.strip import Payoff, Strip
 from bayes_spot.settings import TRENDS
+from bayes_spot.simulation.continuation import make_simulator, valuation_date
+from bayes_spot.simulation.forward import ANCHOR_PATHS, anchor
+from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.simulator import Simulator
 
 _STREAMS = ("first", "more", "plug-in", "given", "trend", "training", "anchor", "bound", "tilted")
 _FIRST_PATHS, _PLUG_IN_PATHS, _LEAST_TAIL = 40_000, 24_000, 50
@@ -44,7 +49,7 @@ class Simulations:
     @cached_property
     def strip(self) -> Strip:
         """The days to simulate."""
-        today, calendar = valuation_date(self.draws, self.history), self.draws.frame.calendar
+        today, calendar = valuation_date(self.draws, self.history), self.draws.calendar
         return Strip.over(self.settings.horizons, today, calendar, self.settings.rate)
 
     @cached_property
@@ -101,7 +106,7 @@ class Simulations:
     def var_by_trend(self) -> dict[str, np.ndarray]:
         """Each horizon's VaR under each trend option, from common random numbers."""
         paths, found = min(_SIDE_PATHS, self._paths(_SIDE_PATHS)), {}
-        for trend in TRENDS if self.draws.frame.spec.trend else ():
+        for trend in TRENDS if self.draws.spec.trend else ():
             simulator = self._make_simulator(self._light.draws, trend, _SIDE_PATHS)
             sample = self._present_values(simulator, paths, "trend")
             found[trend] = figures(sample, self.settings.level, self.settings.sign)[1]

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_spot.prices.history import History
-from bayes_spot.process.forward import forward_cautions
-from bayes_spot.process.paths import PricePaths
-from bayes_spot.risk.plant import Plant
-from bayes_spot.risk.predictive import TARGET_ERROR
+from bayes_spot.risk.estimators.predictive import TARGET_ERROR
+from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import HorizonRisk, Risk, format_amount
 from bayes_spot.risk.simulations import Simulations
+from bayes_spot.simulation.forward import forward_cautions
+from bayes_spot.simulation.paths import PricePaths
 
 TREND_MATTERS = 0.2
 CAP_MATTERS = 0.05
@@ -34,7 +34,7 @@ def assumptions(risk: Risk, runs: Simulations) -> tuple[str, ...]:
         f"Position: {settings.position}. The loss is {_LOSSES[settings.position]}. VaR and ES are "
         f"at the {100 * settings.level:g}% level, with interest at {100 * settings.rate:g}%.",
         f"Paths start on {risk.today:%Y-%m-%d} from {start}"
-        + (f", with the trend {trend}." if draws.frame.spec.trend else "."),
+        + (f", with the trend {trend}." if draws.spec.trend else "."),
         "The figures are under the historical measure, not a pricing measure"
         + ("." if forward is None else ", with expected prices moved to the forward curve."),
         _describe_cap(risk),

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.calendar import CALENDARS
-from bayes_spot.process.paths import PricePaths
-from bayes_spot.risk.book import Book
-from bayes_spot.risk.measures import FIGURES, measure
-from bayes_spot.risk.plant import Plant
+from bayes_spot.risk.estimators.measures import FIGURES, measure
+from bayes_spot.risk.positions.book import Book
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.strip import Payoff, Strip, horizon_end
 from bayes_spot.risk.settings import MIN_TAIL_PATHS, Horizons, RiskSettings, parse_horizon
-from bayes_spot.risk.strip import Payoff, Strip, horizon_end
+from bayes_spot.simulation.paths import PricePaths
 
 _LONG_WEEKEND = pd.Timedelta(days=4)
 

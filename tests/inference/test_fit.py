@@ -11,7 +11,7 @@ from bayes_spot.inference.methods import make_posterior
 from bayes_spot.prices.calendar import CALENDARS
 from bayes_spot.prices.history import make_history
 from bayes_spot.process.laws import LAWS, Law
-from bayes_spot.process.parameters import Layout
+from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.priors import lognormal
 from bayes_spot.settings import Settings
 
@@ -125,7 +125,7 @@ def test_coordinates_are_those_of_pymc_for_every_kind_of_prior():
         "spike_speed": {"gas": {"distribution": "gamma", "alpha": 2, "beta": 0.1, "lower": 3}},
     }
     spec = bs.load_model("gaussian", priors=priors, fixed={"cos": {"gas": [0.1, 0.2]}})
-    coordinates = Coordinates(Layout(spec, WEEKDAYS))
+    coordinates = Coordinates(ParameterLayout(spec, WEEKDAYS))
     theta = np.random.default_rng(0).normal(size=len(coordinates))
     vector, index = coordinates.constrain(theta), coordinates.layout.index
     np.testing.assert_allclose(coordinates.unconstrain(vector[coordinates.layout.free]), theta)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import bayes_spot as bs
-from bayes_spot.evaluation.truth import Truth
+from bayes_spot.evaluation.studies.truth import Truth
 from bayes_spot.inference.methods import make_posterior
 from bayes_spot.prices.history import make_history
 from bayes_spot.settings import Settings
@@ -40,7 +40,7 @@ def assert_recovers(found, tolerance):
 
 @pytest.mark.parametrize("method", ["order-1", "filter"])
 def test_bayesian_methods_recover_known_parameters(method):
-    history = make_history(Truth.of(TRUTH, "euler").simulate(10_000, 0), TRUTH.frame.calendar)
+    history = make_history(Truth.of(TRUTH, "euler").simulate(10_000, 0), TRUTH.price_map.calendar)
     # The adjustment hardly moves the mode of so long a history.
     posterior = make_posterior(FREE, history, Settings(0, method=method, adjust=False))
     assert_recovers(posterior.coordinates.constrain(posterior.mode), 0.2)

@@ -5,7 +5,7 @@ import pytest
 import bayes_spot as bs
 from bayes_spot.prices.calendar import CALENDARS
 from bayes_spot.prices.history import make_history
-from bayes_spot.process.frame import Frame
+from bayes_spot.process.price_map import PriceMap
 
 WEEKDAYS = CALENDARS["weekdays"]
 
@@ -30,18 +30,18 @@ def test_gaps_stay_gaps_and_are_reported(table):
 def test_the_all_days_calendar_keeps_weekends(table):
     history = make_history(table, CALENDARS["all-days"])
     np.testing.assert_array_equal(history.values.T, table)
-    design = Frame.for_history(bs.load_model("gaussian"), history).regressors(history.dates)
+    design = PriceMap.for_history(bs.load_model("gaussian"), history).regressors(history.dates)
     np.testing.assert_array_equal(design[-6:, :7], np.eye(7)[1:])
 
 
 def test_negative_prices_are_kept_and_explained(table):
     table.loc["2020-03-03", "power"] = -20
     history = make_history(table, WEEKDAYS)
-    frame = Frame.for_history(bs.load_model("cross-commodity"), history)
+    frame = PriceMap.for_history(bs.load_model("cross-commodity"), history)
     assert np.isfinite(frame.observe(history.values)).all()
     assert "Power falls to -20" in frame.describe(history)[0]
     with pytest.raises(bs.InputError, match="plain logarithm of power"):
-        Frame.for_history(bs.load_model("paper"), history)
+        PriceMap.for_history(bs.load_model("paper"), history)
 
 
 def test_prices_filled_forward_draw_a_warning(table):

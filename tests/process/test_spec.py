@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import bayes_spot as bs
 from bayes_spot.prices.calendar import CALENDARS
 from bayes_spot.process.catalog import shipped_models
-from bayes_spot.process.frame import Frame
+from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.priors import Prior
 from bayes_spot.process.spec import ModelSpec
 
@@ -108,9 +108,11 @@ def test_a_priors_quantiles_keep_to_its_bounds(table):
 
 @given(st.floats(-500, 5000), st.floats(0.5, 50))
 def test_the_soft_logarithm_is_undone_by_the_price_map(price, knee):
-    frame = Frame(bs.load_model(), CALENDARS["weekdays"], pd.Timestamp("2020"), (knee, knee))
+    price_map = PriceMap(bs.load_model(), CALENDARS["weekdays"], pd.Timestamp("2020"), (knee, knee))
     prices = np.full((2, 1), price)
-    np.testing.assert_allclose(frame.prices(0.0, frame.log(prices)), prices, rtol=1e-9, atol=1e-9)
-    assert frame.log(np.full((2, 1), 100 * knee))[0, 0] == pytest.approx(
+    np.testing.assert_allclose(
+        price_map.prices(0.0, price_map.log(prices)), prices, rtol=1e-9, atol=1e-9
+    )
+    assert price_map.log(np.full((2, 1), 100 * knee))[0, 0] == pytest.approx(
         np.log(100 * knee), abs=1e-4
     )

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import bayes_spot as bs
-from bayes_spot.results.diagnostics import Diagnostics
+from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.results.storage import FORMAT_VERSION
 
 

@@ -11,7 +11,7 @@ from scipy.stats import norm
 import bayes_spot as bs
 from bayes_spot.files import to_json
 from bayes_spot.results.fixed import to_tree
-from bayes_spot.risk.plant import Hedge, Plant
+from bayes_spot.risk.positions.plant import Hedge, Plant
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
 QUICK = {"horizons": "21d", "paths": 4000}

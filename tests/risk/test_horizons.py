@@ -3,8 +3,8 @@ import pytest
 
 from bayes_spot import InputError
 from bayes_spot.prices.calendar import CALENDARS
+from bayes_spot.risk.positions.strip import Strip
 from bayes_spot.risk.settings import horizon_labels
-from bayes_spot.risk.strip import Strip
 
 FRIDAY = pd.Timestamp("2024-08-30")
 

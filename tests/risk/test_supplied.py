@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayes_spot as bs
-from bayes_spot.risk.plant import Hedge, Plant
+from bayes_spot.risk.positions.plant import Hedge, Plant
 
 DATES = pd.bdate_range("2030-01-01", periods=30)
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 import bayes_spot as bs
 from bayes_spot.prices.calendar import CALENDARS
-from bayes_spot.process.frame import Frame
+from bayes_spot.process.price_map import PriceMap
 from bayes_spot.risk.settings import RiskSettings
 
 
@@ -14,12 +14,14 @@ def errors(series, years):
     first, last = series.index[0] + pd.DateOffset(years=3), series.index[-1]
     model = bs.load_model("cross-commodity")
     for today in pd.date_range(first, last - pd.DateOffset(years=years), freq="QE"):
-        frame = Frame(model, CALENDARS["weekdays"], today)
+        price_map = PriceMap(model, CALENDARS["weekdays"], today)
         past = series[today - pd.DateOffset(years=3) : today]
         future = series[today + pd.Timedelta(days=1) : today + pd.DateOffset(years=years)]
-        coefficients = np.linalg.lstsq(frame.regressors(past.index).T, past)[0]
+        coefficients = np.linalg.lstsq(price_map.regressors(past.index).T, past)[0]
         yield {
-            trend: abs((coefficients @ frame.regressors(future.index, hold)).mean() - future.mean())
+            trend: abs(
+                (coefficients @ price_map.regressors(future.index, hold)).mean() - future.mean()
+            )
             for trend, hold in (("hold", today), ("extend", None))
         }
 

@@ -1,0 +1,1 @@
+"""Checks of one fit against its own prices and priors."""

@@ -1,0 +1,44 @@
+"""The paper's stylised facts of deseasonalised prices."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from arch.unitroot import ADF, PhillipsPerron
+
+from bayes_spot.files import PathLike
+from bayes_spot.inference.likelihoods.residuals import least_squares
+from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.history import COMMODITIES, make_history
+from bayes_spot.prices.reader import read_prices
+from bayes_spot.process.catalog import ModelLike, load_model
+from bayes_spot.process.correlations import LAGS, empirical_correlations
+from bayes_spot.process.price_map import PriceMap
+
+_LAGS = (0, 1, 5, 20, 60, LAGS)
+
+
+def stylised_facts(
+    prices: pd.DataFrame | PathLike,
+    model: ModelLike = "cross-commodity",
+    *,
+    calendar: str = "weekdays",
+) -> pd.DataFrame:
+    """Moments, unit-root tests and correlations of the residuals from least-squares seasonality.
+
+    The model supplies only the seasonal terms and the price scale. The tests close up any gaps.
+    Under "cross-correlation", each column's commodity is the later of the two.
+    """
+    history = make_history(read_prices(prices), get_calendar(calendar))
+    price_map = PriceMap.for_history(load_model(model), history)
+    _, residuals = least_squares(price_map, history.values, price_map.regressors(history.dates))
+    columns = {}
+    for commodity, pair in zip(COMMODITIES, (residuals, residuals[::-1]), strict=True):
+        series = pd.Series(pair[0][~np.isnan(pair[0])])
+        facts = {"sd": series.std(), "skewness": series.skew(), "excess kurtosis": series.kurt()}
+        for name, test in {"ADF": ADF(series), "Phillips-Perron": PhillipsPerron(series)}.items():
+            facts |= {f"{name} statistic": test.stat, f"{name} p-value": test.pvalue}
+        own, _, cross = empirical_correlations(pair)
+        facts |= {f"autocorrelation, lag {lag}": own[lag] for lag in _LAGS[1:]}
+        columns[commodity] = facts | {f"cross-correlation, lag {lag}": cross[lag] for lag in _LAGS}
+    return pd.DataFrame(columns)

@@ -1,0 +1,175 @@
+"""Predictive checks: would the model have produced prices like these?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.errors import InputError
+from bayes_spot.files import PathLike
+from bayes_spot.inference.likelihoods.residuals import least_squares
+from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.history import COMMODITIES, History, make_history
+from bayes_spot.prices.reader import read_prices
+from bayes_spot.process.catalog import DEFAULT_MODEL, ModelLike, load_model
+from bayes_spot.process.correlations import CURVES, LAGS, empirical_correlations
+from bayes_spot.process.draws import Draws, prior_draws
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
+from bayes_spot.results.fit import Fit
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.simulation.histories import simulate_histories
+
+_DRAWS, _REPLICATES = 100, 1000
+_FAMILY_LEVEL = 0.05
+_CHECKED_LAGS = (1, 20, LAGS)
+_SPIKE = 4 / 0.6745  # Four robust standard deviations, in median absolute changes.
+_ADVICE = {
+    "tails": "Trust the ES less than the VaR, and try other models with `bayes-spot compare`",
+    "correlations": "Figures at long horizons suffer most: try a model with more factors",
+    "spark spread": "Check the heat rate, and consider anchoring prices with --forward",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checks:
+    """Statistics of the prices beside those of histories that the model simulates.
+
+    `table` has each statistic's observed value, the replicates' 5%, 50% and 95% points, a two-sided
+    p-value, and whether it `failed` at 5% after Bonferroni's correction. The checks cover the days
+    from `since`.
+    """
+
+    table: pd.DataFrame
+    replicates: pd.DataFrame = field(repr=False)
+    since: pd.Timestamp
+
+    @property
+    def threshold(self) -> float:
+        """The p-value under which a check fails."""
+        return _FAMILY_LEVEL / self.replicates.shape[1]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence for each group of statistics that the model misses."""
+        texts = []
+        for group, rows in self.table[self.table["failed"]].groupby("group", sort=False):
+            misses = "; ".join(
+                f"{row.Index} is {row.observed:.3g}, against {row.lower:.3g} to {row.upper:.3g}"
+                for row in rows.itertuples()
+            )
+            texts.append(
+                f"The model fails a predictive check on the {group} ({misses}). {_ADVICE[group]}."
+            )
+        return tuple(texts)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(float_format="{:.3g}".format), *self.warnings])
+
+    def _repr_html_(self) -> str:
+        alerts = "".join(f"<p><b>Warning.</b> {escape(text)}</p>" for text in self.warnings)
+        return alerts + self.table.to_html(float_format="{:.3g}".format)
+
+
+def predictive_checks(fit: Fit, plant: Plant | None = None, *, seed: int = 0) -> Checks:
+    """Posterior predictive checks of tails, spike counts, correlations and the plant's spread.
+
+    A model with a half-life is checked on its last two half-lives, which carry most of the weight.
+    """
+    if fit.history is None:
+        raise InputError(f"The model {fit.spec.name} has no prices to check. Fit it to some.")
+    return _check(fit.draws, fit.history, plant or Plant(), fit.scheme, seed)
+
+
+def prior_checks(
+    prices: pd.DataFrame | PathLike,
+    model: ModelLike = DEFAULT_MODEL,
+    plant: Plant | None = None,
+    *,
+    calendar: str = "weekdays",
+    seed: int = 0,
+) -> Checks:
+    """The same checks with parameters drawn from the priors. Nothing is fitted."""
+    spec, history = load_model(model), make_history(read_prices(prices), get_calendar(calendar))
+    layout = ParameterLayout(spec, history.calendar)
+    blank = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
+    draws = prior_draws(blank, history, _REPLICATES // 2, np.random.default_rng(seed))
+    return _check(draws, history, plant or Plant(), "chain", seed, most=len(draws))
+
+
+def replicate_residuals(fit: Fit, count: int = 200, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Least-squares residuals of the prices, and of so many simulated histories with their gaps."""
+    dates, prices = fit.prices.index, fit.prices.to_numpy().T
+    histories = _with_replicates(fit.draws, prices, dates, count, fit.scheme, seed, _DRAWS // 2)
+    residuals = _residuals(fit.price_map, histories, dates)
+    return residuals[0], residuals[1:]
+
+
+def _check(
+    draws: Draws, history: History, plant: Plant, scheme: str, seed: int, most: int = _DRAWS
+) -> Checks:
+    if half_life := draws.spec.half_life:
+        days = round(2 * half_life * history.calendar.steps_a_year)
+        history = replace(history, prices=history.prices[-days:])
+    dates = history.dates
+    histories = _with_replicates(draws, history.values, dates, _REPLICATES, scheme, seed, most)
+    found = _statistics(histories, _residuals(draws.price_map, histories, dates), plant)
+    groups, values = found.columns.get_level_values(0), found.droplevel(0, axis=1)
+    observed, replicates = values.iloc[0], values.iloc[1:]
+    rarer = np.minimum((replicates >= observed).sum(), (replicates <= observed).sum())
+    table = pd.DataFrame({"group": groups, "observed": observed})
+    table[["lower", "median", "upper"]] = replicates.quantile([0.05, 0.5, 0.95]).T.to_numpy()
+    table["p_value"] = np.minimum(2 * (rarer + 1) / (len(replicates) + 1), 1)
+    checks = Checks(table.dropna().rename_axis("statistic"), replicates, dates[0])
+    checks.table["failed"] = checks.table["p_value"] < checks.threshold
+    return checks
+
+
+def _with_replicates(
+    draws: Draws,
+    prices: np.ndarray,
+    dates: pd.DatetimeIndex,
+    count: int,
+    scheme: str,
+    seed: int,
+    most: int,
+) -> np.ndarray:
+    """The real prices and then the replicates, so that all get the same treatment."""
+    some = draws.take(np.unique(np.linspace(0, len(draws) - 1, most, dtype=int)))
+    replicates = simulate_histories(some, dates, count, seed, scheme)
+    return np.where(np.isnan(prices), np.nan, np.concatenate([prices[None], replicates]))
+
+
+def _residuals(price_map: PriceMap, histories: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+    return least_squares(price_map, histories.swapaxes(0, 1), price_map.regressors(dates))[
+        1
+    ].swapaxes(0, 1)
+
+
+def _statistics(histories: np.ndarray, residuals: np.ndarray, plant: Plant) -> pd.DataFrame:
+    """A row for each history, and a column for each (group, statistic)."""
+    columns = {}
+    for side, commodity in enumerate(COMMODITIES):
+        levels, changes = (_seen(x) for x in (residuals[:, side], abs(np.diff(residuals[:, side]))))
+        low, high = np.quantile(levels, [0.01, 0.99], axis=1)
+        typical, large = np.quantile(changes, [0.5, 0.99], axis=1)
+        columns["tails", f"{commodity}'s 99% level"] = high
+        columns["tails", f"{commodity}'s 1% level"] = low
+        columns["tails", f"{commodity}'s 99% daily change"] = large
+        columns["tails", f"{commodity}'s count of spikes"] = (_SPIKE * typical < changes.T).sum(0)
+    correlations = empirical_correlations(residuals)
+    for curve, name in enumerate(CURVES):
+        label = "the cross-correlation" if name == "cross" else f"{name}'s autocorrelation"
+        for lag in _CHECKED_LAGS:
+            columns["correlations", f"{label} at lag {lag}"] = correlations[:, curve, lag]
+    spread = _seen(plant.spread(histories[:, 0], histories[:, 1]))
+    for share in (0.05, 0.5, 0.95):
+        columns["spark spread", f"the spread's {share:.0%} point"] = np.quantile(spread, share, 1)
+    return pd.DataFrame(columns, dtype=float)
+
+
+def _seen(rows: np.ndarray) -> np.ndarray:
+    return rows[:, ~np.isnan(rows[0])]

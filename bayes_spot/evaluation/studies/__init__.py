@@ -1,0 +1,1 @@
+"""Studies that fit many times: backtests, coverage and comparisons."""

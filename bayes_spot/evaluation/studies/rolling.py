@@ -1,0 +1,202 @@
+"""Forecasts from rolling origins, each made from the past alone and scored on what came next."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import batched
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.errors import DataWarning, InputError
+from bayes_spot.evaluation.parallel.tasks import Outcome, Task, derive_seed
+from bayes_spot.evaluation.studies.study import Sampling, checked_plant, refit
+from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.history import History, make_history
+from bayes_spot.prices.reader import read_prices
+from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.spec import ModelSpec
+from bayes_spot.results.fit import Fit
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.simulation.continuation import make_simulator
+from bayes_spot.simulation.paths import PricePaths
+
+LEAST_TRAINING = 300  # Trading days: what a fit needs, and room for holidays.
+_PATHS_A_DRAW = 32
+
+
+class Forecast(NamedTuple):
+    """Price paths, and the fit behind them if there is one."""
+
+    paths: PricePaths
+    fit: Fit | None = None
+
+
+class Baseline(Protocol):
+    """A forecaster that starts afresh at every origin."""
+
+    def __call__(self, past: History, dates: pd.DatetimeIndex, paths: int, seed: int) -> Forecast:
+        """Paths on `dates`, the trading days that follow the past."""
+
+
+class Scorer(Protocol):
+    """Judges one forecast."""
+
+    def __call__(self, paths: PricePaths, realised: PricePaths, past: History, seed: int) -> dict:
+        """Named numbers. `realised` is one path, with NaN where there was no price."""
+
+
+@dataclass(frozen=True, eq=False)
+class ModelForecaster:
+    """A forecaster that fits a model to at most `window` days, and keeps the fit for a while."""
+
+    spec: ModelSpec
+    sampling: Sampling
+    window: int | None = None
+
+    def __call__(
+        self, past: History, dates: pd.DatetimeIndex, paths: int, seed: int, fit: Fit | None = None
+    ) -> Forecast:
+        """Paths from the hidden state on the past's last day. An earlier `fit` is reused."""
+        window = recent(past, self.window)
+        # A plain logarithm cannot take the first price near zero, so that forces a new fit.
+        knees = PriceMap.for_history(self.spec, window).knee
+        if fit is None or any(
+            new and not old for new, old in zip(knees, fit.price_map.knee, strict=True)
+        ):
+            fit = refit(window.prices, self.spec, past.calendar, self.sampling, seed)
+        count = min(len(fit.draws), max(paths // _PATHS_A_DRAW, 1))
+        chosen = np.random.default_rng([seed, 3]).choice(len(fit.draws), count, replace=False)
+        simulator = make_simulator(fit.draws.take(chosen), past, dates, scheme=fit.scheme)
+        return Forecast(simulator.simulate(paths, seed, threads=1), fit)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The first origin comes after `first` trading days, and then one every `step`."""
+
+    first: int
+    step: int
+    horizon: int
+    refit_every: int
+    paths: int
+    seed: int
+
+    def origins(self, history: History) -> range:
+        """How many days are known at each origin that has a whole window after it."""
+        return range(self.first, len(history.dates) - self.horizon + 1, self.step)
+
+    def scorable(self, history: History) -> list[int]:
+        """The origins whose window has a day with both prices."""
+        priced = history.prices.notna().all(axis=1).to_numpy()
+        return [day for day in self.origins(history) if priced[day : day + self.horizon].any()]
+
+    def tasks(
+        self,
+        history: History,
+        forecasters: Mapping[str, ModelForecaster | Baseline],
+        scorer: Scorer,
+    ) -> list[Task]:
+        """One task for each forecaster and each run of origins that share a fit."""
+        return [
+            Task(
+                f"{name} from {history.dates[origins[0] - 1]:%F}",
+                _roll,
+                (
+                    name,
+                    forecaster,
+                    scorer,
+                    self,
+                    until(history, origins[-1] + self.horizon),
+                    origins,
+                ),
+            )
+            for name, forecaster in forecasters.items()
+            for origins in batched(self.scorable(history), self.refit_every)
+        ]
+
+
+def load_history(prices: Any, calendar: str) -> History:
+    """The prices on their calendar. Whatever they warn of is left in the history."""
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return make_history(read_prices(prices), get_calendar(calendar))
+
+
+def until(history: History, days: int) -> History:
+    """The first so many trading days, without the notes, which speak of them all."""
+    return History(history.prices.iloc[:days], history.calendar)
+
+
+def recent(history: History, days: int | None) -> History:
+    """The last so many trading days, or all."""
+    return history if days is None else History(history.prices.iloc[-days:], history.calendar)
+
+
+def daily_plant(plant: Plant | None) -> Plant:
+    """The plant, unless its realised payoff would depend on whose forecast it was run by."""
+    plant = checked_plant(plant)
+    if plant.needs_training:
+        raise InputError(
+            "A plant with commitment limits is dispatched by a forecast, so forecasters would be "
+            "scored on different payoffs. Remove its start costs and limits for this study."
+        )
+    return plant
+
+
+def payoffs(plant: Plant, paths: PricePaths, realised: PricePaths) -> tuple[np.ndarray, float, int]:
+    """The forecast and the realised payoff over the days with both prices, and their number."""
+    priced = np.isfinite(realised.gas + realised.power)[0]
+    gas, power = np.nan_to_num([realised.gas, realised.power])
+    filled = PricePaths(realised.dates, gas, power, realised.today)
+    sample, outcome = (
+        (plant.cash_flows(x) + plant.hedge_flows(x))[:, priced].sum(axis=1) for x in (paths, filled)
+    )
+    return sample, float(outcome[0]), int(priced.sum())
+
+
+def gather(outcomes: list[Outcome]) -> tuple[pd.DataFrame, list[dict]]:
+    """A row for each forecaster and origin, and the diagnostics of every fit."""
+    values = [outcome.value for outcome in outcomes if outcome.error is None]
+    table = pd.DataFrame([row for value in values for row in value["rows"]])
+    numbers = table.columns.difference(["model", "origin"])
+    table[numbers] = table[numbers].apply(pd.to_numeric)
+    table["origin"] = pd.to_datetime(table["origin"])
+    return table, [fit for value in values for fit in value["fits"]]
+
+
+def common_origins(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of origins that every forecaster in the table reached, so that like meets like."""
+    common = table[table.groupby("origin")["model"].transform("size") == table["model"].nunique()]
+    if common.empty:
+        raise InputError("Fits failed at every origin, for one model or another. Try each alone.")
+    return common
+
+
+def _roll(
+    name: str,
+    forecaster: ModelForecaster | Baseline,
+    scorer: Scorer,
+    schedule: Schedule,
+    history: History,
+    origins: tuple[int, ...],
+) -> dict[str, list]:
+    rows, fits, fit = [], [], None
+    for day in origins:
+        past, seed = until(history, day), derive_seed(schedule.seed, day)
+        dates = history.calendar.after(past.dates[-1], schedule.horizon)
+        if isinstance(forecaster, ModelForecaster):
+            forecast = forecaster(past, dates, schedule.paths, seed, fit)
+        else:
+            forecast = forecaster(past, dates, schedule.paths, seed)
+        if forecast.fit is not None and forecast.fit is not fit:
+            fit = forecast.fit
+            fits.append(vars(fit.diagnostics))
+        if not np.isfinite([forecast.paths.gas, forecast.paths.power]).all():
+            raise InputError(f"The forecast from {past.dates[-1]:%F} is not finite.")
+        gas, power = history.values[:, None, day : day + schedule.horizon]
+        scores = scorer(forecast.paths, PricePaths(dates, gas, power, past.dates[-1]), past, seed)
+        rows.append({"model": name, "origin": f"{past.dates[-1]:%F}", **scores})
+    return {"rows": rows, "fits": fits}

@@ -1,0 +1,158 @@
+"""What the backtest, the coverage study and the comparison share: refits and results."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from html import escape
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from bayes_spot.errors import BayesSpotWarning, InputError, reject_unknown
+from bayes_spot.evaluation.parallel.tasks import Outcome
+from bayes_spot.files import PathLike, to_json, write_csv, write_text
+from bayes_spot.prices.calendar import Calendar
+from bayes_spot.process.spec import ModelSpec
+from bayes_spot.results.fit import Fit
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.settings import Settings
+
+type Sampling = dict[str, Any]
+
+# Looser than a single fit's limits: short chains only add noise, which many fits average out.
+_LOOSE_R_HAT = 1.05
+_LOOSE_DIVERGENT_SHARE = 0.01
+_TUNE, _CHAINS = 200, 2
+
+
+def short_chains(options: Mapping[str, Any], draws: int) -> Sampling:
+    """Checked keywords for `fit`: the user's, over a study's defaults."""
+    reject_unknown(options, [x.name for x in fields(Settings) if x.name != "seed"], "option")
+    defaults = {"seed": 0, "draws": draws, "tune": _TUNE, "chains": _CHAINS}
+    settings = asdict(Settings(**{**defaults, **options}))
+    return {name: value for name, value in settings.items() if name != "seed"}
+
+
+def checked_plant(plant: Plant | None) -> Plant:
+    """The plant given, or the paper's."""
+    if not isinstance(plant, Plant | None):
+        raise InputError(f"Give a plant, such as Plant(heat_rate=2), not {plant!r}.")
+    return plant or Plant()
+
+
+def refit(
+    prices: pd.DataFrame, spec: ModelSpec, calendar: Calendar, sampling: Sampling, seed: int
+) -> Fit:
+    """One of a study's fits: silent, and on one core."""
+    from bayes_spot.fitting import fit  # Slow to import, and only the workers need it.
+
+    return fit(prices, spec, seed=seed, calendar=calendar.name, cores=1, progress=False, **sampling)
+
+
+def converged(diagnostics: Mapping[str, Any]) -> bool:
+    """Whether a fit's short chains are good enough for a study. True if it has none."""
+    if diagnostics["draws"] == 1:
+        return True
+    mixed = (diagnostics["max_r_hat"] or float("inf")) <= _LOOSE_R_HAT
+    return mixed and diagnostics["divergences"] <= _LOOSE_DIVERGENT_SHARE * diagnostics["draws"]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How the work went. `failures` gives the reason for each task that failed."""
+
+    tasks: int
+    fits: int
+    unconverged: int
+    failures: dict[str, str]
+
+    @classmethod
+    def count(cls, outcomes: list[Outcome], fits: Iterable[Mapping[str, Any]]) -> Tally:
+        """Tally the tasks, and the diagnostics of the fits that they made."""
+        good = [converged(fit) for fit in fits]
+        failures = {x.name: x.error for x in outcomes if x.error is not None}
+        return cls(len(outcomes), len(good), good.count(False), failures)
+
+    def problems(self, fate: str) -> list[str]:
+        """Warnings. `fate` says what a failure does to the figures."""
+        found = []
+        if self.failures:
+            names: dict[str, list[str]] = {}
+            for name, reason in self.failures.items():
+                names.setdefault(reason, []).append(name)
+            reasons = " ".join(f"[{', '.join(x)}] {reason}" for reason, x in names.items())
+            found.append(f"{len(self.failures)} of {self.tasks} tasks failed. {fate} {reasons}")
+        if self.unconverged:
+            found.append(
+                f"{self.unconverged} of {self.fits} fits had R-hat over {_LOOSE_R_HAT} or over "
+                f"{_LOOSE_DIVERGENT_SHARE:.0%} divergent draws. They are included. To be sure of "
+                "them, raise --draws, --tune or --target-accept."
+            )
+        return found
+
+
+def require_some(outcomes: list[Outcome]) -> None:
+    """Raise an InputError if there is nothing at all to report."""
+    if all(outcome.error is not None for outcome in outcomes):
+        first = outcomes[0]
+        raise InputError(
+            f"All {len(outcomes)} tasks failed. The first, {first.name}: {first.error}"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(ABC):
+    """A finished study. `notes` say what was done, and `warnings` what needs attention."""
+
+    settings: Mapping[str, Any]
+    tally: Tally
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    name: ClassVar[str]
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """The main table."""
+
+    @abstractmethod
+    def _figures(self) -> dict[str, Any]:
+        """The results, for `to_dict`."""
+
+    @abstractmethod
+    def _rows(self) -> pd.DataFrame:
+        """The table of single results behind the summary."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results, settings, counts, notes and warnings, fit for JSON."""
+        return {
+            **self._figures(),
+            **asdict(self.tally),
+            "failed": len(self.tally.failures),
+            "settings": dict(self.settings),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def save(self, folder: PathLike) -> None:
+        """Write the JSON, and the single results as CSV, under the study's name."""
+        write_text(Path(folder, f"{self.name}.json"), to_json(self.to_dict()))
+        write_csv(Path(folder, f"{self.name}.csv"), self._rows())
+
+    def _announce(self, out: PathLike | None) -> None:
+        if out is not None:
+            self.save(out)
+        for text in self.warnings:
+            warnings.warn(text, BayesSpotWarning, stacklevel=3)
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format="{:.4g}".format, na_rep="")
+        return "\n".join([table, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        alerts = "".join(f"<p><b>Warning.</b> {escape(text)}</p>" for text in self.warnings)
+        table = self.summary().to_html(float_format="{:.4g}".format, na_rep="")
+        return f"{alerts}{table}<p>{escape(' '.join(self.notes))}</p>"

@@ -1,0 +1,95 @@
+"""Known parameters, put in the terms of the model that will be fitted to their histories."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.errors import InputError
+from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.process.catalog import load_model, shipped_models
+from bayes_spot.process.draws import Draws
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.spec import ModelSpec
+from bayes_spot.results.datasets import to_dataset
+from bayes_spot.results.fit import Fit, scalar_draws
+from bayes_spot.simulation.continuation import valuation_date
+from bayes_spot.simulation.histories import simulate_histories
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """The true `values` of the model in `price_map`. Its histories end `today`."""
+
+    price_map: PriceMap
+    values: np.ndarray
+    today: pd.Timestamp
+    scheme: str
+
+    @classmethod
+    def of(cls, fit: Fit, scheme: str) -> Truth:
+        """A fit's point estimate. If its model fixes every parameter, they are all set free."""
+        point, today = fit.draws.point(), valuation_date(fit.draws, fit.history)
+        if len(point.layout.free):
+            return cls(fit.price_map, point.values, today, scheme)
+        # A free model's factors have mean zero, so any other mean belongs to the intercept.
+        shift = point.stacked("loadings")[0] @ point.stacked("mean")[0]
+        if shift.any() and not fit.price_map.geometric:
+            raise InputError(
+                "In the arithmetic form no free model matches factors whose mean is not zero. "
+                "Remove `loc` and the means from the fixed values."
+            )
+        values = point.values.copy()
+        values[0, point.layout.index["intercept"]] += shift
+        return cls(replace(fit.price_map, spec=_set_free(fit.spec)), values, today, scheme)
+
+    @property
+    def draws(self) -> Draws:
+        """The process."""
+        return Draws(
+            self.price_map,
+            ParameterLayout(self.price_map.spec, self.price_map.calendar),
+            self.values,
+        )
+
+    def simulate(self, days: int, seed: int) -> pd.DataFrame:
+        """A history of prices."""
+        dates = self.price_map.calendar.ending(self.today, days)
+        (prices,) = simulate_histories(self.draws, dates, 1, seed, self.scheme)
+        return pd.DataFrame(prices.T, dates, list(COMMODITIES))
+
+    def model_for(self, prices: pd.DataFrame) -> ModelSpec:
+        """The model to fit, with the true trend origin and knee, so that parameters match."""
+        spec = self.price_map.spec.replace(origin=self.price_map.origin)
+        if not self.price_map.geometric:
+            return spec
+        return spec.replace(
+            softness=(np.array(self.price_map.knee) / prices.median().abs()).to_dict()
+        )
+
+
+def named_values(draws: Draws) -> dict[tuple[str, str], np.ndarray]:
+    """The draws of each free parameter and of what derives from them, by name and kind."""
+    layout = draws.layout
+    found = {(layout.parameters[i].name, "sampled"): draws.values[:, i] for i in layout.free}
+    # Moving every free parameter shows which derived ones depend on any.
+    moved = draws.values[[0, 0]]
+    moved[1, layout.free] += 1e-3
+    probe, derived = (
+        scalar_draws(to_dataset(x, 1).drop_vars(list(layout.dims)))
+        for x in (replace(draws, values=moved), draws)
+    )
+    return found | {(name, "derived"): x[0] for name, x in derived.items() if np.ptp(probe[name])}
+
+
+def _set_free(spec: ModelSpec) -> ModelSpec:
+    """The model with nothing fixed. A shipped one takes the priors of its free counterpart."""
+    table = spec.to_dict() | {"fixed": {}}
+    if spec.name in shipped_models():
+        for other in map(load_model, shipped_models()):
+            if other.factors == spec.factors and not other.fixed:
+                return ModelSpec.from_dict(table | {"priors": other.to_dict()["priors"]})
+    return ModelSpec.from_dict(table)

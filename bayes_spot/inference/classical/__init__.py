@@ -1,0 +1,1 @@
+"""The paper's calibration in three steps, which gives a point estimate."""

@@ -1,0 +1,1 @@
+"""Order 0, order 1 and the filter, as PyTensor graphs of thin Ops."""

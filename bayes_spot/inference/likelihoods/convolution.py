@@ -1,0 +1,87 @@
+"""The order-0 density: a spike law convolved with a Gaussian."""
+
+from __future__ import annotations
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor.blockwise import Blockwise
+
+from bayes_spot.errors import InputError, reject_unknown
+from bayes_spot.inference.likelihoods.ops import GaussHermiteConvolution, Tensor, hermite_rule
+from bayes_spot.process.laws import Law, QuasiSaddlepointNIG, Shape
+from bayes_spot.settings import RULES, Rule
+
+_STRETCHED_NODES = 200
+
+
+def convolution_logpdf(
+    y: Tensor,
+    alpha: Tensor,
+    beta: Tensor,
+    delta: Tensor,
+    loc: Tensor,
+    sd: Tensor,
+    *,
+    rule: Rule = "split",
+    nodes: int = 64,
+) -> Tensor:
+    """Log density at `y` of a quasi-saddlepoint NIG variable plus an independent N(0, sd²).
+
+    Returns a tensor, differentiable in all six arguments, which broadcast. It is −inf unless
+    alpha > |beta|, delta > 0 and sd > 0. The "split" rule is good to 1e-6. The "plain" rule is
+    the paper's, with all its Gauss-Hermite nodes on the Gaussian; it can be out by 1 or more.
+    """
+    reject_unknown([rule], RULES, "quadrature rule")
+    if not 8 <= nodes <= 256:
+        raise InputError(f"`nodes` must be from 8 to 256, not {nodes}.")
+    y, alpha, beta, delta, loc, sd = (
+        pt.as_tensor_variable(value).astype("float64") for value in (y, alpha, beta, delta, loc, sd)
+    )
+    shape = (delta * pt.sqrt(alpha**2 - beta**2), pt.arctanh(beta / alpha))
+    logp = log_convolved(QuasiSaddlepointNIG(), y - loc, delta, shape, sd, rule, nodes)
+    return pt.where((alpha > abs(beta)) & (delta > 0) & (sd > 0), logp, -np.inf)
+
+
+def log_convolved(
+    law: Law,
+    y: Tensor,
+    delta: Tensor,
+    shape: Shape,
+    sd: Tensor,
+    rule: Rule = "split",
+    nodes: int = 64,
+) -> Tensor:
+    """Log density of delta × u + N(0, sd²) at `y`, where u follows any law."""
+    if rule == "plain":
+        return _plain_rule(law, y, delta, shape, sd, nodes)
+    if type(law) is not QuasiSaddlepointNIG:
+        return _stretched_trapezoid(law, y, delta, shape, sd)
+    op, parameters = GaussHermiteConvolution(nodes), (delta, *shape, sd)
+    if any(value.ndim for value in parameters):
+        return Blockwise(op)(y[..., None], *parameters)[0][..., 0]
+    return op(y, *parameters)[0] if y.ndim == 1 else op(y.ravel(), *parameters)[0].reshape(y.shape)
+
+
+def _plain_rule(law: Law, y: Tensor, delta: Tensor, shape: Shape, sd: Tensor, count: int) -> Tensor:
+    nodes, weights = hermite_rule(count)
+    u = (y[..., None] - sd[..., None] * nodes) / delta[..., None]
+    log_kernel = law.log_kernel(u, [value[..., None] for value in shape], pt)
+    log_total = pt.logsumexp(np.log(weights) + log_kernel, axis=-1)
+    return log_total - pt.log(delta * law.constant(shape, pt))
+
+
+def _stretched_trapezoid(law: Law, y: Tensor, delta: Tensor, shape: Shape, sd: Tensor) -> Tensor:
+    """For laws with no kernel of their own: nodes crowd at the peak and are even in the tails."""
+    knee = 3 * sd
+    ratio = delta / knee
+    reach = pt.minimum(abs(y).max() / knee + 3, 100)
+    low, high = (
+        pt.arcsinh(pt.sinh(pt.clip(ratio * pt.sinh(edge), -reach, reach)) / ratio)
+        for edge in law.span(200.0, shape, pt)
+    )
+    t = low + (high - low) * np.linspace(0, 1, _STRETCHED_NODES)
+    x = knee * pt.arcsinh(ratio * pt.sinh(t))
+    spacing = (high - low) / (_STRETCHED_NODES - 1) * pt.cosh(t) / pt.cosh(x / knee)
+    log_mass = law.log_kernel(x / delta, shape, pt) + pt.log(spacing / law.constant(shape, pt))
+    log_total = pt.logsumexp(log_mass - 0.5 * ((y[..., None] - x) / sd) ** 2, axis=-1)
+    return log_total - pt.log(sd * np.sqrt(2 * np.pi))

@@ -1,0 +1,96 @@
+"""The full likelihood of the daily Euler scheme, by a Gauss-Hermite filter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+import xarray as xr
+
+from bayes_spot.inference.likelihoods.base import Likelihood, kalman_term, seasonal_residuals
+from bayes_spot.inference.likelihoods.euler_ops import FilterLogLikelihood
+from bayes_spot.inference.likelihoods.kernels.euler_step import spike_numbers
+from bayes_spot.inference.likelihoods.kernels.filter import hermite_filter
+from bayes_spot.inference.likelihoods.ops import Tensor
+from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.process.draws import Draws
+from bayes_spot.process.factors import Factor
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
+from bayes_spot.simulation.kalman import kalman_filter
+
+
+@dataclass(frozen=True)
+class Filter(Likelihood):
+    """For one Gaussian factor and one spike on each price, or for Gaussian factors alone."""
+
+    composite: ClassVar[bool] = False
+    widths: ClassVar[bool] = False
+    scheme: ClassVar[str] = "euler"
+
+    def terms(
+        self,
+        price_map: PriceMap,
+        layout: ParameterLayout,
+        vector: Tensor,
+        data: Mapping[str, Tensor],
+    ) -> dict[str, Tensor]:
+        """With no spikes, the Kalman filter is exact."""
+        factors = layout.factors(vector)
+        if not any(factor.spec.spiky for factor in factors):
+            return {"kalman": kalman_term(price_map, layout, vector, data)}
+        residuals, jacobian = seasonal_residuals(price_map, layout, vector, data)
+        runs = _runs(residuals, factors, price_map.calendar.step, pt)
+        return {"filter": sum(FilterLogLikelihood()(*run)[0] for run in runs) + jacobian.sum()}
+
+
+def _runs(residuals: Any, factors: list[Factor], step: float, xp: Any) -> Iterator[tuple[Any, ...]]:
+    """The filter's inputs for each Gaussian factor, with the prices it does not move left out."""
+    spikes = [f for side in COMMODITIES for f in factors if f.spec.spiky and f.target == side]
+    numbers = spike_numbers(spikes, step, xp)
+    start = xp.stack([spike.sd for spike in spikes]) ** 2
+    for factor in factors:
+        if not factor.spec.spiky:
+            means = [
+                factor.mean + spike.mean if factor.target in ("both", spike.target) else np.nan
+                for spike in spikes
+            ]
+            gaussian = xp.stack([xp.exp(-step * factor.speed), factor.sd**2])
+            yield residuals - np.array(means)[:, None], gaussian, numbers, start
+
+
+def daily_log_likelihood(draws: Draws, history: History) -> xr.DataArray:
+    """The log density of each day's prices given those before, as (draw, date).
+
+    These are densities of the prices themselves, so they compare across forms and price scales.
+    Days with no price are left out.
+    """
+    price_map, layout, prices = draws.price_map, draws.layout, history.values
+    observed, regressors = price_map.observe(prices), price_map.regressors(history.dates)
+    present = ~np.isnan(prices)
+    terms = np.empty((len(draws), prices.shape[1]))
+    for row, vector in zip(terms, draws.values, strict=True):
+        seasonal, factors = layout.coefficients(vector) @ regressors, layout.factors(vector)
+        residuals = np.ascontiguousarray(price_map.residuals(observed, seasonal))
+        if any(factor.spec.spiky for factor in factors):
+            runs = _runs(residuals, factors, price_map.calendar.step, np)
+            row[:] = sum(hermite_filter(*run)[0] for run in runs)
+        else:
+            row[:] = _kalman_terms(residuals, factors, price_map.calendar.step)
+        if not price_map.geometric:
+            row -= (seasonal * present).sum(axis=0)
+    if price_map.geometric:
+        terms -= np.nansum(np.log(np.hypot(prices, np.array(price_map.knee)[:, None])), axis=0)
+    priced = present.any(axis=0)
+    dates = history.dates[priced].as_unit("ns")
+    return xr.DataArray(terms[:, priced], {"date": dates}, ("draw", "date"))
+
+
+def _kalman_terms(residuals: np.ndarray, factors: list[Factor], step: float) -> np.ndarray:
+    speed, sd, mean = np.transpose([(f.speed, f.sd, f.mean) for f in factors])
+    loadings = np.array([factor.loadings for factor in factors]).T.copy()
+    centred = residuals - (loadings @ mean)[:, None]
+    return kalman_filter((0,) * len(factors), centred, step * speed, sd**2, loadings)[1]

@@ -1,0 +1,1 @@
+"""The numbers under the Ops: each value and its derivatives in one pass. No PyTensor."""

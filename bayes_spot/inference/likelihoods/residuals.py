@@ -1,0 +1,94 @@
+"""The paper's first step, and summaries of its residuals for the order-0 likelihood."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from bayes_spot.process.price_map import PriceMap
+
+
+def least_squares(
+    price_map: PriceMap, prices: np.ndarray, regressors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Seasonal coefficients fitted to log prices, and zero-mean residuals as (commodity, day).
+
+    Histories with the same gaps can be fitted at once, as (commodity, history, day).
+    """
+    logs = price_map.log(prices) if price_map.geometric else _floored_log(prices)
+    present = ~np.isnan(logs).reshape(2, -1, logs.shape[-1]).any(axis=1)
+    coefficients = np.array(
+        [
+            x[..., seen] @ np.linalg.pinv(regressors[:, seen])
+            for x, seen in zip(logs, present, strict=True)
+        ]
+    )
+    if not price_map.geometric:
+        ratio = prices * np.exp(-coefficients @ regressors)
+        coefficients[..., 0] += np.log(np.maximum(np.nanmean(ratio, axis=-1), 0.1))
+    return coefficients, price_map.residuals(price_map.observe(prices), coefficients @ regressors)
+
+
+def _floored_log(prices: np.ndarray) -> np.ndarray:
+    """The arithmetic form has no use for a negative level, only for negative prices."""
+    return np.log(np.maximum(prices, 0.05 * np.nanmedian(abs(prices), axis=-1, keepdims=True)))
+
+
+def less_local_level(residuals: np.ndarray, guard: int | None) -> np.ndarray:
+    """Residuals less what the days around them, but more than `guard` away, say of their level.
+
+    Those days have forgotten today's spike, so what is left is still that spike plus nearly
+    Gaussian noise. But the noise is far narrower, and no longer hides the spike's shape.
+    """
+    if guard is None or guard > len(residuals) // 20:
+        return residuals
+    flank = np.ones(2 * guard + 4)
+    window = np.concatenate([flank, np.zeros(2 * guard + 1), flank])
+    present, filled = ~np.isnan(residuals), np.nan_to_num(residuals)
+    level = np.convolve(filled, window, "same") / np.maximum(
+        np.convolve(present, window, "same"), 1
+    )
+    slope = np.clip(level @ filled / (level**2 @ present), 0, 1)
+    remainder = residuals - slope * level
+    return remainder - np.nanmean(remainder)
+
+
+def independent_share(residuals: np.ndarray) -> float:
+    """The share of days that are effectively independent looks at the residuals' spread.
+
+    It is one over the autocorrelation time of their size, summed up to the first negative lag.
+    """
+    size = abs(residuals - np.nanmedian(residuals))
+    centred = np.nan_to_num(size - np.nanmean(size))
+    covariance = np.fft.irfft(abs(np.fft.rfft(centred, 2 * len(centred))) ** 2)[: len(centred)]
+    positive = covariance[: np.argmax(covariance < 0)]
+    return float(1 / (2 * positive.sum() / covariance[0] - 1))
+
+
+def gauss_rule(
+    sample: np.ndarray, weights: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights whose weighted sum of any smooth function is that over the sample.
+
+    This is Gaussian quadrature for the sample's own distribution, by Lanczos iteration. It is exact
+    for polynomials of degree below 2 × count in asinh of the scaled sample, so a few dozen points
+    stand for any number of days.
+    """
+    if len(np.unique(sample)) <= count:
+        points, which = np.unique(sample, return_inverse=True)
+        return np.resize(points, count), np.bincount(which, weights, count)
+    centre = np.median(sample)
+    scale = np.mean(abs(sample - centre))
+    x = np.arcsinh((sample - centre) / scale)
+    basis = np.zeros((count + 1, len(x)))
+    basis[0] = np.sqrt(weights / weights.sum())
+    diagonal, off_diagonal = np.empty(count), np.empty(count)
+    for k in range(count):
+        vector = x * basis[k]
+        diagonal[k] = vector @ basis[k]
+        for _ in range(2):  # One pass does not keep the basis orthogonal once outliers converge.
+            vector -= (basis[: k + 1] @ vector) @ basis[: k + 1]
+        off_diagonal[k] = np.linalg.norm(vector)
+        basis[k + 1] = vector / off_diagonal[k]
+    nodes, vectors = eigh_tridiagonal(diagonal, off_diagonal[:-1])
+    return centre + scale * np.sinh(nodes), weights.sum() * vectors[0] ** 2

@@ -1,0 +1,117 @@
+"""How a model meets dates and prices: the seasonal regressors and the price scale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.errors import InputError
+from bayes_spot.prices.calendar import Calendar, years_since
+from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.process.spec import ModelSpec
+
+_NEW_YEAR = pd.Timestamp("2000-01-01")
+_NEAR_ZERO = 0.1  # Of the median price.
+_SOFTNESS = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class PriceMap:
+    """A specification with what it takes from the data before any fitting.
+
+    The trend is zero at `origin`. `knee` is, by commodity, the price c in the soft logarithm
+    asinh(price / c) + log(c / 2), which is the logarithm well above c and passes smoothly through
+    zero. A knee of 0 gives the logarithm itself.
+    """
+
+    spec: ModelSpec
+    calendar: Calendar
+    origin: pd.Timestamp
+    knee: tuple[float, ...] = (0.0, 0.0)
+
+    @classmethod
+    def for_history(cls, spec: ModelSpec, history: History) -> PriceMap:
+        """Centre the trend on the history, and soften the logarithm where prices come near zero."""
+        knees = []
+        for commodity in COMMODITIES:
+            lowest, median = history.prices[commodity].min(), history.prices[commodity].median()
+            softness = spec.softness.get(commodity, _SOFTNESS * (lowest < _NEAR_ZERO * median))
+            if softness == 0 and lowest <= 0:
+                raise InputError(
+                    f"The model {spec.name} takes the plain logarithm of {commodity}, which falls "
+                    f"to {lowest:g}. Remove its `softness = 0`, or leave such days out."
+                )
+            knees.append(float(softness * median))
+        origin = pd.Timestamp(spec.origin or history.dates[len(history.dates) // 2])
+        return cls(spec, history.calendar, origin, tuple(knees))
+
+    @property
+    def geometric(self) -> bool:
+        """Whether factors add to the log price, rather than to the price over its season."""
+        return self.spec.form == "geometric"
+
+    def regressors(
+        self, dates: pd.DatetimeIndex, hold_after: pd.Timestamp | None = None
+    ) -> np.ndarray:
+        """The seasonal design as (regressor, day). The trend stops at `hold_after`."""
+        rows = [np.ones(len(dates))]
+        if self.spec.trend:
+            held = dates if hold_after is None else dates.where(dates < hold_after, hold_after)
+            rows.append(years_since(self.origin, held))
+        harmonics = np.arange(1, self.spec.harmonics + 1)
+        angles = 2 * np.pi * np.outer(harmonics, years_since(_NEW_YEAR, dates))
+        rows += [*np.cos(angles), *np.sin(angles)]
+        if self.calendar.days_a_week == 7:
+            rows += [dates.day_of_week == day for day in range(1, 7)]
+        return np.array(rows, dtype=float)
+
+    def day_weights(self, days: int) -> np.ndarray:
+        """How much each of so many consecutive days counts: less with age, given a half-life.
+
+        They sum to the number of equally weighted days that would be as informative.
+        """
+        age = np.arange(days)[::-1] * self.calendar.step
+        weights = 0.5 ** (age / (self.spec.half_life or np.inf))
+        return weights * weights.sum() / (weights @ weights)
+
+    def log(self, prices: np.ndarray) -> np.ndarray:
+        """The soft logarithm of prices given as (commodity, day)."""
+        return np.array(
+            [
+                np.arcsinh(row / knee) + np.log(knee / 2) if knee else np.log(row)
+                for row, knee in zip(prices, self.knee, strict=True)
+            ]
+        )
+
+    def observe(self, prices: np.ndarray) -> np.ndarray:
+        """Prices as `residuals` takes them: soft logarithms, or as they are if arithmetic."""
+        return self.log(prices) if self.geometric else prices
+
+    def residuals(self, observed: Any, seasonal: Any, xp: Any = np) -> Any:
+        """The sum of the factors that the observations imply, given the log seasonal level."""
+        return observed - seasonal if self.geometric else observed * xp.exp(-seasonal) - 1
+
+    def prices(self, seasonal: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """Uncapped prices, from arrays of (..., commodity, day)."""
+        if not self.geometric:
+            return np.exp(seasonal) * (1 + residuals)
+        growth = np.exp(np.clip(seasonal + residuals, -700, 700))
+        return growth - np.square(self.knee)[:, None] / 4 / growth
+
+    def describe(self, history: History) -> list[str]:
+        """Sentences on how old prices, and those near or below zero, are treated."""
+        notes = []
+        if self.spec.half_life:
+            notes.append(f"A day's weight in the fit halves every {self.spec.half_life:g} years.")
+        for commodity, knee in zip(COMMODITIES, self.knee, strict=True):
+            series = history.prices[commodity]
+            seen = f"{commodity.capitalize()} falls to {series.min():g}"
+            seen += f" (days at or below zero: {(series <= 0).sum()})"
+            if self.geometric and knee:
+                notes.append(f"{seen}; asinh(price / {knee:.4g}) replaces its logarithm.")
+            elif series.min() <= 0:
+                notes.append(f"{seen}; the arithmetic form takes such prices as they are.")
+        return notes

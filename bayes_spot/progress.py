@@ -1,0 +1,48 @@
+"""Showing how far a long stage has come, on standard error."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import progress
+from rich.console import Console
+
+_LOG_EVERY = 10.0  # Seconds
+
+
+@contextmanager
+def stage(
+    title: str, total: int | None = None, *, shown: bool = True
+) -> Iterator[Callable[[int], None]]:
+    """Yield a function that counts steps done, out of `total` if that is known.
+
+    A terminal or a notebook gets a bar that goes when the stage ends. A log gets the title, and
+    then a line now and then.
+    """
+    console = Console(stderr=True, markup=False, highlight=False)
+    live = console.is_terminal or console.is_jupyter
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not (shown and live),
+    )
+    task, logged = bar.add_task(title, total=total), time.monotonic()
+
+    def advance(steps: int) -> None:
+        nonlocal logged
+        bar.advance(task, steps)
+        if shown and not live and time.monotonic() > logged + _LOG_EVERY:
+            logged = time.monotonic()
+            console.print(f"{title}: {bar.tasks[0].completed:,.0f} of {total:,}")
+
+    if shown and not live:
+        console.print(title)
+    with bar:
+        yield advance

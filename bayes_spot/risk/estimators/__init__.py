@@ -1,0 +1,1 @@
+"""From samples of present values to VaR and ES, with their errors."""

@@ -1,0 +1,1 @@
+"""What is held: plants, hedges and payoffs, and their cash flows on price paths."""

@@ -1,0 +1,66 @@
+"""A plant or a payoff function, made ready to value any block of paths."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_spot.errors import InputError
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.strip import Payoff, Strip, cash_flows
+from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.simulator import Simulator
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """A payoff with its hedges, over a strip of days.
+
+    With `can_stop_early`, a day's cash flow is known to need no later date, so paths may end
+    before the strip does.
+    """
+
+    strip: Strip
+    payoff: Payoff
+    hedges: Payoff | None = None
+    can_stop_early: bool = False
+
+    @classmethod
+    def of(cls, plant: Plant | Payoff, strip: Strip, training: Callable[[], PricePaths]) -> Book:
+        """A plant with commitment limits learns its dispatch on the paths of `training`."""
+        if not isinstance(plant, Plant):
+            require_payoff(plant)
+            return cls(strip, plant)
+        hedges = plant.hedge_flows if plant.hedges else None
+        if plant.needs_training:
+            return cls(strip, plant.policy(training()), hedges)
+        return cls(strip, plant.cash_flows, hedges, can_stop_early=True)
+
+    def shortened(self, simulator: Simulator, days: int) -> Simulator:
+        """The simulator of the fewest days that settle the first `days`."""
+        if not self.can_stop_early:
+            return simulator
+        shift = np.broadcast_to(simulator.shift, (2, len(simulator.dates)))
+        return replace(simulator, dates=simulator.dates[:days], shift=shift[:, :days])
+
+    def settle(self, paths: PricePaths) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The payoff's cash flows, and its present values before and after hedges."""
+        flows = cash_flows(self.payoff, paths)
+        unhedged = self.strip.present_values(self.payoff, paths, flows)
+        if self.hedges is None:
+            return flows, unhedged, unhedged
+        return flows, unhedged, unhedged + self.strip.present_values(self.hedges, paths)
+
+    def present_values(self, paths: PricePaths) -> np.ndarray:
+        """Present values as (path, horizon), hedges included."""
+        return self.settle(paths)[-1]
+
+
+def require_payoff(plant: object) -> None:
+    """Raise an InputError unless this is a plant or a function."""
+    if not isinstance(plant, Plant) and (not callable(plant) or isinstance(plant, type)):
+        raise InputError(
+            f"Give a plant, such as Plant(heat_rate=2), or a function of the paths, not {plant!r}."
+        )

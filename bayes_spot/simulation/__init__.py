@@ -1,0 +1,1 @@
+"""From parameter draws to price paths. No PyMC."""

@@ -1,0 +1,74 @@
+"""A spike diffusion as a birth-death chain: the discrete form of the paper's Proposition 3.1.
+
+On a grid with the law's own probabilities, jump rates are chosen to make the drift linear. The
+stationary law and the autocorrelation are then right at any step, whereas a daily Euler step
+inflates the variance of the paper's gas spike by half.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_spot.process.factors import Factor
+from bayes_spot.simulation.schemes import compiled_steps, numpy_steps
+from bayes_spot.simulation.schemes.base import Block
+
+_DEPTH = 20.0
+_SUBSTEPS = 32
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The birth-death chain on `nodes` values, at most 256."""
+
+    nodes: int = 64
+
+    def add(self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block) -> None:
+        """See `Scheme`."""
+        nodes, weights = chain_nodes(factor, self.nodes)
+        moves = transitions(nodes, weights, factor.speed * block.step, block.compiled)
+        first = nearest_nodes(nodes, block.owner, start, block.rng)
+        engine = compiled_steps if block.compiled else numpy_steps
+        engine.walk(block.total_for(factor), first, nodes, moves, block.owner, noise)
+
+
+def chain_nodes(factor: Factor, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The chain's values and stationary probabilities, each as (draw, node)."""
+    u, weights = factor.law.nodes(factor.shape, count, _DEPTH)
+    u, weights = (np.broadcast_to(x, (len(factor.sd), count)) for x in (u, weights))
+    centred = u - (weights * u).sum(axis=1, keepdims=True)
+    standard = centred / np.sqrt((weights * centred**2).sum(axis=1, keepdims=True))
+    return factor.mean[:, None] + factor.sd[:, None] * standard, weights
+
+
+def conductances(nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The stationary flow across each gap between nodes, at unit speed."""
+    pull = weights * ((weights * nodes).sum(axis=1, keepdims=True) - nodes)
+    from_below = pull.cumsum(axis=1)[:, :-1]
+    from_above = -pull[:, ::-1].cumsum(axis=1)[:, -2::-1]
+    # The two are equal, but only the sum from the nearer tail is free of cancellation.
+    return np.where(pull[:, :-1] > 0, from_below, from_above) / np.diff(nodes, axis=1)
+
+
+def transitions(
+    nodes: np.ndarray, weights: np.ndarray, speed_step: np.ndarray, compiled: bool = True
+) -> np.ndarray:
+    """Probabilities of each move, as (draw, from, to), over a step of speed × time `speed_step`.
+
+    The matrix exponential is taken as 32 implicit steps, whose length makes the autocorrelation
+    exact. Unlike an eigendecomposition, this keeps tiny tail probabilities accurate and positive.
+    """
+    flow = conductances(nodes, weights) * np.expm1(speed_step / _SUBSTEPS)[:, None]
+    up, down = flow / weights[:, :-1], flow / weights[:, 1:]
+    return (compiled_steps if compiled else numpy_steps).implicit_steps(up, down, _SUBSTEPS)
+
+
+def nearest_nodes(
+    nodes: np.ndarray, owner: np.ndarray, start: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """For each path, one of the two nodes round `start`, at random so as to keep its mean."""
+    above = np.clip(compiled_steps.count_below(nodes, owner, start), 1, nodes.shape[1] - 1)
+    low, high = nodes[owner, above - 1], nodes[owner, above]
+    return above - (rng.random(len(start)) >= (start - low) / (high - low))

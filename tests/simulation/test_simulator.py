@@ -1,0 +1,126 @@
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import ndtri
+
+import bayes_spot as bs
+from bayes_spot.compiler.kernel import simd_exp
+from bayes_spot.simulation.continuation import make_simulator, valuation_date
+from bayes_spot.simulation.schemes.base import Block
+from bayes_spot.simulation.schemes.chain import Chain, chain_nodes, transitions
+from bayes_spot.simulation.schemes.noise import draw_noise, fill_sfc64, from_normals, to_normal
+from bayes_spot.simulation.state import stationary_state
+
+SPIKES = [(1, "gas, order 0", 7.2), (2, "power, order 0", 69.4)]
+
+
+def simulator_for(fit, days, **options):
+    dates = fit.price_map.calendar.after(valuation_date(fit.draws, fit.history), days)
+    return make_simulator(fit.draws, fit.history, dates, **options)
+
+
+@pytest.mark.parametrize(("index", "case", "speed"), SPIKES)
+def test_the_chain_has_the_spike_laws_moments_and_memory(paper, reference, index, case, speed):
+    spike, expected = paper.draws.factors[index], reference[case]
+    nodes, weights = chain_nodes(spike, 64)
+    (x,), (w,), (move,) = nodes, weights, transitions(nodes, weights, spike.speed / 252)
+    centred = x - expected["mean"]
+    assert move.min() >= 0
+    np.testing.assert_allclose(w @ move, w, rtol=1e-9)
+    np.testing.assert_allclose(move @ centred, np.exp(-speed / 252) * centred, atol=1e-8)
+    assert w @ centred**2 == pytest.approx(expected["variance"], rel=1e-6)
+    assert w @ centred**3 / expected["variance"] ** 1.5 == pytest.approx(expected["skewness"], 1e-3)
+
+
+@pytest.mark.parametrize(("index", "case", "speed"), SPIKES)
+def test_simulated_spikes_keep_their_variance_and_memory(paper, reference, index, case, speed):
+    spike, expected = paper.draws.factors[index], reference[case]
+    rng, owner, lags = np.random.default_rng(0), np.zeros(500, dtype=int), np.array([0, 1, 5, 20])
+    products = []
+    for _ in range(25):  # 10⁸ days: the gas variance is then known to about 0.3%.
+        start = stationary_state(paper.draws, owner, rng)[:, index]
+        block = Block(np.zeros((2, 500, 8000)), owner, 1 / 252, rng)
+        Chain().add(spike, start, draw_noise((500, 8000), rng), block)
+        x = (block.total[index - 1] - expected["mean"]).ravel()
+        products.append([x[lag:] @ x[: len(x) - lag] / (len(x) - lag) for lag in lags])
+    covariance = np.mean(products, axis=0)
+    assert covariance[0] == pytest.approx(expected["variance"], rel=0.01)
+    np.testing.assert_allclose(covariance / covariance[0], np.exp(-speed * lags / 252), atol=0.01)
+
+
+def test_log_prices_have_the_papers_covariances(paper):
+    simulator = simulator_for(paper, 11, price_cap=np.inf)
+    paths = simulator.simulate(200_000, seed=0)
+    gas, power = np.log(paths.gas), np.log(paths.power)
+    assert power[:, 10].mean() == pytest.approx(
+        paper.draws.seasonal(paths.dates, paths.today)[0, 1, 10] + 0.1404, abs=0.004
+    )
+    assert np.cov(gas[:, 0], power[:, 10])[0, 1] == pytest.approx(0.075 * np.exp(-26 / 252), 0.02)
+    assert power[:, 10].var() == pytest.approx(0.075 + 0.06437, rel=0.02)
+
+
+def test_compiled_kernels_give_the_numpy_paths(small_fit):
+    simulator = simulator_for(small_fit, 60, price_cap=70.0)
+    softened = replace(small_fit.draws, price_map=replace(small_fit.price_map, knee=(0.0, 9.0)))
+    simulator = replace(simulator, draws=softened.take([0, 1, 2]))
+    fast, plain = (replace(simulator, compiled=c).simulate(100, seed=2) for c in (True, False))
+    assert 0 < (fast.power == 70).mean() < 1
+    np.testing.assert_allclose(fast.gas, plain.gas, rtol=1e-6)
+    np.testing.assert_allclose(fast.power, plain.power, rtol=1e-6)
+
+
+def test_fast_functions_match_the_librarys():
+    lower = np.append(0, np.geomspace(1, 2**31 - 1, 20_000)).astype(np.uint32)
+    noise = np.concatenate([lower, ~lower])
+    normals = ndtri((noise + 0.5) / 2**32)
+    np.testing.assert_allclose([to_normal(k) for k in noise], normals, atol=1e-7, rtol=0)
+    np.testing.assert_array_equal(from_normals(normals), noise)
+    assert from_normals(np.array([-40.0, 40.0])).tolist() == [0, 2**32 - 1]
+    x = np.linspace(-690, 690, 2001)
+    np.testing.assert_allclose([simd_exp(value) for value in x], np.exp(x), rtol=1e-12)
+
+
+def test_the_noise_is_numpys_sfc64():
+    generator, words = np.random.SFC64(3), np.empty(1000, dtype=np.uint64)
+    fill_sfc64(words, generator.state["state"]["state"])
+    np.testing.assert_array_equal(words, generator.random_raw(1000))
+
+
+def test_the_seed_alone_settles_the_paths(small_fit):
+    simulator = simulator_for(small_fit, 20)
+    one, three = (simulator.simulate(500, seed=5, threads=threads) for threads in (1, 3))
+    np.testing.assert_array_equal(one.power, three.power)
+    assert not np.array_equal(one.power, simulator.simulate(500, seed=6).power)
+
+
+def test_a_path_keeps_one_draw_throughout(paper):
+    values = np.repeat(paper.draws.values, 2, axis=0)
+    values[1, paper.draws.layout.index["intercept"]] += 20
+    simulator = replace(
+        simulator_for(paper, 50, price_cap=np.inf), draws=replace(paper.draws, values=values)
+    )
+    paths = simulator.simulate(40, seed=0)
+    assert paths.draw.tolist() == [0] * 20 + [1] * 20
+    assert ((paths.gas > 1e5) == (paths.draw[:, None] == 1)).all()
+
+
+def test_memory_does_not_grow_with_paths(paper):
+    simulator = simulator_for(paper, 750)
+    simulator.simulate(1)
+    peaks = []
+    for paths in (3_000, 30_000):
+        tracemalloc.start()
+        sum(simulator.map(len, simulator.spread(paths), seed=0, threads=1))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.2 * peaks[0]
+
+
+def test_the_arithmetic_form_is_linear_in_the_factors():
+    fit = bs.fixed_fit(bs.load_model("paper-gaussian", form="arithmetic"))
+    paths = replace(simulator_for(fit, 1), floor=(-np.inf, -np.inf)).simulate(100_000, seed=0)
+    ratio = paths.power[:, 0] / np.exp(fit.draws.seasonal(paths.dates, paths.today)[0, 1, 0])
+    assert ratio.mean() == pytest.approx(1, abs=0.005)
+    assert ratio.var() == pytest.approx(0.075 + 0.06437, rel=0.02)
