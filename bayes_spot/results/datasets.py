@@ -1,10 +1,13 @@
-"""Between flat parameter draws and ArviZ's named arrays."""
+"""Between flat parameter draws or prices, and ArviZ's named arrays."""
 
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from bayes_spot.prices.calendar import Calendar
+from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
@@ -33,3 +36,18 @@ def from_dataset(dataset: xr.Dataset, price_map: PriceMap) -> Draws:
         for name, dims in layout.dims.items()
     ]
     return Draws(price_map, layout, np.hstack(columns))
+
+
+def history_to_dataset(history: History) -> xr.Dataset:
+    """The variable `price`, by date and commodity."""
+    return xr.Dataset(
+        {"price": (("date", "commodity"), history.values.T)},
+        {"date": history.dates.as_unit("ns"), "commodity": list(COMMODITIES)},
+    )
+
+
+def history_from_dataset(dataset: xr.Dataset, calendar: Calendar) -> History:
+    """The reverse of `history_to_dataset`."""
+    price = dataset["price"].transpose("date", "commodity")
+    dates = pd.DatetimeIndex(price["date"].to_numpy(), name="date").as_unit("s")
+    return History(pd.DataFrame(price.to_numpy(), dates, list(COMMODITIES)), calendar)

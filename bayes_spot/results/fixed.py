@@ -11,12 +11,12 @@ import xarray as xr
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.calendar import get_calendar
-from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.prices.history import History
 from bayes_spot.process.catalog import ModelLike, load_model
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.results.datasets import to_dataset
+from bayes_spot.results.datasets import history_to_dataset, to_dataset
 from bayes_spot.results.fit import Fit
 
 _LIBRARIES = ("bayes-spot", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "pandas")
@@ -50,10 +50,7 @@ def to_tree(
     """The ArviZ groups of a fit."""
     groups = {"posterior": to_dataset(draws, chains), **groups}
     if history is not None:
-        groups["observed_data"] = xr.Dataset(
-            {"price": (("date", "commodity"), history.values.T)},
-            {"date": history.dates.as_unit("ns"), "commodity": list(COMMODITIES)},
-        )
+        groups["observed_data"] = history_to_dataset(history)
     return xr.DataTree.from_dict(groups)
 
 

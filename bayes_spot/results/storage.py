@@ -10,11 +10,11 @@ from typing import Any
 import xarray as xr
 
 from bayes_spot.errors import InputError
-from bayes_spot.files import PathLike, atomic, to_json
+from bayes_spot.files import PathLike, atomic, to_json, user_path
 
 type Record = dict[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION_KEY, _RECORD_KEY = "bayes_spot_format_version", "bayes_spot"
 
 
@@ -28,15 +28,15 @@ def write_fit(tree: xr.DataTree, record: Record, path: PathLike) -> None:
 
 def read_fit[T](path: PathLike, rebuild: Callable[[xr.DataTree, Record], T]) -> T:
     """What `rebuild` makes of a file's groups and record."""
-    file = Path(path)
+    file = user_path(path)
     if not file.is_file():
         raise InputError(f"There is no file {file}. Make a fit with `bayes-spot fit PRICES`.")
     try:
         with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as opened:
             _check_version(file, opened.attrs.get(_VERSION_KEY))
             tree = opened.load()
-        del tree.attrs[_VERSION_KEY]
-        return rebuild(tree, json.loads(tree.attrs.pop(_RECORD_KEY)))
+        version, record = tree.attrs.pop(_VERSION_KEY), json.loads(tree.attrs.pop(_RECORD_KEY))
+        return rebuild(tree, _migrated(record, int(version)))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -44,6 +44,13 @@ def read_fit[T](path: PathLike, rebuild: Callable[[xr.DataTree, Record], T]) -> 
             f"{file} is not a whole bayes_spot fit: it is truncated, damaged or of another kind. "
             "Copy it again, or make a new one with `bayes-spot fit PRICES`."
         ) from error
+
+
+def _migrated(record: Record, version: int) -> Record:
+    """A record of any released version, as today's would have it."""
+    if version < 2:
+        record["update"] = None
+    return record
 
 
 def _check_version(file: Path, version: Any) -> None:

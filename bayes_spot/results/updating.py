@@ -1,0 +1,147 @@
+"""New prices laid over those that a fit knows, and an account of what they changed."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.errors import DataWarning, InputError, option
+from bayes_spot.files import PathLike
+from bayes_spot.prices.calendar import Calendar
+from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.prices.options import Account, Day, listed
+from bayes_spot.prices.reader import read_prices
+from bayes_spot.prices.suspects import describe_slips
+from bayes_spot.process.price_map import PriceMap
+
+_STALE_DAYS = 5  # Calendar days: a weekend and two holidays pass without a word.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """What an updated fit remembers: the history it was fitted to, and what the update said."""
+
+    fitted: History | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def read_day(as_of: Day) -> pd.Timestamp:
+    """The day that `as_of` names. Text must be YYYY-MM-DD, which cannot be misread."""
+    try:
+        return pd.Timestamp(datetime.strptime(re.split("[ T]", str(as_of).strip())[0], "%Y-%m-%d"))
+    except ValueError:
+        raise InputError(f"{option('as_of')} takes a date as YYYY-MM-DD, not {as_of!r}.") from None
+
+
+def read_new(
+    prices: pd.DataFrame | PathLike | History,
+    calendar: Calendar,
+    day: pd.Timestamp | None,
+    account: Account,
+) -> pd.DataFrame:
+    """Both commodities' new prices on trading days up to `day`, with NaN where there is none."""
+    if isinstance(prices, History):  # Read already, which spares a backtest most of the cost.
+        table = prices.prices
+    else:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            table = read_prices(prices)
+        account.notes += table.attrs.pop("notes")
+        account.warnings += table.attrs.pop("warnings")
+    table = table.reindex(columns=list(COMMODITIES)).dropna(how="all")
+    trading = table[table.index.day_of_week < calendar.days_a_week]
+    if trading.empty:
+        raise InputError(
+            f"The new prices are all of weekends, and this fit is on the {calendar.name} calendar. "
+            "Give the prices of a weekday."
+        )
+    if weekend := len(table) - len(trading):
+        account.notes.append(f"Weekend days left out of the new prices: {weekend:,}.")
+    if later := len(trading) - len(trading := trading[:day]):
+        account.notes.append(f"Days after {day:%F} left out of the new prices: {later:,}.")
+    return trading
+
+
+def overlay(known: pd.DataFrame, new: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """The known prices with the new ones over them.
+
+    A day that the new prices skip was left out on purpose, and is dropped. But if they skip most
+    of the days that they span, they are a list of corrections, and the rest is kept.
+    """
+    old, new = known.align(new)
+    merged = new.fillna(old)
+    last = new.last_valid_index()
+    for commodity in COMMODITIES:
+        was, now = old[commodity], new[commodity]
+        if (first := now.first_valid_index()) is None:
+            continue
+        changed = abs(now - was) > _ROUNDING * abs(was)
+        if changed.any():
+            day = abs(now - was).idxmax()
+            account.notes.append(
+                f"Revised {commodity} prices: {changed.sum():,} ({_days(changed)}). The largest "
+                f"change is on {day:%F}, from {was[day]:g} to {now[day]:g}."
+            )
+        spanned = was[first:last].dropna()
+        skipped = now[spanned.index].isna()
+        if 0 < skipped.sum() < len(spanned) / 2:
+            merged.loc[skipped.index[skipped], commodity] = np.nan
+            account.notes.append(
+                f"Earlier {commodity} prices dropped, since the new ones leave those days out: "
+                f"{skipped.sum():,} ({_days(skipped)})."
+            )
+    return merged
+
+
+def history_until(
+    prices: pd.DataFrame,
+    day: pd.Timestamp,
+    new: pd.DataFrame,
+    price_map: PriceMap,
+    account: Account,
+) -> History:
+    """The prices that the model can take, on every trading day up to `day`."""
+    table = _within_reach(prices[:day], price_map, account).dropna(how="all")
+    for commodity in COMMODITIES:
+        if (last := table[commodity].last_valid_index()) is None:
+            raise InputError(
+                f"There is no {commodity} price on or before {day:%F} to forecast from. "
+                f"Give prices of both commodities, and no {option('as_of')} before the first."
+            )
+        if (day - last).days > _STALE_DAYS:
+            account.warnings.append(
+                f"The last {commodity} price is from {last:%F}, {(day - last).days:,} days before "
+                "the valuation date, so the forecast starts from an uncertain level. "
+                "Add newer prices."
+            )
+    if len(new):
+        account.warnings += describe_slips(table[new.index[0] - pd.Timedelta(days=5) :])
+    dates = price_map.calendar.between(table.index[0], day)
+    if dates[-1] < day:
+        account.notes.append(f"{day:%F} is not a trading day, so the one before it is used.")
+    account.notes.append(
+        f"Valued on {dates[-1]:%F} with the same parameters, from prices to {table.index[-1]:%F}."
+    )
+    return History(table.reindex(dates), price_map.calendar)
+
+
+def _within_reach(prices: pd.DataFrame, price_map: PriceMap, account: Account) -> pd.DataFrame:
+    """Without the prices at or below zero of a commodity whose plain logarithm was fitted."""
+    beyond = (prices <= 0) & (np.equal(price_map.knee, 0) & price_map.geometric)
+    for commodity, days in beyond.items():
+        if days.any():
+            account.warnings.append(
+                f"The {commodity} price is at or below zero on {_days(days)}. This fit takes its "
+                "logarithm, so it steps over those days. Fit again with them: a new fit takes them."
+            )
+    return prices.mask(beyond)
+
+
+def _days(marked: pd.Series) -> str:
+    return listed(marked.index[marked].strftime("%F"), 5)
