@@ -46,6 +46,7 @@ def fit(
     tune: int = Settings.tune,
     chains: int = Settings.chains,
     target_accept: float = Settings.target_accept,
+    persist: bool = Settings.persist,
     cores: int | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -67,7 +68,7 @@ def fit(
         progress: show a progress bar.
     """
     settings = Settings(
-        resolve_seed(seed), method, adjust, rule, draws, tune, chains, target_accept, order
+        resolve_seed(seed), method, adjust, rule, draws, tune, chains, target_accept, order, persist
     )
     if cores is not None:
         require_whole(cores, "cores", 1)

@@ -37,6 +37,7 @@ class Settings:
     chains: int = 4
     target_accept: float = 0.85
     order: int = 0
+    persist: bool = False
 
     def __post_init__(self) -> None:
         reject_unknown([self.method], METHODS, "method")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_spot.inference.likelihoods.ops import hermite_rule
+from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule
 from bayes_spot.inference.likelihoods.residuals import least_squares, less_local_level
 from bayes_spot.inference.posterior import Posterior
 from bayes_spot.process.laws import LAWS

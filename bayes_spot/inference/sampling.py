@@ -11,7 +11,12 @@ from bayes_spot.cores import available_cores
 from bayes_spot.inference.posterior import Posterior
 
 _MAX_DEPTH = 6  # A whitened posterior needs 3 or 4; a pathological one must not take hours.
-_ARVIZ_NAMES = {"depth": "tree_depth", "logp": "lp", "mean_tree_accept": "acceptance_rate"}
+_ARVIZ_NAMES = {
+    "depth": "tree_depth",
+    "logp": "lp",
+    "mean_tree_accept": "acceptance_rate",
+    "maxdepth_reached": "reached_max_treedepth",
+}
 _STATISTICS = ["diverging", "energy", "n_steps", "step_size", *_ARVIZ_NAMES]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.process.laws import QuasiSaddlepointNIG
+from bayes_spot.process.laws import SaddlepointLaw
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.settings import Settings
 
@@ -38,8 +38,8 @@ def _obstacle(spec: ModelSpec, method: str, order: int) -> str | None:
         if spikes and len(moving) == 1:
             return f"it needs a Gaussian factor beside each spike, and {commodity} has none"
         stepped = method != "classical" or order == 1
-        if stepped and spikes and spikes[0].law != QuasiSaddlepointNIG.name:
-            return f"it needs spikes of the law {QuasiSaddlepointNIG.name}, not {spikes[0].law}"
+        if stepped and spikes and spikes[0].law != SaddlepointLaw.name:
+            return f"it needs spikes of the law {SaddlepointLaw.name}, not {spikes[0].law}"
         if method == "filter" and (
             len(moving) != 2 or not spikes or any(factor.loading for factor in moving)
         ):

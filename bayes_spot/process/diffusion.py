@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_spot.process.factors import Factor
-from bayes_spot.process.laws import Law, QuasiSaddlepointNIG, Shape
+from bayes_spot.process.laws import Law, SaddlepointLaw, Shape
 
 DEPTH = 30.0
 _LEGENDRE = np.polynomial.legendre.leggauss(40)
@@ -23,7 +23,7 @@ def diffusion_squared(factor: Factor, x: np.ndarray) -> np.ndarray:
 
 def standard_diffusion(law: Law, u: np.ndarray, shape: Shape) -> np.ndarray:
     """σ² / (2 speed) of the law's standard variable, at `u` given as (draw, point)."""
-    if type(law) is not QuasiSaddlepointNIG:
+    if type(law) is not SaddlepointLaw:
         return _by_quadrature(law, u, shape)
     zeta, skew = (value[:, None] for value in shape)
     root = np.hypot(1, u)

@@ -137,7 +137,7 @@ class NIGFamily(Law):
         return {"sd": sd, "mean": loc + delta * mean, "zeta": zeta, "skew": skew}
 
 
-class QuasiSaddlepointNIG(NIGFamily):
+class SaddlepointLaw(NIGFamily):
     """The law for which the paper's diffusion is stationary. It is far wider than the NIG."""
 
     name = "quasi-saddlepoint-nig"

@@ -222,7 +222,7 @@ def test_a_new_law_and_two_spikes_go_through_fitting_and_simulation(new_law):
         ({"method": "order-2"}, "Unknown method"),
         ({"calendar": "lunar"}, "weekdays, all-days"),
         ({"draws": 0}, "draws must be"),
-        ({"seed": -1}, "seed must be"),
+        ({"seed": -1}, "seed` must be"),
     ],
 )
 def test_bad_options_are_refused(prices, options, message):

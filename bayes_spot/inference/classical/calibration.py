@@ -13,10 +13,9 @@ import xarray as xr
 from scipy import optimize
 
 from bayes_spot.inference.classical.seasonality import fit_seasonality
-from bayes_spot.inference.likelihoods.kernels.convolution import log_convolution
+from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule, log_convolution
 from bayes_spot.inference.likelihoods.kernels.euler_step import spike_numbers
 from bayes_spot.inference.likelihoods.kernels.order1 import order_one
-from bayes_spot.inference.likelihoods.ops import hermite_rule
 from bayes_spot.inference.likelihoods.order1 import consecutive_pairs
 from bayes_spot.inference.likelihoods.residuals import gauss_rule
 from bayes_spot.prices.history import COMMODITIES, History
@@ -27,7 +26,7 @@ from bayes_spot.process.correlations import (
 )
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.factors import Factor
-from bayes_spot.process.laws import QuasiSaddlepointNIG
+from bayes_spot.process.laws import SaddlepointLaw
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.spec import ModelSpec
@@ -188,7 +187,7 @@ def _order_zero(series: np.ndarray, variance: float) -> Callable[[Factor], float
     def log_likelihood(spike: Factor) -> float:
         (delta,), (loc,) = spike.scale_and_location()
         centred = points + spike.mean[0] - loc
-        if type(spike.law) is QuasiSaddlepointNIG:
+        if type(spike.law) is SaddlepointLaw:
             (zeta,), (skew,) = spike.shape
             return counts @ log_convolution(centred, delta, zeta, skew, width, *_HERMITE)[0]
         (u,), (weights,) = spike.law.nodes(spike.shape, count)

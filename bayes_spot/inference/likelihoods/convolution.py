@@ -7,8 +7,10 @@ import pytensor.tensor as pt
 from pytensor.tensor.blockwise import Blockwise
 
 from bayes_spot.errors import InputError, reject_unknown
-from bayes_spot.inference.likelihoods.ops import GaussHermiteConvolution, Tensor, hermite_rule
-from bayes_spot.process.laws import Law, QuasiSaddlepointNIG, Shape
+from bayes_spot.inference.likelihoods.convolution_op import GaussHermiteConvolution
+from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule
+from bayes_spot.inference.likelihoods.ops import Tensor
+from bayes_spot.process.laws import Law, SaddlepointLaw, Shape
 from bayes_spot.settings import RULES, Rule
 
 _STRETCHED_NODES = 200
@@ -38,7 +40,7 @@ def convolution_logpdf(
         pt.as_tensor_variable(value).astype("float64") for value in (y, alpha, beta, delta, loc, sd)
     )
     shape = (delta * pt.sqrt(alpha**2 - beta**2), pt.arctanh(beta / alpha))
-    logp = log_convolved(QuasiSaddlepointNIG(), y - loc, delta, shape, sd, rule, nodes)
+    logp = log_convolved(SaddlepointLaw(), y - loc, delta, shape, sd, rule, nodes)
     return pt.where((alpha > abs(beta)) & (delta > 0) & (sd > 0), logp, -np.inf)
 
 
@@ -54,7 +56,7 @@ def log_convolved(
     """Log density of delta × u + N(0, sd²) at `y`, where u follows any law."""
     if rule == "plain":
         return _plain_rule(law, y, delta, shape, sd, nodes)
-    if type(law) is not QuasiSaddlepointNIG:
+    if type(law) is not SaddlepointLaw:
         return _stretched_trapezoid(law, y, delta, shape, sd)
     op, parameters = GaussHermiteConvolution(nodes), (delta, *shape, sd)
     if any(value.ndim for value in parameters):

@@ -13,19 +13,11 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
-from scipy.special import roots_hermitenorm
 
 from bayes_spot.compiler.kernel import source_version
-from bayes_spot.inference.likelihoods.kernels.convolution import log_convolution
 from bayes_spot.inference.likelihoods.kernels.kalman_sweep import kalman_logp
 
 type Tensor = Any
-
-
-def hermite_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Hermite nodes and weights for the standard normal."""
-    nodes, weights = roots_hermitenorm(count)
-    return nodes, weights / weights.sum()
 
 
 class KernelOp(Op):
@@ -59,45 +51,6 @@ class KernelOp(Op):
 def _funcify(op: KernelOp, **_: Any) -> tuple[Any, int]:
     # PyTensor's cache holds copies of the kernels, so its key has to follow their source.
     return numba_njit(op.implementation()), source_version()
-
-
-class GaussHermiteConvolution(KernelOp):
-    """Log density of a quasi-saddlepoint NIG spike plus a Gaussian, at a vector of points."""
-
-    __props__ = ("nodes",)
-    gufunc_signature = "(n),(),(),(),()->(n),(p,n)"
-
-    def __init__(self, nodes: int = 64) -> None:
-        self.nodes = nodes
-
-    def make_node(self, y: Tensor, delta: Tensor, zeta: Tensor, skew: Tensor, sd: Tensor) -> Apply:
-        """`y` is a vector measured from loc; the rest are scalars."""
-        inputs = [as_float(y, 1), *(as_float(value, 0) for value in (delta, zeta, skew, sd))]
-        return Apply(self, inputs, [pt.dvector(), pt.tensor(dtype="float64", shape=(5, None))])
-
-    def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:
-        """One value, and five derivatives, a point."""
-        points = arguments[-1][0]
-        return [points, (5, *points)]
-
-    def implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
-        """See `log_convolution`."""
-        nodes, weights = hermite_rule(self.nodes)
-
-        def convolve(y: Any, delta: Any, zeta: Any, skew: Any, sd: Any) -> Any:
-            # Fresh copies have one array type, so one compiled kernel serves every caller.
-            scalars = (delta.item(), zeta.item(), skew.item(), sd.item())
-            return log_convolution(y.copy(), *scalars, nodes.copy(), weights.copy())
-
-        return convolve
-
-    def first_order(
-        self, inputs: Sequence[Tensor], partials: Sequence[Tensor], cotangent: Tensor
-    ) -> list[Tensor]:
-        """Points are independent; parameters sum over them."""
-        scaled = partials[0] * cotangent
-        totals = scaled.sum(axis=1)
-        return [scaled[0], *(totals[i] for i in range(1, 5))]
 
 
 class KalmanLogLikelihood(KernelOp):

@@ -11,7 +11,7 @@ from scipy.integrate import quad
 
 import bayes_spot as bs
 from bayes_spot.inference.likelihoods.convolution import log_convolved
-from bayes_spot.inference.likelihoods.ops import GaussHermiteConvolution
+from bayes_spot.inference.likelihoods.convolution_op import GaussHermiteConvolution
 from bayes_spot.process.laws import LAWS
 
 NAMES = ("alpha", "beta", "delta", "loc", "gaussian_sd")

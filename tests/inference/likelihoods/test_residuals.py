@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from bayes_spot.inference.likelihoods.kernels.convolution import log_convolution
-from bayes_spot.inference.likelihoods.ops import hermite_rule
+from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule, log_convolution
 from bayes_spot.inference.likelihoods.order0 import POINTS
 from bayes_spot.inference.likelihoods.residuals import (
     gauss_rule,

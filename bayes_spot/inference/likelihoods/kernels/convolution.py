@@ -10,6 +10,7 @@ Every derivative is an expectation under the same nodes, so the window needs no 
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import roots_hermitenorm
 
 from bayes_spot.compiler.kernel import kernel, simd_exp
 
@@ -117,3 +118,9 @@ def log_convolution(
         partials[3, t] = total_by_skew / total - mean_by_skew / constant
         partials[4, t] = (second / total - 1) / sd
     return logp, partials
+
+
+def hermite_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Hermite nodes and weights for the standard normal."""
+    nodes, weights = roots_hermitenorm(count)
+    return nodes, weights / weights.sum()
