@@ -16,8 +16,8 @@ from bayes_spot.compiler.kernel import kernel
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.files import PathLike
 from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.process.toml_file import build, read_toml
 from bayes_spot.risk.positions.dispatch import Commitment, Policy, best_in_hindsight
-from bayes_spot.risk.positions.toml_file import build, read_toml
 from bayes_spot.settings import require_whole
 from bayes_spot.simulation.paths import PricePaths
 

@@ -105,3 +105,19 @@ def test_bad_files_are_refused_by_name(tmp_path, old, new, message):
 def test_a_missing_file_is_refused(tmp_path):
     with pytest.raises(InputError, match="Check the path"):
         Plant.from_toml(tmp_path / "none.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252", "cp1250"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_a_plant_file_may_be_saved_as_windows_does(tmp_path, monkeypatch, encoding, newline):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    text = "# Lünen, in €\nheat_rate =\xa02\ncost = 1\n".replace("\n", newline)
+    (tmp_path / "plant.toml").write_bytes(text.encode(encoding))
+    assert Plant.from_toml("~/plant.toml") == Plant(heat_rate=2, cost=1)
+
+
+@pytest.mark.parametrize("text", ["", "\n# heat_rate = 2\n"])
+def test_an_empty_plant_file_is_not_the_default_plant(tmp_path, text):
+    (tmp_path / "plant.toml").write_text(text)
+    with pytest.raises(InputError, match="is empty"):
+        Plant.from_toml(tmp_path / "plant.toml")

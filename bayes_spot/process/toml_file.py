@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from collections.abc import Callable
 from inspect import Parameter, signature
-from pathlib import Path
 from typing import Any
 
 from bayes_spot.errors import InputError, reject_unknown
-from bayes_spot.files import PathLike
+from bayes_spot.files import PathLike, user_path
+from bayes_spot.prices.stages.text import decode
 
 
 def read_toml[T](path: PathLike, what: str, interpret: Callable[[dict[str, Any]], T]) -> T:
-    """What `interpret` makes of the file. Errors name the file."""
-    file = Path(path)
+    """What `interpret` makes of a file in Unicode or Windows-1252. Errors name the file."""
+    file = user_path(path)
     try:
-        table = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+        text = decode(file.read_bytes())
     except OSError as error:
         raise InputError(
             f"Cannot read the {what} file {file}: {error.strerror}. Check the path."
         ) from error
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"Cannot read {file.name} as a TOML {what} file: {error}.") from error
+    try:
+        table = tomllib.loads(re.sub("\r\n?", "\n", text).replace("\xa0", " "))
+    except tomllib.TOMLDecodeError as error:
+        hint = ' Use straight quotes, as in "gas".' if re.search("[“”„‘’]", text) else ""
+        raise InputError(f"Cannot read {file.name} as a TOML {what} file: {error}.{hint}") from None
+    if not table:
+        raise InputError(f"The {what} file {file.name} is empty. Fill it in, or leave it out.")
     try:
         return interpret(table)
     except InputError as error:
