@@ -1,4 +1,4 @@
-"""The six real markets that the studies use, with a plausible plant for each."""
+"""The nine real markets that the studies use, with a plausible plant for each."""
 
 from pathlib import Path
 
@@ -10,4 +10,7 @@ PLANTS = {
     "fr_power_gb_gas": {"heat_rate": 2.3, "cost": 5},
     "us_pjm_west": {"heat_rate": 7.5, "cost": 3},
     "us_mid_c": {"heat_rate": 7.5, "cost": 3},
+    "us_sp15": {"heat_rate": 7.5, "cost": 3},
+    "nl_the": {"heat_rate": 2, "cost": 5},
+    "it_the": {"heat_rate": 2, "cost": 5},
 }

@@ -14,34 +14,54 @@ from bayes_spot.cli.options.study import (
     split_names,
     study_keywords,
 )
+from bayes_spot.errors import InputError
 from bayes_spot.risk.settings import POSITIONS
 
 if TYPE_CHECKING:
-    from bayes_spot.evaluation.studies.backtest import Backtest
+    import pandas as pd
+
+    from bayes_spot.evaluation.studies.backtest_result import Backtest
+    from bayes_spot.risk.positions.plant import Plant
 
 _COUNTS = {
-    "horizon": "trading days in a window (default: 21)",
+    "step": "trading days between origins (default: the shortest horizon)",
     "first": "trading days before the first window (default: 750, or fewer in a short history)",
     "refit_every": "origins between fits (default: 12)",
     "window": "the most trading days that the model is fitted to (default: all so far)",
     "paths": "simulated for each forecast (default: 4000)",
 }
+_BRIEF = ["windows", "crps", "short_rate", "short_se", "long_rate", "long_se", "coverage_90"]
+_BRIEF += ["gas_coverage_90", "power_coverage_90"]
 
 
 def register(commands: argparse._SubParsersAction) -> None:
     """Add the command."""
-    summary = "test the plant's VaR on past prices, against three baselines"
+    summary = "test the plant's VaR on past prices, against four baselines"
     parser = commands.add_parser("backtest", help=summary, description=f"T{summary[1:]}.")
     add_price_options(parser)
+    parser.add_argument("more", nargs="*", metavar="PRICES", help="further markets, to be pooled")
     add_plant_options(parser)
+    parser.add_argument(
+        "--plants",
+        nargs="+",
+        metavar="PLANT",
+        help="one for each market, in order: a TOML file, or HEAT_RATE[,COST] such as 7.5,3",
+    )
     add = parser.add_argument_group("forecasts").add_argument
     add("--model", metavar="NAME", help="what bayes fits: a shipped model's name, or a TOML file")
     add(
         "--forecasters",
         nargs="+",
         metavar="NAME",
-        help="any of bayes, classical, historical and var-garch (default: all)",
+        help="any of bayes, classical, historical, var-garch and direct (default: all)",
     )
+    add(
+        "--horizons",
+        nargs="+",
+        metavar="H",
+        help="the windows' lengths: trading days, or spans such as 6m and 1y (default: 21)",
+    )
+    add("--horizon", metavar="H", help="the same, in one word")
     for name, text in _COUNTS.items():
         add("--" + name.replace("_", "-"), type=int, metavar="N", help=text)
     add("--level", type=float, metavar="P", help="of VaR and ES (default: 0.95)")
@@ -54,21 +74,62 @@ def register(commands: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> None:
     """Run the backtest and print it."""
     from bayes_spot.cli.console import quiet
-    from bayes_spot.evaluation.studies.backtest import backtest
+    from bayes_spot.evaluation.studies.backtest import backtest, name_files
 
     args.forecasters = split_names(args.forecasters)
-    names = ("model", "forecasters", "level", "position", "calendar", *_COUNTS)
+    names = ("model", "forecasters", "horizons", "horizon", "level", "position", "calendar")
+    files = name_files([args.prices, *args.more]) if args.prices else {"prices": None}
+    plants = _plants(args, list(files))
     with quiet():
-        result = backtest(prices_from(args), plant_from(args), **study_keywords(args, *names))
+        markets = {name: prices_from(_with(args, prices=file)) for name, file in files.items()}
+        result = backtest(markets, plants, **study_keywords(args, *names, *_COUNTS))
     finish(args, result, _show)
+
+
+def _with(args: argparse.Namespace, **changes: object) -> argparse.Namespace:
+    return argparse.Namespace(**vars(args) | changes)
+
+
+def _plants(args: argparse.Namespace, markets: list[str]) -> Plant | dict[str, Plant]:
+    if args.plants is None:
+        return plant_from(args)
+    if any(x is not None for x in (args.plant, args.heat_rate, args.cost)):
+        raise InputError(
+            "--plants describes every plant. Leave out --plant, --heat-rate and --cost."
+        )
+    if len(args.plants) != len(markets):
+        raise InputError(
+            f"Give --plants one plant for each market, in order: {', '.join(markets)}. "
+            f"It has {len(args.plants)}."
+        )
+    plants = {}
+    for market, text in zip(markets, args.plants, strict=True):
+        try:
+            numbers = dict(zip(("heat_rate", "cost"), map(float, text.split(",", 1)), strict=False))
+        except ValueError:
+            plants[market] = plant_from(_with(args, plant=text))
+        else:
+            plants[market] = plant_from(_with(args, **numbers))
+    return plants
 
 
 def _show(result: Backtest) -> None:
     from bayes_spot.cli import console
 
-    summary = result.summary()
-    console.print_table(summary.T.rename_axis(None))
+    several = len(result.settings["markets"]) > 1
+    summary = result._table()
+    first = summary["crps"].first_valid_index()[-1]
+    for horizon, table in summary.groupby("horizon"):
+        console.print_table(table.droplevel("horizon").T.rename_axis(f"{horizon} days"))
+    for by in ("season", "market") if several else ("season",):
+        console.say(f"{first}, by {by}:")
+        console.print_table(_brief(result._table(by).xs(first, level="model")), "{:.3g}")
     if "dm_p" in summary:
-        first = summary["crps"].first_valid_index()
         console.say(f"dm_difference is the CRPS of {first} less the other's: below 0, {first} won.")
+    if several:
+        console.say(f"Pooled scores are in units of {first}'s in each market.")
     console.say(result.settings["plant"])
+
+
+def _brief(table: pd.DataFrame) -> pd.DataFrame:
+    return table[_BRIEF].reset_index(level=1)

@@ -7,7 +7,7 @@ import json
 import threading
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import date
 from functools import cached_property
 from importlib.metadata import version
@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, on_command_line, spelled_for
 from bayes_spot.files import to_json, write_text
 from bayes_spot.process.spec import ModelSpec
 
@@ -38,15 +38,20 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A call whose result depends on its arguments alone, and can be written as JSON."""
+    """A call whose result depends on its arguments alone, and can be written as JSON.
+
+    Its messages name options as they would where it was made, in whatever process it runs.
+    """
 
     name: str
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
+    function: Callable[..., object]
+    arguments: tuple[object, ...]
+    command_line: bool = field(default_factory=on_command_line)
 
     def run(self) -> Outcome:
         """Make the call here. A failure is an outcome too."""
-        with _turn, threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        spelling = spelled_for(command_line=self.command_line)
+        with _turn, spelling, threadpool_limits(1), warnings.catch_warnings(action="ignore"):
             try:
                 return Outcome(self.name, json.loads(to_json(self.function(*self.arguments))))
             except InputError as error:
@@ -82,13 +87,15 @@ def derive_seed(*keys: int) -> int:
     return int(np.random.SeedSequence(keys).generate_state(1)[0] >> 1)
 
 
-def _describe(value: Any) -> Any:
+def _describe(value: object) -> object:
     if isinstance(value, ModelSpec):
         return value.to_dict()
     if is_dataclass(value):
-        return [type(value).__name__, *(getattr(value, field.name) for field in fields(value))]
+        return [type(value).__name__, *(getattr(value, x.name) for x in fields(value))]
     if isinstance(value, pd.DataFrame | pd.Series):
         return hashlib.sha256(pd.util.hash_pandas_object(value).to_numpy().tobytes()).hexdigest()
     if isinstance(value, date):
         return value.isoformat()
-    return value.tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"A task's argument must be data, not {value!r}.")

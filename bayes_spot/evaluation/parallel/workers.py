@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import signal
 import sys
-import time
 import uuid
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import closing
 from dataclasses import dataclass
-from datetime import timedelta
 from pathlib import Path
 
 from loky import get_reusable_executor
 
 from bayes_spot.cores import available_cores
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, option
 from bayes_spot.evaluation.parallel.tasks import Outcome, Task
 from bayes_spot.files import PathLike, atomic
+from bayes_spot.progress import stage
 from bayes_spot.settings import require_whole
 
 type Finished = Generator[tuple[Task, Outcome]]
@@ -41,7 +40,7 @@ class Runner:
 
     def __post_init__(self) -> None:
         if self.workers is not None:
-            require_whole(self.workers, "workers", 1)
+            require_whole(self.workers, option("workers"), 1)
             if self.scheduler is not None:
                 raise InputError("A Dask scheduler has its own workers. Give only one of the two.")
 
@@ -49,13 +48,17 @@ class Runner:
         """Every task's outcome, in order. Those already saved under `out` are not run again."""
         folder = None if self.out is None else _writable(Path(self.out))
         done = {task: kept for task in tasks if folder and (kept := task.recall(folder))}
-        meter = _Meter(title, len(tasks), len(done), self.progress)
-        with closing(self._start([task for task in tasks if task not in done])) as finished:
+        waiting = [task for task in tasks if task not in done]
+        title += f": {len(tasks)} tasks" + f", {len(done)} resumed" * bool(done)
+        with (
+            stage(title, len(waiting), shown=self.progress) as advance,
+            closing(self._start(waiting)) as finished,
+        ):
             for task, outcome in finished:
                 done[task] = outcome
                 if folder:
                     task.keep(outcome, folder)
-                meter.count(outcome)
+                advance(1)
         return [done[task] for task in tasks]
 
     def _start(self, tasks: list[Task]) -> Finished:
@@ -140,27 +143,3 @@ def _writable(folder: Path) -> Path:
         scratch.touch()
     probe.unlink()
     return folder
-
-
-class _Meter:
-    """A line of progress on standard error: redrawn on a terminal, and now and then in a log."""
-
-    def __init__(self, title: str, total: int, resumed: int, shown: bool) -> None:
-        self.title, self.total, self.resumed, self.shown = title, total, resumed, shown
-        self.done, self.failed, self.started = resumed, 0, time.monotonic()
-        self._show()
-
-    def count(self, outcome: Outcome) -> None:
-        self.done += 1
-        self.failed += outcome.error is not None
-        tenth = 10 * self.done // self.total > 10 * (self.done - 1) // self.total
-        if tenth or sys.stderr.isatty():
-            self._show()
-
-    def _show(self) -> None:
-        if self.shown:
-            elapsed = timedelta(seconds=round(time.monotonic() - self.started))
-            line = f"{self.title}: {self.done} of {self.total} tasks in {elapsed}"
-            line += f" ({self.resumed} resumed, {self.failed} failed)"
-            redraw = sys.stderr.isatty() and self.done < self.total
-            print(line, end="\r" if redraw else "\n", file=sys.stderr, flush=True)

@@ -1,90 +1,49 @@
-"""Would the plant's VaR have held? Rolling forecasts of its payoff, against three baselines."""
+"""Would the plant's VaR have held? Rolling forecasts of its payoff, against four baselines."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError, reject_unknown
+from bayes_spot.errors import InputError, option, reject_unknown
 from bayes_spot.evaluation.parallel.workers import Runner
-from bayes_spot.evaluation.studies import baselines, rolling, scores
-from bayes_spot.evaluation.studies.study import Study, Tally, require_some, short_chains
+from bayes_spot.evaluation.studies import rolling
+from bayes_spot.evaluation.studies.backtest_result import Backtest, statements
+from bayes_spot.evaluation.studies.baselines.direct import Direct
+from bayes_spot.evaluation.studies.baselines.logs import YEARS
+from bayes_spot.evaluation.studies.baselines.time_series import Historical, VarGarch
+from bayes_spot.evaluation.studies.scoring.record import LEAST_WINDOWS, PayoffScorer
+from bayes_spot.evaluation.studies.study import FitOptions, Json, Tally, require_some, short_chains
 from bayes_spot.files import PathLike
+from bayes_spot.prices.calendar import Calendar, get_calendar
 from bayes_spot.prices.history import History
 from bayes_spot.process.catalog import DEFAULT_MODEL, ModelLike, load_model
-from bayes_spot.risk.estimators.measures import figures
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.settings import RiskSettings
-from bayes_spot.settings import require_whole
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.risk.settings import RiskSettings, parse_horizon
+from bayes_spot.settings import SeedLike, require_whole, resolve_seed
 
-FORECASTERS = ("bayes", "classical", "historical", "var-garch")
-_FIRST = 750
-_LEAST_WINDOWS = 6
-_FEW_EXCEEDANCES = 5
+type Prices = pd.DataFrame | PathLike
+type Spans = int | str | Sequence[int | str]
+
+FORECASTERS = ("bayes", "classical", "historical", "var-garch", "direct")
+_HORIZON, _FIRST = 21, 750
 _DRAWS = 250
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Study):
-    """The result of `backtest`. `forecasts` has a row for each forecaster and origin."""
-
-    forecasts: pd.DataFrame
-    name: ClassVar[str] = "backtest"
-
-    def summary(self) -> pd.DataFrame:
-        """Scores and tests by forecaster, over the origins that all of them reached.
-
-        The `dm_` columns test the first forecaster's CRPS less this one's: below zero, it won.
-        """
-        groups = dict(list(rolling.common_origins(self.forecasts).groupby("model", sort=False)))
-        first = next(iter(groups.values()))
-        rows = {name: self._judge(rows, first) for name, rows in groups.items()}
-        table = pd.DataFrame.from_dict(rows, orient="index")
-        return table.reindex(self.settings["forecasters"]).rename_axis("model")
-
-    def _judge(self, rows: pd.DataFrame, first: pd.DataFrame) -> dict[str, float]:
-        exceeded, pit = rows["exceeded"].to_numpy(bool), rows["pit"].to_numpy()
-        expected = rows["exceedance_probability"].mean()
-        independence, conditional = scores.christoffersen(exceeded, expected)
-        tail = pit if self.settings["position"] == "short" else 1 - pit
-        found = {
-            "windows": len(rows),
-            "crps": rows["crps"].mean(),
-            "quantile_loss": rows["quantile_loss"].mean(),
-            "coverage_50": np.mean(abs(pit - 0.5) <= 0.25),
-            "coverage_90": np.mean(abs(pit - 0.5) <= 0.45),
-            "exceedances": exceeded.sum(),
-            "exceedance_rate": exceeded.mean(),
-            "expected_rate": expected,
-            "kupiec_p": scores.kupiec(exceeded, expected),
-            "independence_p": independence,
-            "christoffersen_p": conditional,
-            "es_p": scores.shortfall_test(tail, self.settings["level"]),
-        }
-        if rows is not first:
-            test = scores.diebold_mariano(first["crps"].to_numpy() - rows["crps"].to_numpy())
-            found |= {"dm_difference": test.mean, "dm_se": test.se, "dm_p": test.p_value}
-        return found
-
-    def _figures(self) -> dict[str, Any]:
-        return {"models": self.summary().to_dict("index")}
-
-    def _rows(self) -> pd.DataFrame:
-        return self.forecasts
-
-
 def backtest(
-    prices: pd.DataFrame | PathLike,
-    plant: Plant | None = None,
+    prices: Prices | Mapping[str, Prices] | Sequence[PathLike],
+    plant: Plant | Mapping[str, Plant] | None = None,
     *,
     model: ModelLike = DEFAULT_MODEL,
     forecasters: Sequence[str] = FORECASTERS,
-    horizon: int = 21,
+    horizons: Spans | None = None,
+    horizon: Spans | None = None,
+    step: int | None = None,
     first: int | None = None,
     refit_every: int = 12,
     window: int | None = None,
@@ -92,155 +51,217 @@ def backtest(
     position: str = "short",
     paths: int = 4000,
     calendar: str = "weekdays",
-    seed: int = 0,
+    seed: SeedLike = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     out: PathLike | None = None,
     progress: bool = True,
-    **fit_options: Any,
+    **fit_options: Unpack[FitOptions],
 ) -> Backtest:
-    """Forecast the plant's payoff over successive windows, each from the prices before it.
+    """Forecast the plant's payoff and the mean prices over past windows, from earlier prices alone.
 
-    Args:
-        prices: a table with a date index and the columns `gas` and `power`, or a file of one.
-        plant: one without commitment limits; by default `Plant()`.
-        model: what the forecaster "bayes" fits.
-        forecasters: any of "bayes", "classical", "historical" and "var-garch".
-        horizon: trading days in a window. Windows do not overlap.
-        first: trading days before the first window: 750, or down to 300 in a short history.
-        refit_every: origins between fits. The hidden state is updated at every origin.
-        window: the most trading days that "bayes" is fitted to; by default, all so far.
-        level: of the VaR and ES.
-        position: "short" loses when the payoff is high, and "long" when it is low.
-        paths: simulated for each forecast.
-        calendar: "weekdays" or "all-days".
-        seed: the same seed gives the same results, wherever the work runs.
-        workers: local processes; by default, one a core. With 1, all runs in this process.
-        scheduler: the address of a Dask scheduler, to use instead.
-        out: a folder for the results. A study that was interrupted resumes from it.
-        progress: report progress on standard error.
-        **fit_options: for `fit`, such as `method`. Chains default to 2 × 250 after 200.
+    Parameters
+    ----------
+    prices : DataFrame, path, or several
+        A table with a date index and the columns `gas` and `power`, or a file of one. For several
+        markets, a mapping from their names to such prices, or a list of files.
+    plant : Plant or mapping, optional
+        One without commitment limits, or one for each market's name. By default `Plant()`.
+    model : str, path or ModelSpec
+        What the forecaster "bayes" fits.
+    forecasters : sequence of str
+        Any of "bayes", "classical", "historical", "var-garch" and "direct".
+    horizons, horizon : int, str or sequence, default 21
+        The windows' lengths, under either name: trading days, or spans such as "6m" and "1y".
+        All are scored from one set of fits and paths.
+    step : int, optional
+        Trading days between origins. By default the shortest horizon.
+    first : int, optional
+        Trading days before the first window: 750, or down to 300 in a short history.
+    refit_every : int
+        Origins between fits. The hidden state is updated at every origin.
+    window : int, optional
+        The most trading days that "bayes" is fitted to. By default, all so far.
+    level : float
+        Of the VaR and ES.
+    position : {"short", "long"}
+        Whose ES and clustering are tested. "short" loses when the payoff is high, and "long" when
+        it is low. The VaR's exceedances are counted for both.
+    paths : int
+        Simulated for each forecast.
+    calendar : {"weekdays", "all-days"}
+        The days that count.
+    seed : int or Generator
+        The same seed gives the same results, wherever the work runs.
+    workers : int, optional
+        Local processes; by default, one a core. With 1, all runs in this process.
+    scheduler : str, optional
+        The address of a Dask scheduler, to use instead.
+    out : path, optional
+        A folder for the results. A study that was interrupted resumes from it.
+    progress : bool
+        Report progress on standard error.
+    **fit_options
+        For `fit`, such as `method`. Chains default to 2 × 250 draws after 200.
+
+    Returns
+    -------
+    Backtest
+        Its `summary` has the scores and tests, and `forecasts` the single windows.
+
+    References
+    ----------
+    .. [1] Kupiec (1995). Techniques for verifying the accuracy of risk measurement models.
+       Journal of Derivatives 3(2).
+    .. [2] Christoffersen (1998). Evaluating interval forecasts. International Economic Review 39.
+    .. [3] Du and Escanciano (2017). Backtesting expected shortfall: accounting for tail risk.
+       Management Science 63.
+    .. [4] Diebold and Mariano (1995). Comparing predictive accuracy. Journal of Business and
+       Economic Statistics 13.
+    .. [5] Lazarus, Lewis, Stock and Watson (2018). HAR inference: recommendations for practice.
+       Journal of Business and Economic Statistics 36.
+    .. [6] Corsi (2009). A simple approximate long-memory model of realized volatility. Journal of
+       Financial Econometrics 7.
+
+    Examples
+    --------
+    >>> result = bs.backtest(
+    ...     "prices.csv", bs.Plant(heat_rate=2), model="paper", forecasters=["bayes", "direct"],
+    ...     horizons=[21, "3m"], paths=200, workers=1, progress=False,
+    ... )
+    >>> result.summary()["windows"].to_dict()
+    {(21, 'bayes'): 30, (21, 'direct'): 30, (63, 'bayes'): 28, (63, 'direct'): 28}
     """
-    plant = rolling.daily_plant(plant)
-    risk = RiskSettings(level=level, position=position, paths=paths, seed=seed)
+    sources, days, seed = _markets(prices), get_calendar(calendar), resolve_seed(seed)
+    plants = _plants(plant, list(sources))
+    RiskSettings(level=level, position=position, paths=paths)
     runner, sampling = Runner(workers, scheduler, out, progress), short_chains(fit_options, _DRAWS)
-    require_whole(seed, "The seed", 0)
-    require_whole(horizon, "horizon", 1)
-    require_whole(refit_every, "refit_every", 1)
+    lengths = _lengths(horizons, horizon, days)
+    step = lengths[0] if step is None else step
+    require_whole(step, option("step"), 1)
+    require_whole(refit_every, option("refit_every"), 1)
     if window is not None:
-        require_whole(window, "window", rolling.LEAST_TRAINING)
+        require_whole(window, option("window"), rolling.LEAST_TRAINING)
     names = list(dict.fromkeys([forecasters] if isinstance(forecasters, str) else forecasters))
     reject_unknown(names or [""], FORECASTERS, "forecaster")
 
-    spec, history = load_model(model), rolling.load_history(prices, calendar)
-    first = _first_origin(history, first, horizon)
-    schedule = rolling.Schedule(first, horizon, horizon, refit_every, paths, seed)
+    spec = load_model(model)
     known: dict[str, rolling.ModelForecaster | rolling.Baseline] = {
         "bayes": rolling.ModelForecaster(spec, sampling, window),
         "classical": rolling.ModelForecaster(
-            load_model("cross-commodity"),
-            {"method": "classical"},
-            round(baselines.YEARS * history.calendar.steps_a_year),
+            load_model("cross-commodity"), {"method": "classical"}, round(YEARS * days.steps_a_year)
         ),
-        "historical": baselines.Historical(),
-        "var-garch": baselines.VarGarch(),
+        "historical": Historical(),
+        "var-garch": VarGarch(),
+        "direct": Direct(),
     }
-    scorer = PayoffScorer(plant, level, risk.sign)
-    tasks = schedule.tasks(history, {name: known[name] for name in names}, scorer)
+    markets, tasks, homes, doubts, described = {}, [], [], [], []
+    for market, source in sources.items():
+        label = f"{market}: " * (len(sources) > 1)
+        try:
+            history = rolling.load_history(source, calendar)
+            start = _first_origin(history, first, lengths[0], step)
+        except InputError as error:
+            raise InputError(f"{label}{error}") from None
+        schedule = rolling.Schedule(start, step, lengths, refit_every, paths, seed)
+        scorer = PayoffScorer(plants[market], level, position)
+        own = schedule.tasks(history, {name: known[name] for name in names}, scorer)
+        markets[market] = history, schedule
+        tasks += [replace(task, name=label + task.name) for task in own]
+        homes += [market] * len(own)
+        doubts += [label + text for text in history.warnings]
+        described.append(label + plants[market].describe())
     outcomes = runner.run(tasks, "Backtest")
     require_some(outcomes)
-    forecasts, fits = rolling.gather(outcomes)
+    forecasts, fits = rolling.gather(outcomes, homes)
 
     tally = Tally.count(outcomes, fits)
-    settings: dict[str, Any] = {
+    notes, cautions = statements(forecasts, markets, level, position)
+    firsts = {name: schedule.first for name, (_, schedule) in markets.items()}
+    settings: Json = {
         "model": spec.name,
         "forecasters": names,
-        "plant": plant.describe(),
+        "plant": "\n".join(described),
+        "markets": {x: {"plant": plants[x].describe(), "first": firsts[x]} for x in markets},
         "window": window,
+        "level": level,
+        "position": position,
+        "calendar": calendar,
+        **asdict(schedule),
+        "first": min(firsts.values()),
+        "horizon": lengths[0],
     }
-    settings |= {"level": level, "position": position, "calendar": calendar}
+    failures = tally.problems("Their windows are left out for every forecaster.")
     result = Backtest(
-        settings | asdict(schedule) | sampling,
-        tally,
-        _describe(history, schedule, forecasts, risk),
-        (
-            *tally.problems("Their windows are left out for every forecaster."),
-            *_idle_caution(forecasts),
-            *history.warnings,
-        ),
-        forecasts,
+        settings | sampling, tally, tuple(notes), (*failures, *cautions, *doubts), forecasts
     )
     result._announce(out)
     return result
 
 
-@dataclass(frozen=True)
-class PayoffScorer:
-    """Scores a forecast of the plant's undiscounted payoff. `sign` turns a payoff into a loss."""
-
-    plant: Plant
-    level: float
-    sign: int
-
-    def __call__(self, paths: PricePaths, realised: PricePaths, past: History, seed: int) -> dict:
-        """VaR and ES are losses beyond the value; `threshold` is the payoff at the VaR."""
-        sample, outcome, days = rolling.payoffs(self.plant, paths, realised)
-        value, var, es = figures(sample, self.level, self.sign)
-        losses, loss = self.sign * sample, self.sign * outcome
-        limit = np.quantile(losses, self.level, method="inverted_cdf")
-        uniform = np.random.default_rng([seed, 4]).random()
-        return {
-            "days": days,
-            "realised": outcome,
-            "value": value,
-            **dict(zip(("q05", "q50", "q95"), np.quantile(sample, [0.05, 0.5, 0.95]), strict=True)),
-            "var": var,
-            "es": es,
-            "threshold": self.sign * limit,
-            "exceeded": loss > limit,
-            # Less than 1 - level if the VaR sits on an atom, as a long position's does at zero.
-            "exceedance_probability": ((losses > limit).sum() + 0.5) / (len(losses) + 1),
-            "pit": scores.randomised_pit(sample, outcome, uniform),
-            "crps": scores.crps(sample, outcome),
-            "quantile_loss": scores.quantile_loss(limit, loss, self.level),
-        }
+def name_files(files: Iterable[PathLike]) -> dict[str, PathLike]:
+    """Markets' files by name: the stem if that tells them apart, or else the whole path."""
+    paths = [os.fspath(file) for file in files]
+    if len(set(paths)) < len(paths):
+        raise InputError("One file of prices is given twice. Give each market once.")
+    stems = [Path(path).stem for path in paths]
+    return dict(zip(stems if len(set(stems)) == len(stems) else paths, paths, strict=True))
 
 
-def _first_origin(history: History, first: int | None, horizon: int) -> int:
-    days = len(history.dates)
+def _markets(prices: Prices | Mapping[str, Prices] | Sequence[PathLike]) -> Mapping[str, Prices]:
+    if isinstance(prices, str | os.PathLike):
+        return name_files([prices])
+    if not isinstance(prices, Mapping | Sequence):
+        return {"prices": prices}
+    if prices and isinstance(prices, Mapping):
+        return {str(name): source for name, source in prices.items()}
+    if prices and all(isinstance(x, str | os.PathLike) for x in prices):
+        return name_files(prices)
+    raise InputError("Give several markets by name, as in {'de': prices, 'us': 'pjm.csv'}.")
+
+
+def _plants(plant: Plant | Mapping[str, Plant] | None, markets: list[str]) -> dict[str, Plant]:
+    if not isinstance(plant, Mapping):
+        return dict.fromkeys(markets, rolling.daily_plant(plant))
+    plants = {str(name): rolling.daily_plant(own) for name, own in plant.items()}
+    reject_unknown(plants, markets, "market")
+    if missing := [name for name in markets if name not in plants]:
+        raise InputError(f"There is no plant for {', '.join(missing)}. Give each market one.")
+    return plants
+
+
+def _lengths(horizons: Spans | None, horizon: Spans | None, calendar: Calendar) -> tuple[int, ...]:
+    """The distinct horizons in trading days, shortest first."""
+    if horizons is not None and horizon is not None:
+        raise InputError(f"Give {option('horizons')} or {option('horizon')}, not both.")
+    given = next(x for x in (horizons, horizon, _HORIZON) if x is not None)
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    year = calendar.steps_a_year
+    units = {"d": 1, "w": calendar.days_a_week, "m": year / 12, "y": year}
+    lengths = set()
+    for text in " ".join(map(str, items)).replace(",", " ").split() or [""]:
+        if text[-1:].isalpha():
+            count, unit = parse_horizon(text)
+            lengths.add(max(round(count * units[unit]), 1))
+        elif text.isdecimal() and int(text):
+            lengths.add(int(text))
+        else:
+            raise InputError(
+                f"Cannot test the horizon {text!r}. Give a whole number of trading days, such as "
+                "21, or a span such as 6m or 1y."
+            )
+    return tuple(sorted(lengths))
+
+
+def _first_origin(history: History, first: int | None, horizon: int, step: int) -> int:
+    days, tested = len(history.dates), horizon + (LEAST_WINDOWS - 1) * step
     if first is None:
-        first = max(min(_FIRST, days - 2 * _LEAST_WINDOWS * horizon), rolling.LEAST_TRAINING)
-    require_whole(first, "first", rolling.LEAST_TRAINING)
-    if days < (needed := first + _LEAST_WINDOWS * horizon):
+        first = max(min(_FIRST, days - 2 * tested), rolling.LEAST_TRAINING)
+    require_whole(first, option("first"), rolling.LEAST_TRAINING)
+    if days < first + tested:
         raise InputError(
-            f"The history is too short to backtest: it has {days} trading days, and {first} to fit "
-            f"and {_LEAST_WINDOWS} windows of {horizon} take {needed}. Give more prices."
+            f"The history is too short to backtest a horizon of {horizon} trading days: it has "
+            f"{days}, and {first} to fit and {LEAST_WINDOWS} windows, {step} days apart, take "
+            f"{first + tested}. Give more prices, or test a shorter horizon."
         )
     return first
-
-
-def _describe(
-    history: History, schedule: rolling.Schedule, forecasts: pd.DataFrame, risk: RiskSettings
-) -> tuple[str, ...]:
-    windows = rolling.common_origins(forecasts).drop_duplicates("origin")
-    notes = [
-        f"{len(windows)} windows of {schedule.horizon} trading days, from origins "
-        f"{windows['origin'].min():%F} to {windows['origin'].max():%F}. VaR and ES are at "
-        f"{100 * risk.level:g}% for the {risk.position} position, undiscounted."
-    ]
-    if missing := (schedule.horizon - windows["days"]).sum():
-        notes.append(f"Days without both prices, left out of forecast and outcome: {missing}.")
-    if empty := len(schedule.origins(history)) - len(schedule.scorable(history)):
-        notes.append(f"Windows skipped because no day has both prices: {empty}.")
-    if (expected := len(windows) * (1 - risk.level)) < _FEW_EXCEEDANCES:
-        notes.append(f"Only {expected:.1f} exceedances are due, so their tests have little power.")
-    return tuple(notes)
-
-
-def _idle_caution(forecasts: pd.DataFrame) -> list[str]:
-    idle = (forecasts.drop_duplicates("origin")["realised"] == 0).mean()
-    text = (
-        f"The plant earned nothing in {idle:.0%} of the windows, so they test little. "
-        "Check that the heat rate and the cost suit the prices' units."
-    )
-    return [text] if idle > 0.5 else []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,11 @@ import pandas as pd
 from bayes_spot.errors import InputError
 from bayes_spot.evaluation.parallel.tasks import Task
 from bayes_spot.evaluation.parallel.workers import Runner
-from bayes_spot.evaluation.studies import rolling, scores
+from bayes_spot.evaluation.studies import rolling
+from bayes_spot.evaluation.studies.scoring import scores
 from bayes_spot.evaluation.studies.study import (
+    FitOptions,
+    Json,
     Study,
     Tally,
     checked_plant,
@@ -77,7 +80,7 @@ class Comparison(Study):
             table = table.join(risk[["value", "var"]].add_suffix(f"_{horizon}"))
         return table.rename_axis("model")
 
-    def _figures(self) -> dict[str, Any]:
+    def _figures(self) -> Json:
         models = self.summary().loc[:, :"payoff_crps"].to_dict("index")
         for name, found in models.items():
             found["risk"] = self.risk[self.risk["model"] == name].iloc[:, 1:].to_dict("records")
@@ -103,7 +106,7 @@ def compare(
     scheduler: str | None = None,
     out: PathLike | None = None,
     progress: bool = True,
-    **fit_options: Any,
+    **fit_options: Unpack[FitOptions],
 ) -> Comparison:
     """Rank models by their joint forecasts of gas and power, 1, 5 and 21 trading days ahead.
 
@@ -128,7 +131,7 @@ def compare(
     require_whole(paths, "paths", 100)
     history = rolling.load_history(prices, calendar)
     first = _first_origin(history, first)
-    schedule = rolling.Schedule(first, step, max(LEADS), refit_every, paths, seed)
+    schedule = rolling.Schedule(first, step, (max(LEADS),), refit_every, paths, seed)
 
     forecasters = {name: rolling.ModelForecaster(spec, sampling) for name, spec in specs.items()}
     tasks = schedule.tasks(history, forecasters, JointScorer(plant))
@@ -140,7 +143,7 @@ def compare(
     ]
     outcomes = runner.run(tasks + valuations, "Comparison")
     require_some(outcomes[: len(tasks)])
-    table, fits = rolling.gather(outcomes[: len(tasks)])
+    table, fits = rolling.gather(outcomes[: len(tasks)], ["prices"] * len(tasks))
     valued = [outcome.value for outcome in outcomes[len(tasks) :] if outcome.error is None]
     columns = ["model", "horizon", "value", "var", "var_lower", "var_upper", "es"]
     risk = pd.DataFrame([row for found in valued for row in found["rows"]], columns=columns)
@@ -156,7 +159,8 @@ def compare(
         *(text for found in valued for text in found["warnings"]),
         *history.warnings,
     )
-    settings = {"models": list(specs), "plant": plant.describe(), "calendar": calendar}
+    settings: Json = {"models": list(specs), "plant": plant.describe(), "calendar": calendar}
+    settings["horizon"] = max(LEADS)
     result = Comparison(settings | asdict(schedule) | sampling, tally, notes, cautions, table, risk)
     result = replace(result, notes=(_verdict(result.summary()), *notes))
     result._announce(out)
@@ -173,7 +177,9 @@ class JointScorer:
 
     plant: Plant
 
-    def __call__(self, paths: PricePaths, realised: PricePaths, past: History, seed: int) -> dict:
+    def __call__(
+        self, paths: PricePaths, realised: PricePaths, past: History, seed: int
+    ) -> rolling.Row:
         """A lead whose day lacks a price has no score, for any model."""
         knee = _KNEE * np.nanmedian(np.abs(past.values), axis=1)
         seen = np.arcsinh(past.values.T / knee)
@@ -202,7 +208,7 @@ def _value(
     plant: Plant,
     horizons: Horizons,
     seed: int,
-) -> dict[str, Any]:
+) -> Json:
     fit = refit(history.prices, model.spec, history.calendar, model.sampling, seed)
     risk = fit.risk(plant, horizons=horizons, seed=seed, threads=1)
     rows = [

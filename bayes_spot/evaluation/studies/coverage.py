@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ from bayes_spot.errors import InputError
 from bayes_spot.evaluation.parallel.tasks import Task, derive_seed
 from bayes_spot.evaluation.parallel.workers import Runner
 from bayes_spot.evaluation.studies.study import (
-    Sampling,
+    FitOptions,
+    Json,
     Study,
     Tally,
     checked_plant,
@@ -76,7 +77,7 @@ class Coverage(Study):
             }
         )
 
-    def _figures(self) -> dict[str, Any]:
+    def _figures(self) -> Json:
         table, rows = self.summary(), self.intervals
         kinds = {
             kind: table[table["kind"] == kind].drop(columns="kind").to_dict("index")
@@ -114,7 +115,7 @@ def coverage(
     scheduler: str | None = None,
     out: PathLike | None = None,
     progress: bool = True,
-    **fit_options: Any,
+    **fit_options: Unpack[FitOptions],
 ) -> Coverage:
     """Measure how often 90% intervals hold the true parameters, and the true 1-year VaR.
 
@@ -135,7 +136,7 @@ def coverage(
     require_whole(seed, "The seed", 0)
     source = _open(truth)
     if source.method not in ("fixed", "classical"):
-        fit_options = {"method": source.method} | fit_options
+        fit_options.setdefault("method", source.method)
     sampling = short_chains(fit_options, _DRAWS)
     if sampling["method"] == "classical":
         raise InputError("The classical method gives no intervals. Choose a Bayesian method.")
@@ -162,7 +163,12 @@ def coverage(
 
     tally = Tally.count(outcomes, (trial["fit"] for trial in trials.values()))
     fate = f"Counted as misses, they would multiply each coverage by {len(trials) / histories:.2f}."
-    settings = {"truth": source.spec.name, "histories": histories, "days": days, "prob": _PROB}
+    settings: Json = {
+        "truth": source.spec.name,
+        "histories": histories,
+        "days": days,
+        "prob": _PROB,
+    }
     settings |= {"plant": plant.describe(), "scheme": known.scheme, "seed": seed, "vary": vary}
     result = Coverage(settings | sampling, tally, (), (*tally.problems(fate),), intervals)
     result = replace(result, notes=_headline(result))
@@ -177,13 +183,13 @@ def _open(truth: Fit | ModelLike) -> Fit:
     return load(str(truth)) if saved else fixed_fit(truth)
 
 
-def _assumed_scheme(source: Fit, sampling: Sampling) -> str:
+def _assumed_scheme(source: Fit, sampling: FitOptions) -> str:
     from bayes_spot.inference.methods import choose_likelihood
 
     return choose_likelihood(source.spec, Settings(0, **sampling)).scheme
 
 
-def _trial(truth: Truth, days: int, plant: Plant, sampling: Sampling, seed: int) -> dict[str, Any]:
+def _trial(truth: Truth, days: int, plant: Plant, sampling: FitOptions, seed: int) -> Json:
     prices = truth.simulate(days, derive_seed(seed, 0))
     fit = refit(prices, truth.model_for(prices), truth.price_map.calendar, sampling, seed)
     true_values = named_values(truth.draws)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import batched
-from typing import Any, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import DataWarning, InputError
 from bayes_spot.evaluation.parallel.tasks import Outcome, Task, derive_seed
-from bayes_spot.evaluation.studies.study import Sampling, checked_plant, refit
+from bayes_spot.evaluation.studies.study import FitOptions, Json, checked_plant, refit
+from bayes_spot.files import PathLike
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History, make_history
 from bayes_spot.prices.reader import read_prices
@@ -21,8 +22,11 @@ from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.strip import first_days
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.paths import PricePaths
+
+type Row = dict[str, float | str | list[float]]
 
 LEAST_TRAINING = 300  # Trading days: what a fit needs, and room for holidays.
 _PATHS_A_DRAW = 32
@@ -36,7 +40,13 @@ class Forecast(NamedTuple):
 
 
 class Baseline(Protocol):
-    """A forecaster that starts afresh at every origin."""
+    """A forecaster that starts afresh at every origin.
+
+    One that replays past windows is asked `one_horizon_at_a_time`, since a long horizon's paths
+    would cost a short one its latest windows.
+    """
+
+    one_horizon_at_a_time: ClassVar[bool]
 
     def __call__(self, past: History, dates: pd.DatetimeIndex, paths: int, seed: int) -> Forecast:
         """Paths on `dates`, the trading days that follow the past."""
@@ -45,7 +55,7 @@ class Baseline(Protocol):
 class Scorer(Protocol):
     """Judges one forecast."""
 
-    def __call__(self, paths: PricePaths, realised: PricePaths, past: History, seed: int) -> dict:
+    def __call__(self, paths: PricePaths, realised: PricePaths, past: History, seed: int) -> Row:
         """Named numbers. `realised` is one path, with NaN where there was no price."""
 
 
@@ -54,8 +64,9 @@ class ModelForecaster:
     """A forecaster that fits a model to at most `window` days, and keeps the fit for a while."""
 
     spec: ModelSpec
-    sampling: Sampling
+    sampling: FitOptions
     window: int | None = None
+    one_horizon_at_a_time: ClassVar[bool] = False
 
     def __call__(
         self, past: History, dates: pd.DatetimeIndex, paths: int, seed: int, fit: Fit | None = None
@@ -80,19 +91,23 @@ class Schedule:
 
     first: int
     step: int
-    horizon: int
+    horizons: tuple[int, ...]
     refit_every: int
     paths: int
     seed: int
 
     def origins(self, history: History) -> range:
         """How many days are known at each origin that has a whole window after it."""
-        return range(self.first, len(history.dates) - self.horizon + 1, self.step)
+        return range(self.first, len(history.dates) - min(self.horizons) + 1, self.step)
 
-    def scorable(self, history: History) -> list[int]:
-        """The origins whose window has a day with both prices."""
+    def scorable(self, history: History) -> dict[int, list[int]]:
+        """By origin, the horizons whose window is whole and has a day with both prices."""
         priced = history.prices.notna().all(axis=1).to_numpy()
-        return [day for day in self.origins(history) if priced[day : day + self.horizon].any()]
+        found = {
+            day: [x for x in self.horizons if day + x <= len(priced) and priced[day:][:x].any()]
+            for day in self.origins(history)
+        }
+        return {day: horizons for day, horizons in found.items() if horizons}
 
     def tasks(
         self,
@@ -101,25 +116,23 @@ class Schedule:
         scorer: Scorer,
     ) -> list[Task]:
         """One task for each forecaster and each run of origins that share a fit."""
-        return [
-            Task(
-                f"{name} from {history.dates[origins[0] - 1]:%F}",
-                _roll,
-                (
-                    name,
-                    forecaster,
-                    scorer,
-                    self,
-                    until(history, origins[-1] + self.horizon),
-                    origins,
-                ),
-            )
-            for name, forecaster in forecasters.items()
-            for origins in batched(self.scorable(history), self.refit_every)
-        ]
+        tasks = []
+        for name, forecaster in forecasters.items():
+            parts = {name: self}
+            if forecaster.one_horizon_at_a_time and self.horizons[1:]:
+                parts = {
+                    f"{name} over {x} days": replace(self, horizons=(x,)) for x in self.horizons
+                }
+            for label, part in parts.items():
+                for run in batched(part.scorable(history).items(), self.refit_every):
+                    seen = until(history, max(day + max(horizons) for day, horizons in run))
+                    arguments = name, forecaster, scorer, seen, dict(run), self.paths, self.seed
+                    origin = history.dates[run[0][0] - 1]
+                    tasks.append(Task(f"{label} from {origin:%F}", _roll, arguments))
+        return tasks
 
 
-def load_history(prices: Any, calendar: str) -> History:
+def load_history(prices: pd.DataFrame | PathLike, calendar: str) -> History:
     """The prices on their calendar. Whatever they warn of is left in the history."""
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         return make_history(read_prices(prices), get_calendar(calendar))
@@ -146,30 +159,32 @@ def daily_plant(plant: Plant | None) -> Plant:
     return plant
 
 
-def payoffs(plant: Plant, paths: PricePaths, realised: PricePaths) -> tuple[np.ndarray, float, int]:
-    """The forecast and the realised payoff over the days with both prices, and their number."""
+def payoffs(
+    plant: Plant, paths: PricePaths, realised: PricePaths
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """The forecast and the realised payoff over the days with both prices, and those days."""
     priced = np.isfinite(realised.gas + realised.power)[0]
     gas, power = np.nan_to_num([realised.gas, realised.power])
     filled = PricePaths(realised.dates, gas, power, realised.today)
     sample, outcome = (
         (plant.cash_flows(x) + plant.hedge_flows(x))[:, priced].sum(axis=1) for x in (paths, filled)
     )
-    return sample, float(outcome[0]), int(priced.sum())
+    return sample, float(outcome[0]), priced
 
 
-def gather(outcomes: list[Outcome]) -> tuple[pd.DataFrame, list[dict]]:
-    """A row for each forecaster and origin, and the diagnostics of every fit."""
-    values = [outcome.value for outcome in outcomes if outcome.error is None]
-    table = pd.DataFrame([row for value in values for row in value["rows"]])
-    numbers = table.columns.difference(["model", "origin"])
-    table[numbers] = table[numbers].apply(pd.to_numeric)
+def gather(outcomes: Sequence[Outcome], markets: Sequence[str]) -> tuple[pd.DataFrame, list[Json]]:
+    """A row for each forecast, given each outcome's market, and the diagnostics of every fit."""
+    done = [(x.value, name) for x, name in zip(outcomes, markets, strict=True) if x.error is None]
+    table = pd.DataFrame([row | {"market": name} for value, name in done for row in value["rows"]])
+    table = table.astype(dict.fromkeys(table.columns[table.isna().all()], float))
     table["origin"] = pd.to_datetime(table["origin"])
-    return table, [fit for value in values for fit in value["fits"]]
+    return table, [fit for value, _ in done for fit in value["fits"]]
 
 
 def common_origins(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of origins that every forecaster in the table reached, so that like meets like."""
-    common = table[table.groupby("origin")["model"].transform("size") == table["model"].nunique()]
+    """The rows of windows that every forecaster of their horizon reached: like must meet like."""
+    reached = table.groupby(["market", "horizon", "origin"])["model"].transform("size")
+    common = table[reached == table.groupby("horizon")["model"].transform("nunique")]
     if common.empty:
         raise InputError("Fits failed at every origin, for one model or another. Try each alone.")
     return common
@@ -179,24 +194,29 @@ def _roll(
     name: str,
     forecaster: ModelForecaster | Baseline,
     scorer: Scorer,
-    schedule: Schedule,
     history: History,
-    origins: tuple[int, ...],
-) -> dict[str, list]:
+    origins: dict[int, list[int]],
+    paths: int,
+    root_seed: int,
+) -> Json:
     rows, fits, fit = [], [], None
-    for day in origins:
-        past, seed = until(history, day), derive_seed(schedule.seed, day)
-        dates = history.calendar.after(past.dates[-1], schedule.horizon)
+    for day, horizons in origins.items():
+        past, seed = until(history, day), derive_seed(root_seed, day)
+        today, dates = past.dates[-1], history.dates[day : day + max(horizons)]
         if isinstance(forecaster, ModelForecaster):
-            forecast = forecaster(past, dates, schedule.paths, seed, fit)
+            forecast = forecaster(past, dates, paths, seed, fit)
         else:
-            forecast = forecaster(past, dates, schedule.paths, seed)
+            forecast = forecaster(past, dates, paths, seed)
         if forecast.fit is not None and forecast.fit is not fit:
             fit = forecast.fit
             fits.append(vars(fit.diagnostics))
-        if not np.isfinite([forecast.paths.gas, forecast.paths.power]).all():
-            raise InputError(f"The forecast from {past.dates[-1]:%F} is not finite.")
-        gas, power = history.values[:, None, day : day + schedule.horizon]
-        scores = scorer(forecast.paths, PricePaths(dates, gas, power, past.dates[-1]), past, seed)
-        rows.append({"model": name, "origin": f"{past.dates[-1]:%F}", **scores})
+        if not np.isfinite(forecast.paths.gas.sum() + forecast.paths.power.sum()):
+            raise InputError(f"The forecast from {today:%F} is not finite.")
+        gas, power = history.values[:, None, day : day + len(dates)]
+        realised = PricePaths(dates, gas, power, today)
+        for days in horizons:
+            scores = scorer(
+                first_days(forecast.paths, days), first_days(realised, days), past, seed
+            )
+            rows.append({"model": name, "origin": f"{today:%F}", "horizon": days, **scores})
     return {"rows": rows, "fits": fits}

@@ -4,24 +4,38 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from html import escape
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypedDict, cast
 
 import pandas as pd
 
-from bayes_spot.errors import BayesSpotWarning, InputError, reject_unknown
+from bayes_spot.errors import BayesSpotWarning, InputError, option, reject_unknown
 from bayes_spot.evaluation.parallel.tasks import Outcome
 from bayes_spot.files import PathLike, to_json, write_csv, write_text
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.settings import Settings
+from bayes_spot.settings import Rule, Settings
 
-type Sampling = dict[str, Any]
+type Json = dict[str, Any]
+
+
+class FitOptions(TypedDict, total=False):
+    """The keywords that a study passes on to `fit`."""
+
+    method: str
+    order: int
+    adjust: bool
+    rule: Rule
+    draws: int
+    tune: int
+    chains: int
+    target_accept: float
+
 
 # Looser than a single fit's limits: short chains only add noise, which many fits average out.
 _LOOSE_R_HAT = 1.05
@@ -29,12 +43,13 @@ _LOOSE_DIVERGENT_SHARE = 0.01
 _TUNE, _CHAINS = 200, 2
 
 
-def short_chains(options: Mapping[str, Any], draws: int) -> Sampling:
+def short_chains(options: FitOptions, draws: int) -> FitOptions:
     """Checked keywords for `fit`: the user's, over a study's defaults."""
     reject_unknown(options, [x.name for x in fields(Settings) if x.name != "seed"], "option")
-    defaults = {"seed": 0, "draws": draws, "tune": _TUNE, "chains": _CHAINS}
-    settings = asdict(Settings(**{**defaults, **options}))
-    return {name: value for name, value in settings.items() if name != "seed"}
+    defaults: FitOptions = {"draws": draws, "tune": _TUNE, "chains": _CHAINS}
+    settings = asdict(Settings(0, **(defaults | options)))
+    del settings["seed"]
+    return cast(FitOptions, settings)
 
 
 def checked_plant(plant: Plant | None) -> Plant:
@@ -45,7 +60,7 @@ def checked_plant(plant: Plant | None) -> Plant:
 
 
 def refit(
-    prices: pd.DataFrame, spec: ModelSpec, calendar: Calendar, sampling: Sampling, seed: int
+    prices: pd.DataFrame, spec: ModelSpec, calendar: Calendar, sampling: FitOptions, seed: int
 ) -> Fit:
     """One of a study's fits: silent, and on one core."""
     from bayes_spot.fitting import fit  # Slow to import, and only the workers need it.
@@ -53,7 +68,7 @@ def refit(
     return fit(prices, spec, seed=seed, calendar=calendar.name, cores=1, progress=False, **sampling)
 
 
-def converged(diagnostics: Mapping[str, Any]) -> bool:
+def converged(diagnostics: Json) -> bool:
     """Whether a fit's short chains are good enough for a study. True if it has none."""
     if diagnostics["draws"] == 1:
         return True
@@ -71,7 +86,7 @@ class Tally:
     failures: dict[str, str]
 
     @classmethod
-    def count(cls, outcomes: list[Outcome], fits: Iterable[Mapping[str, Any]]) -> Tally:
+    def count(cls, outcomes: list[Outcome], fits: Iterable[Json]) -> Tally:
         """Tally the tasks, and the diagnostics of the fits that they made."""
         good = [converged(fit) for fit in fits]
         failures = {x.name: x.error for x in outcomes if x.error is not None}
@@ -90,7 +105,7 @@ class Tally:
             found.append(
                 f"{self.unconverged} of {self.fits} fits had R-hat over {_LOOSE_R_HAT} or over "
                 f"{_LOOSE_DIVERGENT_SHARE:.0%} divergent draws. They are included. To be sure of "
-                "them, raise --draws, --tune or --target-accept."
+                f"them, raise {option('draws')}, {option('tune')} or {option('target_accept')}."
             )
         return found
 
@@ -108,7 +123,7 @@ def require_some(outcomes: list[Outcome]) -> None:
 class Study(ABC):
     """A finished study. `notes` say what was done, and `warnings` what needs attention."""
 
-    settings: Mapping[str, Any]
+    settings: Json
     tally: Tally
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -119,14 +134,14 @@ class Study(ABC):
         """The main table."""
 
     @abstractmethod
-    def _figures(self) -> dict[str, Any]:
+    def _figures(self) -> Json:
         """The results, for `to_dict`."""
 
     @abstractmethod
     def _rows(self) -> pd.DataFrame:
         """The table of single results behind the summary."""
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """The results, settings, counts, notes and warnings, fit for JSON."""
         return {
             **self._figures(),

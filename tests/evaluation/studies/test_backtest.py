@@ -22,7 +22,7 @@ def test_nothing_after_the_origin_leaks(prices):
     before, after = (bs.backtest(x, PLANT, model="gaussian", **options) for x in (table, altered))
     assert not after.tally.failures
     early = before.forecasts["origin"] == table.index[399]
-    assert early.sum() == 4
+    assert early.sum() == 5
     one, other = before.forecasts[FORECAST], after.forecasts[FORECAST]
     pd.testing.assert_frame_equal(one[early], other[early], check_exact=True)
     assert (one["value"] != other["value"])[~early].all()
@@ -94,11 +94,87 @@ def test_failures_are_counted_and_the_rest_compared_like_with_like(prices):
         ({"drawz": 5}, "Did you mean 'draws'"),
         ({"level": 95}, "level"),
         ({"workers": 0}, "workers"),
+        ({"step": 0}, "`step` must be"),
+        ({"horizons": [21, 0.5]}, "trading days"),
+        ({"horizons": []}, "trading days"),
+        ({"horizons": "3y"}, "too short to backtest a horizon of 756"),
+        ({"horizons": 21, "horizon": 5}, "not both"),
+        ({"plant": {"de": PLANT}}, "Unknown market"),
     ],
 )
 def test_bad_options_are_refused(prices, options, message):
     with pytest.raises(bs.InputError, match=message):
         bs.backtest(prices, **options)
+
+
+def test_horizons_share_their_fits_and_score_the_right_days(prices):
+    options = {"model": "paper", "forecasters": ["bayes", "historical"], "paths": 200, **HERE}
+    result = bs.backtest(prices, PLANT, horizons=["3m", 21], step=30, **options)
+    alone = bs.backtest(prices, PLANT, horizon=21, step=30, **options)
+    assert result.tally.fits == alone.tally.fits == 2
+    pd.testing.assert_series_equal(
+        result.summary().loc[21].loc["historical", :"power_crps"],
+        alone.summary().loc["historical", :"power_crps"],
+        atol=0.01,
+    )
+    rows = result.forecasts.query("model == 'bayes' and horizon == 63")
+    assert list(rows["origin"]) == list(prices.index[749:1337:30])
+    row, days = rows.iloc[1], prices.iloc[780:843]
+    assert row["realised"] == pytest.approx(np.maximum(days.power - 2 * days.gas - 5, 0).sum())
+    assert (row["gas_realised"], row["power_realised"]) == pytest.approx(tuple(days.mean()))
+    middle = days.index[31].month
+    assert (
+        row["season"]
+        == {12: "winter", 3: "spring", 6: "summer", 9: "autumn"}[middle // 3 * 3 or 12]
+    )
+    assert list(rows["long_exceeded"]) == list(rows["realised"] < rows["long_threshold"])
+    assert result.summary().loc[(63, "bayes"), "separate_windows"] == 7
+    assert result.summary("season")["windows"].groupby("horizon").sum()[63] == 2 * len(rows)
+
+
+def test_horizons_beyond_the_history_are_called_untested(prices):
+    result = bs.backtest(prices, forecasters="direct", horizons="21,1y,3y", **HERE)
+    assert (
+        "252 trading days cannot be tested on these prices, which hold only 2" in result.warnings[0]
+    )
+    assert "756 trading days cannot be tested, and is left out" in result.warnings[1]
+    assert "3-year VaR cannot be backtested" in result.notes[-1]
+    assert list(result.to_dict()["horizons"]) == ["21", "252"]
+
+
+def test_a_market_given_twice_in_other_money_adds_no_evidence(prices):
+    options = {"forecasters": ["direct", "historical"], "level": 0.8, **HERE}
+    one = bs.backtest(prices, PLANT, **options).summary()
+    plants = {"a": PLANT, "b": bs.Plant(heat_rate=2, cost=500)}
+    result = bs.backtest({"a": prices, "b": 100 * prices}, plants, **options)
+    both, each = result.summary(), result.summary("market")
+    np.testing.assert_allclose(each.loc["b", "crps"], 100 * one["crps"])
+    np.testing.assert_allclose(both["crps"], one["crps"] / one["crps"].iloc[0])
+    assert list(both["windows"]) == list(2 * one["windows"])
+    assert (both["exceedance_se"] > 0.9 * np.sqrt(0.2 * 0.8 / 30)).all()
+    np.testing.assert_allclose(both["es_p"], one["es_p"], atol=0.04)
+    with pytest.raises(bs.InputError, match="b: The history is too short"):
+        bs.backtest({"a": prices, "b": prices[:400]}, **options)
+
+
+def test_the_command_takes_a_plant_for_each_market(prices, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in "ab":
+        prices.to_csv(f"{name}.csv")
+    (tmp_path / "b.toml").write_text("heat_rate = 1.5")
+    words = ["backtest", "a.csv", "b.csv", "--forecasters", "direct", "--workers", "1"]
+    words += ["--horizons", "21", "2m", "--out", "study"]
+    assert main([*words, "--plants", "2,3", "b.toml"]) == 0
+    assert "direct, by market" in capsys.readouterr().out
+    realised = pd.read_csv("study/backtest.csv").groupby(["horizon", "market"])["realised"].first()
+    days = prices.iloc[750:792]
+    for name, (heat_rate, cost) in {"a": (2, 3), "b": (1.5, 5)}.items():
+        payoff = np.maximum(days.power - heat_rate * days.gas - cost, 0).sum()
+        assert realised[42, name] == pytest.approx(payoff)
+    saved = json.loads((tmp_path / "study" / "backtest.json").read_text())
+    assert saved["horizons"]["42"]["markets"]["b"]["models"]["direct"]["windows"] == 29
+    for wrong in (["2"], ["2", "3", "--cost", "1"], ["2", "c.toml"]):
+        assert main([*words, "--plants", *wrong]) == 2
 
 
 def test_the_command(prices, tmp_path, capsys):

@@ -1,27 +1,18 @@
-"""What an analyst would do without this package: historical simulation, and a VAR with GARCH.
-
-Both are estimated afresh at every origin from the last four years, and take their logarithm and
-their price limits from the model, so that only the dynamics differ.
-"""
+"""Historical simulation, and a VAR with GARCH, each estimated afresh from the last four years."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayes_spot.errors import InputError
-from bayes_spot.evaluation.studies.rolling import Forecast, recent
+from bayes_spot.evaluation.studies.baselines.logs import recent_logs, require_days, to_prices
+from bayes_spot.evaluation.studies.rolling import Forecast
 from bayes_spot.prices.history import History
-from bayes_spot.process.catalog import load_model
-from bayes_spot.process.price_map import PriceMap
-from bayes_spot.simulation.continuation import default_limits
-from bayes_spot.simulation.paths import PricePaths
 
-YEARS = 4
-_LEAST_DAYS = 100
 _PERCENT = 100  # The scale that arch's optimiser expects.
 
 
@@ -29,18 +20,21 @@ _PERCENT = 100  # The scale that arch's optimiser expects.
 class Historical:
     """Every past run of changes in the two log prices, replayed from the last week's mean level."""
 
+    one_horizon_at_a_time: ClassVar[bool] = True
+
     def __call__(self, past: History, dates: pd.DatetimeIndex, paths: int, seed: int) -> Forecast:
         """One path for each past day, however many were asked for."""
-        price_map, logs = _recent_logs(past)
+        price_map, logs = recent_logs(past)
         week = past.calendar.days_a_week
+        require_days(len(logs) - week - len(dates) + 1)
         runs = sliding_window_view(logs.ffill(limit=week).to_numpy(), week + len(dates), axis=0)
         if week == 7:  # Weekends must fall on weekends.
             runs = runs[(len(logs) - week) % week :: week]
         runs = runs[np.isfinite(runs).all(axis=(1, 2))]
-        _require(len(runs) * (week if week == 7 else 1))
+        require_days(len(runs) * (week if week == 7 else 1))
         changes = runs[..., week:] - runs[..., :week].mean(axis=2, keepdims=True)
         level = np.array([logs[side].dropna().iloc[-week:].mean() for side in logs])
-        return _to_prices(price_map, past, dates, level[:, None] + changes)
+        return to_prices(price_map, past, dates, level[:, None] + changes)
 
 
 @dataclass(frozen=True)
@@ -52,14 +46,15 @@ class VarGarch:
     """
 
     max_lags: int = 10
+    one_horizon_at_a_time: ClassVar[bool] = False
 
     def __call__(self, past: History, dates: pd.DatetimeIndex, paths: int, seed: int) -> Forecast:
         """Paths that go on from the last day with both prices."""
         from statsmodels.tsa.api import VAR
 
-        price_map, logs = _recent_logs(past)
+        price_map, logs = recent_logs(past)
         logs = logs.dropna()
-        _require(len(logs))
+        require_days(len(logs))
         ahead = past.calendar.between(logs.index[-1], dates[-1])[1:]
         seen, coming = (
             price_map.regressors(days, hold_after=past.dates[-1])[1:].T
@@ -70,11 +65,11 @@ class VarGarch:
         var = model.fit(lags)
 
         shocks = _garch_shocks(var.resid, len(ahead), paths, np.random.default_rng(seed))
-        responses = var.ma_rep(len(ahead))
-        simulated = np.tile(var.forecast(var.endog, len(ahead), coming).T, (paths, 1, 1))
-        for day, shock in enumerate(shocks):
-            simulated[..., day:] += np.einsum("hij,pj->pih", responses[: len(ahead) - day], shock)
-        return _to_prices(price_map, past, dates, simulated[..., -len(dates) :])
+        for day in range(1, len(ahead)):  # Each shock becomes the error that has built up by then.
+            for lag, effect in enumerate(var.coefs[:day], 1):
+                shocks[day] += shocks[day - lag] @ effect.T
+        simulated = shocks.transpose(1, 2, 0) + var.forecast(var.endog, len(ahead), coming).T
+        return to_prices(price_map, past, dates, simulated[..., -len(dates) :])
 
 
 def _garch_shocks(
@@ -99,23 +94,3 @@ def _garch_shocks(
         shock *= np.sqrt(variance)
         previous = shock
     return shocks / _PERCENT
-
-
-def _recent_logs(past: History) -> tuple[PriceMap, pd.DataFrame]:
-    window = recent(past, round(YEARS * past.calendar.steps_a_year))
-    _require(window.prices.count().min())
-    price_map = PriceMap.for_history(load_model("gaussian"), window)
-    return price_map, pd.DataFrame(price_map.log(window.values).T, window.dates)
-
-
-def _require(days: int) -> None:
-    if days < _LEAST_DAYS:
-        raise InputError(f"The last {YEARS} years hold only {days} usable days. Fill the gap.")
-
-
-def _to_prices(
-    price_map: PriceMap, past: History, dates: pd.DatetimeIndex, logs: np.ndarray
-) -> Forecast:
-    floor, cap = default_limits(None, past)  # type: ignore[arg-type]
-    prices = np.clip(price_map.prices(np.zeros(1), logs), floor[:, None], cap[:, None])
-    return Forecast(PricePaths(dates, prices[:, 0], prices[:, 1], past.dates[-1]))

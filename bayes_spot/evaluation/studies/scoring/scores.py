@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 from scipy.fft import dct
-from scipy.special import xlogy
 
 
 class Difference(NamedTuple):
@@ -40,36 +39,7 @@ def randomised_pit(sample: np.ndarray, outcome: float, uniform: float) -> float:
     return float((below + uniform * (tied + 1)) / (len(sample) + 1))
 
 
-def kupiec(exceeded: np.ndarray, rate: float) -> float:
-    """The p-value of the likelihood-ratio test that exceedances come at this rate."""
-    ratio = _bernoulli(exceeded) - _bernoulli(exceeded, rate)
-    return float(stats.chi2.sf(2 * ratio, 1))
-
-
-def christoffersen(exceeded: np.ndarray, rate: float) -> tuple[float, float]:
-    """The p-values of independence, and of conditional coverage: independence at this rate."""
-    before, after = exceeded[:-1], exceeded[1:]
-    clustering = _bernoulli(after[before]) + _bernoulli(after[~before]) - _bernoulli(after)
-    frequency = _bernoulli(exceeded) - _bernoulli(exceeded, rate)
-    independence, both = stats.chi2.sf([2 * clustering, 2 * (clustering + frequency)], [1, 2])
-    return float(independence), float(both)
-
-
-def shortfall_test(pit: np.ndarray, level: float) -> float:
-    """Du and Escanciano's test of the ES. A small p-value says that the tail was understated.
-
-    ES is the mean of the VaRs beyond `level`, so the test adds up how far into that tail each
-    outcome went. That is a binomial number of uniform terms, whose law is known exactly.
-    """
-    depth = np.maximum(pit - level, 0).sum() / (1 - level)
-    if depth == 0:
-        return 1.0
-    count = stats.binom(len(pit), 1 - level)
-    terms = range(1, int(count.isf(1e-12)) + 1)
-    return float(sum(count.pmf(k) * stats.irwinhall.sf(depth, k) for k in terms))
-
-
-def diebold_mariano(differences: np.ndarray, overlap: int = 0) -> Difference:
+def diebold_mariano(differences: np.ndarray, overlap: float = 0) -> Difference:
     """Test a series of score differences, each of whose windows overlaps the next `overlap`.
 
     The variance is the mean square of the series' slowest cosine components (Lazarus, Lewis, Stock
@@ -87,10 +57,3 @@ def _mean_distance(sample: np.ndarray) -> float:
     """The mean absolute difference between two distinct members of the sample."""
     size = len(sample)
     return float(2 * np.sort(sample) @ (2 * np.arange(size) - size + 1) / (size * (size - 1)))
-
-
-def _bernoulli(events: np.ndarray, rate: float | None = None) -> float:
-    """The log likelihood of the events, by default at their own rate."""
-    hits = events.sum()
-    rate = hits / max(len(events), 1) if rate is None else rate
-    return xlogy(hits, rate) + xlogy(len(events) - hits, 1 - rate)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from bayes_spot.evaluation.studies import scores
+from bayes_spot.evaluation.studies.scoring import scores
 
 NORMAL = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
 
@@ -39,28 +39,6 @@ def test_pit_is_uniform_despite_an_atom_at_zero():
     payoffs = np.maximum(rng.normal(-0.3, 1, (3000, 51)), 0)
     pits = [scores.randomised_pit(row[1:], row[0], rng.random()) for row in payoffs]
     assert stats.kstest(pits, "uniform").pvalue > 0.01
-
-
-def test_kupiec_is_the_g_test_of_the_count():
-    expected = stats.power_divergence([11, 89], [5, 95], lambda_="log-likelihood").pvalue
-    assert scores.kupiec(np.arange(100) < 11, 0.05) == pytest.approx(expected)
-    assert scores.kupiec(np.zeros(100, bool), 0.05) == pytest.approx(0.00136, abs=1e-5)
-
-
-def test_christoffersen_is_the_g_test_of_the_transitions():
-    exceeded = np.isin(np.arange(100), [10, 11, 12, 50, 51])
-    table = stats.contingency.crosstab(exceeded[:-1], exceeded[1:]).count
-    test = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")
-    independence, both = scores.christoffersen(exceeded, 0.05)
-    assert independence == pytest.approx(test.pvalue)
-    assert both == pytest.approx(stats.chi2.sf(test.statistic, 2))
-
-
-def test_shortfall_test_matches_simulation():
-    depths = np.maximum(np.random.default_rng(0).random((40_000, 60)) - 0.95, 0).sum(axis=1)
-    pit = np.r_[np.full(56, 0.5), 0.96, 0.99, 0.995, 0.999]
-    assert scores.shortfall_test(pit, 0.95) == pytest.approx(np.mean(depths > 0.144), abs=0.005)
-    assert scores.shortfall_test(pit[:56], 0.95) == 1
 
 
 def test_diebold_mariano_keeps_its_size_when_windows_overlap():

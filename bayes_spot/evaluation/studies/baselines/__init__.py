@@ -1,0 +1,1 @@
+"""What an analyst would do without this package."""
