@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.process.laws import LAWS, Law
-from bayes_spot.process.priors import Prior, lognormal
+from bayes_spot.process.laws import LAWS, Array, Law
+from bayes_spot.process.priors import Prior, lognormal, normal
+from bayes_spot.process.seasons import MONTHS, amplitudes
 
+DIRECTIONS = ("up", "down")
+_KEYS = ("name", "law", "on", "loading", "seasonal")
 _TARGETS = ("both", "each", *COMMODITIES)
 
 
@@ -23,24 +27,34 @@ class FactorSpec:
 
     `on` is "both" for one path that moves both commodities, "each" for an independent copy for
     each, or one commodity's name. With `loading`, power's exposure to a shared factor is a
-    parameter; gas's is 1.
+    parameter; gas's is 1. A `seasonal` spike's size and direction vary over the year. `family` is
+    the law that bore the name `law` when this was made.
     """
 
     name: str
     law: str
     on: str
     loading: bool = False
+    seasonal: bool = False
+    family: Law = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        reject_unknown([self.law], LAWS, "law")
+        object.__setattr__(self, "family", LAWS[self.law])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        LAWS[self.law] = self.family  # A worker has not run the code that defines a user's law.
 
     @classmethod
     def from_dict(cls, table: Any) -> FactorSpec:
         """Check and read one `[[factors]]` table."""
         if not isinstance(table, Mapping) or not {"name", "law", "on"} <= set(table):
             raise InputError("Each factor needs a `name`, a `law` and `on`.")
-        reject_unknown(table, ("name", "law", "on", "loading"), "key in a factor")
+        reject_unknown(table, _KEYS, "key in a factor")
         factor = cls(**table)
         if not isinstance(factor.name, str) or not re.fullmatch("[a-z][a-z0-9_]*", factor.name):
             raise InputError(f"Name the factor {factor.name!r} in lower-case letters and digits.")
-        reject_unknown([factor.law], LAWS, "law")
         reject_unknown([factor.on], _TARGETS, f"`on` for the factor {factor.name}")
         if factor.on == "both" and factor.spiky:
             raise InputError(
@@ -51,7 +65,15 @@ class FactorSpec:
             raise InputError(
                 f'`loading` of {factor.name} is true or false, and true only with on = "both".'
             )
+        if not isinstance(factor.seasonal, bool) or (factor.seasonal and not factor.spiky):
+            raise InputError(
+                f"`seasonal` of {factor.name} is true or false, and true only for a spike law."
+            )
         return factor
+
+    def to_dict(self) -> dict[str, Any]:
+        """The form that `from_dict` reads."""
+        return {key: getattr(self, key) for key in _KEYS}
 
     @property
     def spiky(self) -> bool:
@@ -69,10 +91,12 @@ class FactorSpec:
         priors = {
             "speed": lognormal(20.0, 1.5) if fast else lognormal(2.0, 1.0),
             "sd": lognormal(0.25, 0.7) if fast else lognormal(0.3, 0.8),
-            **LAWS[self.law].shape_priors,
+            **self.family.shape_priors,
         }
         if self.loading:
             priors["loading"] = lognormal(1.0, 0.5)
+        if self.seasonal:
+            priors |= dict.fromkeys(DIRECTIONS, normal(0.0, 0.3))
         return {f"{self.name}_{key}": prior for key, prior in priors.items()}
 
     def derived_name(self, key: str) -> str:
@@ -82,26 +106,49 @@ class FactorSpec:
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """One hidden path's parameters. NumPy values lead with a draw axis; tensors have none."""
+    """One hidden path's parameters. NumPy values lead with a draw axis; tensors have none.
+
+    `waves` holds a seasonal spike's coefficients, upward and then downward.
+    """
 
     spec: FactorSpec
     target: str
-    speed: Any
-    sd: Any
-    mean: Any
-    shape: tuple[Any, ...]
-    loadings: Any
+    speed: Array
+    sd: Array
+    mean: Array
+    shape: tuple[Array, ...]
+    loadings: Array
+    waves: tuple[Array, ...] = ()
 
     @property
     def law(self) -> Law:
         """Its stationary law."""
-        return LAWS[self.spec.law]
+        return self.spec.family
 
-    def scale_and_location(self, xp: Any = np) -> tuple[Any, Any]:
+    def scale_and_location(self, xp: ModuleType = np) -> tuple[Array, Array]:
         """The `delta` and `loc` that map the law's standard variable to this factor."""
         return self.law.scale_and_location(self.sd, self.mean, self.shape, xp)
+
+    def season(self) -> np.ndarray:
+        """By (draw, month): the amplitudes up and down, and the shift that keeps the mean."""
+        if not self.waves:
+            return np.tile([1.0, 1.0, 0.0], (len(self.sd), MONTHS, 1))
+        up, down = map(amplitudes, self.waves)
+        u, weights = self.law.nodes(self.shape, count=128)
+        delta, loc = self.scale_and_location()
+        above = (weights * np.maximum(delta[:, None] * u + (loc - self.mean)[:, None], 0)).sum(1)
+        return np.stack([up, down, (down - up) * above[:, None]], axis=-1)
+
+    def in_season(self, values: np.ndarray, owner: np.ndarray, month: np.ndarray) -> np.ndarray:
+        """What (path, day) values add to the price. Path i belongs to draw `owner[i]`."""
+        if not self.waves:
+            return values
+        up, down, shift = np.moveaxis(self.season()[:, month][owner], -1, 0)
+        excess = values - self.mean[owner, None]
+        return values + excess * (np.where(excess > 0, up, down) - 1) + shift
 
     def take(self, draws: np.ndarray) -> Factor:
         """The same factor at some of its draws."""
         values = {key: getattr(self, key)[draws] for key in ("speed", "sd", "mean", "loadings")}
-        return replace(self, shape=tuple(value[draws] for value in self.shape), **values)
+        shape, waves = (tuple(x[draws] for x in own) for own in (self.shape, self.waves))
+        return replace(self, shape=shape, waves=waves, **values)

@@ -12,9 +12,10 @@ import numpy as np
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.process.factors import FactorSpec
-from bayes_spot.process.laws import LAWS, NIGFamily
+from bayes_spot.process.factors import DIRECTIONS, FactorSpec
+from bayes_spot.process.laws import NIGFamily
 from bayes_spot.process.priors import Prior, is_number
+from bayes_spot.process.seasons import WAVES
 
 type Key = tuple[str, str | None]
 
@@ -46,10 +47,11 @@ def read_fixed(
         for factor in factors
         for target in factor.targets
     ]
-    nig = [(factor, side) for factor, side in paths if isinstance(LAWS[factor.law], NIGFamily)]
+    nig = [(factor, side) for factor, side in paths if isinstance(factor.family, NIGFamily)]
     keys = [*defaults, *((f"{factor.name}_mean", side) for factor, side in paths)]
     keys += [(factor.derived_name(name), side) for factor, side in nig for name in _CUSTOMARY]
     lengths = {"cos": harmonics, "sin": harmonics, "weekday": 6}
+    lengths |= {f"{factor.name}_{way}": len(WAVES) for factor in factors for way in DIRECTIONS}
 
     fixed: dict[Key, Any] = {}
     for key, value in _entries(table, keys, "fixed"):
@@ -100,7 +102,7 @@ def _convert_customary(fixed: dict[Key, Any], factor: FactorSpec, side: str | No
         raise InputError(f"Fix alpha, beta and delta together, or any one of {own} alone.")
     if alpha <= abs(beta) or delta <= 0:
         raise InputError("A NIG law needs alpha > |beta| and delta > 0. Correct the fixed values.")
-    law = LAWS[factor.law]
+    law = factor.family
     assert isinstance(law, NIGFamily)
     values = law.from_customary(alpha, beta, delta, loc or 0.0)
     if loc is None:

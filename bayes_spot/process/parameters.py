@@ -10,9 +10,9 @@ import numpy as np
 
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES, History
-from bayes_spot.process.factors import Factor, FactorSpec
-from bayes_spot.process.laws import LAWS
+from bayes_spot.process.factors import DIRECTIONS, Factor, FactorSpec
 from bayes_spot.process.priors import Prior
+from bayes_spot.process.seasons import WAVES
 from bayes_spot.process.spec import SEASONAL, WIDTH, ModelSpec
 
 WEEKDAYS = ("Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -53,6 +53,7 @@ class ParameterLayout:
             "commodity": COMMODITIES,
             "harmonic": tuple(range(1, spec.harmonics + 1)),
             "day_of_week": WEEKDAYS,
+            "wave": WAVES,
         }
         self.dims = _dimensions(spec, calendar, widths)
         self.parameters: list[Parameter] = []
@@ -67,12 +68,12 @@ class ParameterLayout:
         self.fixed_values = np.array([item.value for item in self.parameters])
 
     def _parameter(self, variable: str, labels: tuple[Any, ...]) -> Parameter:
-        key = (variable, labels[0] if labels else None)
+        key = (variable, labels[0] if "commodity" in self.dims[variable] else None)
         if key not in self.spec.fixed:
             return Parameter(variable, labels, self.spec.priors[key], 0.0)
         value = self.spec.fixed[key]
         if isinstance(value, list):
-            value = value[self.coords[self.dims[variable][1]].index(labels[1])]
+            value = value[self.coords[self.dims[variable][-1]].index(labels[-1])]
         return Parameter(variable, labels, None, value)
 
     def coefficients(self, vector: Any) -> Any:
@@ -104,9 +105,11 @@ class ParameterLayout:
         loadings = ones[..., None] * [target in ("both", commodity) for commodity in COMMODITIES]
         if factor.loading:
             loadings = np.array([1.0, 0.0]) + value("loading")[..., None] * np.array([0.0, 1.0])
-        shape = tuple(value(name) for name in LAWS[factor.law].shape_priors)
+        shape = tuple(value(name) for name in factor.family.shape_priors)
         mean = ones * self.spec.fixed.get(key, 0.0)
-        return Factor(factor, target, value("speed"), value("sd"), mean, shape, loadings)
+        ways = DIRECTIONS if factor.seasonal else ()
+        waves = tuple(vector[..., self.index[f"{factor.name}_{way}"][side]] for way in ways)
+        return Factor(factor, target, value("speed"), value("sd"), mean, shape, loadings, waves)
 
     def derived(self, vector: Any, xp: Any = np) -> dict[str, tuple[tuple[str, ...], Any]]:
         """Dimensions and values of each law's customary parameters, such as `alpha`."""
@@ -132,6 +135,8 @@ def _dimensions(spec: ModelSpec, calendar: Calendar, widths: bool) -> dict[str, 
         dims["weekday"] = ("commodity", "day_of_week")
     for factor in spec.factors:
         dims |= dict.fromkeys(factor.default_priors(), ("commodity",) * (factor.on == "each"))
+        for way in DIRECTIONS if factor.seasonal else ():
+            dims[f"{factor.name}_{way}"] += ("wave",)
     if widths and any(factor.spiky for factor in spec.factors):
         dims[WIDTH] = ("commodity",)
     return dims

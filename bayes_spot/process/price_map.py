@@ -11,9 +11,9 @@ import pandas as pd
 from bayes_spot.errors import InputError
 from bayes_spot.prices.calendar import Calendar, years_since
 from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.process.seasons import years
 from bayes_spot.process.spec import ModelSpec
 
-_NEW_YEAR = pd.Timestamp("2000-01-01")
 _NEAR_ZERO = 0.1  # Of the median price.
 _SOFTNESS = 0.3
 
@@ -62,7 +62,7 @@ class PriceMap:
             held = dates if hold_after is None else dates.where(dates < hold_after, hold_after)
             rows.append(years_since(self.origin, held))
         harmonics = np.arange(1, self.spec.harmonics + 1)
-        angles = 2 * np.pi * np.outer(harmonics, years_since(_NEW_YEAR, dates))
+        angles = 2 * np.pi * np.outer(harmonics, years(dates))
         rows += [*np.cos(angles), *np.sin(angles)]
         if self.calendar.days_a_week == 7:
             rows += [dates.day_of_week == day for day in range(1, 7)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from itertools import combinations
 from typing import Any
 
@@ -88,7 +88,7 @@ class ModelSpec:
             "softness": dict(self.softness),
             "origin": self.origin and self.origin.isoformat(),
             "as_of": self.as_of and self.as_of.isoformat(),
-            "factors": [asdict(factor) for factor in self.factors],
+            "factors": [factor.to_dict() for factor in self.factors],
             "priors": to_tables({key: prior.to_dict() for key, prior in self.priors.items()}),
             "fixed": to_tables(self.fixed),
         }

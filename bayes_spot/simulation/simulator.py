@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from bayes_spot.cores import available_cores
 from bayes_spot.process.draws import Draws
+from bayes_spot.process.seasons import months
 from bayes_spot.simulation.paths import PricePaths
 from bayes_spot.simulation.schemes import compiled_steps
 from bayes_spot.simulation.schemes.base import Block, Scheme
@@ -95,13 +96,14 @@ class Simulator:
         distinct, owner = np.unique(draw, return_inverse=True)
         draws = self.draws.take(distinct)
         shape = (len(draw), len(self.dates))
-        block = Block(np.zeros((2, *shape)), owner, draws.calendar.step, rng, self.compiled)
+        total = np.zeros((2, *shape))
+        block = Block(total, owner, draws.calendar.step, rng, self.compiled, self._months)
         start = self.start(draws, owner, rng).T.copy()
         for k, factor in enumerate(draws.factors):
             scheme = self.scheme if factor.spec.spiky else OrnsteinUhlenbeck()
             noise = draw_noise(shape, rng) if normals is None else from_normals(normals[k])
             scheme.add(factor, start[k], noise, block)
-        gas, power = self._to_prices(draws, owner, block.total)
+        gas, power = self._to_prices(draws, owner, total)
         return PricePaths(self.dates, gas, power, self.today, draw)
 
     def _to_prices(self, draws: Draws, owner: np.ndarray, total: np.ndarray) -> np.ndarray:
@@ -119,6 +121,10 @@ class Simulator:
     @cached_property
     def _regressors(self) -> np.ndarray:
         return self.draws.price_map.regressors(self.dates, self.today if self.hold_trend else None)
+
+    @cached_property
+    def _months(self) -> np.ndarray:
+        return months(self.dates)
 
     def _split(self, draw: np.ndarray) -> Iterator[np.ndarray]:
         most = int(np.clip(_BLOCK_PATH_DAYS // len(self.dates), 16, 4096))

@@ -1,16 +1,25 @@
-"""Where paths start: the hidden factors today."""
+"""The hidden factors given the prices: today, where paths start, and over the history."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from bayes_spot.prices.history import History
+from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
-from bayes_spot.simulation.kalman import last_states
+from bayes_spot.process.seasons import months
+from bayes_spot.simulation.schemes.chain import chain_nodes, transitions
 from bayes_spot.simulation.schemes.compiled_steps import count_below
+from bayes_spot.simulation.state_kernel import (
+    PARTS,
+    filter_factors,
+    mixture_parts,
+    sample_backwards,
+)
 
-MEMORY = 500  # Trading days. Older prices say next to nothing more about today's factors.
-_CANDIDATES = 32
+MEMORY = 250  # Trading days. Older prices say next to nothing more about today's factors.
+_NODES = 48
 
 
 def stationary_state(draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -27,45 +36,93 @@ def stationary_state(draws: Draws, owner: np.ndarray, rng: np.random.Generator) 
 
 
 class LatestState:
-    """The factors' distribution given the prices up to the last day of a history.
-
-    The Kalman filter treats each spike as Gaussian, and so would hand part of a large spike to the
-    slow factors. Its draws are therefore resampled by the ratio of each spike's true stationary
-    density to that Gaussian. This is exact for Gaussian factors, and for one day of prices.
-    """
+    """The factors' distribution given the prices up to the last day of a history."""
 
     def __init__(self, draws: Draws, history: History) -> None:
-        self.regressors = draws.price_map.regressors(history.dates[-MEMORY:])
-        self.observed = draws.price_map.observe(history.values[:, -MEMORY:])
+        self._filter = _Filter(draws, history, MEMORY)
+        self._known: dict[bytes, np.ndarray] = {}
 
     def __call__(self, draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draw a state for each path, as `stationary_state` does."""
-        mean, covariance = self.moments(draws)
-        # Prices are observed without noise, so the covariance is singular: no Cholesky.
-        values, vectors = np.linalg.eigh(covariance)
-        root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
-        noise = rng.standard_normal((len(owner), mean.shape[1], _CANDIDATES))
-        candidates = mean[owner, :, None] + root[owner] @ noise
+        keys = [row.tobytes() for row in draws.values]
+        if new := [i for i, key in enumerate(keys) if key not in self._known]:
+            states = np.array([x[0] for x, _ in self._filter.run(draws.take(new))])
+            # Prices are observed without noise, so the covariance is singular: no Cholesky.
+            values, vectors = np.linalg.eigh(states[:, :-1])
+            states[:, :-1] = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
+            self._known |= {keys[i]: state for i, state in zip(new, states, strict=True)}
+        known = np.array([self._known[key] for key in keys])[owner]
+        noise = rng.standard_normal((len(owner), 1, known.shape[2]))
+        start = known[:, -1] + (noise @ known[:, :-1])[:, 0]
+        for factor, column in zip(draws.factors, start.T, strict=True):
+            up, down, _ = factor.season()[owner, self._filter.month[-1]].T
+            column[:] = factor.mean[owner] + column / np.where(column > 0, up, down)
+        return start
 
-        log_ratio = np.zeros((len(owner), _CANDIDATES))
-        for factor, x in zip(draws.factors, candidates.swapaxes(0, 1), strict=True):
-            if factor.spec.spiky:
-                delta, loc = (value[owner, None] for value in factor.scale_and_location())
-                shape = [value[owner, None] for value in factor.shape]
-                log_ratio += factor.law.log_kernel((x - loc) / delta, shape)
-                log_ratio += 0.5 * ((x - factor.mean[owner, None]) / factor.sd[owner, None]) ** 2
-        ratio = np.exp(log_ratio - log_ratio.max(axis=1, keepdims=True))
-        paths = np.arange(len(owner))
-        return candidates[paths, :, _choose(ratio, paths, rng)]
 
-    def moments(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-        """The Kalman filter's mean and covariance of the factors, by draw."""
+def surprises(draws: Draws, history: History, days: int) -> np.ndarray:
+    """For the last so many days, the probability that each price would be lower than it was.
+
+    The result is (commodity, day), NaN where there is no price. Each is given the days before, and
+    power's is given that day's gas too, so all are independent and uniform if the model is right.
+    """
+    found = _Filter(draws, history, MEMORY + days).run(draws, ranked=min(days, len(history.dates)))
+    return np.mean([ranks for _, ranks in found], axis=0)
+
+
+def sample_factors(draws: Draws, history: History, rng: np.random.Generator) -> np.ndarray:
+    """For each draw, a path of every factor given the whole history, as (draw, factor, day).
+
+    A seasonal spike is given as what it adds to the price.
+    """
+    filter_ = _Filter(draws, history, len(history.dates))
+    paths = rng.standard_normal((len(draws), len(history.dates), len(draws.factors)))
+    for path, (states, _) in zip(paths, filter_.run(draws, smoothing=True), strict=True):
+        sample_backwards(states, path)
+    return paths.mT + filter_.centres(draws)
+
+
+class _Filter:
+    """The last days of a history, made ready for `filter_factors`."""
+
+    def __init__(self, draws: Draws, history: History, days: int) -> None:
+        dates = history.dates[-days:]
+        self.regressors, self.month = draws.price_map.regressors(dates), months(dates)
+        self.observed = draws.price_map.observe(history.values[:, -days:])
+
+    def centres(self, draws: Draws) -> np.ndarray:
+        """What the kernel measures each factor from, as (draw, factor, day)."""
+        shifts = np.stack([factor.season()[..., 2] for factor in draws.factors], axis=1)
+        return (draws.stacked("mean")[..., None] + shifts)[..., self.month]
+
+    def run(
+        self, draws: Draws, *, ranked: int = 0, smoothing: bool = False
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each draw's last state, or all for `smoothing`, and its ranks of the last prices."""
+        count, step, loadings = len(draws.factors), draws.calendar.step, draws.stacked("loadings")
         seasonal = draws.layout.coefficients(draws.values) @ self.regressors
-        loadings, means = draws.stacked("loadings"), draws.stacked("mean")
-        residuals = draws.price_map.residuals(self.observed, seasonal) - loadings @ means[..., None]
-        rate = draws.stacked("speed") * draws.calendar.step
-        mean, covariance = last_states(residuals, rate, draws.stacked("sd") ** 2, loadings)
-        return mean + means, covariance
+        residuals = draws.price_map.residuals(self.observed, seasonal)
+        residuals = np.ascontiguousarray(residuals - loadings @ self.centres(draws))
+        decay = np.maximum(np.exp(-step * draws.stacked("speed")), 1e-3)
+        variance = draws.stacked("sd") ** 2
+        season = np.stack([factor.season() for factor in draws.factors], axis=1)
+        spikes, nodes = np.full((2, 2), -1), np.zeros((len(draws), count, _NODES))
+        parts = np.zeros((len(draws), count, _NODES + 1, 2, PARTS))
+        for k, factor in enumerate(draws.factors):
+            if factor.spec.spiky:
+                own = spikes[COMMODITIES.index(factor.target)]
+                own[int(own[0] >= 0)] = k
+                values, weights = chain_nodes(factor, _NODES)
+                nodes[:, k] = values - factor.mean[:, None]
+                moves = transitions(values, weights, step * factor.speed)
+                rows = np.concatenate([moves, weights[:, None]], axis=1)
+                parts[:, k] = mixture_parts(nodes[:, k].copy(), rows)
+        kept, size = (len(self.month), 2 * count) if smoothing else (1, count)
+        for d in range(len(draws)):
+            found = np.empty((kept, size + 1, size)), np.empty((2, ranked))
+            dynamics = decay[d], variance[d], loadings[d], spikes, nodes[d], parts[d], season[d]
+            filter_factors(residuals[d], self.month, *dynamics, *found)
+            yield found
 
 
 def _choose(weights: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -14,13 +14,13 @@ from bayes_spot.inference.likelihoods.base import Likelihood, kalman_term, seaso
 from bayes_spot.inference.likelihoods.euler_ops import FilterLogLikelihood
 from bayes_spot.inference.likelihoods.kernels.euler_step import spike_numbers
 from bayes_spot.inference.likelihoods.kernels.filter import hermite_filter
+from bayes_spot.inference.likelihoods.kernels.kalman import kalman_filter
 from bayes_spot.inference.likelihoods.ops import Tensor
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.factors import Factor
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.simulation.kalman import kalman_filter
 
 
 @dataclass(frozen=True)

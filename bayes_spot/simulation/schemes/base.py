@@ -15,7 +15,8 @@ from bayes_spot.process.factors import Factor
 class Block:
     """Paths simulated together. Path i belongs to draw `owner[i]`, in ascending order.
 
-    `total` is the sum of the factors so far, as (commodity, path, day).
+    `total` is the sum of the factors so far, as (commodity, path, day), and `month` gives each
+    day's season.
     """
 
     total: np.ndarray
@@ -23,6 +24,12 @@ class Block:
     step: float
     rng: np.random.Generator
     compiled: bool = True
+    month: np.ndarray | None = None
+
+    @property
+    def months(self) -> np.ndarray:
+        """Each day's month, from 0."""
+        return np.zeros(self.total.shape[-1], np.intp) if self.month is None else self.month
 
     def total_for(self, spike: Factor) -> np.ndarray:
         """The total of the one commodity that a spike moves."""

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_spot.process.factors import Factor
+from bayes_spot.process.seasons import MONTHS
 from bayes_spot.simulation.schemes import compiled_steps, numpy_steps
 from bayes_spot.simulation.schemes.base import Block
 
@@ -31,7 +32,11 @@ class Chain:
         moves = transitions(nodes, weights, factor.speed * block.step, block.compiled)
         first = nearest_nodes(nodes, block.owner, start, block.rng)
         engine = compiled_steps if block.compiled else numpy_steps
-        engine.walk(block.total_for(factor), first, nodes, moves, block.owner, noise)
+        draw, month = np.arange(len(nodes)), np.repeat(np.arange(MONTHS), self.nodes)
+        values = factor.in_season(np.tile(nodes, MONTHS), draw, month).reshape(
+            -1, MONTHS, self.nodes
+        )
+        engine.walk(block.total_for(factor), first, values, block.months, moves, block.owner, noise)
 
 
 def chain_nodes(factor: Factor, count: int) -> tuple[np.ndarray, np.ndarray]:

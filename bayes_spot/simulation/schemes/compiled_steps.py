@@ -39,12 +39,13 @@ def walk(
     total: np.ndarray,
     start: np.ndarray,
     nodes: np.ndarray,
+    month: np.ndarray,
     moves: np.ndarray,
     owner: np.ndarray,
     noise: np.ndarray,
 ) -> None:
     """See `numpy_steps.walk`. The noise's leading bits say where in a row its search begins."""
-    count, spare = nodes.shape[1], np.zeros(noise.shape[1])
+    count, spare = nodes.shape[2], np.zeros(noise.shape[1])
     edges, guide = np.empty((count, count), np.uint32), np.empty((count, _GUIDES), np.uint8)
     path = 0
     while path < len(noise):
@@ -57,8 +58,8 @@ def walk(
         total_a, total_b = total[path], total[beside] if beside > path else spare
         for day in range(len(noise_a)):
             a, b = _move(a, noise_a[day], edges, guide), _move(b, noise_b[day], edges, guide)
-            total_a[day] += values[a]
-            total_b[day] += values[b]
+            total_a[day] += values[np.uint64(month[day]), a]
+            total_b[day] += values[np.uint64(month[day]), b]
         path = beside + 1
 
 

@@ -37,7 +37,7 @@ class Euler:
             [delta, loc, decay, factor.mean * (1 - decay), low, (_TABLE - 1) / (high - low)]
         )
         paths = _advance(table, by_draw, block.owner, start.copy(), noise, float(self.milstein))
-        block.total_for(factor)[:] += paths
+        block.total_for(factor)[:] += factor.in_season(paths, block.owner, block.months)
 
 
 @kernel

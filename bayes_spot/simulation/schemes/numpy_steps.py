@@ -30,18 +30,20 @@ def walk(
     total: np.ndarray,
     start: np.ndarray,
     nodes: np.ndarray,
+    month: np.ndarray,
     moves: np.ndarray,
     owner: np.ndarray,
     noise: np.ndarray,
 ) -> None:
     """Add Markov chain paths from the nodes `start` to one commodity's (path, day) total.
 
-    `moves` are probabilities, as (draw, from, to).
+    `nodes` are what each state adds, as (draw, month, node), and `moves` are probabilities, as
+    (draw, from, to).
     """
     edges, node = moves[..., :-1].cumsum(axis=2) * LEVELS, start
     for day in range(noise.shape[1]):
         node = (edges[owner, node] <= noise[:, day, None] + 0.5).sum(axis=1)
-        total[:, day] += nodes[owner, node]
+        total[:, day] += nodes[owner, month[day], node]
 
 
 def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:

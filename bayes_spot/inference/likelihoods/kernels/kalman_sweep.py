@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_spot.compiler.kernel import kernel
 from bayes_spot.compiler.rows import Size, put, row, total
-from bayes_spot.simulation.kalman import daily_decays, kalman_filter
+from bayes_spot.inference.likelihoods.kernels.kalman import daily_decays, kalman_filter
 
 
 @kernel

@@ -77,13 +77,3 @@ def daily_decays(rate: np.ndarray) -> np.ndarray:
         for b in range(n):
             decays[a, b] = np.exp(-rate[b] - (rate[a] if a < n else 0.0))
     return decays
-
-
-def last_states(
-    residuals: np.ndarray, rate: np.ndarray, variance: np.ndarray, loadings: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The last day's filtered mean and covariance, for inputs with a leading draw axis."""
-    n = rate.shape[1]
-    inputs = zip(*map(np.ascontiguousarray, (residuals, rate, variance, loadings)), strict=True)
-    states = np.array([kalman_filter((0,) * n, *draw)[0] for draw in inputs])
-    return states[:, n], states[:, :n] + variance[:, None] * np.eye(n)
