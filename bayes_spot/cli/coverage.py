@@ -10,7 +10,7 @@ from bayes_spot.cli.options.study import add_study_options, finish, study_keywor
 from bayes_spot.cli.risk import open_fit
 
 if TYPE_CHECKING:
-    from bayes_spot.evaluation.studies.coverage import Coverage
+    from bayes_spot.evaluation.studies.coverage_result import Coverage
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -22,7 +22,8 @@ def register(commands: argparse._SubParsersAction) -> None:
         nargs="?",
         default="paper",
         metavar="FIT",
-        help="a saved fit, or a model that fixes every parameter (default: %(default)s)",
+        help="a saved fit, or a model that fixes every parameter; with --prior, any model "
+        "(default: %(default)s)",
     )
     parser.add_argument("--histories", type=int, metavar="N", help="how many (default: 100)")
     parser.add_argument("--days", type=int, metavar="N", help="in each history (default: 1400)")
@@ -30,6 +31,11 @@ def register(commands: argparse._SubParsersAction) -> None:
         "--vary",
         action="store_true",
         help="give each history a posterior draw as its truth, rather than the point estimate",
+    )
+    parser.add_argument(
+        "--prior",
+        action="store_true",
+        help="draw each history's truth from the priors, which an exact posterior covers exactly",
     )
     add_plant_options(parser)
     add_study_options(parser, draws=400)
@@ -40,10 +46,14 @@ def run(args: argparse.Namespace) -> None:
     """Run the study and print it."""
     from bayes_spot.cli.console import quiet
     from bayes_spot.evaluation.studies.coverage import coverage
+    from bayes_spot.process.catalog import shipped_models
 
-    keywords = study_keywords(args, "histories", "days")
+    keywords = study_keywords(args, "histories", "days", "vary", "prior")
+    is_model = args.truth.lower().endswith(".toml") or args.truth in shipped_models()
     with quiet():
-        result = coverage(open_fit(args.truth), plant_from(args), vary=args.vary, **keywords)
+        result = coverage(
+            args.truth if is_model else open_fit(args.truth), plant_from(args), **keywords
+        )
     finish(args, result, _show)
 
 

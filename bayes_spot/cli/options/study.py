@@ -30,7 +30,13 @@ def add_study_options(parser: argparse.ArgumentParser, *, draws: int) -> None:
 
     add = parser.add_argument_group("each fit").add_argument
     add("--method", choices=METHODS, help=f"(default: {Settings.method})")
-    add("--unadjusted", dest="adjust", action="store_false", help="ignore serial dependence")
+    add(
+        "--unadjusted",
+        dest="adjust",
+        action="store_false",
+        default=None,
+        help="ignore serial dependence",
+    )
     add("--draws", type=int, metavar="N", help=f"draws kept from each chain (default: {draws})")
     add("--tune", type=int, metavar="N", help="tuning steps of each chain (default: 200)")
     add("--chains", type=int, metavar="N", help="number of chains (default: 2)")
@@ -56,7 +62,7 @@ def split_names(words: list[str] | None) -> list[str] | None:
     return words and [name for word in words for name in word.split(",") if name]
 
 
-def finish(args: argparse.Namespace, study: Study, show: Callable[[Any], None]) -> None:
+def finish[S: Study](args: argparse.Namespace, study: S, show: Callable[[S], None]) -> None:
     """Print the study as JSON or through `show`, and write its plot if there is a folder."""
     from bayes_spot.cli import console
 

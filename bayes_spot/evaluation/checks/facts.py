@@ -26,8 +26,33 @@ def stylised_facts(
 ) -> pd.DataFrame:
     """Moments, unit-root tests and correlations of the residuals from least-squares seasonality.
 
-    The model supplies only the seasonal terms and the price scale. The tests close up any gaps.
-    Under "cross-correlation", each column's commodity is the later of the two.
+    Parameters
+    ----------
+    prices : DataFrame or path
+        A table with a date index and the columns `gas` and `power`, or a file of one.
+    model : str, path or ModelSpec
+        It supplies only the seasonal terms and the price scale.
+    calendar : {"weekdays", "all-days"}
+        The days that count.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fact, and a column for each commodity. The tests close up any gaps. Under
+        "cross-correlation", each column's commodity is the later of the two.
+
+    References
+    ----------
+    .. [1] Dickey and Fuller (1979). Distribution of the estimators for autoregressive time series
+       with a unit root. Journal of the American Statistical Association 74.
+    .. [2] Phillips and Perron (1988). Testing for a unit root in time series regression.
+       Biometrika 75.
+
+    Examples
+    --------
+    >>> facts = bs.stylised_facts("prices.csv")
+    >>> bool(facts.loc["ADF p-value", "power"] < 0.05)
+    True
     """
     history = make_history(read_prices(prices), get_calendar(calendar))
     price_map = PriceMap.for_history(load_model(model), history)

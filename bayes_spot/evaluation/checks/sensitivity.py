@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, option
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.settings import HorizonLike
@@ -31,12 +31,32 @@ def prior_sensitivity(
 ) -> pd.DataFrame:
     """A row for each free parameter, saying what the data did to its prior.
 
-    `shift` and `sd_ratio` are the posterior's mean and sd in units of the prior's sd, and
-    `hardly_moved` marks those near 0 and 1. Given the fit's `risk`, `var_if_higher` is the relative
-    change in the posterior mean VaR were that prior half an sd higher, and `var_if_wider` were it a
-    quarter wider. They come from reweighting draws; `var_error` is the former's standard error.
-    `horizon` is by default the longest.
+    Parameters
+    ----------
+    fit : Fit
+        A Bayesian one.
+    risk : Risk, optional
+        That fit's, to see what the VaR owes to each prior.
+    horizon : str, optional
+        Which of the risk's. By default the longest.
+
+    Returns
+    -------
+    DataFrame
+        `shift` and `sd_ratio` are the posterior's mean and sd in units of the prior's sd, and
+        `hardly_moved` marks those near 0 and 1. Given `risk`, `var_if_higher` is the relative
+        change in the posterior mean VaR were that prior half an sd higher, and `var_if_wider` were
+        it a quarter wider. They come from reweighting draws; `var_error` is the former's standard
+        error. All three are NaN if the simulation could not tell the draws' VaRs apart.
+
+    Examples
+    --------
+    >>> table = bs.prior_sensitivity(bs.load("fit.nc"))
+    >>> bool(table.loc["spike_speed[power]", "hardly_moved"])
+    False
     """
+    if risk is None and horizon is not None:
+        raise InputError(f"{option('horizon')} picks one of a risk's. Give `fit.risk()` too.")
     scores = prior_scores(fit)
     table = pd.DataFrame({"shift": scores.mean(), "sd_ratio": scores.std()})
     table["hardly_moved"] = (table["sd_ratio"] > _UNMOVED_SD) & (
@@ -48,6 +68,8 @@ def prior_sensitivity(
     var, z = item.conditional["var"], scores.loc[item.conditional.index]
     relative = (var - var.mean()) / abs(var.mean())
     higher, wider = np.exp(_SHIFT * z), np.exp(z**2 / 2 * (1 - _WIDENING**-2))
+    if np.ptp(var) == 0:
+        return table.assign(var_if_higher=np.nan, var_if_wider=np.nan, var_error=np.nan)
     for name, weights in {"higher": higher, "wider": wider}.items():
         table[f"var_if_{name}"] = relative @ weights / weights.sum()
     table["var_error"] = (higher / higher.mean() - 1).mul(relative, axis=0).sem()

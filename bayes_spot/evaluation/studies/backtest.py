@@ -145,7 +145,10 @@ def backtest(
     names = list(dict.fromkeys([forecasters] if isinstance(forecasters, str) else forecasters))
     reject_unknown(names or [""], FORECASTERS, "forecaster")
 
-    spec = load_model(model)
+    spec, doubts = load_model(model), []
+    if "bayes" not in names and (model != DEFAULT_MODEL or window or fit_options):
+        unused = ["model"] * (model != DEFAULT_MODEL) + ["window"] * bool(window) + [*fit_options]
+        doubts.append(f"Only bayes uses {', '.join(map(option, unused))}, and it was not run.")
     known: dict[str, rolling.ModelForecaster | rolling.Baseline] = {
         "bayes": rolling.ModelForecaster(spec, sampling, window),
         "classical": rolling.ModelForecaster(
@@ -155,7 +158,7 @@ def backtest(
         "var-garch": VarGarch(),
         "direct": Direct(),
     }
-    markets, tasks, homes, doubts, described = {}, [], [], [], []
+    markets, tasks, homes, described = {}, [], [], []
     for market, source in sources.items():
         label = f"{market}: " * (len(sources) > 1)
         try:

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import ClassVar, Unpack
 
-import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, option
 from bayes_spot.evaluation.parallel.tasks import Task
 from bayes_spot.evaluation.parallel.workers import Runner
 from bayes_spot.evaluation.studies import rolling
 from bayes_spot.evaluation.studies.scoring import scores
+from bayes_spot.evaluation.studies.scoring.joint import LEADS, PARTS, JointScorer, stacking_weights
 from bayes_spot.evaluation.studies.study import (
     FitOptions,
     Json,
@@ -30,14 +30,10 @@ from bayes_spot.process.catalog import ModelLike, load_model
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.settings import Horizons, RiskSettings, horizon_labels
-from bayes_spot.settings import require_whole
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.settings import SeedLike, require_whole, resolve_seed
 
 MODELS = ("cross-commodity", "independent", "gaussian")
-LEADS = (1, 5, 21)
-_PARTS = [f"lead_{lead}" for lead in LEADS]
 _HELD_BACK, _LEAST_HELD_BACK = 0.4, 100
-_KNEE = 0.25  # Of the median price.
 _DRAWS = 400
 
 
@@ -45,12 +41,31 @@ _DRAWS = 400
 class Comparison(Study):
     """The result of `compare`.
 
-    `scores` has a row for each model and origin. `risk` has each model's value, VaR and ES by
-    horizon, from a fit to the whole history.
+    Attributes
+    ----------
+    weights : dict
+        By model, the stacking weights: those of the mixture whose held-back forecasts score best.
+        They sum to one, and can be given to `average`.
+    stacked_score : float
+        That mixture's score. It flatters a little, as the same forecasts chose the weights.
+    scores : DataFrame
+        A row for each model and origin.
+    risk : DataFrame
+        Each model's value, VaR and ES by horizon, from a fit to the whole history.
+    settings, tally, notes, warnings
+        What was asked for, how the fits went, what was done, and what needs attention.
+
+    Examples
+    --------
+    >>> quick = dict(horizons=None, step=50, workers=1, progress=False)
+    >>> list(bs.compare("prices.csv", ["paper", "paper-gaussian"], **quick).weights)
+    ['paper', 'paper-gaussian']
     """
 
     scores: pd.DataFrame
     risk: pd.DataFrame
+    weights: dict[str, float]
+    stacked_score: float
     name: ClassVar[str] = "compare"
 
     @property
@@ -61,7 +76,18 @@ class Comparison(Study):
     def summary(self) -> pd.DataFrame:
         """The models, best first, with how far each is `behind` the best, and its value and VaR.
 
-        `se` and `p_value` are those of `behind`, and allow for serial dependence.
+        Returns
+        -------
+        DataFrame
+            `se` and `p_value` are those of `behind`, and allow for serial dependence. `weight` is
+            the stacking weight.
+
+        Examples
+        --------
+        >>> quick = dict(horizons=None, step=50, workers=1, progress=False)
+        >>> ranking = bs.compare("prices.csv", ["paper", "paper-gaussian"], **quick)
+        >>> float(ranking.summary().loc[ranking.best, "behind"])
+        0.0
         """
         rows = rolling.common_origins(self.scores)
         series = rows.pivot(index="origin", columns="model", values="score").dropna()
@@ -74,8 +100,9 @@ class Comparison(Study):
         table = pd.DataFrame({"score": ranked, "behind": ranked - ranked.iloc[0]})
         table["se"] = pd.Series({name: test.se for name, test in tests.items()}, dtype=float)
         table["p_value"] = pd.Series({name: x.p_value for name, x in tests.items()}, dtype=float)
-        table = table.join(rows.groupby("model")[[*_PARTS, "payoff_crps"]].mean())
+        table = table.join(rows.groupby("model")[[*PARTS, "payoff_crps"]].mean())
         table = table.reindex(list(dict.fromkeys([*table.index, *self.settings["models"]])))
+        table.insert(table.columns.get_loc(PARTS[0]), "weight", pd.Series(self.weights))
         for horizon, risk in self.risk.set_index("model").groupby("horizon", sort=False):
             table = table.join(risk[["value", "var"]].add_suffix(f"_{horizon}"))
         return table.rename_axis("model")
@@ -84,7 +111,8 @@ class Comparison(Study):
         models = self.summary().loc[:, :"payoff_crps"].to_dict("index")
         for name, found in models.items():
             found["risk"] = self.risk[self.risk["model"] == name].iloc[:, 1:].to_dict("records")
-        return {"best": self.best, "models": models}
+        stacked = {"weights": self.weights, "stacked_score": self.stacked_score}
+        return {"best": self.best, **stacked, "models": models}
 
     def _rows(self) -> pd.DataFrame:
         return self.scores
@@ -101,7 +129,7 @@ def compare(
     refit_every: int = 126,
     paths: int = 1000,
     calendar: str = "weekdays",
-    seed: int = 0,
+    seed: SeedLike = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     out: PathLike | None = None,
@@ -110,25 +138,55 @@ def compare(
 ) -> Comparison:
     """Rank models by their joint forecasts of gas and power, 1, 5 and 21 trading days ahead.
 
-    Args:
-        prices: a table with a date index and the columns `gas` and `power`, or a file of one.
-        models: names, TOML files or specifications; or a mapping from labels to them.
-        plant: for the value and VaR beside the scores; by default `Plant()`.
-        horizons: of the value and VaR. None leaves them out, and saves a fit for each model.
-        first: trading days before the first forecast. By default the last 40% are held back.
-        step: trading days between origins.
-        refit_every: origins between fits. The hidden state is updated at every origin.
-        paths: simulated for each forecast.
-        calendar, seed, workers, scheduler, out, progress: as for `backtest`.
-        **fit_options: for `fit`, such as `method`. Chains default to 2 × 400 after 200.
+    Parameters
+    ----------
+    prices : DataFrame or path
+        A table with a date index and the columns `gas` and `power`, or a file of one.
+    models : sequence or mapping
+        Names, TOML files or specifications; or a mapping from labels to them.
+    plant : Plant, optional
+        For the value and VaR beside the scores. By default `Plant()`.
+    horizons : str, sequence or None
+        Of the value and VaR. None leaves them out, and saves a fit for each model.
+    first : int, optional
+        Trading days before the first forecast. By default the last 40% are held back.
+    step : int
+        Trading days between origins.
+    refit_every : int
+        Origins between fits. The hidden state is updated at every origin.
+    paths : int
+        Simulated for each forecast.
+    calendar, seed, workers, scheduler, out, progress
+        As for `backtest`.
+    **fit_options
+        For `fit`, such as `method`. Chains default to 2 × 400 draws after 200.
+
+    Returns
+    -------
+    Comparison
+        The ranking, and the `weights` with which to average the models.
+
+    References
+    ----------
+    .. [1] Bolin and Wallin (2023). Local scale invariance and robustness of proper scoring rules.
+       Statistical Science 38.
+    .. [2] Yao, Vehtari, Simpson and Gelman (2018). Using stacking to average Bayesian predictive
+       distributions. Bayesian Analysis 13.
+
+    Examples
+    --------
+    >>> quick = dict(horizons=None, step=50, workers=1, progress=False)
+    >>> ranking = bs.compare("prices.csv", ["paper", "paper-gaussian"], **quick)
+    >>> round(sum(ranking.weights.values()), 6)
+    1.0
     """
     specs, plant = _named(models), checked_plant(plant)
     labels = () if horizons is None else horizon_labels(horizons)
     runner, sampling = Runner(workers, scheduler, out, progress), short_chains(fit_options, _DRAWS)
-    require_whole(seed, "The seed", 0)
-    require_whole(step, "step", 1)
-    require_whole(refit_every, "refit_every", 1)
-    require_whole(paths, "paths", 100)
+    seed = resolve_seed(seed)
+    require_whole(step, option("step"), 1)
+    require_whole(refit_every, option("refit_every"), 1)
+    require_whole(paths, option("paths"), 100)
     history = rolling.load_history(prices, calendar)
     first = _first_origin(history, first)
     schedule = rolling.Schedule(first, step, (max(LEADS),), refit_every, paths, seed)
@@ -144,6 +202,8 @@ def compare(
     outcomes = runner.run(tasks + valuations, "Comparison")
     require_some(outcomes[: len(tasks)])
     table, fits = rolling.gather(outcomes[: len(tasks)], ["prices"] * len(tasks))
+    weights, stacked_score = stacking_weights(table, list(specs))
+    del table["sketches"]
     valued = [outcome.value for outcome in outcomes[len(tasks) :] if outcome.error is None]
     columns = ["model", "horizon", "value", "var", "var_lower", "var_upper", "es"]
     risk = pd.DataFrame([row for found in valued for row in found["rows"]], columns=columns)
@@ -153,6 +213,8 @@ def compare(
     notes = (
         f"Lower scores are better. {origins.nunique()} origins, {origins.min():%F} to "
         f"{origins.max():%F}, each forecast from earlier prices alone.",
+        f"Mixed by their stacking weights, the models score {stacked_score:.4g}, on the same "
+        "origins that chose the weights.",
     )
     cautions = (
         *tally.problems("Their origins are left out for every model."),
@@ -161,44 +223,19 @@ def compare(
     )
     settings: Json = {"models": list(specs), "plant": plant.describe(), "calendar": calendar}
     settings["horizon"] = max(LEADS)
-    result = Comparison(settings | asdict(schedule) | sampling, tally, notes, cautions, table, risk)
+    result = Comparison(
+        settings | asdict(schedule) | sampling,
+        tally,
+        notes,
+        cautions,
+        table,
+        risk,
+        weights,
+        stacked_score,
+    )
     result = replace(result, notes=(_verdict(result.summary()), *notes))
     result._announce(out)
     return result
-
-
-@dataclass(frozen=True)
-class JointScorer:
-    """The scaled CRPS of gas, of power, and of their sum and difference, at each lead.
-
-    Prices are taken as soft logarithms, in units of their usual change over that lead. The sum and
-    the difference are what show a wrong dependence, to which the energy score is nearly blind.
-    """
-
-    plant: Plant
-
-    def __call__(
-        self, paths: PricePaths, realised: PricePaths, past: History, seed: int
-    ) -> rolling.Row:
-        """A lead whose day lacks a price has no score, for any model."""
-        knee = _KNEE * np.nanmedian(np.abs(past.values), axis=1)
-        seen = np.arcsinh(past.values.T / knee)
-        sample, (outcome,) = (
-            np.arcsinh(np.stack([x.gas, x.power], axis=-1) / knee) for x in (paths, realised)
-        )
-        found = {}
-        for part, lead in zip(_PARTS, LEADS, strict=True):
-            usual = np.nanmean(np.abs(seen[lead:] - seen[:-lead]), axis=0)
-            directions = np.array([[1, 0], [0, 1], [1, 1], [1, -1]]) / usual
-            pairs = zip(
-                directions @ sample[:, lead - 1].T, directions @ outcome[lead - 1], strict=True
-            )
-            found[part] = np.mean([scores.scaled_crps(*pair) for pair in pairs])
-        score = np.nansum(list(found.values())) / len(LEADS)
-        payoff_crps = np.nan
-        if not self.plant.needs_training:
-            payoff_crps = scores.crps(*rolling.payoffs(self.plant, paths, realised)[:2])
-        return {"score": score, **found, "payoff_crps": payoff_crps}
 
 
 def _value(
@@ -238,7 +275,7 @@ def _first_origin(history: History, first: int | None) -> int:
     days = len(history.dates)
     if first is None:
         first = max(round(days * (1 - _HELD_BACK)), rolling.LEAST_TRAINING)
-    require_whole(first, "first", rolling.LEAST_TRAINING)
+    require_whole(first, option("first"), rolling.LEAST_TRAINING)
     if days < first + _LEAST_HELD_BACK:
         raise InputError(
             f"The history is too short to compare models: it has {days} trading days, and needs "

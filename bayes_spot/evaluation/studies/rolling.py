@@ -26,7 +26,7 @@ from bayes_spot.risk.positions.strip import first_days
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.paths import PricePaths
 
-type Row = dict[str, float | str | list[float]]
+type Row = dict[str, float | str | np.ndarray]
 
 LEAST_TRAINING = 300  # Trading days: what a fit needs, and room for holidays.
 _PATHS_A_DRAW = 32
@@ -81,7 +81,10 @@ class ModelForecaster:
             fit = refit(window.prices, self.spec, past.calendar, self.sampling, seed)
         count = min(len(fit.draws), max(paths // _PATHS_A_DRAW, 1))
         chosen = np.random.default_rng([seed, 3]).choice(len(fit.draws), count, replace=False)
-        simulator = make_simulator(fit.draws.take(chosen), past, dates, scheme=fit.scheme)
+        today = fit.update(past, as_of=past.dates[-1])
+        simulator = make_simulator(
+            today.draws.take(chosen), today.history, dates, scheme=fit.scheme
+        )
         return Forecast(simulator.simulate(paths, seed, threads=1), fit)
 
 

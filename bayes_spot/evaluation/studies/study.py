@@ -35,6 +35,7 @@ class FitOptions(TypedDict, total=False):
     tune: int
     chains: int
     target_accept: float
+    persist: bool
 
 
 # Looser than a single fit's limits: short chains only add noise, which many fits average out.
@@ -46,7 +47,7 @@ _TUNE, _CHAINS = 200, 2
 def short_chains(options: FitOptions, draws: int) -> FitOptions:
     """Checked keywords for `fit`: the user's, over a study's defaults."""
     reject_unknown(options, [x.name for x in fields(Settings) if x.name != "seed"], "option")
-    defaults: FitOptions = {"draws": draws, "tune": _TUNE, "chains": _CHAINS}
+    defaults: FitOptions = {"draws": draws, "tune": _TUNE, "chains": _CHAINS, "persist": False}
     settings = asdict(Settings(0, **(defaults | options)))
     del settings["seed"]
     return cast(FitOptions, settings)
@@ -142,7 +143,19 @@ class Study(ABC):
         """The table of single results behind the summary."""
 
     def to_dict(self) -> Json:
-        """The results, settings, counts, notes and warnings, fit for JSON."""
+        """The results, settings, counts, notes and warnings.
+
+        Returns
+        -------
+        dict
+            What `save` writes as JSON. A figure that could not be estimated is NaN.
+
+        Examples
+        --------
+        >>> result = bs.backtest("prices.csv", forecasters="historical", workers=1, progress=False)
+        >>> result.to_dict()["models"]["historical"]["windows"]
+        30
+        """
         return {
             **self._figures(),
             **asdict(self.tally),
@@ -153,7 +166,18 @@ class Study(ABC):
         }
 
     def save(self, folder: PathLike) -> None:
-        """Write the JSON, and the single results as CSV, under the study's name."""
+        """Write the JSON, and the single results as CSV, under the study's name.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be.
+
+        Examples
+        --------
+        >>> result = bs.backtest("prices.csv", forecasters="historical", workers=1, progress=False)
+        >>> result.save("study")  # study/backtest.json and study/backtest.csv
+        """
         write_text(Path(folder, f"{self.name}.json"), to_json(self.to_dict()))
         write_csv(Path(folder, f"{self.name}.csv"), self._rows())
 

@@ -8,26 +8,35 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.catalog import load_model, shipped_models
-from bayes_spot.process.draws import Draws
+from bayes_spot.process.draws import Draws, prior_draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit, scalar_draws
+from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.simulation.continuation import valuation_date
 from bayes_spot.simulation.histories import simulate_histories
+
+# For a model that comes with no prices, any will do.
+_GAS, _TODAY, _WEEKDAYS = 20.0, pd.Timestamp("2024-12-31"), get_calendar("weekdays")
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """The true `values` of the model in `price_map`. Its histories end `today`."""
+    """The true `values` of the model in `price_map`. Its histories end `today`.
+
+    A truth that comes from the priors has the `medians` on which its intercepts' were centred.
+    """
 
     price_map: PriceMap
     values: np.ndarray
     today: pd.Timestamp
     scheme: str
+    medians: pd.Series | None = None
 
     @classmethod
     def of(cls, fit: Fit, scheme: str) -> Truth:
@@ -45,6 +54,25 @@ class Truth:
         values = point.values.copy()
         values[0, point.layout.index["intercept"]] += shift
         return cls(replace(fit.price_map, spec=_set_free(fit.spec)), values, today, scheme)
+
+    @classmethod
+    def from_priors(
+        cls, source: Fit | ModelSpec, plant: Plant, days: int, scheme: str, seed: int
+    ) -> Truth:
+        """A draw from a fit's or a model's priors, about the fit's prices or the plant's costs."""
+        if isinstance(source, Fit) and source.history and len(source.draws.layout.free):
+            price_map, history = source.price_map, source.history
+        else:
+            spec = source.spec if isinstance(source, Fit) else source
+            calendar = source.price_map.calendar if isinstance(source, Fit) else _WEEKDAYS
+            spec = spec if len(ParameterLayout(spec, calendar).free) else _set_free(spec)
+            level = {"gas": _GAS, "power": plant.heat_rate * _GAS + max(plant.running_cost, 0)}
+            history = History(pd.DataFrame(level, calendar.ending(_TODAY, days)), calendar)
+            price_map = PriceMap.for_history(spec, history)
+        layout = ParameterLayout(price_map.spec, price_map.calendar)
+        like = Draws(price_map, layout, layout.fixed_values[None])
+        values = prior_draws(like, history, 1, np.random.default_rng([seed, 5])).values
+        return cls(price_map, values, history.dates[-1], scheme, history.prices.median())
 
     @property
     def draws(self) -> Draws:
@@ -64,6 +92,15 @@ class Truth:
     def model_for(self, prices: pd.DataFrame) -> ModelSpec:
         """The model to fit, with the true trend origin and knee, so that parameters match."""
         spec = self.price_map.spec.replace(origin=self.price_map.origin)
+        if self.medians is not None:
+            # A fit centres the intercepts' priors on its own prices, which the truth's were not.
+            offsets = np.log(self.medians / prices.median().abs())
+            moved = {
+                side: spec.priors["intercept", side].shifted(offset).to_dict()
+                for side, offset in offsets.items()
+                if ("intercept", side) not in spec.fixed
+            }
+            spec = spec.replace(priors={"intercept": moved}) if moved else spec
         if not self.price_map.geometric:
             return spec
         return spec.replace(

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import bayes_spot as bs
+from bayes_spot.errors import option, spelled_for
 from bayes_spot.evaluation.parallel import workers
 from bayes_spot.evaluation.parallel.tasks import Task
 from bayes_spot.evaluation.parallel.workers import Runner
@@ -38,6 +39,13 @@ def test_a_task_that_kills_its_worker_fails_alone():
     a, fatal, b = Runner(workers=2, progress=False).run(tasks, "")
     assert (a.value, b.value) == (1, 2)
     assert "died" in fatal.error
+
+
+@pytest.mark.parametrize(("command_line", "spelling"), [(True, "--paths"), (False, "`paths`")])
+def test_workers_spell_options_as_their_caller_does(command_line, spelling):
+    with spelled_for(command_line=command_line):
+        tasks = [Task(name, option, ("paths",)) for name in "ab"]
+    assert [x.value for x in Runner(workers=2, progress=False).run(tasks, "")] == [spelling] * 2
 
 
 def test_only_matching_successes_are_resumed(tmp_path, capsys):

@@ -6,6 +6,7 @@ import pytest
 
 import bayes_spot as bs
 from bayes_spot.cli import main
+from bayes_spot.evaluation.parallel.tasks import derive_seed
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 HERE = {"workers": 1, "progress": False}
@@ -155,6 +156,21 @@ def test_a_market_given_twice_in_other_money_adds_no_evidence(prices):
     np.testing.assert_allclose(both["es_p"], one["es_p"], atol=0.04)
     with pytest.raises(bs.InputError, match="b: The history is too short"):
         bs.backtest({"a": prices, "b": prices[:400]}, **options)
+
+
+def test_forecasts_are_those_of_the_first_fit_updated(prices):
+    options = {"method": "classical", "first": 1200, "paths": 400, **HERE}
+    rows = bs.backtest(prices, PLANT, model="gaussian", forecasters="bayes", **options).forecasts
+    fit = bs.fit(prices[:1200], "gaussian", method="classical", seed=derive_seed(0, 1200))
+    paths = fit.update(prices[:1242]).simulate(400, "21d", seed=derive_seed(0, 1242))
+    assert rows["value"][2] == pytest.approx(PLANT.cash_flows(paths).sum(axis=1).mean())
+
+
+def test_options_of_a_forecaster_that_is_not_run_are_named(prices):
+    seeds = np.random.default_rng(1), np.random.default_rng(1).integers(2**31)
+    result = bs.backtest(prices, forecasters="historical", window=500, seed=seeds[0], **HERE)
+    assert "Only bayes uses `window`" in result.warnings[0]
+    assert result.settings["seed"] == seeds[1]
 
 
 def test_the_command_takes_a_plant_for_each_market(prices, tmp_path, capsys, monkeypatch):

@@ -35,6 +35,9 @@ def test_twins_cannot_be_told_apart_and_labels_stay_text(prices):
     table.iloc[1300:1330] = np.nan
     result = bs.compare(table, {"<b>": "paper", "twin": "paper"}, first=1250, step=10, **QUICK)
     assert list(result.summary()["behind"]) == [0, 0]
+    assert result.weights == pytest.approx({"<b>": 0.5, "twin": 0.5})
+    assert result.stacked_score == pytest.approx(result.summary()["score"].iloc[0])
+    assert (result.scores["score"] != 0).all()
     assert "cannot be told" in result.notes[0]
     assert "&lt;b&gt;" in result._repr_html_()
 
@@ -58,7 +61,10 @@ def test_the_command_gives_each_models_value_and_var(prices, tmp_path, capsys):
     words = ["compare", str(file), "--models", "paper,paper-gaussian", "--horizons", "1m"]
     words += ["--step", "50", "--heat-rate", "2", "--workers", "1", "--out", str(tmp_path)]
     assert main([*words, "--json"]) == 0
-    found = json.loads(capsys.readouterr().out)["models"]["paper-gaussian"]
+    printed = json.loads(capsys.readouterr().out)
+    found = printed["models"]["paper-gaussian"]
+    assert found["weight"] == printed["weights"]["paper-gaussian"]
+    assert printed["stacked_score"] <= printed["models"][printed["best"]]["score"] + 1e-9
     risk = bs.fit(file, "paper-gaussian").risk(bs.Plant(heat_rate=2), horizons="1m", seed=0)
     assert found["risk"][0]["var"] == pytest.approx(risk.horizons[0].var.predictive)
     scores = pd.read_csv(tmp_path / "compare.csv").groupby("model")["score"].mean()

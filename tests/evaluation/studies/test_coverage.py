@@ -3,14 +3,16 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_spot as bs
 from bayes_spot.cli import main
 from bayes_spot.evaluation.parallel.tasks import derive_seed
-from bayes_spot.evaluation.studies.coverage import VAR, Coverage
+from bayes_spot.evaluation.studies.coverage_result import VAR, Coverage
 from bayes_spot.evaluation.studies.study import Tally
 from bayes_spot.evaluation.studies.truth import Truth, named_values
 from bayes_spot.prices.history import make_history
+from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 
 
@@ -51,6 +53,32 @@ def test_refits_keep_the_true_origin_and_knee(prices):
     assert price_map.origin == fit.price_map.origin
 
 
+@pytest.mark.parametrize("model", ["multi-factor", "paper", None])
+def test_truths_come_from_the_very_priors_that_their_fits_use(model, small_fit):
+    source = small_fit if model is None else bs.load_model(model)
+    truths = [Truth.from_priors(source, bs.Plant(), 300, "chain", seed) for seed in range(100)]
+    table = truths[0].simulate(300, 0)
+    history = make_history(table, truths[0].price_map.calendar)
+    layout = ParameterLayout(truths[0].model_for(table), history.calendar)
+    values = np.vstack([truth.values for truth in truths]).T
+    ranks = [
+        x.prior_given(history).cdf(own) for x, own in zip(layout.parameters, values, strict=True)
+    ]
+    assert min(stats.kstest(x, "uniform").pvalue for x in ranks) > 0.01 / len(ranks)
+    centre = layout.parameters[0].prior_given(history).quantile(0.5)
+    assert np.exp(centre) == pytest.approx(20 if model else small_fit.prices["gas"].median())
+
+
+@pytest.mark.slow
+def test_an_exact_posterior_ranks_truths_from_its_priors_uniformly(tmp_path, capsys):
+    words = ["coverage", "gaussian", "--prior", "--histories", "30", "--days", "300", "--json"]
+    assert main([*words, "--draws", "150", "--workers", "1", "--out", str(tmp_path)]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["mean_coverage"] == pytest.approx(0.9, abs=3 * found["mean_coverage_se"])
+    p_values = [x["rank_p"] for x in (found["var"], *found["parameters"].values())]
+    assert min(p_values) > 0.01 / len(p_values)
+
+
 def test_the_summary_counts_misses_by_side_and_keeps_derived_ones_out_of_the_mean():
     lowers = {("a", "sampled"): [-1, -1, -1, 1], ("b", "sampled"): [-1, -1, -3, -3]}
     lowers |= {("c", "derived"): [1, 1, 1, 1], (VAR, "risk"): [-1, -1, -1, -1]}
@@ -66,6 +94,7 @@ def test_the_summary_counts_misses_by_side_and_keeps_derived_ones_out_of_the_mea
         {"coverage": 0.5, "se": 0.25, "too_low": 0.5, "too_high": 0, "truth": 0.5, "width": 2}
     )
     assert found["var"]["relative_width"] == 4
+    assert found["var"]["se"] > 0
 
 
 def test_an_exact_likelihood_covers_and_the_true_var_is_that_of_the_risk_command(tmp_path, capsys):
@@ -100,7 +129,8 @@ def test_varied_truths_are_posterior_draws(small_fit):
     ("options", "message"),
     [
         ({"method": "classical"}, "no intervals"),
-        ({"truth": "gaussian"}, "free parameters"),
+        ({"truth": "gaussian"}, "free parameters.*prior=True"),
+        ({"vary": True, "prior": True}, "not both"),
         ({"vary": True}, "Only a Bayesian fit"),
         ({"days": 100}, "days"),
         ({"histories": 0}, "histories"),

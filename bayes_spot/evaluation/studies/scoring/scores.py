@@ -19,12 +19,12 @@ class Difference(NamedTuple):
 
 def crps(sample: np.ndarray, outcome: float) -> float:
     """The continuous ranked probability score, without the bias of a small sample."""
-    return float(np.abs(sample - outcome).mean() - _mean_distance(sample) / 2)
+    return float(np.abs(sample - outcome).mean() - mean_distance(sample) / 2)
 
 
 def scaled_crps(sample: np.ndarray, outcome: float) -> float:
     """Bolin and Wallin's scaled CRPS. Like the log score's, its differences have no units."""
-    distance = _mean_distance(sample)
+    distance = mean_distance(sample)
     return float(np.abs(sample - outcome).mean() / distance + np.log(distance) / 2)
 
 
@@ -53,7 +53,7 @@ def diebold_mariano(differences: np.ndarray, overlap: float = 0) -> Difference:
     return Difference(mean, se, float(2 * stats.t.sf(abs(mean) / se, freedom)) if se else np.nan)
 
 
-def _mean_distance(sample: np.ndarray) -> float:
+def mean_distance(sample: np.ndarray) -> float:
     """The mean absolute difference between two distinct members of the sample."""
     size = len(sample)
     return float(2 * np.sort(sample) @ (2 * np.arange(size) - size + 1) / (size * (size - 1)))
