@@ -13,9 +13,12 @@ from .evaluation.studies.compare import compare as compare
 from .evaluation.studies.coverage import coverage as coverage
 from .fitting import build_model as build_model
 from .fitting import fit as fit
-from .inference.likelihoods.convolution import convolution_logpdf as convolution_logpdf
+from .inference.distributions.continuous import QuasiSaddlepointNIG as QuasiSaddlepointNIG
+from .inference.distributions.continuous import SpikePlusGaussian as SpikePlusGaussian
+from .inference.distributions.densities import convolution_logpdf as convolution_logpdf
 from .prices.reader import read_prices as read_prices
 from .process.catalog import load_model as load_model
+from .process.laws import Law as Law
 from .report import plots as plots
 from .report.page import write_report as write_report
 from .results.fit import Fit as Fit

@@ -6,42 +6,13 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor.blockwise import Blockwise
 
-from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.inference.likelihoods.convolution_op import GaussHermiteConvolution
 from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule
 from bayes_spot.inference.likelihoods.ops import Tensor
 from bayes_spot.process.laws import Law, SaddlepointLaw, Shape
-from bayes_spot.settings import RULES, Rule
+from bayes_spot.settings import Rule
 
 _STRETCHED_NODES = 200
-
-
-def convolution_logpdf(
-    y: Tensor,
-    alpha: Tensor,
-    beta: Tensor,
-    delta: Tensor,
-    loc: Tensor,
-    sd: Tensor,
-    *,
-    rule: Rule = "split",
-    nodes: int = 64,
-) -> Tensor:
-    """Log density at `y` of a quasi-saddlepoint NIG variable plus an independent N(0, sd²).
-
-    Returns a tensor, differentiable in all six arguments, which broadcast. It is −inf unless
-    alpha > |beta|, delta > 0 and sd > 0. The "split" rule is good to 1e-6. The "plain" rule is
-    the paper's, with all its Gauss-Hermite nodes on the Gaussian; it can be out by 1 or more.
-    """
-    reject_unknown([rule], RULES, "quadrature rule")
-    if not 8 <= nodes <= 256:
-        raise InputError(f"`nodes` must be from 8 to 256, not {nodes}.")
-    y, alpha, beta, delta, loc, sd = (
-        pt.as_tensor_variable(value).astype("float64") for value in (y, alpha, beta, delta, loc, sd)
-    )
-    shape = (delta * pt.sqrt(alpha**2 - beta**2), pt.arctanh(beta / alpha))
-    logp = log_convolved(SaddlepointLaw(), y - loc, delta, shape, sd, rule, nodes)
-    return pt.where((alpha > abs(beta)) & (delta > 0) & (sd > 0), logp, -np.inf)
 
 
 def log_convolved(

@@ -145,3 +145,16 @@ def test_it_samples_in_a_users_own_model(sampler):
         )
     assert trace["posterior"]["loc"].mean() == pytest.approx(y.mean(), abs=0.01)
     assert trace["posterior"]["loc"].std() == pytest.approx(0.03, rel=0.25)
+
+
+@pytest.mark.parametrize("shape", [(), (3,)])
+def test_second_derivatives_match_those_of_a_plain_graph(shape):
+    # With a wide spike the plain rule is exact, and PyTensor differentiates it by itself.
+    theta, at = pt.dvector(), [0.4, 3, 1, 1, 0.1, 0.2]
+    hessians = []
+    for rule in ("split", "plain"):
+        y, *parameters = (pt.full(shape, theta[i]) for i in range(6))
+        logp = bs.convolution_logpdf(y + np.array([-1, 0, 1.5]), *parameters, rule=rule)
+        slope = pt.grad((logp**2).sum(), theta)
+        hessians.append(pt.grad(slope @ np.arange(1.0, 7), theta).eval({theta: at}, mode=PYTHON))
+    np.testing.assert_allclose(*hessians, rtol=1e-5)

@@ -1,0 +1,1 @@
+"""The spike law and its convolution with a Gaussian, for use in any PyMC model."""
