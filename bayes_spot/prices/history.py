@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, option
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.suspects import describe_slips
 
@@ -46,7 +46,7 @@ def make_history(prices: pd.DataFrame, calendar: Calendar) -> History:
         if commodity not in prices:
             raise InputError(
                 f"The model needs gas and power, and there is no {commodity} price. "
-                f"Give a table with both, or add --{commodity} FILE."
+                f"Read a table with both, or a file of it with {option(commodity)}."
             )
     priced = prices[list(COMMODITIES)].dropna(how="all")
     trading = priced[priced.index.day_of_week < calendar.days_a_week]
@@ -115,6 +115,7 @@ def _doubts(table: pd.DataFrame) -> list[str]:
         if (series.index[-1] - table.index[-1]).days < -14:
             doubts.append(
                 f"The last {commodity} price is from {series.index[-1]:%F}, so the forecast "
-                "starts from an uncertain level. Add newer prices, or cut the span with --end."
+                "starts from an uncertain level. Add newer prices, or cut the span with "
+                f"{option('end', f'{series.index[-1]:%F}')}."
             )
     return doubts

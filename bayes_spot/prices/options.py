@@ -13,32 +13,50 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError, reject_unknown
+from bayes_spot.errors import InputError, option, reject_unknown
+from bayes_spot.prices.history import COMMODITIES
 
 type Day = str | date | np.datetime64
 type Where = str | Iterable[str] | Mapping[str, object]
 
-SIDES = ("gas", "power")
-
 
 @dataclass(frozen=True)
 class Selection:
-    """Where in a file one side's prices are."""
+    """Where in its files one side's prices are."""
 
     side: str
     column: str | None = None
     date_column: str | None = None
     where: tuple[tuple[str, str], ...] = ()
-    sheet: str | None = None
+    sheets: tuple[str, ...] = ()
     scale: float = 1.0
+    times: str | None = None
 
-    def __post_init__(self) -> None:
-        if not (isinstance(self.scale, Real) and 0 < self.scale < math.inf):
-            raise InputError(f"{self.flag('scale')} must be a number above 0, not {self.scale!r}.")
+    @classmethod
+    def parse(
+        cls,
+        side: str,
+        column: str | None,
+        date_column: str | None,
+        where: Where | None,
+        sheet: str | Iterable[str] | None,
+        scale: float,
+        times: str | None,
+    ) -> Selection:
+        """Check one side's options as the user gave them."""
+        if not (isinstance(scale, Real) and 0 < scale < math.inf):
+            raise InputError(f"{option(f'{side}_scale')} must be a number above 0, not {scale!r}.")
+        if times is not None:
+            reject_unknown([times], ("start", "end"), "meaning of times")
+        if isinstance(where, Mapping):
+            pairs = [(str(name), str(value)) for name, value in where.items()]
+        else:
+            pairs = [_condition(text, side) for text in _texts(where)]
+        return cls(side, column, date_column, tuple(pairs), _texts(sheet), scale, times)
 
-    def flag(self, option: str) -> str:
-        """The command-line spelling of one of this side's options."""
-        return f"--{self.side}-{option}"
+    def option(self, name: str, value: object = None) -> str:
+        """One of this side's options, as the user would type it."""
+        return option(f"{self.side}_{name}", value)
 
 
 @dataclass(frozen=True)
@@ -84,17 +102,18 @@ class Span:
     @classmethod
     def parse(cls, start: Day | None, end: Day | None, exclude: Day | Iterable[Day]) -> Span:
         """Check the days as the user gave them. `start` and `end` may be whole years or months."""
-        first = None if start is None else _period(start, "--start").start_time
-        last = None if end is None else _period(end, "--end").end_time.normalize()
+        first = None if start is None else _period(start, "start").start_time
+        last = None if end is None else _period(end, "end").end_time.normalize()
         if first is not None and last is not None and first > last:
-            raise InputError(f"--start ({first:%F}) is after --end ({last:%F}). Swap them.")
-        entries = exclude if pd.api.types.is_list_like(exclude) else [exclude]
+            raise InputError(
+                f"{option('start')} ({first:%F}) is after {option('end')} ({last:%F}). Swap them."
+            )
         excluded = []
-        for entry in ",".join(map(str, entries)).split(","):  # type: ignore[arg-type]
+        for entry in ",".join(_texts(exclude)).split(","):
             side, _, rest = entry.strip().partition(":")
-            if text := (rest if side in SIDES else entry).strip():
-                day = _period(text, "--exclude", whole_date=True).start_time
-                excluded.append((side if side in SIDES else None, day))
+            if text := (rest if side in COMMODITIES else entry).strip():
+                day = _period(text, "exclude", whole_date=True).start_time
+                excluded.append((side if side in COMMODITIES else None, day))
         return cls(first, last, tuple(excluded))
 
     def covers(self, days: pd.Series) -> pd.Series:
@@ -112,22 +131,8 @@ class Account:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    intraday: list[str] = field(default_factory=list)  # the sides that are daily means
     excluded: set[pd.Timestamp] = field(default_factory=set)
-
-
-def parse_where(where: Where | None, side: str) -> tuple[tuple[str, str], ...]:
-    """Pairs of column and value, from `COLUMN=VALUE`, several of those, or a mapping."""
-    if isinstance(where, Mapping):
-        return tuple((str(column), str(value)) for column, value in where.items())
-    pairs = []
-    for condition in [where] if isinstance(where, str) else where or ():
-        column, equals, value = str(condition).partition("=")
-        if not (equals and column.strip()):
-            raise InputError(
-                f"--{side}-where takes COLUMN=VALUE, such as Country=France, not {condition!r}."
-            )
-        pairs.append((column.strip(), value.strip()))
-    return tuple(pairs)
 
 
 def listed(items: Iterable[object], most: int = 20) -> str:
@@ -143,11 +148,26 @@ def quoted(cell: object) -> str:
     return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
-def _period(day: Day, flag: str, *, whole_date: bool = False) -> pd.Period:
+def _texts(given: object) -> tuple[str, ...]:
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return tuple(map(str, given))
+    return () if given is None else (str(given),)
+
+
+def _condition(text: str, side: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not (equals and column.strip()):
+        raise InputError(
+            f"{option(f'{side}_where')} takes COLUMN=VALUE, such as Country=France, not {text!r}."
+        )
+    return column.strip(), value.strip()
+
+
+def _period(day: Day, keyword: str, *, whole_date: bool = False) -> pd.Period:
     match = re.fullmatch(r"((?:19|2[01])\d\d(?:-\d\d?){0,2})(?:[ T]\d\d:.*)?", str(day).strip())
     try:
         if match and not (whole_date and match[1].count("-") < 2):
             return pd.Period(match[1])
     except ValueError:
         pass
-    raise InputError(f"{flag} takes a date as YYYY-MM-DD, not {quoted(day)}.")
+    raise InputError(f"{option(keyword)} takes a date as YYYY-MM-DD, not {quoted(day)}.")

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -13,10 +13,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import DataWarning, InputError
-from bayes_spot.prices.cells.headers import SIDE, says
+from bayes_spot.errors import DataWarning, InputError, option
+from bayes_spot.prices.cells.headers import SIDE, fold, says
+from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.prices.options import (
-    SIDES,
     Account,
     Conventions,
     Day,
@@ -24,32 +24,49 @@ from bayes_spot.prices.options import (
     Span,
     Where,
     listed,
-    parse_where,
     quoted,
 )
-from bayes_spot.prices.stages import roles as columns
-from bayes_spot.prices.stages.grids import Source, read_sheets, source_name
+from bayes_spot.prices.origins import (
+    about_file,
+    about_tables,
+    describe_choice,
+    describe_unread,
+    place_of,
+)
+from bayes_spot.prices.stages.days import daily_prices
+from bayes_spot.prices.stages.grids import Sheet, read_sheets
+from bayes_spot.prices.stages.roles import Roles, assign_roles
+from bayes_spot.prices.stages.selection import (
+    choose_tables,
+    filter_rows,
+    require_tables,
+    stack_tables,
+)
+from bayes_spot.prices.stages.sources import Sources, expand_sources, source_name
 from bayes_spot.prices.stages.tables import Table
-from bayes_spot.prices.stages.times import read_series
+from bayes_spot.prices.stages.times import add_prices, read_times, within_span
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+_SEVERAL = "For several files of one price, give a pattern in quotes, such as 'power_*.csv'."
 
 
 def read_prices(
-    source: Source | None = None,
+    source: Sources | None = None,
     *,
-    gas: Source | None = None,
+    gas: Sources | None = None,
     gas_column: str | None = None,
     gas_date_column: str | None = None,
     gas_where: Where | None = None,
-    gas_sheet: str | None = None,
+    gas_sheet: str | Iterable[str] | None = None,
     gas_scale: float = 1.0,
-    power: Source | None = None,
+    gas_times: Literal["start", "end"] | None = None,
+    power: Sources | None = None,
     power_column: str | None = None,
     power_date_column: str | None = None,
     power_where: Where | None = None,
-    power_sheet: str | None = None,
+    power_sheet: str | Iterable[str] | None = None,
     power_scale: float = 1.0,
+    power_times: Literal["start", "end"] | None = None,
     start: Day | None = None,
     end: Day | None = None,
     exclude: Day | Iterable[Day] = (),
@@ -61,48 +78,86 @@ def read_prices(
 ) -> pd.DataFrame:
     """Read daily prices from CSV, Excel or Parquet files as downloaded, or from DataFrames.
 
+    Intraday prices become the mean of each delivery day. Where a file can be read in two ways,
+    the reader stops and names the keyword that settles it.
+
     Parameters
     ----------
-    source
-        One table with both prices. Intraday prices become the mean of each delivery day.
-    gas, power
-        A table for one side, in place of `source` or beside it.
-    gas_column, power_column, gas_date_column, power_date_column
-        A column's name or a unique part of it, in any case, or its number as in "#3".
-    gas_where, power_where
-        The rows to keep of a long table: "COLUMN=VALUE", a list of those, or a mapping.
-    gas_sheet, power_sheet
-        A workbook's sheet, by its name or a unique part of it.
-    gas_scale, power_scale
+    source : path, DataFrame or list of them, optional
+        A table with both prices. A path may start with ``~``, be a pattern such as
+        ``"prices_*.csv"``, or name a zip or gzip file. Several are joined, and must agree where
+        they overlap.
+    gas, power : path, DataFrame, Series or list of them, optional
+        The same for one side, in place of `source` or beside it.
+    gas_column, power_column, gas_date_column, power_date_column : str, optional
+        A column's name or a unique part of it, in any case, or its number as in ``"#3"``.
+    gas_where, power_where : str, list of str or dict, optional
+        The rows to keep of a long table: ``"COLUMN=VALUE"``, several of those, or a mapping.
+    gas_sheet, power_sheet : str or list of str, optional
+        The sheets of a workbook or files of an archive to join: each by its name, a unique part
+        of it, or a pattern such as ``"*"``.
+    gas_scale, power_scale : float, default 1
         What to multiply the prices by, to change their unit.
-    start, end
-        The first and last day to keep.
-    exclude
-        Days to leave out. "gas:2008-07-23" leaves out one side's price alone.
-    date_order, decimal, encoding
-        How to read 01/02/03, 1,234 and text that is not Unicode, where the file does not show it.
-    duplicates
+    gas_times, power_times : {"start", "end"}, optional
+        Which moment of its period a time marks. By default the header and the times tell.
+    start, end : str or date, optional
+        The first and last day to keep. A year or a month stands for the whole of it.
+    exclude : str, date or list of them, optional
+        Days to leave out. ``"gas:2008-07-23"`` leaves out one side's price alone.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read 01/02/03, where the file does not show it.
+    decimal : {"point", "comma"}, optional
+        The decimal mark of 1,234 or 1.234, where the file does not show it.
+    duplicates : {"first", "last", "mean"}, optional
         Which to take of different prices for one day or period. By default they are an error.
-    timezone
-        The market's zone, such as "Europe/Berlin", for times in UTC or with an offset.
+    timezone : str, optional
+        The market's zone, such as ``"Europe/Berlin"``, for times in UTC or with an offset.
+    encoding : str, optional
+        The code page of text that is not Unicode. The default is cp1252.
 
     Returns
     -------
     DataFrame
         Columns `gas` and/or `power` on a sorted index of days, with NaN where one side has no
-        price. `attrs["notes"]` says what was read and done, and `attrs["warnings"]` holds the
-        doubts, each also issued as a `DataWarning`.
+        price. ``attrs["notes"]`` says what was read, done and left unread, ``attrs["warnings"]``
+        holds the doubts, and ``attrs["intraday"]`` names the sides that are daily means.
 
     Raises
     ------
     InputError
-        If the input is unreadable or ambiguous. The message names the option that settles it, in
-        its command-line spelling: `--gas-column` is `gas_column`.
+        If the input is unreadable or ambiguous.
+
+    Warns
+    -----
+    DataWarning
+        For each doubt, such as an incomplete day.
+
+    Examples
+    --------
+    >>> list(bs.read_prices("prices.csv"))
+    ['gas', 'power']
+
+    Two downloads of hourly prices, each stamped with the end of its hour:
+
+    >>> import pandas as pd
+    >>> ends = pd.date_range("2024-01-15 01:00", periods=48, freq="h")
+    >>> hourly = pd.Series([60.0] * 24 + [80.0] * 24, ends)
+    >>> bs.read_prices(power=[hourly[:30], hourly[20:]])["power"].rename(str).to_dict()
+    {'2024-01-15 00:00:00': 60.0, '2024-01-16 00:00:00': 80.0}
     """
-    gas_rows, power_rows = parse_where(gas_where, "gas"), parse_where(power_where, "power")
     selections = (
-        Selection("gas", gas_column, gas_date_column, gas_rows, gas_sheet, gas_scale),
-        Selection("power", power_column, power_date_column, power_rows, power_sheet, power_scale),
+        Selection.parse(
+            "gas", gas_column, gas_date_column, gas_where, gas_sheet, gas_scale, gas_times
+        ),
+        Selection.parse(
+            "power",
+            power_column,
+            power_date_column,
+            power_where,
+            power_sheet,
+            power_scale,
+            power_times,
+        ),
     )
     conventions = Conventions(date_order, decimal, duplicates, timezone, encoding)
     span = Span.parse(start, end, exclude)
@@ -113,24 +168,28 @@ def read_prices(
         return source.copy()
 
     account = Account()
-    series = {}
-    for name, table, place, wanted in _find_prices(source, files, selections, encoding):
-        with _located(name, table.sheet.name):
-            dates = columns.choose_date_column(table, wanted)
-            account.notes.append(_describe_choice(name, table, dates, place, wanted))
-            series[wanted.side] = read_series(
-                table, dates, place, wanted, conventions, span, account
-            )
-    prices = _joined(series)
+    found = _find_prices(source, files, selections, encoding, account)
+    prices = _joined(
+        {
+            wanted.side: _read_side(parts, wanted, conventions, span, account)
+            for wanted, parts in found.items()
+        }
+    )
     if unmatched := sorted({day for _, day in span.excluded} - account.excluded):
         days = listed((f"{day:%F}" for day in unmatched), 10)
-        account.warnings.append(f"--exclude names days that have no row to leave out: {days}.")
-    for doubt in account.warnings:
+        account.warnings.append(
+            f"{option('exclude')} names days that have no row to leave out: {days}."
+        )
+    for doubt in dict.fromkeys(account.warnings):
         warnings.warn(doubt, DataWarning, skip_file_prefixes=(_PACKAGE,))
     earlier = [frame for frame in (source, gas, power) if isinstance(frame, pd.DataFrame)]
     prices.attrs = {
-        key: list(dict.fromkeys([*(s for f in earlier for s in _sentences(f, key)), *sentences]))
-        for key, sentences in (("notes", account.notes), ("warnings", account.warnings))
+        key: list(
+            dict.fromkeys(
+                [*(s for f in earlier for s in _sentences(f, key)), *getattr(account, key)]
+            )
+        )
+        for key in ("notes", "warnings", "intraday")
     }
     return prices
 
@@ -145,15 +204,17 @@ def _sentences(frame: pd.DataFrame, key: str) -> list[str]:
 
 
 def _check_sources(
-    source: Source | None, files: dict[str, Source], selections: Iterable[Selection]
+    source: Sources | None, files: dict[str, Sources], selections: Iterable[Selection]
 ) -> None:
+    sides = f"{option('gas')} and {option('power')}"
     if source is None and not files:
-        raise InputError("No prices were given. Give one table, or --gas FILE and --power FILE.")
-    if source is not None and len(files) == len(SIDES):
-        raise InputError("Give either one table or --gas and --power, not all three.")
+        raise InputError(f"No prices were given. Give one table, or a file each with {sides}.")
+    if source is not None and len(files) == len(COMMODITIES):
+        raise InputError(f"Give either one table or {sides}, not all three. {_SEVERAL}")
     for wanted in selections:
-        if source is None and wanted.side not in files and not _is_default(wanted):
-            raise InputError(f"The {wanted.side} options need a file. Add --{wanted.side} FILE.")
+        side = wanted.side
+        if source is None and side not in files and not _is_default(wanted):
+            raise InputError(f"The {side} options need a file. Give it with {option(side)}.")
 
 
 def _is_already_read(frame: pd.DataFrame) -> bool:
@@ -161,7 +222,7 @@ def _is_already_read(frame: pd.DataFrame) -> bool:
     days = frame.index
     return (
         all(isinstance(frame.attrs.get(key), list) for key in ("notes", "warnings"))
-        and tuple(frame) in (SIDES, SIDES[:1], SIDES[1:])
+        and tuple(frame) in (COMMODITIES, COMMODITIES[:1], COMMODITIES[1:])
         and (frame.dtypes == "float64").all()
         and isinstance(days, pd.DatetimeIndex)
         and (days.name, days.tz, days.is_normalized) == ("date", None, True)
@@ -172,79 +233,112 @@ def _is_already_read(frame: pd.DataFrame) -> bool:
     )
 
 
-@contextmanager
-def _located(name: str, sheet: str = "") -> Iterator[None]:
-    """Say which file an error is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Cannot read {_place(name, sheet)}. {error}") from error.__cause__
-
-
-def _place(name: str, sheet: str) -> str:
-    return f"{name}, sheet {quoted(sheet)}" if sheet else name
+def _open(given: Sources, encoding: str | None) -> tuple[list[Sheet], list[list[Table]]]:
+    """Every sheet, and the tables of each file."""
+    sheets, tables = [], []
+    for source in expand_sources(given):
+        with about_file(name := source_name(source)):
+            own = read_sheets(source, encoding=encoding)
+        with about_file(name, own):
+            tables.append(require_tables(own))
+        sheets += own
+    if not tables:
+        raise InputError("The list of price files is empty. Give at least one.")
+    return sheets, tables
 
 
 def _find_prices(
-    source: Source | None,
-    files: dict[str, Source],
+    source: Sources | None,
+    files: dict[str, Sources],
     selections: tuple[Selection, Selection],
     encoding: str | None,
-) -> list[tuple[str, Table, int, Selection]]:
-    """For each side that has prices: the file's name, its table and the price column."""
-    found = []
-    opened = {}
+    account: Account,
+) -> dict[Selection, list[Roles]]:
+    """For each side that has prices: its tables, and the roles of their columns."""
+    opened = {side: _open(given, encoding) for side, given in files.items()}
+    if source is not None:
+        opened = dict.fromkeys(COMMODITIES, _open(source, encoding)) | opened
+    found: dict[Selection, list[Roles]] = {}
     for wanted, other in (selections, selections[::-1]):
-        file = files.get(wanted.side, source)
-        if file is None:
+        if wanted.side not in opened:
             continue
-        name = source_name(file)
+        sheets, tables = opened[wanted.side]
         required = bool(files) or not _is_default(wanted)
-        with _located(name):
-            if id(file) not in opened:
-                opened[id(file)] = read_sheets(file, encoding=encoding)
-            if not files:
-                wanted = _sharing(wanted, other, [sheet.name for sheet in opened[id(file)]])
-            table = columns.choose_table(opened[id(file)], wanted)
-        with _located(name, table.sheet.name):
-            table = columns.filter_rows(table, wanted)
-            own_sheet = selections[SIDES.index(wanted.side)].sheet and other.sheet
-            shared = wanted.side not in files and not own_sheet
-            place = columns.choose_price_column(table, wanted, shared=shared)
-            if place is not None:
-                found.append((name, table, place, wanted))
-            elif required or (wanted.side == SIDES[-1] and not found):
-                sought = wanted.side if required else "gas or power"
-                raise InputError(
-                    f"No column is named {sought}; there are "
-                    f"{listed(map(quoted, table.labels), 40)}. Name the columns with --gas-column "
-                    "and --power-column, pick rows with --gas-where and --power-where, or give a "
-                    "file of one price as --gas FILE or --power FILE."
-                )
-    if len({(id(t.sheet), place, wanted.where) for _, t, place, wanted in found}) < len(found):
+        shared = wanted.side not in files and not (wanted.sheets and other.sheets)
+        if not files:
+            wanted = _sharing(wanted, other, [sheet.name for sheet in sheets])
+        stacks = stack_tables(choose_tables(tables, wanted))
+        for table in stacks:
+            with about_tables(table):
+                table = filter_rows(table, wanted, account)
+                if roles := assign_roles(table, wanted, account, shared=shared):
+                    found.setdefault(wanted, []).append(roles)
+                    account.notes.append(describe_choice(roles, wanted))
+        if wanted not in found and (required or (wanted.side == COMMODITIES[-1] and not found)):
+            raise InputError(
+                f"Cannot read {place_of(*stacks)}. No column is named "
+                f"{wanted.side if required else 'gas or power'}; there are "
+                f"{listed(map(quoted, stacks[0].labels), 40)}. Name the columns with "
+                f"{_twins('_column')}, pick rows with {_twins('_where')}, or give a file of each "
+                f"price with {_twins('')}. {_SEVERAL * bool(files)}".strip()
+            )
+    uses = [(roles.table.sheet, roles.price, w.where) for w in found for roles in found[w][:1]]
+    if len(set(uses)) < len(uses):
+        roles = next(iter(found.values()))[0]
         raise InputError(
-            f"Gas and power would both be {quoted(found[0][1].labels[found[0][2]])} of {name}. "
-            "Tell them apart with --gas-column and --power-column."
+            f"Gas and power would both be {quoted(roles.table.labels[roles.price])} of "
+            f"{place_of(roles.table)}. Tell them apart with {_twins('_column')}."
         )
+    describe_unread([sheet for sheets, _ in opened.values() for sheet in sheets], found, account)
     return found
 
 
-def _sharing(wanted: Selection, other: Selection, sheets: list[str]) -> Selection:
-    """In one table, a date column or a sheet that is named for one side serves both."""
-    has_own_sheet = any(says(SIDE[wanted.side], name) for name in sheets)
-    sheet = wanted.sheet or (None if has_own_sheet else other.sheet)
-    date_column = wanted.date_column or (other.date_column if sheet == other.sheet else None)
-    return replace(wanted, sheet=sheet, date_column=date_column)
+def _twins(suffix: str) -> str:
+    return " and ".join(option(side + suffix) for side in COMMODITIES)
 
 
-def _describe_choice(name: str, table: Table, dates: int, place: int, wanted: Selection) -> str:
-    parts = [
-        f"{quoted(table.labels[place])} of {_place(name, table.sheet.name)}",
-        f"dated by {quoted(table.names[dates])}",
-        *(f"where {quoted(column)} is {quoted(value)}" for column, value in wanted.where),
-        *[f"times {wanted.scale:g}"] * (wanted.scale != 1),
-    ]
-    return f"{wanted.side.capitalize()}: {', '.join(parts)}."
+def _sharing(wanted: Selection, other: Selection, names: list[str]) -> Selection:
+    """In one table, a sheet, a date column or a meaning of times given for one side serves both."""
+    has_own_sheet = any(says(SIDE[wanted.side], name) for name in names)
+    sheets = wanted.sheets or (() if has_own_sheet else other.sheets)
+    if sheets != other.sheets:
+        return wanted
+    date_column, times = wanted.date_column or other.date_column, wanted.times or other.times
+    return replace(wanted, sheets=sheets, date_column=date_column, times=times)
+
+
+def _read_side(
+    parts: list[Roles], wanted: Selection, conventions: Conventions, span: Span, account: Account
+) -> pd.Series:
+    """One side's daily prices, within the span and scaled."""
+    side, tables = wanted.side, [roles.table for roles in parts]
+    labels = [roles.table.labels[roles.price] for roles in parts]
+    if len({tuple(re.findall(r"[\w$€£]+", fold(label))) for label in labels}) > 1:
+        account.warnings.append(
+            f"Columns with different headers were joined as the {side} price: "
+            f"{listed(map(quoted, dict.fromkeys(labels)))}. Check that they are one series."
+        )
+    days, priced, kept = [], [], 0
+    for roles in parts:
+        with about_tables(roles.table):
+            rows = read_times(roles, wanted, conventions, account)
+            days += [rows["day"].min(), rows["day"].max()]
+            rows = within_span(rows, span, side, account)
+            kept += len(rows)
+            priced.append(add_prices(rows, roles, side, conventions, account))
+    rows = pd.concat(priced, keys=range(len(parts)))
+    with about_tables(*tables):
+        if not kept:
+            raise InputError(
+                f"The {side} prices run from {min(days):%F} to {max(days):%F}, so the days asked "
+                f"for leave none. Widen {option('start')} and {option('end')}."
+            )
+        if rows.empty:
+            raise InputError(
+                f"{quoted(labels[0])} has no prices on the days read. Name another column with "
+                f"{wanted.option('column')}."
+            )
+        return daily_prices(rows, parts, wanted, conventions, account) * wanted.scale
 
 
 def _joined(series: dict[str, pd.Series]) -> pd.DataFrame:
@@ -255,7 +349,7 @@ def _joined(series: dict[str, pd.Series]) -> pd.DataFrame:
             for side, days in series.items()
         )
         raise InputError(
-            f"The series do not overlap: {spans}, with no day in common. Give --gas and --power "
-            "files for the same period, or check --gas-date-column and --power-date-column."
+            f"The series do not overlap: {spans}, with no day in common. Give files for the same "
+            f"period, or check {_twins('_date_column')}."
         )
     return prices

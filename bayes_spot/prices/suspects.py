@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bayes_spot.errors import option
+
 _NEIGHBOURS = 2  # on each side
 _TOLERANCE = np.log10(1.3)
 _NEARBY_DAYS = 15
@@ -15,17 +17,22 @@ def describe_slips(prices: pd.DataFrame) -> list[str]:
     """Sentences that flag each price whose decimal point seems to have slipped for one day."""
     sentences = []
     for side, column in prices.items():
+        if side in prices.attrs.get("intraday", ()):  # nobody typed a day's mean
+            continue
         series = column.dropna()
         slips = _find_slips(series)
         for day, level in slips.head(_MOST_LISTED).items():
             sentences.append(
                 f"The {side} price on {day:%F} is {series[day]:g}, and about {level:.4g} on the "
                 f"days around it. If its decimal point slipped, correct it or add "
-                f"--exclude {day:%F} (or --exclude {side}:{day:%F} to drop that price alone)."
+                f"{option('exclude', f'{day:%F}')} (or {option('exclude', f'{side}:{day:%F}')} "
+                "to drop that price alone)."
             )
         if len(slips) > _MOST_LISTED:
             days = ",".join(slips.index[_MOST_LISTED:].strftime("%F"))
-            sentences.append(f"More {side} prices look slipped: --exclude {days} drops them.")
+            sentences.append(
+                f"More {side} prices look slipped: {option('exclude', days)} drops them."
+            )
     return sentences
 
 

@@ -13,8 +13,8 @@ from bayes_spot.prices.cells import headers
 from bayes_spot.prices.cells.dates import parse_dates
 from bayes_spot.prices.cells.numbers import parse_numbers
 from bayes_spot.prices.options import listed, quoted
-from bayes_spot.prices.stages import roles
-from bayes_spot.prices.stages.grids import Source, read_sheets, source_name
+from bayes_spot.prices.stages.grids import read_sheets
+from bayes_spot.prices.stages.sources import Source, source_name
 from bayes_spot.prices.stages.tables import Table, find_undated_table
 from bayes_spot.prices.stages.text import decode
 
@@ -45,16 +45,17 @@ def read_table(
     are rows like any other. `keyword` is the option for `sheet`.
     """
     sheets = read_sheets(source, encoding=encoding)
-    flag = option(keyword or "sheet")
     if sheet is not None:
         names = [found.name for found in sheets]
-        sheets = [sheets[roles._only(roles._matching(sheet, names), sheet, names, "sheet", flag)]]
+        if not (sheets := [sheets[at] for at in headers.matching(sheet, names)]):
+            remedy = f"Give one of: {listed(map(quoted, names))}" if any(names) else "It has none"
+            raise InputError(f"No sheet matches {quoted(sheet)}. {remedy}.")
     tables = [table for found in sheets if (table := find_undated_table(found))]
     tables = [table for table in tables if not table.sheet.hidden] or tables
     if not tables:
         raise InputError("It holds no numbers. Give a table with a header and prices below it.")
     if len(tables) > 1:
-        remedy = f"Choose one with {flag}" if keyword else "Save the one to use as its own file"
+        remedy = f"Choose one with {option(keyword)}" if keyword else "Save one as its own file"
         found = listed(quoted(table.sheet.name) for table in tables)
         raise InputError(f"Several sheets hold numbers: {found}. {remedy}.")
     return tables[0]
@@ -62,7 +63,7 @@ def read_table(
 
 def find_column(table: Table, name: str, keyword: str) -> int:
     """The place of the column with this name or unique part of one, or with a number as in "#3"."""
-    return roles._named(table, name, option(keyword))
+    return table.find_column(name, option(keyword))
 
 
 def commodity_named(header: str) -> str | None:
@@ -82,7 +83,7 @@ def numbers_in(
         cells,
         decimal=decimal,
         separator=table.sheet.separator,
-        others=roles.neighbouring_cells(table),
+        others=table.samples(),
         keyword=keyword,
     )[0]
 

@@ -25,6 +25,26 @@ def test_every_export_gives_its_expected_figures(shared, subtests):
             assert (prices.mean(), prices.max()) == pytest.approx((row.mean, row.peak), abs=6e-5)
 
 
+def test_every_layout_gives_its_expected_prices(shared, command, monkeypatch, subtests):
+    monkeypatch.chdir(shared / "layouts")
+    answers = {"price_named_mw": "--power-column MW", "sheet_named": "--gas-sheet Indices"}
+    answers |= {"two_tables": "--power-sheet Prices"}
+    for (arguments, must), rows in pd.read_csv("expected.csv").groupby(["arguments", "must"]):
+        with subtests.test(arguments):
+            read = command(*arguments.split())
+            if "two_auctions" in arguments:
+                assert (read.prices, "--" in read.said) == (None, False)
+                continue
+            if "or ask" in must and read.prices is None:
+                flag, answer = next(answers[x] for x in answers if x in arguments).split()
+                assert flag in read.said
+                assert f"'{answer}" in read.said
+                read = command(*arguments.split(), flag, answer)
+            assert read.prices == pytest.approx(dict(rows[["date", "price"]].values), abs=6e-5)
+            doubts = [doubt.partition(",")[0] for doubt in read.warnings]
+            assert doubts == ["Incomplete power days"] * ("incomplete" in must)
+
+
 def test_the_markets_read_as_pandas_reads_them_and_only_tenfold_days_are_flagged(shared):
     flagged = []
     for file in sorted((shared / "markets").glob("*.csv")):

@@ -12,7 +12,7 @@ import pytest
 import bayes_spot as bs
 from bayes_spot import DataWarning, InputError
 from bayes_spot.cli import main
-from bayes_spot.prices.stages import grids as sheets
+from bayes_spot.prices.stages import sources
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -22,21 +22,6 @@ CLEAN = pd.DataFrame({"gas": [2.125, np.nan, 2.5], "power": [80.1, -3.0, 60.0]},
 
 def assert_clean(prices, wanted=CLEAN):
     pd.testing.assert_frame_equal(prices, wanted, check_freq=False, check_exact=True)
-
-
-@pytest.fixture
-def workbook(tmp_path):
-    def workbook(**content):
-        book = openpyxl.Workbook()
-        book.active.append(["Published", date(2024, 2, 1), 1])
-        for name, rows in content.items():
-            sheet = book.create_sheet(name)
-            for row in rows:
-                sheet.append(row)
-        book.save(tmp_path / "book.xlsx")
-        return tmp_path / "book.xlsx"
-
-    return workbook
 
 
 def sheet_of(side):
@@ -120,14 +105,17 @@ def test_excluding_a_day_gets_past_its_bad_cell(power):
     ("options", "message"),
     [
         ({}, "No prices were given"),
-        ({"source": [1, 2]}, "path or a DataFrame, not list"),
+        ({"source": [1, 2]}, "path or a DataFrame, not int"),
+        ({"gas": []}, "list of price files is empty"),
+        ({"source": CLEAN, "gas_times": "middle"}, "Choose from: start, end"),
+        ({"source": "absent_*.csv"}, "No such file"),
         ({"source": "absent.csv"}, "No such file"),
         ({"source": CLEAN[:0]}, "empty"),
         ({"source": CLEAN.reset_index(drop=True)}, "No column of dates"),
         ({"source": CLEAN.set_axis(["a", "b"], axis=1)}, "No column is named gas or power"),
         ({"source": CLEAN, "gas": CLEAN, "power": CLEAN}, "not all three"),
         ({"source": CLEAN, "gas_column": "power"}, "would both be 'power'"),
-        ({"gas": CLEAN, "power_scale": 10}, "Add --power FILE"),
+        ({"gas": CLEAN, "power_scale": 10}, "Give it with --power"),
         ({"gas": CLEAN[:1], "power": CLEAN[1:]}, "do not overlap: gas runs from 2024-01-15"),
         ({"source": CLEAN, "start": "2025-01-01"}, "leave none"),
         ({"source": CLEAN, "start": "2025", "end": "2024"}, "is after --end"),
@@ -152,7 +140,7 @@ def test_damaged_files(write, start):
 
 def test_a_file_past_the_limit_is_refused(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(sheets.MAX_FILE_BYTES + 1)
+        file.truncate(sources.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 200,000,000 bytes"):
         bs.read_prices(tmp_path / "huge.csv")
 
@@ -161,7 +149,7 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(workbook, monkeypatch
     path = workbook(Power=sheet_of("power"))
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(10**6))
-    monkeypatch.setattr(sheets, "MAX_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr(sources, "MAX_UNPACKED_BYTES", 10**6)
     with pytest.raises(InputError, match="bytes unpacked"):
         bs.read_prices(path)
 

@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 
 # Each option is the keyword of `read_prices` with the same name.
 _FOR_EACH_SIDE: dict[str, dict[str, Any]] = {
-    "": {"metavar": "FILE", "help": "a file of {side} prices"},
+    "": {
+        "metavar": "FILE",
+        "action": "append",
+        "help": "a file or zip of {side} prices, or a pattern in quotes; may be repeated",
+    },
     "_column": {"metavar": "NAME", "help": "the price column: its name, or a unique part of it"},
     "_date_column": {"metavar": "NAME", "help": "the date column, if there are several"},
     "_where": {
@@ -21,11 +25,19 @@ _FOR_EACH_SIDE: dict[str, dict[str, Any]] = {
         "action": "append",
         "help": "keep only these rows of a long table; may be repeated",
     },
-    "_sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "_sheet": {
+        "metavar": "NAME",
+        "action": "append",
+        "help": "a sheet of a workbook, or '*' for all; may be repeated",
+    },
     "_scale": {
         "metavar": "FACTOR",
         "type": float,
         "help": "multiply the prices by this, such as 10 for p/kWh to GBP/MWh",
+    },
+    "_times": {
+        "choices": ("start", "end"),
+        "help": "which moment of its period a time marks, if the file leaves it open",
     },
 }
 _SPAN: dict[str, dict[str, Any]] = {
@@ -66,6 +78,22 @@ _GROUPS = {
 }
 
 
+class _ForAllFiles(argparse.Action):
+    """An option holds for all of a side's files, so it cannot have a value for each."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        args: argparse.Namespace,
+        value: object,
+        flag: str | None = None,
+    ) -> None:
+        files = getattr(args, self.dest.partition("_")[0], None)
+        if isinstance(files, list) and files[1:] and getattr(args, self.dest) not in (None, value):
+            parser.error(f"{flag} has two values, and one holds for every file. Give it once.")
+        setattr(args, self.dest, value)
+
+
 def add_price_options(parser: argparse.ArgumentParser) -> None:
     """Add the optional table of prices, `--gas`, `--power` and the options for reading them."""
     parser.add_argument(
@@ -77,7 +105,17 @@ def add_price_options(parser: argparse.ArgumentParser) -> None:
     for title, options in _GROUPS.items():
         group = parser.add_argument_group(title)
         for name, settings in options.items():
-            group.add_argument("--" + name.replace("_", "-"), **settings)
+            group.add_argument(
+                "--" + name.replace("_", "-"), **{"action": _ForAllFiles, **settings}
+            )
+
+
+def price_files(args: argparse.Namespace) -> list[str]:
+    """Every price file that the options name, with patterns expanded."""
+    from bayes_spot.prices.stages.sources import expand_sources
+
+    named = [args.prices, *(args.gas or ()), *(args.power or ())]
+    return [str(path) for path in expand_sources([name for name in named if name is not None])]
 
 
 def prices_from(args: argparse.Namespace) -> pd.DataFrame:

@@ -6,12 +6,14 @@ import re
 import unicodedata
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, option
+from bayes_spot.prices.cells.headers import fold
 from bayes_spot.prices.cells.numbers import Cell
 from bayes_spot.prices.options import quoted
 
@@ -50,6 +52,13 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _BEFORE_CLOCK = re.compile(r"(?:^|[T\s,_])(?=\d\d?:\d\d)")
+_HOUR_AFTER_DATE = re.compile(
+    r"(\d+[-/.]\w+[-/.]\d+|\d{8})[T\s,_]+(?:HE?\s?)?([012]?\d) ?[*abhx]?", re.IGNORECASE
+)
+_PERIOD = re.compile(
+    r"(?:(?:h[a-z]*|s?p|period[eo]?|interval|qh?|stunde|ora|uur|ending)[ _.]*)*"
+    r"(\d{1,3})(?:h|[.,]0)?(?: ?[-–] ?h?\d\d?h?)? ?(?:[*abx]|uhr)?"
+)
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # places of year, month, day
 _EXCEL_ORIGIN = datetime(1899, 12, 30)
 _UNIX_ORIGIN = datetime(1970, 1, 1)
@@ -85,7 +94,8 @@ def parse_dates(
     codes, distinct = pd.factorize(cells)
     parts = pd.DataFrame(list(map(_split, distinct)), columns=["day", "time"], dtype=object)
     readings = {text: _readings(text) for text in parts["day"].unique()}
-    rows = pd.Series(cells.index).groupby(parts["day"].to_numpy()[codes]).first()
+    rows = pd.Series(cells.index, parts["day"].to_numpy()[codes])
+    rows = rows[~rows.index.duplicated()]
     _drop_stray_months(readings)
     dated = {text: values for text, values in readings.items() if values}
     chosen, assumed = _choose_order(dated, order, rows, keyword)
@@ -105,6 +115,13 @@ def parse_clocks(cells: pd.Series) -> pd.DataFrame:
     codes, distinct = pd.factorize(cells)
     clocks = np.array([_clock(str(cell)) for cell in distinct]).reshape(-1, 2)
     return pd.DataFrame(clocks[codes], index=cells.index, columns=["minute", "offset"])
+
+
+def period_numbers(cells: pd.Series) -> pd.Series:
+    """The number of each period of the day, from cells such as 7, HE07, 3B or "06 - 07"."""
+    matches = {cell: _PERIOD.fullmatch(fold(cell)) for cell in cells.unique()}
+    numbers = {cell: int(match[1]) for cell, match in matches.items() if match}
+    return cells.map(numbers).astype(float)
 
 
 def _drop_stray_months(readings: dict[str, dict[str, date]]) -> None:
@@ -191,6 +208,8 @@ def _split(cell: Cell) -> tuple[str, str]:
         return "", ""
     if match := _BEFORE_CLOCK.search(cell):
         return cell[: match.start()], cell[match.start() :].partition(" - ")[0]
+    if match := _HOUR_AFTER_DATE.fullmatch(cell):
+        return _split(match[1])[0], f" {match[2]}:00"
     return cell, ""
 
 
@@ -204,9 +223,9 @@ def _from_number(cell: Cell) -> str | None:
         return None
     if 20_000 <= number < 80_000:
         return (_EXCEL_ORIGIN + timedelta(minutes=round(number * 1440))).isoformat()
-    if match := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d))?", f"{number:.15g}"):
+    if match := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)?)?", f"{number:.15g}"):
         year, month, day, hour, minute = match.groups()
-        return f"{year}-{month}-{day}" + (f"T{hour}:{minute}" if hour else "")
+        return f"{year}-{month}-{day}" + (f"T{hour}:{minute or '00'}" if hour else "")
     for seconds in (number, number / 1000):
         if 6e8 <= seconds < 1.9e9:
             return (_UNIX_ORIGIN + timedelta(seconds=round(seconds))).isoformat() + "Z"
@@ -227,6 +246,7 @@ def _clock(text: str) -> tuple[float, float]:
     return 60 * hour + int(match["minute"]), offset
 
 
+@lru_cache(maxsize=4096)
 def _readings(text: str) -> dict[str, date]:
     """The day under each order that the text fits, under "any", or under "month" if it is one."""
     plain = unicodedata.normalize("NFKD", text.lower())

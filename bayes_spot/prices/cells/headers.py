@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Callable, Sequence
 
 from bayes_spot.prices.cells.numbers import CURRENCY, PER_ENERGY
 
@@ -18,15 +19,31 @@ SIDE = {
     "power": _words("power electricity elec strom electricite (?:power|electricity|strom)pr[a-z]+"),
 }
 DATE = _words("[a-z]*date[a-z]* [a-z]*datum day [a-z]*tag time[a-z]* month fecha data jour mtu")
-PERIOD_END = _words("end ending ende to until bis fin he")
+YEAR_MONTH_DAY = (
+    _words("year yr yyyy jahr annee ano anno jaar"),
+    _words("month mon mm monat mois mes mese maand"),
+    _words("day dd date tag jour dia giorno dag"),
+)
+_OF_PERIOD = "(?:interval|hour|period|time|date|delivery)*"
+PERIOD_START = _words(f"{_OF_PERIOD}(?:start|begin)[a-z]* from von hb debut inicio")
+PERIOD_END = _words(f"{_OF_PERIOD}end(?:ing|e|zeit)?(?:time|date|utc|gmt)* to until bis fin he")
 BOOKKEEPING_DATE = _words("updated? published publication created modified retrieved")
 UTC = _words(r"(?:utc|gmt)(?!\s?[-+]\s?0?[1-9])")
-PERIOD = _words("hours? hr he period sp interval stunde heure hora ora periodo")
-PRICE = _words(f"[a-z]*(?:price|preis|prijs)[a-z]* prix precio prezzo lmp {CURRENCY}")
-NOT_A_PRICE = _words(
-    "volume vol quantity menge load demand count number trades id no year month week weekday day "
-    "change % mw gw unnamed"
+PERIOD = _words(
+    "(?:delivery|settlement|trading)?(?:hours?|period|interval)(?:ending|id)? hr he sp isp "
+    "min(?:ut[eo]s?)? quarter qh (?:viertel)?stunde heure hora ora uur period[eo] [cq]uarto"
 )
+PRICE = _words(f"[a-z]*(?:price|preis|prijs)[a-z]* prix precio prezzo lmp {CURRENCY}")
+SERIES = _words(
+    "id node bus zone area region hub unit plant site product contract sequence auction"
+)
+COUNTER = _words(
+    "count number id no nr index # unnamed year month week weekday day jahr monat annee mois "
+    "ano anno mes mese jaar maand yr yyyy mm"
+)
+AMOUNT = _words("vol(?:ume)?(?!.?weight) quantity menge load demand trades change %")
+_POWER_UNIT = _words("mw gw")
+_PLAIN = re.compile(r"\b(?:prices?|daily|spot|data|natural|csv|xlsx?|\d+)\b")
 _UNIT = re.compile(
     rf"(?:in )?(?:{CURRENCY}|pence|p|ct?|[kmg]wh?|%){PER_ENERGY}?|.*{PER_ENERGY}|\(.*\)|\[.*\]|-",
     re.IGNORECASE,
@@ -40,8 +57,7 @@ def fold(name: object) -> str:
     return " ".join("".join(letters).casefold().split())
 
 
-def without_unit(name: str) -> str:
-    """The folded name up to its first bracket."""
+def _without_unit(name: str) -> str:
     return re.split(r"[(\[]", fold(name))[0].strip()
 
 
@@ -61,3 +77,39 @@ def names_other_side(name: str, side: str) -> bool:
     """Whether the name speaks of the other commodity, and not of this one."""
     named = {commodity for commodity, words in SIDE.items() if says(words, name)}
     return bool(named) and side not in named
+
+
+def is_just(side: str, name: str) -> bool:
+    """Whether the name is the side's and no more, as "Gas" and "Daily gas prices" are."""
+    words = _PLAIN.sub("", re.sub(r"[\W_]", " ", _without_unit(name)))
+    return bool(SIDE[side].fullmatch(words.strip())) and not names_amount(name)
+
+
+def names_amount(name: str) -> bool:
+    """Whether the name speaks of a volume, a load or a change, and not of a price."""
+    return (says(AMOUNT, name) or says(_POWER_UNIT, name)) and not says(PRICE, name)
+
+
+def names_ends(name: str) -> bool:
+    """Whether the name speaks of the ends of periods, and not of their starts."""
+    return says(PERIOD_END, name) and not says(PERIOD_START, name)
+
+
+def prefer[T](options: Sequence[T], *tests: Callable[[T], object]) -> list[T]:
+    """Narrow the options by each test in turn, passing over a test that none meets."""
+    left = list(options)
+    for test in tests:
+        if len(left) > 1:
+            left = list(filter(test, left)) or left
+    return left
+
+
+def matching(text: object, names: Sequence[str]) -> list[int]:
+    """The places of the names that match most closely: exactly, in any case, or in part."""
+    wanted = fold(text)
+    return prefer(
+        [place for place, name in enumerate(names) if wanted and wanted in fold(name)],
+        lambda place: wanted in (fold(names[place]), _without_unit(names[place])),
+        lambda place: wanted == fold(names[place]),
+        lambda place: text == names[place],
+    )

@@ -1,34 +1,27 @@
-"""Any source of prices to grids of cells, within the size limits."""
+"""Frames and the bytes of files to grids of cells."""
 
 from __future__ import annotations
 
 import io
-import os
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
-from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import pandas as pd
 
 from bayes_spot.errors import InputError
-from bayes_spot.files import PathLike
 from bayes_spot.prices.cells.numbers import Cell
-from bayes_spot.prices.stages.text import decode, find_separator, require_table, split_rows
+from bayes_spot.prices.options import quoted
+from bayes_spot.prices.stages import sources, text
+from bayes_spot.prices.stages.sources import Source, damage_reported, require_within
 
-type Source = PathLike | pd.DataFrame | pd.Series
-
-MAX_FILE_BYTES = 200 * 10**6
-MAX_UNPACKED_BYTES = 500 * 10**6
 MAX_ROWS = 3 * 10**6
 MAX_CELLS = 30 * 10**6
-_CUT_DOWN = "Export fewer years, columns or markets."
+_DOCUMENT = re.compile(r"\.(?:pdf|docx?|html?|xml|xsd|json|md|png|jpe?g)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,83 +29,69 @@ class Sheet:
     """A grid indexed by row number. A cell is a float or trimmed text, which is empty if blank.
 
     Only a frame or a Parquet file knows its `header`, and only a text file has a `separator`.
+    A file that was `packed` in an archive is a sheet of it.
     """
 
     cells: pd.DataFrame
+    file: str = ""
     name: str = ""
     header: tuple[str, ...] | None = None
     separator: str = ""
     widths: pd.Series | None = None  # the cells in each row of a text file
     hidden: bool = False
+    packed: bool = False
+    garbled: bool = False
 
-
-def source_name(source: Source) -> str:
-    """What to call the source in messages: a file's name without its folder."""
-    if isinstance(source, pd.DataFrame | pd.Series):
-        return "the DataFrame"
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Prices must be a path or a DataFrame, not {type(source).__name__}.")
-    return Path(source).name or str(source)
+    @property
+    def place(self) -> str:
+        """Where the sheet is, for messages."""
+        return f"{self.file}, sheet {quoted(self.name)}" if self.name else self.file
 
 
 def read_sheets(source: Source, *, encoding: str | None = None) -> list[Sheet]:
     """The grids in a frame or a file. A file's content tells its format, whatever its name."""
+    file = sources.source_name(source)
     if isinstance(source, pd.Series):
         source = source.to_frame(name="price" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
-        return [_from_frame(source)]
-    data = _read_bytes(source)
+        return [replace(_from_frame(source), file=file)]
+    sheets, cells = [], 0
+    contents = sources.read_contents(source)
+    for member, data in contents:
+        aside = len(contents) > 1 and (not data.strip() or _DOCUMENT.search(member))
+        try:
+            found = [Sheet(pd.DataFrame())] if aside else _from_bytes(data, encoding)
+        except InputError as error:
+            raise InputError(f"In {quoted(member)}: {error}") if member else error from None
+        for sheet in found:
+            name = f"{member} {sheet.name}".strip()
+            sheets.append(replace(sheet, file=file, name=name, packed=bool(member)))
+            require_within(cells := cells + sheet.cells.size, MAX_CELLS, "cells")
+    return sheets
+
+
+def _from_bytes(data: bytes, encoding: str | None) -> list[Sheet]:
     if data.startswith(b"PAR1"):
         return [_from_parquet(data)]
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _from_workbook(data)
-    if data.startswith((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf")):
-        raise InputError("It is compressed. Unpack it and give the file inside.")
-    return [_from_text(require_table(decode(data, encoding)))]
-
-
-def _read_bytes(source: PathLike) -> bytes:
-    if "://" in str(source):
-        raise InputError("That is a web address. Download the file and give its path.")
-    try:
-        with open(os.path.expanduser(source), "rb") as file:
-            _limit(os.fstat(file.fileno()).st_size, MAX_FILE_BYTES, "bytes")
-            data = file.read(MAX_FILE_BYTES + 1)  # a pipe has no size to ask for
-    except OSError as error:
-        raise InputError(f"{error.strerror}: {source}. Check the path.") from None
-    _limit(len(data), MAX_FILE_BYTES, "bytes")
-    return data
-
-
-def _limit(size: int, most: int, unit: str) -> None:
-    if size > most:
-        raise InputError(f"It is too large: over the limit of {most:,} {unit}. {_CUT_DOWN}")
+    if data.startswith((b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!")) or data[257:262] == b"ustar":
+        raise InputError("It is compressed, but not as zip or gzip. Unpack it and give its files.")
+    sheet = _from_text(text.require_table(text.decode(data, encoding)))
+    return [replace(sheet, garbled=text.is_garbled(data, encoding))]
 
 
 def _limit_shape(rows: int, columns: int) -> None:
-    _limit(rows, MAX_ROWS, "rows")
-    _limit(rows * columns, MAX_CELLS, "cells")
+    require_within(rows, MAX_ROWS, "rows")
+    require_within(rows * columns, MAX_CELLS, "cells")
 
 
-@contextmanager
-def _damage_reported(kind: str) -> Iterator[None]:
-    """The readers of binary formats raise errors of many types on a damaged file."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"It cannot be opened as {kind} ({error}). Download it again, or save it as CSV."
-        ) from error
-
-
-def _from_text(text: str) -> Sheet:
-    _limit(max(text.count("\n"), text.count("\r")), MAX_ROWS, "rows")
-    separator = find_separator(text)
+def _from_text(content: str) -> Sheet:
+    require_within(max(content.count("\n"), content.count("\r")), MAX_ROWS, "rows")
+    separator = text.find_separator(content)
     if separator != " ":
-        _limit(text.count(separator), MAX_CELLS, "cells")
-    rows = dict(split_rows(text, separator))
+        require_within(content.count(separator), MAX_CELLS, "cells")
+    rows = dict(text.split_rows(content, separator))
     if not rows:
         raise InputError("It is empty. Download it again.")
     widths = pd.Series(list(map(len, rows.values())), index=list(rows))
@@ -127,7 +106,7 @@ def _from_workbook(data: bytes) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     sheets = []
-    with _damage_reported("a workbook"):
+    with damage_reported("a workbook"):
         if data.startswith(b"PK"):
             _check_archive(data)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -142,17 +121,13 @@ def _from_workbook(data: bytes) -> list[Sheet]:
 
 def _check_archive(data: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.infolist()
-        _limit(sum(member.file_size for member in members), MAX_UNPACKED_BYTES, "bytes unpacked")
         if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(
-                "It is an archive, but not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
-            )
+            raise InputError("It is not an xlsx workbook. Save it as xlsx or CSV.")
         cells = 0
-        for member in members:
+        for member in archive.infolist():
             with archive.open(member) as content:
                 cells += _extent(content)
-            _limit(cells, MAX_CELLS, "cells")
+            require_within(cells, MAX_CELLS, "cells")
 
 
 def _extent(sheet: IO[bytes]) -> int:
@@ -174,12 +149,12 @@ def _column_number(letters: bytes) -> int:
 def _from_parquet(data: bytes) -> Sheet:
     from pyarrow import parquet
 
-    with _damage_reported("Parquet"):
+    with damage_reported("Parquet"):
         file = parquet.ParquetFile(io.BytesIO(data))
         about = file.metadata
         _limit_shape(about.num_rows, about.num_columns)
         unpacked = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
-        _limit(unpacked, MAX_UNPACKED_BYTES, "bytes unpacked")
+        require_within(unpacked, sources.MAX_UNPACKED_BYTES, "bytes unpacked")
         frame = file.read().to_pandas()
     return _from_frame(frame)
 
@@ -209,7 +184,7 @@ def _as_cells(frame: pd.DataFrame) -> pd.DataFrame:
     return cells[(cells != "").any(axis=1)]
 
 
-def _as_cell(value: Any) -> Cell:
+def _as_cell(value: object) -> Cell:
     if isinstance(value, float):
         return value
     if isinstance(value, str):

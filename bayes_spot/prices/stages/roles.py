@@ -1,248 +1,207 @@
-"""Choosing the sheet, the rows and the columns that hold one side's prices."""
+"""Which columns of a table are one side's dates, its times of day and its prices."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.cells import headers
-from bayes_spot.prices.cells.dates import parse_clocks, parse_dates
-from bayes_spot.prices.cells.headers import fold, says
-from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
-from bayes_spot.prices.options import Selection, listed, quoted
-from bayes_spot.prices.stages.grids import Sheet
-from bayes_spot.prices.stages.tables import Table, find_table
+from bayes_spot.prices.cells.dates import parse_clocks, period_numbers
+from bayes_spot.prices.cells.headers import fold, prefer, says
+from bayes_spot.prices.options import Account, Selection, quoted
+from bayes_spot.prices.stages.tables import Table
 
-_SAMPLE = 50
-
-
-def choose_table(sheets: list[Sheet], wanted: Selection) -> Table:
-    """The table in the named sheet, or in the only sheet that has daily prices for this side."""
-    flag = wanted.flag("sheet")
-    if wanted.sheet is not None:
-        if not any(sheet.name for sheet in sheets):
-            raise InputError(f"It is not a workbook, so it has no sheets. Leave out {flag}.")
-        names = [sheet.name for sheet in sheets]
-        sheets = [sheets[_only(_matching(wanted.sheet, names), wanted.sheet, names, "sheet", flag)]]
-    tables = [table for sheet in sheets if (table := find_table(sheet))]
-    if not tables:
-        sample = next((sheet.cells.iloc[:2] for sheet in sheets if len(sheet.cells)), None)
-        shown = [] if sample is None else [cell for cell in sample.to_numpy().flat if cell != ""]
-        raise InputError(
-            "No column of dates with prices beside it was found"
-            + (f" (it starts with {listed(map(quoted, shown), 6)})" if shown else "")
-            + ". Give one row for each day or period, with dates such as 2024-01-31."
-        )
-    tables = _prefer(
-        tables,
-        lambda table: not table.sheet.hidden,
-        lambda table: wanted.column is None or bool(_matching(wanted.column, table.labels)),
-        _is_daily,
-        lambda table: says(headers.SIDE[wanted.side], " ".join([table.sheet.name, *table.names])),
-    )
-    if len(tables) > 1:
-        found = listed(quoted(table.sheet.name) for table in tables)
-        raise InputError(f"Several sheets hold prices: {found}. Choose one with {flag}.")
-    return tables[0]
+# The last period of a day of hours, half hours, quarters or five minutes, from 0 or from 1.
+_LAST_PERIODS = {23, 24, 25, 47, 48, 49, 50, 95, 96, 99, 100, 287, 288, 299, 300}
+_ROWS_TO_SHOW_A_COUNTER = 10
 
 
-def filter_rows(table: Table, wanted: Selection) -> Table:
-    """The table with only the rows that meet the side's conditions."""
-    flag = wanted.flag("where")
-    for name, value in wanted.where:
-        place = _named(table, name, flag)
-        cells = table.body[place]
-        distinct = cells.unique()
-        matches = [cell for cell in distinct if fold(cell) == fold(value)]
-        if not matches:
-            close_first = sorted(distinct, key=lambda cell: fold(value) not in fold(cell))
-            raise InputError(
-                f"No row has {quoted(value)} under {quoted(table.names[place])}. "
-                f"Give {flag} one of: {listed(map(quoted, close_first), 40)}."
+@dataclass(frozen=True, eq=False)
+class Roles:
+    """Places in a table. A `clock` has times of day, and `counters` number a day's periods."""
+
+    table: Table
+    date: int
+    price: int
+    clock: int | None = None
+    counters: tuple[int, ...] = ()
+
+    @property
+    def timing(self) -> list[int]:
+        """The columns that say when a price is for."""
+        return [at for at in (self.date, self.clock, *self.counters) if at is not None]
+
+
+def assign_roles(
+    table: Table, wanted: Selection, account: Account, *, shared: bool
+) -> Roles | None:
+    """In a table `shared` by both sides, a column has to name its side, and there may be none."""
+    side = wanted.side
+    across = _periods_across(table)
+    if wanted.column is not None:
+        price = table.find_column(wanted.column, wanted.option("column"), table.holds_numbers)
+        if price in across:
+            account.warnings.append(
+                f"{quoted(table.labels[price])} is one slice of each day. "
+                f"Leave out {wanted.option('column')} for the mean of the whole day."
             )
-        table = replace(table, body=table.body[cells.isin(matches)])
-    return table
+    elif (
+        across
+        and not (shared and side == "gas" and not wanted.where)
+        and not any(headers.is_just(side, name) for name in table.names)
+    ):
+        table = _melted(table, across)
+        price = len(table.names) - 1
+    elif (evident := _evident_price(table, wanted, shared=shared)) is None:
+        return None
+    else:
+        price, label = evident, table.labels[evident]
+        if headers.names_other_side(table.names[price], side) or headers.names_amount(label):
+            account.warnings.append(
+                f"{quoted(label)} was read as the {side} price. Check that it is one and that the "
+                f"files are not swapped, or confirm it with {wanted.option('column', label)}."
+            )
+    date = _date_column(table, wanted)
+    if price == date:
+        raise InputError(f"{wanted.option('column')} names the dates. Name the price column.")
+    if table.body[date].duplicated().mean() < 0.5:
+        return Roles(table, date, price)
+    return Roles(table, date, price, *_time_columns(table, date, price))
 
 
-def choose_date_column(table: Table, wanted: Selection) -> int:
+def _date_column(table: Table, wanted: Selection) -> int:
     """The named column, or the one that says when each price's period starts, locally."""
-    flag = wanted.flag("date-column")
+    choice = wanted.option("date_column")
     if wanted.date_column is not None:
-        return _named(table, wanted.date_column, flag, lambda place: place in table.date_columns)
-    names = table.names
-    places = _prefer(
-        table.date_columns,
-        lambda place: not says(headers.BOOKKEEPING_DATE, names[place]),
-        lambda place: not says(headers.UTC, names[place]),
-        lambda place: not says(headers.PERIOD_END, names[place]),
-        lambda place: _is_daily(table, place),
-    )
+        return table.find_column(wanted.date_column, choice, lambda at: at in table.date_columns)
+    places = prefer(_local_starts(table, list(table.date_columns)), table.is_daily)
     if any(not table.body[place].equals(table.body[places[0]]) for place in places[1:]):
-        places = _prefer(places, lambda place: fold(names[place]) == "date")
+        places = prefer(places, lambda place: fold(table.names[place]) == "date")
         if len(places) > 1:
             raise InputError(
-                f"Several columns hold dates: {_labels(table, places)}. Choose one with {flag}."
+                f"Several columns hold dates: {table.describe(places)}. Choose one with {choice}."
             )
     return places[0]
 
 
-def find_time_column(table: Table) -> int | None:
-    """A column of clock times or of period numbers, which goes with a column of plain dates."""
-
-    def holds_clocks(place: int) -> bool:
-        return parse_clocks(_sample(table, place))["minute"].notna().mean() > 0.5
-
-    def holds_periods(place: int) -> bool:
-        label = table.labels[place]
-        if not says(headers.PERIOD, label) or says(headers.PRICE, label):
-            return False
-        return period_numbers(_sample(table, place)).notna().mean() > 0.5
-
-    others = [place for place in table.body if place not in table.date_columns]
-    places = [place for place in others if holds_clocks(place) or holds_periods(place)]
-    places = _prefer(places, lambda place: not says(headers.PERIOD_END, table.names[place]))
-    return places[0] if places else None
-
-
-def period_numbers(cells: pd.Series) -> pd.Series:
-    """The number of each period of the day, from cells such as 7, H07 or "06 - 07"."""
-    pattern = re.compile(r"[a-z ]*(\d{1,3})(?: ?[-–] ?\d\d?)?")
-    matches = {cell: pattern.fullmatch(fold(cell)) for cell in cells.unique()}
-    return cells.map({cell: int(match[1]) for cell, match in matches.items() if match}).astype(
-        float
+def _local_starts(table: Table, places: list[int]) -> list[int]:
+    return prefer(
+        places,
+        lambda place: not says(headers.BOOKKEEPING_DATE, table.names[place]),
+        lambda place: not says(headers.UTC, table.names[place]),
+        lambda place: not headers.names_ends(table.names[place]),
     )
 
 
-def choose_price_column(table: Table, wanted: Selection, *, shared: bool) -> int | None:
-    """The named column, or the only one that can be this side's price.
+def _time_columns(table: Table, date: int, price: int) -> tuple[int | None, tuple[int, ...]]:
+    """The clock and the counters that tell apart the rows of one date."""
 
-    In a table `shared` by both sides, a column has to name its side, and there may be none.
-    """
-    flag = wanted.flag("column")
-    if wanted.column is not None:
-        return _named(table, wanted.column, flag, lambda place: _holds_numbers(table, place))
+    def is_clock(place: int) -> bool:
+        minutes = parse_clocks(table.sample(place))["minute"]
+        bookkeeping = says(headers.BOOKKEEPING_DATE, table.names[place])
+        return minutes.notna().mean() > 0.5 and minutes.nunique() > 1 and not bookkeeping
 
-    def names_side(place: int) -> bool:
-        return says(headers.SIDE[wanted.side], table.labels[place])
+    def is_counter(place: int) -> bool:
+        numbers = period_numbers(table.sample(place))
+        return numbers.notna().mean() > 0.5 and not says(headers.PRICE, table.labels[place])
 
-    def may_be_price(place: int) -> bool:
-        label = re.sub(r"day.ahead|actual day", "", table.labels[place], flags=re.IGNORECASE)
-        other = says(headers.NOT_A_PRICE, label) or _counts_rows(table, place)
-        return says(headers.PRICE, label) or not other
+    def fills_each_day(place: int) -> bool:
+        numbers = period_numbers(table.body[place])
+        each = numbers.groupby(table.body[date].to_numpy()).nunique().median()
+        whole = numbers.max() in _LAST_PERIODS and each > 0.9 * numbers.max()
+        return whole and not says(headers.SERIES, table.labels[place])
 
-    taken = {*table.date_columns, find_time_column(table)}
-    taken |= {_named(table, name, wanted.flag("where")) for name, _ in wanted.where}
-    free = [place for place in table.body if place not in taken]
-    bare = [at for at in free if headers.SIDE[wanted.side].fullmatch(fold(table.names[at]))]
-    numeric = [place for place in free if place in bare or _holds_numbers(table, place)]
-    places = _prefer(numeric, may_be_price, lambda place: place in bare)
-    if shared and not (wanted.where or says(headers.SIDE[wanted.side], table.sheet.name)):
-        places = _prefer(list(filter(names_side, numeric)), may_be_price, lambda at: at in bare)
-        if not places:
+    others = [place for place in table.body if place not in (date, price)]
+    numbered = list(filter(is_counter, others))
+    counters = [place for place in numbered if says(headers.PERIOD, table.labels[place])]
+    clocks = [at for at in others if is_clock(at) and not (counters and at in table.date_columns)]
+    if clocks:
+        return _local_starts(table, clocks)[0], tuple(counters)
+    return None, (*counters, *[at for at in numbered if at not in counters and fills_each_day(at)])
+
+
+def _periods_across(table: Table) -> list[int]:
+    """The columns that are headed by the periods of a day, if there is a day's worth."""
+    names = pd.Series(table.names).drop(list(table.date_columns))
+    clocks, numbers = parse_clocks(names)["minute"].dropna(), period_numbers(names).dropna()
+    if clocks.nunique() >= min(_LAST_PERIODS):
+        return list(clocks.index)
+    whole = numbers.max() in _LAST_PERIODS and numbers.nunique() >= numbers.max()
+    return list(numbers.index) if whole else []
+
+
+def _melted(table: Table, across: list[int]) -> Table:
+    """A row for each of these columns' cells, under the last two columns: period and price."""
+    kept = [place for place in table.body if place not in across]
+    body = table.body[kept].iloc[np.arange(len(table.body)).repeat(len(across))]
+    headings = np.array([table.names[place] for place in across], dtype=object)
+    body = body.assign(
+        period=np.tile(headings, len(table.body)), price=table.body[across].to_numpy().ravel()
+    )
+    period = "period ending" if headers.names_ends(headings[0]) else "period"
+    added = (period, f"{headings[0]} to {headings[-1]}")
+    return replace(
+        table,
+        body=body.astype(object).set_axis(range(len(kept) + 2), axis=1),
+        names=(*(table.names[place] for place in kept), *added),
+        labels=(*(table.labels[place] for place in kept), *added),
+        date_columns=tuple(kept.index(place) for place in table.date_columns),
+    )
+
+
+def _evident_price(table: Table, wanted: Selection, *, shared: bool) -> int | None:
+    """The only column that can be this side's price, by its name and by its values."""
+    side, labels = wanted.side, table.labels
+    taken = {table.find_column(name, wanted.option("where")) for name, _ in wanted.where}
+    free = [place for place in table.body if place not in {*taken, *table.date_columns}]
+    bare = [place for place in free if headers.SIDE[side].fullmatch(fold(table.names[place]))]
+    numeric = bare or list(filter(table.holds_numbers, free))
+    if shared and not (wanted.where or says(headers.SIDE[side], table.sheet.name)):
+        numeric = [place for place in numeric if says(headers.SIDE[side], labels[place])]
+        if not numeric:
             return None
-    if not places:
+    if not numeric:
         raise InputError(
-            f"No column holds prices. The columns are {_labels(table, list(table.body))}. "
-            f"Name one with {flag} to see which cell is at fault."
+            f"No column holds prices. The columns are {table.describe(list(table.body))}. "
+            f"Name one with {wanted.option('column')} to see which cell is at fault."
         )
-    ours = _prefer(
-        places, lambda place: not headers.names_other_side(table.names[place], wanted.side)
-    )
-    if len(ours) > 1:
-        raise InputError(
-            f"Several columns could be the {wanted.side} price: {_labels(table, ours)}. "
-            f"Choose one with {flag}."
-        )
-    return ours[0]
-
-
-def neighbouring_cells(table: Table) -> Iterator[Cell]:
-    """A sample of every column's cells, as evidence of how the table writes numbers."""
-    for place in table.body:
-        if place not in table.date_columns:
-            yield from _sample(table, place)
-
-
-def _prefer[T](options: Sequence[T], *tests: Callable[[T], object]) -> list[T]:
-    """Narrow the options by each test in turn, passing over a test that none meets."""
-    left = list(options)
-    for test in tests:
-        if len(left) > 1:
-            left = list(filter(test, left)) or left
-    return left
-
-
-def _matching(text: object, names: Sequence[str]) -> list[int]:
-    """The places of the names that match most closely: exactly, in any case, or in part."""
-    wanted = fold(text)
-    return _prefer(
-        [place for place, name in enumerate(names) if wanted and wanted in fold(name)],
-        lambda place: wanted in (fold(names[place]), headers.without_unit(names[place])),
-        lambda place: wanted == fold(names[place]),
-        lambda place: text == names[place],
-    )
-
-
-def _named(table: Table, text: str, flag: str, *tie_breaks: Callable[[int], bool]) -> int:
-    if number := re.fullmatch(r"#(\d{1,5})", str(text)):
-        places = [place for place in table.body if place + 1 == int(number[1])]
-    else:
-        places = _matching(text, table.names) or _matching(text, table.labels)
-    return _only(_prefer(places, *tie_breaks), text, table.labels, "column", flag)
-
-
-def _only(places: list[int], text: str, names: Sequence[str], what: str, flag: str) -> int:
-    if len(places) == 1:
+    amounts = [place for place in numeric if headers.names_amount(labels[place])]
+    named = [
+        place
+        for place in numeric
+        if place not in amounts
+        and (says(headers.PRICE, labels[place]) or says(headers.SIDE[side], labels[place]))
+    ]
+    places = [place for place in numeric if place in named or not _counts(table, place)]
+    if len(numeric) > 1:
+        # Some publishers head a price "MW", so that word rules a column out only beside a price.
+        places = [
+            place
+            for place in places
+            if place not in amounts or not (named or says(headers.AMOUNT, labels[place]))
+        ]
+        ours = [at for at in places if not headers.names_other_side(table.names[at], side)]
+        places = ours if len(ours) == 1 and ours[0] in named else places
+    if len(places) == 1 and (len(numeric) == 1 or places[0] not in amounts):
         return places[0]
-    if places:
-        found = _distinguished(names, places)
-        raise InputError(f"Several {what}s match {quoted(text)}: {found}. Give {flag} just one.")
-    found = listed(map(quoted, names), 40)
-    raise InputError(f"No {what} matches {quoted(text)}. Give {flag} one of: {found}.")
-
-
-def _labels(table: Table, places: list[int]) -> str:
-    return _distinguished(table.labels, places)
-
-
-def _distinguished(names: Sequence[str], places: list[int]) -> str:
-    """The names at these places, with the number to ask for where a name is used twice."""
-    return listed(
-        (quoted(names[at]) + f" (as '#{at + 1}')" * (names.count(names[at]) > 1) for at in places),
-        40,
+    raise InputError(
+        f"{'Several columns' if places else 'Only counters or amounts'} could be the {side} "
+        f"price: {table.describe(numeric)}. Choose one with {wanted.option('column')}."
     )
 
 
-def _sample(table: Table, place: int) -> pd.Series:
-    """Filled cells from all the way down a column."""
-    cells = table.body[place].to_numpy()
-    for stride in (len(cells) // _SAMPLE + 1, 1):
-        distinct = pd.unique(cells[::stride])
-        if filled := [cell for cell in distinct[: 2 * _SAMPLE] if not is_missing(cell)]:
-            break
-    return pd.Series(filled, dtype=object)
-
-
-def _holds_numbers(table: Table, place: int) -> bool:
-    sample = _sample(table, place)
-    return place not in table.date_columns and 0 < len(sample) <= 2 * sum(map(is_numeric, sample))
-
-
-def _counts_rows(table: Table, place: int) -> bool:
-    """Whether the column is an unnamed row number, as pandas and R write."""
-    unnamed = fold(table.names[place]) in (f"column {place + 1}", "index", "#")
-    return unnamed and place == 0 and all(fold(cell).isdigit() for cell in _sample(table, place))
-
-
-def _is_daily(table: Table, place: int | None = None) -> bool:
-    """Whether the dates move by less than a week at a time."""
-    cells = table.body[table.date_columns[0] if place is None else place]
-    try:
-        days = parse_dates(cells.drop_duplicates().iloc[:2000]).stamps["day"]
-    except InputError:
+def _counts(table: Table, place: int) -> bool:
+    """Whether the column numbers rows or periods, or is a flag: whole numbers, named or in step."""
+    if not all(re.fullmatch(r"\d+(?:[.,]0)?", fold(cell)) for cell in table.sample(place)):
+        return False
+    name = fold(table.names[place])
+    if says(headers.COUNTER, name) or says(headers.PERIOD, name) or name == "column 1":
         return True
-    return days.drop_duplicates().sort_values().diff().median() < pd.Timedelta(weeks=1)
+    values = pd.to_numeric(table.body[place].iloc[:1000], errors="coerce").dropna()
+    steps = values.diff().dropna()
+    in_step = steps.isin([0, *steps[steps != 0].mode()[:1]]).mean() > 0.7 or values.nunique() <= 2
+    return len(values) >= _ROWS_TO_SHOW_A_COUNTER and in_step

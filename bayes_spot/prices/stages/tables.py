@@ -1,68 +1,166 @@
-"""Finding the table in a grid: below the titles, under its header and units."""
+"""Finding the tables in a grid: below their titles, under their headers and units."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.cells import headers
-from bayes_spot.prices.cells.dates import is_date
+from bayes_spot.prices.cells.dates import is_date, parse_dates
+from bayes_spot.prices.cells.headers import fold, matching, prefer, says
 from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
+from bayes_spot.prices.options import listed, quoted
 from bayes_spot.prices.stages.grids import Sheet
 
 _SEARCHED_ROWS = 300
 _SEARCHED_COLUMNS = 100
+_SAMPLE = 50
 
 type _Row = list[Cell]
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The rows from the first dated one on. Columns are known by their place.
+    """The rows under a header. Columns are known by their place.
 
-    `names` come from the header, and `labels` add what stands under it, such as units.
+    `names` come from the header, and `labels` add what stands under it, such as units. `asides`
+    are the rows above the header and after the last date. `joined` sheets gave further rows.
     """
 
     sheet: Sheet
     body: pd.DataFrame
     names: tuple[str, ...]
     labels: tuple[str, ...]
-    date_columns: tuple[int, ...]
+    date_columns: tuple[int, ...] = ()
+    title: str = ""
+    asides: tuple[int | str, ...] = ()
+    joined: tuple[Sheet, ...] = ()
+
+    def find_column(self, text: str, option: str, *tie_breaks: Callable[[int], bool]) -> int:
+        """The column that the user gave `option`: by name, a unique part of one, or as "#3"."""
+        if number := re.fullmatch(r"#(\d{1,5})", str(text)):
+            places = [place for place in self.body if place + 1 == int(number[1])]
+        else:
+            places = prefer(matching(text, self.names) or matching(text, self.labels), *tie_breaks)
+        if len(places) == 1:
+            return places[0]
+        found = self.describe(places or list(self.body))
+        raise InputError(
+            f"Several columns match {quoted(text)}: {found}. Give {option} just one."
+            if places
+            else f"No column matches {quoted(text)}. Give {option} one of: {found}."
+        )
+
+    def describe(self, places: Sequence[int]) -> str:
+        """These columns' labels, with the number to ask for where a label would not do."""
+        labels = self.labels
+        unfit = [labels.count(x) > 1 or len(x) > 80 or self.sheet.garbled for x in labels]
+        return listed((quoted(labels[at]) + f" (as '#{at + 1}')" * unfit[at] for at in places), 100)
+
+    def sample(self, place: int) -> pd.Series:
+        """Filled cells from all the way down a column."""
+        cells = self.body[place].to_numpy()
+        # An even stride could fall on the same quarter of every hour.
+        spread = np.random.default_rng(0).integers(len(cells), size=_SAMPLE)
+        for chosen in (cells[spread], cells):
+            if filled := [c for c in pd.unique(chosen)[: 2 * _SAMPLE] if not is_missing(c)]:
+                break
+        return pd.Series(filled, dtype=object)
+
+    def samples(self) -> Iterator[Cell]:
+        """A sample of every column's cells, as evidence of how the table writes numbers."""
+        for place in self.body:
+            if place not in self.date_columns:
+                yield from self.sample(place)
+
+    def holds_numbers(self, place: int) -> bool:
+        """Whether most of the column's filled cells are numbers, and not dates."""
+        cells = self.sample(place)
+        return place not in self.date_columns and 0 < len(cells) <= 2 * sum(map(is_numeric, cells))
+
+    def is_daily(self, place: int | None = None) -> bool:
+        """Whether there are several rows, whose dates move by less than a week at a time."""
+        cells = self.body[self.date_columns[0] if place is None else place]
+        try:
+            days = parse_dates(cells.drop_duplicates().iloc[:2000]).stamps["day"]
+        except InputError:
+            return True
+        step = days.drop_duplicates().sort_values().diff().median()
+        if pd.isna(step):
+            return place is None and sum(is_date(cell, numeric=True) for cell in cells[:9]) > 1
+        return step < pd.Timedelta(weeks=1)
+
+    def with_rows_placed(self) -> Table:
+        """The table with rows that say where they are from, as in "7 of march.csv"."""
+        of = f" of {self.sheet.place}"
+        body = self.body.set_axis(self.body.index.astype(str) + of)
+        return replace(self, body=body, asides=tuple(f"{row}{of}" for row in self.asides))
 
 
-def find_table(sheet: Sheet) -> Table | None:
-    """The table of dates and numbers in the sheet, if it has one."""
-    rows: list[_Row] = sheet.cells.iloc[:_SEARCHED_ROWS].to_numpy().tolist()
-    dated = _date_columns(rows, numeric=False) or _date_columns(rows, numeric=True)[:1]
-    if not dated:
-        return None
-    if sheet.header is not None:
-        start, top = 0, [list[Cell](sheet.header)]
-    else:
-        if (first := _first_row(rows, dated[0])) is None:
-            return None
-        start = first
-        top = _header_rows(rows[:start], rows[start:], dated[0])
-        if top and sheet.widths is not None:
-            top[0] = _aligned(top[0], sheet, sheet.cells.index[start - len(top)], start, dated[0])
-    names, labels = _headings(top, sheet)
-    serials = [
-        place
-        for place in _date_columns(rows[start:], numeric=True)
-        if headers.says(headers.DATE, names[place])
-        and not headers.says(headers.PRICE, names[place])
+def find_tables(sheet: Sheet) -> list[Table]:
+    """The tables of dates and numbers in the sheet, one under another.
+
+    If they differ and cover the same dates, as prices and volumes do, each is a sheet of its own,
+    named by its title.
+    """
+    sheet = _with_dates_joined(sheet)
+    if (whole := _find_table(sheet)) is None:
+        return []
+    if not (breaks := _breaks(whole)):
+        return [whole]
+    cuts = pairwise([0, *sheet.cells.index.get_indexer(breaks), None])
+    pieces = [_find_table(replace(sheet, cells=sheet.cells.iloc[a:b])) for a, b in cuts]
+    tables = [replace(table, sheet=sheet) for table in pieces if table]
+    if len(tables) < len(pieces):
+        return [whole]
+    dates = pd.concat([table.body[table.date_columns[0]].drop_duplicates() for table in tables])
+    overlap = any(is_date(cell, numeric=True) for cell in dates[dates.duplicated()])
+    untitled = not any(table.title for table in tables[1:])
+    if not overlap or (untitled and len({table.labels for table in tables}) == 1):
+        return tables
+    names = [f"{sheet.name} {table.title or ' '.join(table.names)}".strip() for table in tables]
+    return [
+        replace(table, sheet=replace(sheet, name=name, packed=False))
+        for table, name in zip(tables, names, strict=True)
     ]
-    body = sheet.cells.iloc[start:]
-    return Table(sheet, body, names, labels, tuple(sorted({*dated, *serials})))
+
+
+def _find_table(sheet: Sheet) -> Table | None:
+    rows: list[_Row] = sheet.cells.iloc[:_SEARCHED_ROWS].to_numpy().tolist()
+    written = _date_columns(rows, numeric=False)
+    if not (dated := written or _date_columns(rows, numeric=True)[:1]):
+        return None
+    if (start := 0 if sheet.header is not None else _first_row(rows, dated[0])) is None:
+        return None
+    table = _table_from(sheet, rows, start, dated[0])
+    if not written and headers.names_amount(table.labels[dated[0]]):  # 45000 MW is no Excel date
+        return None
+    named = [
+        place
+        for place, name in enumerate(table.names)
+        if says(headers.DATE, name) and not says(headers.PRICE, name) and place not in dated
+    ]
+    serials = named and set(named) & set(_date_columns(rows[start:], numeric=True))
+    cells = table.body[dated[0]].to_numpy()[::-1]
+    closing = next(at for at, cell in enumerate(cells) if is_date(cell, numeric=True))
+    return replace(
+        table,
+        date_columns=tuple(sorted({*dated, *serials})),
+        asides=(*table.asides, *table.body.index[len(cells) - closing :]),
+    )
 
 
 def find_undated_table(sheet: Sheet) -> Table | None:
     """The table of numbers in the sheet, whatever its rows are called."""
     rows: list[_Row] = sheet.cells.iloc[:_SEARCHED_ROWS].to_numpy().tolist()
     if sheet.header is not None:
-        return Table(sheet, sheet.cells, *_headings([list(sheet.header)], sheet), ())
+        return _table_from(sheet, rows, 0, None)
     priced = [at for at, row in enumerate(rows) if any(map(is_numeric, row))]
     if not priced:
         return None
@@ -74,17 +172,69 @@ def find_undated_table(sheet: Sheet) -> Table | None:
     start = named.index(max(named)) if any(named) else 0
     while start < len(named) and named[start]:
         start += 1
-    top = _header_rows(rows[:start], rows[start:], 0)
-    if top and sheet.widths is not None:
-        top[0] = _aligned(top[0], sheet, sheet.cells.index[start - len(top)], start, 0)
-    return Table(sheet, sheet.cells.iloc[start:], *_headings(top, sheet), ())
+    return _table_from(sheet, rows, start, None)
 
 
-def _headings(top: list[_Row], sheet: Sheet) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _table_from(sheet: Sheet, rows: list[_Row], start: int, dates: int | None) -> Table:
+    """The table whose body begins at `start`, with its `dates` in that column if it has any."""
+    if sheet.header is not None:
+        top, above = [list[Cell](sheet.header)], 0
+    else:
+        top = _header_rows(rows[:start], rows[start:], dates or 0)
+        above = start - len(top)
+        if top and sheet.widths is not None:
+            top[0] = _aligned(top[0], sheet, sheet.cells.index[above], start, dates)
     texts = [[_text(row[place]) for row in top] or [""] for place in sheet.cells]
     labels = [" ".join(filter(None, stack)) or f"column {at + 1}" for at, stack in enumerate(texts)]
     names = [stack[0] or label for stack, label in zip(texts, labels, strict=True)]
-    return tuple(names), tuple(labels)
+    title = " ".join(map(_text, rows[above - 1])).strip() if above else ""
+    asides = tuple(sheet.cells.index[:above])
+    return Table(sheet, sheet.cells.iloc[start:], tuple(names), tuple(labels), (), title, asides)
+
+
+def _with_dates_joined(sheet: Sheet) -> Sheet:
+    """Where a header names a year, a month and a day, put the whole date under the day."""
+
+    def whole(year: Cell, month: Cell, day: Cell) -> Cell:
+        y, m, d = (_text(part).removesuffix(".0") for part in (year, month, day))
+        if not re.fullmatch(r"\d\d?", d):
+            return day
+        return f"{y}-{m}-{d}" if m.isdigit() else f"{d} {m} {y}"
+
+    rows = sheet.cells.iloc[:30].to_numpy().tolist()
+    for row in [sheet.header] if sheet.header else rows:
+        names = [re.sub(r"^(?:delivery|trade|opr)[ _]?", "", fold(cell)) for cell in row]
+        found = [
+            [at for at, name in enumerate(names) if words.fullmatch(name)]
+            for words in headers.YEAR_MONTH_DAY
+        ]
+        if all(len(places) == 1 for places in found) and not _date_columns(rows, numeric=False):
+            parts = (sheet.cells[places[0]] for places in found)
+            cells = sheet.cells.copy()
+            cells[found[2][0]] = pd.Series(list(map(whole, *parts)), cells.index, dtype=object)
+            return replace(sheet, cells=cells)
+    return sheet
+
+
+def _breaks(table: Table) -> list[int]:
+    """The rows that begin a further table: each is the first of undated rows that hold a header."""
+    dates = table.date_columns[0]
+    cells = table.body[dates]
+    words = [
+        c for c in cells.unique() if isinstance(c, str) and not (c[:1].isdigit() or is_date(c))
+    ]
+    undated = cells.isin(words)
+    if table.sheet.header is not None or not undated.any():
+        return []
+    breaks = []
+    for _, run in table.body[undated].groupby((~undated).cumsum()[undated]):
+        for row in run.to_numpy():
+            names = [cell for cell in row if not (is_missing(cell) or is_numeric(cell))]
+            dated = row[dates] == table.names[dates] or any(says(headers.DATE, n) for n in names)
+            if dated and sum(cell != "" for cell in row) > 1 and cells.index[-1] != run.index[-1]:
+                breaks.append(run.index[0])
+                break
+    return breaks
 
 
 def _date_columns(rows: list[_Row], *, numeric: bool) -> list[int]:
@@ -113,7 +263,10 @@ def _first_row(rows: list[_Row], dates: int) -> int | None:
         return None
     while start > 0 and is_data(rows[start - 1]):
         start -= 1
-    return start
+    # pandas heads unnamed columns 0, 1, ..., and some publishers head the hours 1, 2, ...
+    heads = [_text(cell) for cell in rows[start] if cell != ""]
+    counted = heads in ([str(at + first) for at in range(len(heads))] for first in (0, 1))
+    return start + (counted and rows[start][dates] == "" and (start == 0 or len(heads) > 1))
 
 
 def _header_rows(above: list[_Row], body: list[_Row], dates: int) -> list[_Row]:
@@ -131,8 +284,8 @@ def _header_rows(above: list[_Row], body: list[_Row], dates: int) -> list[_Row]:
         row, upper = above[top], above[naming[-1]]
         units = all(headers.is_unit(_text(row[place])) for place in named(row))
         corner = _text(row[dates])
-        under_dates = headers.says(headers.DATE, _text(upper[dates]))
-        if headers.says(headers.DATE, corner) and not under_dates and not units:
+        under_dates = says(headers.DATE, _text(upper[dates]))
+        if says(headers.DATE, corner) and not under_dates and not units:
             break
         if not units and not (under_dates and (not corner or headers.is_unit(corner))):
             break
@@ -140,17 +293,20 @@ def _header_rows(above: list[_Row], body: list[_Row], dates: int) -> list[_Row]:
     return [row if at == 0 or named(row) else [""] * len(row) for at, row in enumerate(above[top:])]
 
 
-def _aligned(header: _Row, sheet: Sheet, line: int, start: int, dates: int) -> _Row:
+def _aligned(header: _Row, sheet: Sheet, line: int, start: int, dates: int | None) -> _Row:
     """The header over its columns. Refuse rows whose numbers were split at their commas."""
     assert sheet.widths is not None
     width = sheet.widths[line]
     body = sheet.cells.iloc[start:]
     spilt = body[(body.iloc[:, width:] != "").any(axis=1)]
     first = _text(header[0])
-    if len(spilt) and dates == 0 and any(headers.says(s, first) for s in headers.SIDE.values()):
+    if len(spilt) and dates == 0 and any(says(s, first) for s in headers.SIDE.values()):
         header, width = ["", *header[:-1]], width + 1  # R leaves its row names out of the header
     for row, *cells in spilt.itertuples():
-        if any(map(is_numeric, cells[width:])):
+        if not any(map(is_numeric, cells)) and any(says(headers.DATE, cell) for cell in cells):
+            break  # the header of a wider table
+        dated = dates is None or is_date(cells[dates], numeric=True)
+        if dated and any(map(is_numeric, cells[width:])):
             raise InputError(
                 f"Row {row} has more cells than the header's {width}, so its prices cannot be "
                 "told apart. Put numbers that hold the separator in quotes, or name every column."

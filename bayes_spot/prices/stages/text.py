@@ -6,9 +6,9 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from itertools import islice
-from typing import Any
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.cells.dates import is_date
@@ -25,6 +25,8 @@ _SEPARATORS = ("\t", ";", "|", ",")
 _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_LINES = 200
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\x00]")
+# What other scripts come to in Windows-1252, where two accents in a row are the most to expect.
+_GARBLED = re.compile(r"[ƒ†‡ˆ‰]|[^\x00-\x7f€\xa0]{3}|[a-z][¹³¿±¶¼¾][a-z]")
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
@@ -40,12 +42,23 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     return _INVISIBLE.sub("", text)
 
 
+def is_garbled(data: bytes, encoding: str | None) -> bool:
+    """Whether the top of a file that is not Unicode seems to be in another code page."""
+    top = data[:2000].rpartition(b"\n")[0]
+    read = decode(top, encoding)
+    suspect = "\ufffd" in read or (encoding is None and _GARBLED.search(read))
+    return bool(suspect) and 0 not in top and read != decode(top, "ascii")
+
+
 def require_table(text: str) -> str:
     """The text, unless it is plainly something other than rows of cells."""
     if len(re.findall("[\x01-\x08\x0e-\x19]", text[:2000])) > 10 or text.startswith("%PDF"):
         raise InputError("It is not a table. Give a CSV, TSV, xlsx, xls or Parquet file.")
-    if re.match(r'\s*(<[!?a-z][^>]*>\s*<|\[?\s*\{\s*")', text[:2000], re.IGNORECASE):
-        raise InputError("It holds a web page, XML or JSON. Download the prices as CSV or Excel.")
+    if re.match(r'\s*(<[!?a-z][^>]*>\s*<|\[?\s*\{\s*"|\[\s*\[)', text[:2000], re.IGNORECASE):
+        raise InputError(
+            "It holds a web page, XML or JSON. Download the prices as CSV or Excel, "
+            "or load them with pandas and save them as CSV."
+        )
     return text
 
 
@@ -69,9 +82,10 @@ def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     lines = io.StringIO(text, newline=None).readlines()
     if separator == _SPACES:
         lines = [line.strip() for line in lines]
+    read = partial(csv.reader, delimiter=separator, skipinitialspace=True)
     start = 0
     while start < len(lines):
-        reader = _reader((lines[at] for at in range(start, len(lines))), separator, strict=True)
+        reader = read((lines[at] for at in range(start, len(lines))), strict=True)
         done = start
         try:
             for row in reader:
@@ -82,9 +96,5 @@ def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         except csv.Error:
             # A stray quote would swallow the lines after it, so take its line alone.
             line = lines[done][: csv.field_size_limit()]
-            yield done + 1, [cell.strip() for cell in next(_reader([line], separator))]
+            yield done + 1, [cell.strip() for cell in next(read([line]))]
             start = done + 1
-
-
-def _reader(lines: Iterable[str], separator: str, *, strict: bool = False) -> Any:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)

@@ -1,168 +1,262 @@
-"""One side's daily prices from a table."""
+"""A table's cells to timed prices: one row for each, with the local start of its period.
+
+The columns are the `day`, the `minute` of that day, the `offset` from UTC in minutes, the `price`,
+and the `row` as messages call it. The minute and the offset are NaN where the file gives none. The
+index is the place in the table's body.
+"""
 
 from __future__ import annotations
 
 import re
-from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, option
 from bayes_spot.prices.cells import headers
-from bayes_spot.prices.cells.dates import parse_clocks, parse_dates
+from bayes_spot.prices.cells.dates import parse_clocks, parse_dates, period_numbers
 from bayes_spot.prices.cells.numbers import is_numeric, parse_numbers
 from bayes_spot.prices.options import Account, Conventions, Selection, Span, listed, quoted
-from bayes_spot.prices.stages import days as daily
-from bayes_spot.prices.stages import roles as columns
-from bayes_spot.prices.stages.tables import Table
+from bayes_spot.prices.stages.roles import Roles
 
+_DAY = 24 * 60
+_PERIOD_MINUTES = np.array([60, 30, 15, 5])
+_PARTS_OF_AN_HOUR = np.array([1, 2, 4, 6, 12])
 _SUMMARY = re.compile(r"total|sum|average|avg|mean|mittel|min|max|gesamt|moyenne", re.IGNORECASE)
 _ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
-_SENTINELS = (-999, -999.9, -999.99, -9999, -99999, 99999, 999999)
 
 
-def read_series(
-    table: Table,
-    date_column: int,
-    price_column: int,
-    wanted: Selection,
-    conventions: Conventions,
-    span: Span,
-    account: Account,
-) -> pd.Series:
-    """The daily prices in one column, within the span and scaled."""
-    side = wanted.side
-    if price_column == date_column:
-        raise InputError(f"{wanted.flag('column')} names the dates. Name the price column.")
-    if wanted.column is None and headers.names_other_side(table.names[price_column], side):
+def read_times(
+    roles: Roles, wanted: Selection, conventions: Conventions, account: Account
+) -> pd.DataFrame:
+    """When the period of each dated row starts. Daily rows have no minute."""
+    table, side = roles.table, wanted.side
+    body = table.body.reset_index(drop=True)
+    rows, order, assumed = parse_dates(table.body[roles.date], order=conventions.date_order)
+    if assumed:
         account.warnings.append(
-            f"{quoted(table.names[price_column])} was read as the {side} price. Check that the "
-            f"files are not swapped, or confirm it with {wanted.flag('column')}."
+            f"The {side} dates could be day-first or month-first. They were read day-first, as is "
+            f"usual with dots; {option('date_order', 'dmy')} or {option('date_order', 'mdy')} "
+            "settles it."
         )
-    cells = table.body[price_column]
-    rows = _read_times(table, date_column, wanted, conventions, account)
-    rows = _without_notes(rows, table.body[date_column], cells, side, account)
-    rows = daily.to_local_time(rows, conventions.timezone, side, account)
-    rows = rows[_keep_days(rows["day"], span, side, account)]
+    elif order:
+        account.notes.append(f"The {side} dates are {_ORDER_NAMES[order]}.")
+    rows = _without_notes(rows.reset_index(names="row"), roles, side, account)
 
+    label = table.labels[roles.date]
+    counters = [period_numbers(body[place][rows.index]) for place in roles.counters]
+    counters.sort(key=lambda numbers: abs(numbers.groupby(rows["day"]).nunique().median() - 24))
+    untimed = rows["minute"].nunique() <= 1
+    if not untimed:
+        rows["minute"] = rows["minute"].fillna(0)  # a spreadsheet leaves out midnight
+    if untimed and roles.clock is None and counters:
+        if wanted.times:
+            account.notes.append(f"Numbered periods have no use for {wanted.option('times')}.")
+        rows = rows.assign(minute=_minutes_of_periods(counters.pop(0), rows["day"]), offset=np.nan)
+    else:
+        if untimed and roles.clock is not None:
+            rows = rows.assign(**parse_clocks(body[roles.clock]))
+            label += " " + table.labels[roles.clock]
+        if roles.clock in table.date_columns and untimed:  # the day is given, whatever the zone
+            rows["offset"] = np.nan
+        elif headers.says(headers.UTC, label):
+            rows["offset"] = rows["offset"].fillna(0)
+        rows = _in_local_time(rows, conventions.timezone, side, account)
+        rows = _at_starts(rows, label, wanted, account)
+    if not _is_intraday(rows):
+        return rows.assign(minute=np.nan, offset=np.nan)
+    if (timeless := rows["minute"].isna()).any():
+        account.warnings.append(
+            f"Rows of {side} with a date but no time of day were skipped: "
+            f"{listed(rows['row'][timeless], 10)}."
+        )
+        rows = rows[~timeless]
+    for numbers in counters:
+        rows = _within_hours(rows, numbers[rows.index])
+    return rows
+
+
+def add_prices(
+    rows: pd.DataFrame, roles: Roles, side: str, conventions: Conventions, account: Account
+) -> pd.DataFrame:
+    """Those of the rows that have a price, with it."""
     prices, mark = parse_numbers(
-        cells[rows.index],
+        roles.table.body[roles.price].iloc[rows.index],
         decimal=conventions.decimal,
-        separator=table.sheet.separator,
-        others=columns.neighbouring_cells(table),
+        separator=roles.table.sheet.separator,
+        others=roles.table.samples(),
     )
     if mark == "comma":
         account.notes.append(f"The {side} prices have decimal commas.")
-    rows = rows.assign(price=prices).dropna(subset="price")
-    if rows.empty:
-        raise InputError(
-            f"{quoted(table.labels[price_column])} has no prices. Name another column with "
-            f"{wanted.flag('column')}, or other days with --start and --end."
-        )
-    if len(marks := rows[rows["price"].isin(_SENTINELS)]):
-        account.warnings.append(
-            f"A {side} price of {marks['price'].iloc[0]:g} may stand for a missing value. If so, "
-            f"use --exclude on {listed(marks['day'].dt.strftime('%F').unique(), 10)}."
-        )
-    remedy = partial(_remedy_for_clash, table, price_column, wanted)
-    series = daily.daily_prices(rows, side, conventions.duplicates, account, remedy)
-    if len(series) > 2 and (gap := series.index.diff().median().days) >= 7:
-        account.warnings.append(
-            f"The {side} prices are not daily: they are about {gap} days apart. "
-            "A fit needs daily prices."
-        )
-    return series * wanted.scale
+    if empty := prices.isna().sum():
+        account.notes.append(f"Empty or missing {side} prices: {empty:,}.")
+    return rows.assign(price=prices.to_numpy()).dropna(subset="price")
 
 
-def _keep_days(days: pd.Series, span: Span, side: str, account: Account) -> pd.Series:
-    """Which of the days are inside the span and not excluded."""
+def within_span(rows: pd.DataFrame, span: Span, side: str, account: Account) -> pd.DataFrame:
+    """The rows that are inside the span and not excluded."""
+    days = rows["day"]
     inside = span.covers(days)
-    if not inside.any():
-        raise InputError(
-            f"The {side} prices run from {days.min():%F} to {days.max():%F}, so --start and --end "
-            "leave none. Widen the span."
-        )
     excluded = inside & days.isin(span.excluded_for(side))
     if excluded.any():
         account.excluded.update(days[excluded])
         dropped = listed(days[excluded].dt.strftime("%F").unique(), 10)
         account.notes.append(f"Left out of {side} as asked: {dropped}.")
-    return inside & ~excluded
+    return rows[inside & ~excluded]
 
 
-def _read_times(
-    table: Table, date_column: int, wanted: Selection, conventions: Conventions, account: Account
-) -> pd.DataFrame:
-    """The day, minute and offset at which each row's period starts."""
-    rows, order, assumed = parse_dates(table.body[date_column], order=conventions.date_order)
-    if assumed:
-        account.warnings.append(
-            f"The {wanted.side} dates could be day-first or month-first. They were read day-first, "
-            "as is usual with dots; --date-order dmy or --date-order mdy settles it."
-        )
-    elif order:
-        account.notes.append(f"The {wanted.side} dates are {_ORDER_NAMES[order]}.")
-
-    label = table.labels[date_column]
-    repeating = rows["day"].dropna().duplicated().mean() >= 0.5 and rows["minute"].nunique() <= 1
-    if repeating and (time_column := columns.find_time_column(table)) is not None:
-        cells = table.body[time_column]
-        clocks = parse_clocks(cells)
-        if clocks["minute"].isna().all():
-            periods = columns.period_numbers(cells)
-            return rows.assign(minute=daily.minutes_of_periods(periods, rows["day"]))
-        rows = rows.assign(**clocks)
-        label += " " + table.labels[time_column]
-    if headers.says(headers.UTC, label):
-        rows["offset"] = rows["offset"].fillna(0)
-    return daily.to_period_starts(rows, named_as_ends=headers.says(headers.PERIOD_END, label))
-
-
-def _without_notes(
-    rows: pd.DataFrame, dates: pd.Series, prices: pd.Series, side: str, account: Account
-) -> pd.DataFrame:
+def _without_notes(rows: pd.DataFrame, roles: Roles, side: str, account: Account) -> pd.DataFrame:
     """Drop notes, totals and repeated headers. A price with a damaged date is an error."""
-    dated = rows["day"].notna()
-    last = rows.index[dated].max()
-    summaries = []
-    for row, price in prices[~dated].items():
-        if is_numeric(price):
-            text = str(dates[row])
-            footer = row > last and not text[:1].isdigit()
-            if not (footer or _SUMMARY.search(text)):
-                found = f"{quoted(dates[row])} is not a date" if text else "its date is empty"
-                raise InputError(
-                    f"Row {row} has a price, but {found}. Write it as YYYY-MM-DD or delete the row."
-                )
+    table = roles.table
+    dated = rows["day"].notna().to_numpy()
+    notes, summaries = dict.fromkeys(table.asides), []
+    for row, date, price in table.body.loc[~dated, [roles.date, roles.price]].itertuples():
+        footer = row in notes and not str(date)[:1].isdigit()
+        if not is_numeric(price):
+            notes[row] = None
+        elif footer or _SUMMARY.search(str(date)):
             summaries.append(row)
+        else:
+            found = f"{quoted(date)} is not a date" if date != "" else "its date is empty"
+            raise InputError(
+                f"Row {row} has a price, but {found}. Write it as YYYY-MM-DD or delete the row."
+            )
     if not dated.any():
-        raise InputError(f"No date can be read, from {quoted(dates.iloc[0])} on. Use YYYY-MM-DD.")
+        first = quoted(table.body[roles.date].iloc[0])
+        raise InputError(f"No date can be read, from {first} on. Use YYYY-MM-DD.")
     if summaries:
-        account.warnings.append(
-            f"Rows with a {side} figure but no date were skipped: {listed(summaries, 10)}."
-        )
+        skipped = listed(dict.fromkeys(summaries), 10)
+        account.warnings.append(f"Rows with a {side} figure but no date were skipped: {skipped}.")
+    if notes:
+        account.notes.append(f"Rows skipped as titles or notes, for {side}: {listed(notes, 5)}.")
     return rows[dated]
 
 
-def _remedy_for_clash(
-    table: Table, price_column: int, wanted: Selection, first: int, second: int
-) -> str:
-    """Point to the column that tells two rows apart, if this is a long table."""
-    body = table.body
-    general = "--duplicates first, last or mean, or drop the day with --exclude."
-    differing = [
-        place
-        for place in body
-        if place not in (price_column, *table.date_columns)
-        and body.at[first, place] != body.at[second, place]
-        and body[place].nunique() <= max(len(body) / 2, 2)
-    ]
-    if not differing:
-        return f"Choose with {general}"
-    place = min(differing, key=lambda place: is_numeric(body.at[first, place]))
-    value = body.at[first, place]
-    example = f"{table.names[place]}={value if isinstance(value, str) else headers.fold(value)}"
-    return (
-        f"Keep one series, as in {wanted.flag('where')} {quoted(example)}; the column has "
-        f"{listed(map(quoted, body[place].unique()), 40)}. Or choose with {general}"
+def _is_intraday(rows: pd.DataFrame) -> bool:
+    """Whether the prices are for parts of days. A time on a daily price does not make it so."""
+    times = rows.drop_duplicates(["day", "minute"]).groupby("day").size()
+    return bool(times.max() >= 12 or times.median() > 1)
+
+
+def _minutes_of_periods(periods: pd.Series, days: pd.Series) -> pd.Series:
+    """The minute at which each numbered period starts. A day's count tells its periods' length."""
+    elapsed = periods - min(periods.min(), 1)
+    count = elapsed.groupby(days).transform("max") + 1
+    return elapsed * _PERIOD_MINUTES[np.searchsorted(25 * 60 / _PERIOD_MINUTES[:-1], count)]
+
+
+def _within_hours(rows: pd.DataFrame, numbers: pd.Series) -> pd.DataFrame:
+    """Spread each hour's rows by numbers that run 1 to 4, 0 to 45 or 1 to 96, say."""
+    if (rows["minute"] % 60).any() or numbers.nunique() < 2:
+        return rows
+    each = numbers.groupby([rows["day"], rows["minute"]]).transform("nunique")
+    usual = each.groupby(rows["day"]).transform("median")
+    parts = _PARTS_OF_AN_HOUR[np.searchsorted(_PARTS_OF_AN_HOUR[:-1], usual)]
+    first = numbers[parts > 1].min()
+    rank = (numbers - first) / np.diff(np.unique(numbers.dropna())).min()
+    return rows.assign(minute=rows["minute"] + (rank % parts).fillna(0) * 60 / parts)
+
+
+def _in_local_time(
+    rows: pd.DataFrame, zone: str | None, side: str, account: Account
+) -> pd.DataFrame:
+    """Move times with a known offset to the market's zone. Without one, take them as written."""
+    known = rows["offset"].notna() & rows["minute"].notna()
+    if not (known & (rows["minute"] != 0)).any():  # dates, written with a time of midnight
+        if zone and rows["minute"].nunique() > 1:
+            account.notes.append(f"The {side} times name no offset, and were taken to be local.")
+        return rows
+    if zone is None:
+        # In Europe, midnight is late evening in UTC.
+        spans_a_night = _is_intraday(rows) or (rows["minute"] >= 21 * 60).any()
+        if (rows["offset"][known] == 0).all() and spans_a_night:
+            account.warnings.append(
+                f"The {side} times are in UTC, and were grouped into UTC days. For local delivery "
+                f"days, name the market's zone, as in {option('timezone', 'Europe/Berlin')}."
+            )
+        return rows
+    utc = rows["day"] + pd.to_timedelta(rows["minute"] - rows["offset"], unit="min")
+    local = utc.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
+    offset = (local - utc) / pd.Timedelta(minutes=1)
+    account.notes.append(f"The {side} times were converted to {zone}.")
+    minute = rows["minute"] + (offset - rows["offset"]).fillna(0)
+    return _moved(rows, minute, minute // _DAY).assign(offset=offset)
+
+
+def _at_starts(rows: pd.DataFrame, label: str, wanted: Selection, account: Account) -> pd.DataFrame:
+    """Move times that mark the end of each period to its start."""
+    minute = rows["minute"]
+    if not _is_intraday(rows):
+        if wanted.times != "end":
+            return rows
+        # A day that ends at 00:00 or 06:00 began the day before; one that ends at 23:59 did not.
+        rows = _moved(rows, minute, (minute.fillna(0) - _DAY / 2) // _DAY)
+        account.notes.append(f"The {wanted.side} dates were read as the moment each day ends.")
+        return rows
+    if wanted.times == "start":
+        return _moved(rows, minute, minute // _DAY)
+    # Some write 24:00 as 00:00 of the same day, which then stands next to that day's evening.
+    evening = rows["day"].where(minute >= 23 * 60)
+    if ((evening.shift() == rows["day"]) | (evening.shift(-1) == rows["day"]))[minute == 0].all():
+        minute = minute.replace(0, _DAY)
+    if not _mark_ends(rows["day"], minute, rows["offset"].notna().any(), label, wanted, account):
+        return rows
+    account.notes.append(
+        f"The {wanted.side} times were read as the ends of their periods. "
+        f"If they are starts, add {wanted.option('times', 'start')}."
     )
+    # The start of an hour-long period and of its last quarter lie in the same hour.
+    step = min(np.diff(np.unique(minute.dropna())).min(initial=60), 60)
+    jump = _clock_jumps(rows, minute, step)
+    minute = (np.ceil(minute / step) - 1) * step - jump
+    rows = rows.assign(offset=rows["offset"] - jump)
+    return _moved(rows, minute, (minute // _DAY).clip(upper=0))  # a long day has a 25th hour
+
+
+def _clock_jumps(rows: pd.DataFrame, minute: pd.Series, step: float) -> pd.Series:
+    """The minutes by which the clocks moved as each period ended."""
+    moment = (rows["day"] - rows["day"].min()).dt.days * _DAY + minute - rows["offset"].fillna(0)
+    offsets = rows["offset"].groupby(moment).first()
+    gap = moment.map(offsets.index.to_series().diff())
+    skipped = (gap == 60 + step) & (rows["day"].dt.day_of_week == 6) & minute.isin([120, 180, 240])
+    return moment.map(offsets.diff()).where(gap <= 60).fillna(60 * skipped)
+
+
+def _mark_ends(
+    days: pd.Series,
+    minute: pd.Series,
+    zoned: bool,
+    label: str,
+    wanted: Selection,
+    account: Account,
+) -> bool:
+    """Whether the times end their periods: as the user says, or the header, or their pattern."""
+    if wanted.times == "end" or (minute.max() >= _DAY and minute.min() > 0):
+        return True
+    if headers.says(headers.PERIOD_START, label):
+        return False
+    moments = np.unique(((days - days.min()).dt.days * _DAY + minute).dropna())
+    steps = np.diff(moments, prepend=0)
+    opens_late, closes_at_midnight = steps[0] in steps[1:2], moments[-1] % _DAY == 0
+    choice = f"{wanted.option('times', 'start')} or {wanted.option('times', 'end')}"
+    if headers.names_ends(label):
+        if moments[0] == 0 and (moments[-1] + steps[-1]) % _DAY == 0 and not zoned:
+            raise InputError(
+                f"{quoted(label)} speaks of the ends of periods, but the times begin at 00:00, "
+                f"as starts do. Add {choice}."
+            )
+        return True
+    if opens_late != closes_at_midnight:
+        account.warnings.append(
+            f"The {wanted.side} times were read as the starts of their periods, but they "
+            f"{'begin one period after' if opens_late else 'finish at'} midnight, as ends do. "
+            f"{choice} settles it."
+        )
+    return bool(opens_late and closes_at_midnight)
+
+
+def _moved(rows: pd.DataFrame, minute: pd.Series, days: pd.Series) -> pd.DataFrame:
+    """The rows at these minutes, counted from a midnight so many days later."""
+    days = days.fillna(0)
+    day = (rows["day"] + pd.to_timedelta(days, unit="D")).dt.as_unit("s")
+    return rows.assign(day=day, minute=minute - days * _DAY)

@@ -32,6 +32,17 @@ LAYOUTS = {
     "month column": "Month,Day,Close\nJan 2024,2024-01-15,1080.5\nJan 2024,2024-01-16,-3.25\n",
     "both sides": "DATE,GAS,Electricity\n2024-01-15,7,1080.5\n2024-01-16,8,-3.25\n",
     "row names": "gas,power\n2024-01-15,7,1080.5\n2024-01-16,8,-3.25\n",
+    "split date": "Year,Month,Day,Close\n2024,1,15,1080.5\n2024,1,16,-3.25\n",
+    "split date, day first": "T\nTag;Monat;Jahr;Wert\n15;Jan;2024;1080,5\n16;Jan;2024;-3,25\n",
+    "date and its parts": "Date,Year,Month,Day,Close\n20240115,2024,1,1,1080.5\n"
+    "20240116,2024,1,2,-3.25\n",
+    "parts and a date": "Datum,Year,Month,Day,Close\n15.01.2024,2024,1,15,1080.5\n"
+    "16.01.2024,2024,1,16,-3.25\n",
+    "unnamed series": ",0\n" + ROWS,
+    "named index": "time,0\n" + ROWS,
+    "a title a month": "Early\nDay,Close\n2024-01-15,1080.5\n\nLate\nDay,Close\n2024-01-16,-3.25",
+    "columns change places": "Day,Close,Volume\n2024-01-15,1080.5,7\n"
+    "Day,Volume,Close\n2024-01-16,8,-3.25",
     "exact repeat": "Day,Close\n" + ROWS + ROWS,
 }
 WIDE = "Day,Base,Base peak,Öl\n2024-01-15,1,2,3\n"
@@ -50,6 +61,10 @@ def test_layouts(power, name):
 def test_encodings(power, encoding):
     text = "Tag;Dänemark;Österreich\r\n15.01.2024;1;1.080,5 €\r\n16.01.2024;2;-3,25 €\r\n"
     assert power(text.encode(encoding), power_column="öster") == WANTED
+
+
+def test_a_note_may_be_wider_than_the_header(power):
+    assert power("Day,Close\n" + ROWS + "Revised: weeks 1, and, 2", power_column="close") == WANTED
 
 
 def test_another_code_page(power):
@@ -72,7 +87,12 @@ def test_rows_and_dates_are_chosen(power):
 
 @pytest.mark.parametrize(("rule", "price"), [("first", 1), ("last", 2), ("mean", 1.5)])
 def test_duplicates_are_settled_as_asked(power, rule, price):
-    assert power(LONG, duplicates=rule)["2024-01-15"] == price
+    assert power(ROWS + "2024-01-17,1\n2024-01-17,2", duplicates=rule)["2024-01-17"] == price
+
+
+def test_a_rule_that_picks_among_whole_series_draws_a_warning(power):
+    with pytest.warns(DataWarning, match="the first was taken: 2 of 2"):
+        power(LONG, duplicates="first")
 
 
 @pytest.mark.parametrize(
@@ -83,7 +103,7 @@ def test_duplicates_are_settled_as_asked(power, rule, price):
         (WIDE, {"power_column": "coal"}, "No column matches 'coal'.*'Base'"),
         (WIDE, {"power_sheet": "one"}, "not a workbook"),
         ("Day,P,P\n2024-01-15,1,2\n", {}, r"'P' \(as '#2'\), 'P' \(as '#3'\)"),
-        (LONG, {}, "Rows 2 and 3 .* 2024-01-15: 1 and 2.*--power-where 'Zone=FR'"),
+        (LONG, {}, "Rows 2 and 3 .* 2024-01-15: 1 and 2.*--power-where Zone=FR"),
         (LONG, {"power_where": "Zone=IT"}, "No row has 'IT'.*'FR', 'DE'"),
         (TWO_DATES, {}, "'Traded', 'Delivered'.*--power-date-column"),
         (ROWS + "2024-01-16,9\n", {}, "Rows 2 and 3 .*--duplicates"),
@@ -93,15 +113,21 @@ def test_duplicates_are_settled_as_asked(power, rule, price):
         ("Day,P\n2024-01-14,oops\n" + ROWS, {}, "'oops' in row 2 is not a price"),
         ("Day,P\n" + ROWS + "2024-01-17,1,080.5\n", {}, "Row 4 has more cells than the header"),
         ("Day,P\n01/02/2024,1\n02/02/2024,2\n", {}, "'01/02/2024' in row 2.*--date-order"),
+        ("Day,power\n2024-01-15,\n2024-01-16,", {}, "'power' has no prices"),
         ("Day,P\n", {}, "No column of dates"),
         ("", {}, "empty"),
         ("<!DOCTYPE html>\n<html>", {}, "web page"),
-        (b"\x1f\x8b\x08\x00", {}, "compressed"),
+        (b"\x1f\x8b\x08\x00", {}, "cannot be opened"),
+        (b"BZh91AY", {}, "not as zip or gzip"),
+        ('[{"day": "2024-01-15"}]', {}, "JSON.*save them as CSV"),
+        ("Hour,2024-01-15,2024-01-16,2024-01-17\n1,4,5,6\n2,4,5,6", {}, "Transpose"),
+        ("Prices for,2024-01-15\nHour,Price\n1,4.5\n2,5.5", {}, "one in a title is not enough"),
+        ("Price,Volume\n4.5,45306\n5.5,45390", {}, "No column of dates"),
         (bytes(range(256)) * 4, {}, "not a table"),
     ],
 )
 def test_what_cannot_be_known_is_said(power, text, options, message):
-    with pytest.raises(InputError, match=f"^Cannot read prices.csv.*{message}"):
+    with pytest.raises(InputError, match=f"^(Cannot read )?prices.csv.*{message}"):
         power(text, **options)
 
 
@@ -120,8 +146,3 @@ def test_doubts_are_warned_of_and_kept(write, text, message):
         prices = bs.read_prices(power=write(text))
     assert prices.attrs["warnings"] == [str(warning.message) for warning in caught]
     assert caught[0].filename == __file__
-
-
-def test_a_date_split_over_columns_is_refused(power):
-    with pytest.raises(bs.InputError, match="No column of dates"):
-        power("Year,Month,Day,Close\n2024,1,15,1080.5\n2024,1,16,-3.25\n")
