@@ -10,23 +10,71 @@ _on_command_line = False
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """Input that cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     bs.load("nowhere.nc")
+    ... except bs.InputError as error:
+    ...     print(error)
+    There is no file nowhere.nc. Make a fit with `bs.fit(prices)`.
+    """
 
 
 class BayesSpotWarning(UserWarning):
-    """Base class of the package's warnings."""
+    """Base class of the package's warnings.
+
+    Examples
+    --------
+    Each is also kept in its result's `warnings`, so silencing them loses nothing:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=bs.BayesSpotWarning):
+    ...     fit = bs.load("fit.nc").update(as_of="2008-01-02")
+    >>> "the parameters have seen its future" in fit.warnings[-1]
+    True
+    """
 
 
 class DataWarning(BayesSpotWarning):
-    """The prices hold something that may distort the results."""
+    """The prices hold something that may distort the results.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=bs.DataWarning):
+    ...     bs.load("fit.nc").update(as_of="2008-09-30")  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    bayes_spot.errors.DataWarning: The last gas price is from 2008-08-20...
+    """
 
 
 class ConvergenceWarning(BayesSpotWarning):
-    """The sampler or optimiser fell short, so the fit should not be trusted as it is."""
+    """The sampler or optimiser fell short, so the fit should not be trusted as it is.
+
+    Examples
+    --------
+    >>> fit = bs.load("fit.nc")
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=bs.ConvergenceWarning):
+    ...     fit.with_draws(fit.idata.isel(draw=slice(20)))  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    bayes_spot.errors.ConvergenceWarning: The sampler did not converge...
+    """
 
 
 class RiskWarning(BayesSpotWarning):
-    """A risk figure is imprecise, or leans on an assumption such as the price cap."""
+    """A risk figure is imprecise, or leans on an assumption such as the price cap.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=bs.RiskWarning):
+    ...     bs.load("fit.nc").risk(horizons="1m", paths=2000, price_cap=40)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    bayes_spot.errors.RiskWarning: ...
+    """
 
 
 def reject_unknown(given: Iterable[object], known: Iterable[str], what: str) -> None:

@@ -38,6 +38,13 @@ def from_dataset(dataset: xr.Dataset, price_map: PriceMap) -> Draws:
     return Draws(price_map, layout, np.hstack(columns))
 
 
+def spaced(dataset: xr.Dataset, count: int) -> xr.Dataset:
+    """So many evenly spaced draws, rounded up to fill the chains. Repeats are numbered afresh."""
+    each, held = -(-count // dataset.sizes["chain"]), dataset.sizes["draw"]
+    chosen = dataset.isel(draw=np.arange(each) * held // each)
+    return chosen if each <= held else chosen.assign_coords(draw=np.arange(each))
+
+
 def history_to_dataset(history: History) -> xr.Dataset:
     """The variable `price`, by date and commodity."""
     return xr.Dataset(

@@ -6,13 +6,13 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from html import escape
+from itertools import filterfalse
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_spot.errors import DataWarning, InputError
+from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError, option
 from bayes_spot.files import PathLike
 from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.prices.calendar import get_calendar
@@ -23,10 +23,20 @@ from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.results.datasets import from_dataset, history_from_dataset, history_to_dataset
 from bayes_spot.results.forecasting import Forecaster
-from bayes_spot.results.refitting import timing_warnings, unit_warnings
+from bayes_spot.results.posterior.factors import split_prices
+from bayes_spot.results.posterior.summary import scalar_draws as scalar_draws
+from bayes_spot.results.posterior.summary import summarise
+from bayes_spot.results.posterior.supplied import (
+    describe,
+    diagnose,
+    fingerprint,
+    lapses,
+    replace_draws,
+)
+from bayes_spot.results.refitting import surprise_warnings, timing_warnings, unit_warnings
 from bayes_spot.results.storage import Record, read_fit, write_fit
 from bayes_spot.results.updating import Update, history_until, overlay, read_day, read_new
-from bayes_spot.settings import Settings, require_whole, resolve_seed
+from bayes_spot.settings import SeedLike, Settings, require_whole, resolve_seed
 from bayes_spot.simulation.continuation import valuation_date
 from bayes_spot.simulation.histories import simulate_histories
 
@@ -37,8 +47,28 @@ _LATEST = "latest_prices"  # The group that holds an updated fit's prices, in it
 class Fit(Forecaster):
     """A model with its parameter draws. Get one from `fit`, `load` or `fixed_fit`.
 
-    `idata` is an ArviZ DataTree. `notes` say what was done with the data, and `warnings` what
-    needs attention. `provenance` holds the library versions and the command that made the fit.
+    Attributes
+    ----------
+    idata : xarray.DataTree
+        The groups that ArviZ reads. If its posterior is edited in place, the fit's next summary
+        or forecast takes the edit up as `with_draws` would.
+    diagnostics : Diagnostics
+        The worst R-hat and effective sample sizes, and the number of divergences.
+    notes, warnings : tuple of str
+        What was done with the data, and what needs attention.
+    provenance : dict
+        The library versions and the command that made the fit.
+
+    References
+    ----------
+    .. [1] N. Frikha and V. Lemaire, "Joint Modelling of Gas and Electricity Spot Prices",
+       Applied Mathematical Finance 20(1), 2013.
+
+    Examples
+    --------
+    >>> fit = bs.load("fit.nc")
+    >>> fit.spec.name, fit.method, f"{fit.as_of:%F}"
+    ('cross-commodity', 'order-0', '2008-08-20')
     """
 
     idata: xr.DataTree
@@ -49,8 +79,14 @@ class Fit(Forecaster):
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    provenance: Mapping[str, Any] = field(default_factory=dict)
+    provenance: Mapping[str, object] = field(default_factory=dict)
     _update: Update | None = None
+    _watched: tuple[str, ...] = field(init=False)
+    _fingerprint: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        names = tuple(self.idata["posterior"].data_vars)
+        vars(self).update(_watched=names, _fingerprint=fingerprint(self.idata, names))
 
     @property
     def spec(self) -> ModelSpec:
@@ -85,14 +121,35 @@ class Fit(Forecaster):
     @property
     def prices(self) -> pd.DataFrame:
         """The prices up to the valuation date, with a row for every trading day."""
-        if self.history is None:
-            raise InputError(f"The model {self.spec.name} has no prices here. Fit it to some.")
-        return self.history.prices.copy()
+        return self._require_history().prices.copy()
 
-    @cached_property
+    @property
     def draws(self) -> Draws:
         """The posterior draws in the form that the simulator takes."""
+        self._follow_edits()
+        return self._draws
+
+    @cached_property
+    def _draws(self) -> Draws:
         return from_dataset(self.idata["posterior"].to_dataset(), self.price_map)
+
+    @property
+    def _posterior(self) -> xr.Dataset:
+        self._follow_edits()
+        return self.idata["posterior"].to_dataset()
+
+    def _follow_edits(self) -> None:
+        """A DataTree cannot be frozen, so what comes from the draws is redone when they change."""
+        if fingerprint(self.idata, self._watched) == self._fingerprint:
+            return
+        edited = self.with_draws(self.idata)
+        for name, node in list(self.idata.children.items()):
+            if name in edited.idata:
+                node.dataset = edited.idata[name].to_dataset()
+            else:
+                del self.idata[name]
+        vars(self).pop("_draws", None)
+        vars(self).update(vars(edited), idata=self.idata)
 
     def update(
         self, prices: pd.DataFrame | PathLike | History | None = None, *, as_of: Day | None = None
@@ -130,6 +187,7 @@ class Fit(Forecaster):
         day = None if as_of is None else read_day(as_of)
         if prices is None and day is None:
             return self
+        self._follow_edits()
         account, fitted, price_map = Account(), self.fitted_history, self.price_map
         known = self._known_prices()
         new = known[:0] if prices is None else read_new(prices, price_map.calendar, day, account)
@@ -140,6 +198,7 @@ class Fit(Forecaster):
         else:
             history = history_until(overlay(known, new, account), day, new, price_map, account)
             account.warnings += unit_warnings(self.draws, known, new)
+            account.warnings += surprise_warnings(self.draws, history, fitted)
             if fitted and self.settings:
                 account.warnings += timing_warnings(fitted, history.dates[-1])
         for text in account.warnings:
@@ -170,35 +229,140 @@ class Fit(Forecaster):
         later = (self.fitted_history or self.history).prices
         return pd.concat([self.history.prices, later[later.index > self.history.dates[-1]]])
 
+    def with_draws(self, idata: xr.DataTree | xr.Dataset) -> Fit:
+        """This fit with your own draws, from any sampler, in place of its posterior.
+
+        Parameters
+        ----------
+        idata
+            What `pm.sample` returns for `build_model` of this fit's prices and model, or its
+            posterior group. The model may have been extended: other variables and groups are
+            kept. Fixed parameters may be left out, and those such as `alpha` are derived afresh.
+
+        Returns
+        -------
+        Fit
+            A new fit with fresh diagnostics, to save, report or forecast from like any other.
+
+        Raises
+        ------
+        InputError
+            If a variable is missing, has other dimensions, or takes an impossible value.
+
+        Examples
+        --------
+        >>> fit = bs.load("fit.nc")
+        >>> first_chain = fit.idata["posterior"].to_dataset().isel(chain=[0])
+        >>> fit.with_draws(first_chain).idata["posterior"].sizes["chain"]
+        1
+        """
+        tree = replace_draws(self.idata, idata, self.price_map)
+        diagnostics, cautions = diagnose(tree, self.fitted_history)
+        for text in cautions:
+            warnings.warn(text, ConvergenceWarning, stacklevel=2)
+        return replace(
+            self,
+            idata=tree,
+            diagnostics=diagnostics,
+            notes=(*filterfalse(lapses, self.notes), describe(tree, self.price_map)),
+            warnings=(*cautions, *filterfalse(lapses, self.warnings)),
+        )
+
+    def factors(self, draws: int = 200, *, seed: SeedLike = None) -> xr.Dataset:
+        """The posterior of the hidden factors: what each day's price was made of.
+
+        Parameters
+        ----------
+        draws
+            How many paths to sample, each given all the prices and a parameter draw of its own.
+            A fit with fewer draws uses them again.
+        seed
+            A whole number or a NumPy Generator; by default the fit's own seed.
+
+        Returns
+        -------
+        xarray.Dataset
+            `season`, and a variable for each of the model's factors, such as `shared` and `spike`,
+            by chain, draw, date and commodity. They add up to the log price (the soft one, if
+            prices come near zero), and fill in the days that have none. In an arithmetic model
+            the price is exp(season) × (1 + the factors).
+
+        References
+        ----------
+        .. [1] C. K. Carter and R. Kohn, "On Gibbs sampling for state space models",
+           Biometrika 81(3), 1994.
+
+        Examples
+        --------
+        >>> parts = bs.load("fit.nc").factors(20)
+        >>> list(parts)
+        ['season', 'shared', 'spike']
+        >>> spike = parts["spike"].sel(commodity="power").mean(("chain", "draw")).to_series()
+        """
+        require_whole(draws, option("draws"), 1)
+        history = self._require_history()
+        return split_prices(self._posterior, self.price_map, history, draws, self._seed(seed))
+
+    def _seed(self, seed: SeedLike) -> int:
+        return (self.seed or 0) if seed is None else resolve_seed(seed)
+
+    def _require_history(self) -> History:
+        if self.history is None:
+            raise InputError(f"The model {self.spec.name} has no prices here. Fit it to some.")
+        return self.history
+
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """Each parameter's mean, sd, median, equal-tailed interval, bulk ESS and R-hat."""
-        from arviz_stats.base import array_stats
+        """A table of the parameters, unrounded.
 
-        if not 0 < prob < 1:
-            raise InputError(f"prob must be between 0 and 1, such as 0.9, not {prob}.")
-        rows = {}
-        for name, values in scalar_draws(self.idata["posterior"].to_dataset()).items():
-            lower, median, upper = np.quantile(values, [(1 - prob) / 2, 0.5, (1 + prob) / 2])
-            varies = np.ptp(values) > 0
-            rows[name] = {
-                "mean": values.mean(),
-                "sd": values.std(ddof=1) if varies else 0.0,
-                "lower": lower,
-                "median": median,
-                "upper": upper,
-                "ess_bulk": float(array_stats.ess(values)) if varies else np.nan,
-                "r_hat": float(array_stats.rhat(values)) if varies and values[1:].size else np.nan,
-            }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+        Parameters
+        ----------
+        prob
+            The probability of the equal-tailed interval.
 
-    def simulate_history(self, days: int | None = None, *, seed: int | None = None) -> pd.DataFrame:
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, such as `spike_sd[gas]`, with its `mean`, `sd`, `lower`,
+            `median` and `upper`, and ArviZ's `ess_bulk`, `r_hat` and `ess_tail`. The last is the
+            effective sample size of the 5% and 95% points.
+
+        References
+        ----------
+        .. [1] A. Vehtari, A. Gelman, D. Simpson, B. Carpenter and P.-C. Bürkner,
+           "Rank-normalization, folding, and localization: an improved R-hat for assessing
+           convergence of MCMC", Bayesian Analysis 16(2), 2021.
+
+        Examples
+        --------
+        >>> row = bs.load("fit.nc").summary().loc["spike_sd[gas]"]
+        >>> bool(row["lower"] < row["median"] < row["upper"])
+        True
+        """
+        return summarise(self._posterior, prob)
+
+    def simulate_history(self, days: int | None = None, *, seed: SeedLike = None) -> pd.DataFrame:
         """A table of prices that the model could have produced, at its point estimate.
 
-        It ends on the valuation date. By default it is as long as the history, or 1,400 days.
+        Parameters
+        ----------
+        days
+            The number of trading days; by default as many as the history has, or 1,400.
+        seed
+            A whole number or a NumPy Generator; by default a new one.
+
+        Returns
+        -------
+        DataFrame
+            `gas` and `power` by date, ending on the valuation date.
+
+        Examples
+        --------
+        >>> bs.fixed_fit("paper").simulate_history(500, seed=1).shape
+        (500, 2)
         """
         if days is None:
             days = len(self.history.dates) if self.history else 1400
-        require_whole(days, "days", 1)
+        require_whole(days, option("days"), 1)
         dates = self.price_map.calendar.ending(self.as_of, days)
         (prices,) = simulate_histories(
             self.draws.point(), dates, 1, resolve_seed(seed), self.scheme
@@ -206,7 +370,20 @@ class Fit(Forecaster):
         return pd.DataFrame(prices.T, dates, list(COMMODITIES))
 
     def save(self, path: PathLike) -> None:
-        """Write the draws, data, specification and seed as one netCDF file."""
+        """Write the draws, data, specification and seed as one netCDF file.
+
+        Parameters
+        ----------
+        path
+            The file, which is replaced only once the new one is whole. ArviZ can open it too.
+
+        Examples
+        --------
+        >>> bs.fixed_fit("paper").save("paper.nc")
+        >>> bs.load("paper.nc")
+        <Fit paper, fixed, no data, 1 draws>
+        """
+        self._follow_edits()
         record = {
             "spec": self.spec.to_dict(),
             "calendar": self.price_map.calendar.name,
@@ -230,26 +407,34 @@ class Fit(Forecaster):
         return f"<Fit {self.spec.name}, {self.method}, {days}, {len(self.draws):,} draws>"
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        alerts = "".join(f"<p><b>Warning.</b> {escape(text)}</p>" for text in self.warnings)
         table = self.summary().to_html(float_format="{:.4g}".format, na_rep="")
+        alerts = "".join(f"<p><b>Warning.</b> {escape(text)}</p>" for text in self.warnings)
         return f"<p><b>{escape(repr(self)[1:-1])}</b> (90% intervals)</p>{alerts}{table}"
 
 
-def scalar_draws(dataset: xr.Dataset) -> dict[str, np.ndarray]:
-    """Each scalar's (chain, draw) array, under a name such as `cos[gas, 1]`."""
-    scalars = {}
-    for name, variable in dataset.data_vars.items():
-        axes = [variable[dim].to_numpy() for dim in variable.dims[2:]]
-        for index in np.ndindex(variable.shape[2:]):
-            labels = ", ".join(str(axis[i]) for axis, i in zip(axes, index, strict=True))
-            scalars[f"{name}[{labels}]" if labels else str(name)] = variable.values[:, :, *index]
-    return scalars
-
-
 def load(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save` or the command line wrote, in this or any earlier release."""
+    """Read a fit that `Fit.save` or the command line wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path
+        The netCDF file.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved. PyMC is not imported.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, of another kind or from a later release.
+
+    Examples
+    --------
+    >>> len(bs.load("fit.nc").prices)
+    1400
+    """
     return read_fit(path, _rebuild)
 
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from importlib.metadata import version
 from platform import python_version
-from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, option
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History
 from bayes_spot.process.catalog import ModelLike, load_model
@@ -18,6 +17,7 @@ from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.results.datasets import history_to_dataset, to_dataset
 from bayes_spot.results.fit import Fit
+from bayes_spot.results.storage import how_to_fit
 
 _LIBRARIES = ("bayes-spot", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "pandas")
 
@@ -26,13 +26,31 @@ def fixed_fit(model: ModelLike = "paper", *, calendar: str = "weekdays") -> Fit:
     """A model whose parameters are all fixed, such as "paper", as a fit with no data.
 
     Its forecasts start on the model's `as_of` date, from the factors' stationary laws.
+    `Fit.update` gives it prices to start from, or another date.
+
+    Parameters
+    ----------
+    model
+        A shipped model's name, a TOML file, or a specification from `load_model`.
+    calendar
+        "weekdays" or "all-days".
+
+    Returns
+    -------
+    Fit
+        A fit with one draw.
+
+    Examples
+    --------
+    >>> bs.fixed_fit("paper").simulate(paths=10, horizon="5d").power.shape
+    (10, 5)
     """
     spec, days = load_model(model), get_calendar(calendar)
     layout = ParameterLayout(spec, days)
     if free := dict.fromkeys(layout.parameters[i].variable for i in layout.free):
         raise InputError(
             f"The model {spec.name} has free parameters ({', '.join(free)}), so it needs prices. "
-            "Fit it first with `bayes-spot fit PRICES --model ...`, or fix them all."
+            f"Fit it first with {how_to_fit()} and {option('model')}, or fix them all."
         )
     if spec.as_of is None:
         raise InputError(
@@ -54,6 +72,6 @@ def to_tree(
     return xr.DataTree.from_dict(groups)
 
 
-def provenance() -> dict[str, Any]:
+def provenance() -> dict[str, object]:
     """The versions that are making a fit."""
     return {"versions": {"python": python_version(), **{x: version(x) for x in _LIBRARIES}}}

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc, ndtr, ndtri
 
 from bayes_spot.errors import option
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
+from bayes_spot.simulation.state import surprises
 
 _OLD_DAYS = 92
+_JUDGED_DAYS, _JUDGING_DRAWS = 63, 8
+_RARE = 0.001  # For each of three tests of each commodity.
+_MOST_SDS = 3.0
 _WEEK = 5  # Prices. Spikes seldom last so long.
 # The smallest common change of unit is 2.9, from pence a therm to pounds a MWh.
 _LASTING_JUMP, _RECORD_JUMP, _ANY_JUMP = 2.2, 2.5, 8.0
@@ -30,6 +35,37 @@ def timing_warnings(fitted: History, today: pd.Timestamp) -> list[str]:
             "Refit with the newer ones."
         ]
     return []
+
+
+def surprise_warnings(draws: Draws, history: History, fitted: History | None) -> list[str]:
+    """Whether the latest prices that the fit has not seen defy its forecasts from the day before.
+
+    Under the model their ranks in those forecasts are independent and uniform, which is tested.
+    """
+    unseen = history.dates[history.dates > fitted.dates[-1]] if fitted else history.dates
+    dates = unseen[-_JUDGED_DAYS:]
+    if dates.empty:
+        return []
+    some = draws.take(np.arange(0, len(draws), -(-len(draws) // _JUDGING_DRAWS)))
+    found = []
+    for commodity, ranks in zip(COMMODITIES, surprises(some, history, len(dates)), strict=True):
+        scores = pd.Series(ndtri(ranks), dates).dropna()
+        if scores.empty:
+            continue
+        # One wild day is for the first test alone to judge.
+        count, day, tame = len(scores), abs(scores).idxmax(), scores.clip(-_MOST_SDS, _MOST_SDS)
+        if 2 * count * ndtr(-abs(scores[day])) < _RARE:
+            price, way = history.prices.loc[day, commodity], "high" if scores[day] > 0 else "low"
+            found.append(f"{commodity} was too {way} on {day:%F}, at {price:g}")
+        elif chdtrc(count, tame @ tame) < _RARE:
+            found.append(f"{commodity} has moved too much from day to day since {dates[0]:%F}")
+        elif 2 * ndtr(-abs(tame.sum()) / np.sqrt(count)) < _RARE:
+            way = "above" if tame.sum() > 0 else "below"
+            found.append(f"{commodity} has kept coming in {way} its forecast since {dates[0]:%F}")
+    return [
+        f"The new prices are surprising under this model: {', and '.join(found)}. "
+        "Check them and their units, and if they are right, refit with them."
+    ] * bool(found)
 
 
 def unit_warnings(draws: Draws, known: pd.DataFrame, new: pd.DataFrame) -> list[str]:

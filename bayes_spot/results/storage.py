@@ -9,10 +9,10 @@ from typing import Any
 
 import xarray as xr
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, on_command_line
 from bayes_spot.files import PathLike, atomic, to_json, user_path
 
-type Record = dict[str, Any]
+type Record = dict[str, Any]  # JSON, whose keys each have a type of their own.
 
 FORMAT_VERSION = 2
 _VERSION_KEY, _RECORD_KEY = "bayes_spot_format_version", "bayes_spot"
@@ -30,7 +30,7 @@ def read_fit[T](path: PathLike, rebuild: Callable[[xr.DataTree, Record], T]) -> 
     """What `rebuild` makes of a file's groups and record."""
     file = user_path(path)
     if not file.is_file():
-        raise InputError(f"There is no file {file}. Make a fit with `bayes-spot fit PRICES`.")
+        raise InputError(f"There is no file {file}. Make a fit with {how_to_fit()}.")
     try:
         with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as opened:
             _check_version(file, opened.attrs.get(_VERSION_KEY))
@@ -42,8 +42,13 @@ def read_fit[T](path: PathLike, rebuild: Callable[[xr.DataTree, Record], T]) -> 
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise InputError(
             f"{file} is not a whole bayes_spot fit: it is truncated, damaged or of another kind. "
-            "Copy it again, or make a new one with `bayes-spot fit PRICES`."
+            f"Copy it again, or make a new one with {how_to_fit()}."
         ) from error
+
+
+def how_to_fit() -> str:
+    """The call or the command that makes a fit, for a message."""
+    return "`bayes-spot fit PRICES`" if on_command_line() else "`bs.fit(prices)`"
 
 
 def _migrated(record: Record, version: int) -> Record:
@@ -53,7 +58,7 @@ def _migrated(record: Record, version: int) -> Record:
     return record
 
 
-def _check_version(file: Path, version: Any) -> None:
+def _check_version(file: Path, version: int | None) -> None:
     if version is None:
         raise InputError(
             f"{file} is a netCDF file, but not a bayes_spot fit. "

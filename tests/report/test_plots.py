@@ -21,6 +21,15 @@ def test_each_figure_draws_its_bands_on_the_axes_given(small_fit, ax, name):
         getattr(bs.plots, name)(small_fit, "coal", ax=ax)
 
 
+def test_the_factors_have_a_lane_each_and_spikes_show_in_theirs(small_fit, ax):
+    bs.plots.factors(small_fit, ax=ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["season", "shared", "spike"]
+    lanes = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert lanes["season"].min() > lanes["shared"].max() > lanes["spike"].max()
+    total = lanes["season"] + lanes["shared"] + lanes["spike"]
+    assert np.std(total - np.log(small_fit.prices["power"])) < 0.03
+
+
 def test_the_fan_continues_the_history(small_fit, ax):
     paths, plant = small_fit.simulate(101, "1m"), bs.Plant(heat_rate=2, cost=1)
     bs.plots.fan(paths, "spread", history=small_fit.prices, plant=plant, ax=ax)

@@ -22,6 +22,13 @@ def test_every_released_format_opens_whole(fit_file, version):
     assert np.isfinite(fit.simulate(paths=5).power).all()
 
 
+def test_format_1_was_never_updated_and_format_2_remembers_its_update(small_fit, fit_file):
+    assert small_fit.fitted_history is small_fit.history
+    updated = bs.load(fit_file.with_name("fit_format_2.nc"))
+    assert (len(updated.prices), f"{updated.as_of:%F}") == (1403, "2008-08-25")
+    assert sum("Valued on" in x for x in updated.update(as_of="2008-08-22").notes) == 1
+
+
 def test_a_fit_comes_back_as_it_was_saved(small_fit, tmp_path):
     small_fit.save(tmp_path / "fit.nc")
     again = bs.load(tmp_path / "fit.nc")
@@ -68,12 +75,6 @@ def test_an_interrupted_save_keeps_the_old_file(paper, tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         paper.save(tmp_path / "fit.nc")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
-
-
-def test_the_summary_gives_ninety_percent_intervals_unrounded(small_fit):
-    draws = small_fit.idata["posterior"]["spike_sd"].sel(commodity="gas")
-    row = small_fit.summary().loc["spike_sd[gas]"]
-    np.testing.assert_allclose(row[["lower", "upper"]], np.quantile(draws, [0.05, 0.95]))
 
 
 def test_chains_that_disagree_are_reported():

@@ -1,12 +1,14 @@
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayes_spot as bs
+from bayes_spot.results.refitting import surprise_warnings, unit_warnings
 
 
 def following(fit, days, seed=1):
@@ -99,6 +101,30 @@ def test_other_units_are_noticed_and_the_advice_works(small_fit, scale, rows):
     assert "power prices are about" not in text
     factor = float(text.split("gas_scale=")[1].split(",")[0])
     assert "units" not in said(small_fit, bs.read_prices(new, gas_scale=factor))
+
+
+def test_prices_from_the_fit_itself_seldom_call_for_a_refit(small_fit):
+    paths, old = small_fit.simulate(100, "21d", seed=2), small_fit.history
+    alarms = 0
+    for gas, power in zip(paths.gas, paths.power, strict=True):
+        new = pd.DataFrame({"gas": gas, "power": power}, paths.dates)
+        history = replace(old, prices=pd.concat([old.prices, new]))
+        found = surprise_warnings(small_fit.draws, history, old)
+        alarms += bool(found or unit_warnings(small_fit.draws, old.prices, new))
+    assert alarms <= 3
+
+
+@pytest.mark.parametrize(
+    ("change", "sign"),
+    [
+        (np.where(np.arange(40) == 30, -4.0, 0.0), "power was too low on"),
+        (0.17 * (-1) ** np.arange(40), "power has moved too much"),
+        (0.03 * np.arange(40), "power has kept coming in above"),
+    ],
+)
+def test_surprising_prices_call_for_a_refit(small_fit, change, sign):
+    new = following(small_fit, 40)
+    assert sign in said(small_fit, new.assign(power=new["power"] * np.exp(change)))
 
 
 def test_a_price_that_the_logarithm_cannot_take_is_stepped_over(small_fit):

@@ -4,13 +4,14 @@ from bayes_spot.report.plots.of_checks import checks, priors
 from bayes_spot.report.plots.of_fit import (
     correlations,
     diffusion,
+    factors,
     histogram,
     residuals,
     seasonality,
     simulated,
 )
 from bayes_spot.report.plots.of_risk import fan, losses, monthly, sources, var_posterior
-from bayes_spot.report.plots.of_studies import backtest, comparison, coverage, pit
+from bayes_spot.report.plots.of_studies import backtest, comparison, coverage, pit, ranks
 
 __all__ = [
     "backtest",
@@ -19,12 +20,14 @@ __all__ = [
     "correlations",
     "coverage",
     "diffusion",
+    "factors",
     "fan",
     "histogram",
     "losses",
     "monthly",
     "pit",
     "priors",
+    "ranks",
     "residuals",
     "seasonality",
     "simulated",

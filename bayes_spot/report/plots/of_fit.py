@@ -10,12 +10,35 @@ from bayes_spot.evaluation.checks.predictive import replicate_residuals
 from bayes_spot.process.correlations import CURVES, empirical_correlations
 from bayes_spot.process.diffusion import diffusion_squared
 from bayes_spot.process.draws import Draws
-from bayes_spot.report.plots.style import COLOURS, INK, axes, band, legend, side_of
+from bayes_spot.report.plots.style import COLOURS, GREY, INK, axes, band, legend, side_of
 from bayes_spot.results.fit import Fit
+from bayes_spot.results.posterior.factors import SEASON
+from bayes_spot.settings import SeedLike
+
+_FACTOR_PATHS = 40
+_LANE = 0.3  # The least room on either side of a factor's zero, so that its name fits.
 
 
 def seasonality(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> Axes:
-    """Prices, and the posterior of their seasonal level."""
+    """Prices, and the posterior of their seasonal level.
+
+    Parameters
+    ----------
+    fit
+        A fit with prices.
+    commodity
+        "gas" or "power".
+    ax
+        The axes to draw on; by default, new ones.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.seasonality(bs.load("fit.nc"), "gas")
+    """
     ax, side, prices = axes(ax), side_of(commodity), fit.prices
     levels = fit.price_map.prices(_thinned(fit).seasonal(prices.index), np.zeros(1))
     ax.plot(prices[commodity], color=INK, linewidth=0.4, label="price")
@@ -25,7 +48,25 @@ def seasonality(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -
 
 
 def residuals(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> Axes:
-    """Deseasonalised prices. The band is the doubt about the seasonal level."""
+    """Deseasonalised prices. The band is the doubt about the seasonal level.
+
+    Parameters
+    ----------
+    fit
+        A fit with prices.
+    commodity
+        "gas" or "power".
+    ax
+        The axes to draw on; by default, new ones.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.residuals(bs.load("fit.nc"), "gas")
+    """
     ax, side, prices = axes(ax), side_of(commodity), fit.prices
     observed = fit.price_map.observe(prices.to_numpy().T)
     values = fit.price_map.residuals(observed, _thinned(fit).seasonal(prices.index))
@@ -35,8 +76,70 @@ def residuals(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> 
     return legend(ax)
 
 
+def factors(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> Axes:
+    """What the season and each hidden factor added to each day's log price.
+
+    Each has a lane, and all have one scale. The season, with its trend, is about its own mean.
+
+    Parameters
+    ----------
+    fit
+        A fit with prices.
+    commodity
+        "gas" or "power".
+    ax
+        The axes to draw on; by default, new ones.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.factors(bs.load("fit.nc"), "gas")
+    """
+    side_of(commodity)
+    parts = fit.factors(_FACTOR_PATHS).sel(commodity=commodity)
+    parts[SEASON] = parts[SEASON] - parts[SEASON].mean()
+    ax, dates, bottom, zeros = axes(ax, (7, 4.5)), parts["date"].to_numpy(), 0.0, {}
+    for name, part in parts.items():
+        if part.any():  # Or else it moves only the other commodity.
+            paths = part.to_numpy().reshape(-1, len(dates))
+            low, high = np.quantile(paths, [0.05, 0.95], axis=0)
+            zeros[name] = zero = bottom - max(high.max(), _LANE)
+            bottom = zero + min(low.min(), -_LANE)
+            ax.axhline(zero, color=GREY, linewidth=0.5)
+            band(ax, dates, zero + paths, COLOURS[commodity], str(name))
+            ax.lines[-1].set_linewidth(0.7)
+    ax.set_yticks(list(zeros.values()), list(map(str, zeros)))
+    ax.set(ylabel=f"parts of the {commodity} price", ylim=(bottom, 0))
+    length, meaning = (np.log(2), "× 2") if fit.price_map.geometric else (1.0, "+ 100%")
+    edge = ax.get_yaxis_transform()
+    ax.plot([0.99, 0.99], [bottom, bottom + length], color=INK, transform=edge)
+    ax.text(0.98, bottom + length / 2, meaning, transform=edge, ha="right", va="center")
+    return ax
+
+
 def histogram(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> Axes:
-    """The residuals' histogram, those of simulated histories, and the normal density."""
+    """The residuals' histogram, those of simulated histories, and the normal density.
+
+    Parameters
+    ----------
+    fit
+        A fit with prices.
+    commodity
+        "gas" or "power".
+    ax
+        The axes to draw on; by default, new ones.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.histogram(bs.load("fit.nc"), "gas")
+    """
     ax, side = axes(ax), side_of(commodity)
     observed, replicates = replicate_residuals(fit)
     values = observed[side][~np.isnan(observed[side])]
@@ -57,6 +160,23 @@ def correlations(fit: Fit, curve: str = "cross", *, ax: Axes | None = None) -> A
     """The "gas" or "power" autocorrelation, or the "cross" one, beside simulated histories'.
 
     The band is of sample correlations, so it shares their downward bias after detrending.
+
+    Parameters
+    ----------
+    fit
+        A fit with prices.
+    curve
+        "gas", "power" or "cross".
+    ax
+        The axes to draw on; by default, new ones.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.correlations(bs.load("fit.nc"), "cross")
     """
     reject_unknown([curve], CURVES, "curve")
     ax, index = axes(ax), CURVES.index(curve)
@@ -71,7 +191,25 @@ def correlations(fit: Fit, curve: str = "cross", *, ax: Axes | None = None) -> A
 
 
 def diffusion(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> Axes:
-    """The squared diffusion coefficient σ²(x), per year, of a commodity's spikes."""
+    """The squared diffusion coefficient σ²(x), per year, of a commodity's spikes.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    commodity
+        "gas" or "power".
+    ax
+        The axes to draw on; by default, new ones.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.diffusion(bs.load("fit.nc"), "gas")
+    """
     side_of(commodity)
     spikes = [f for f in _thinned(fit).factors if f.target == commodity and f.spec.spiky]
     if not spikes:
@@ -86,8 +224,30 @@ def diffusion(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> 
     return legend(ax)
 
 
-def simulated(fit: Fit, commodity: str = "power", *, seed: int = 0, ax: Axes | None = None) -> Axes:
-    """One history simulated at the point estimate, over the real one."""
+def simulated(
+    fit: Fit, commodity: str = "power", *, seed: SeedLike = 0, ax: Axes | None = None
+) -> Axes:
+    """One history simulated at the point estimate, over the real one.
+
+    Parameters
+    ----------
+    fit
+        Any fit.
+    commodity
+        "gas" or "power".
+    seed
+        A whole number or a NumPy Generator.
+    ax
+        The axes to draw on; by default, new ones.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.simulated(bs.load("fit.nc"), "gas")
+    """
     ax, _ = axes(ax), side_of(commodity)
     if fit.history:
         ax.plot(fit.prices[commodity], color=INK, linewidth=0.4, label="observed")

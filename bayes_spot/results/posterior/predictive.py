@@ -1,0 +1,53 @@
+"""The groups that ArviZ's predictive plots and its power-scaling sensitivity read."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from bayes_spot.prices.history import History
+from bayes_spot.process.price_map import PriceMap
+from bayes_spot.results.datasets import from_dataset, history_to_dataset, spaced
+from bayes_spot.simulation.histories import simulate_histories
+
+_MARK = {"added_by": "with_predictive"}
+# Given two variables, `az.loo` stops and prints their names: the one way to speak to its caller.
+_WHOLE, _ADVICE = "whole_history_not_valid_for_loo", "use_bs_compare_instead"
+
+
+def is_added(variable: xr.DataArray) -> bool:
+    """Whether this module made the variable, so that it lapses with the draws."""
+    return variable.attrs.get("added_by") == _MARK["added_by"]
+
+
+def add_replicates(
+    tree: xr.DataTree, price_map: PriceMap, history: History, scheme: str, count: int, seed: int
+) -> None:
+    """Add histories simulated from about so many draws of the posterior, and of the prior."""
+    coords = history_to_dataset(history).coords
+    for stream, group in enumerate(name for name in ("posterior", "prior") if name in tree):
+        some = spaced(tree[group].to_dataset(), count)
+        target = f"{group}_predictive"
+        # Predictions of the user's own settle which draws the group has.
+        if target in tree and not all(map(is_added, (own := tree[target].to_dataset()).values())):
+            some = tree[group].to_dataset().sel(chain=own["chain"], draw=own["draw"])
+        draws = from_dataset(some, price_map)
+        prices = simulate_histories(
+            draws, history.dates, len(draws), np.random.SeedSequence([seed, stream]), scheme
+        )
+        price = xr.DataArray(
+            prices.mT.reshape(some.sizes["chain"], some.sizes["draw"], -1, 2),
+            {"chain": some["chain"], "draw": some["draw"], **coords},
+            ("chain", "draw", "date", "commodity"),
+        )
+        _add(tree, target, price.to_dataset(name="price"))
+
+
+def _add(tree: xr.DataTree, group: str, new: xr.Dataset) -> None:
+    """Beside the user's variables in that group, and in place of any added before."""
+    new = new.assign({name: x.assign_attrs(_MARK) for name, x in new.items()})
+    if group in tree:
+        old = tree[group].to_dataset()
+        if own := [name for name, x in old.items() if not is_added(x) and name not in new]:
+            new = new.merge(old[own], join="exact", compat="override")
+    tree[group] = new

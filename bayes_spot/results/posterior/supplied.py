@@ -1,0 +1,178 @@
+"""Draws from the user's own sampler, checked and put in the form of a fit's."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Container, Hashable, Iterable
+
+import numpy as np
+import xarray as xr
+
+from bayes_spot.errors import InputError
+from bayes_spot.inference.diagnostics import Diagnostics
+from bayes_spot.prices.history import History
+from bayes_spot.prices.options import listed
+from bayes_spot.process.draws import Draws
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.spec import WIDTH
+from bayes_spot.results.datasets import from_dataset, to_dataset
+from bayes_spot.results.posterior.predictive import is_added
+
+_LEAST_DRAWS = 8  # In a chain. R-hat and the ESS of its halves need so many.
+_DRAWS = "The draws given"
+_OF_THE_DATA = ("observed_data", "prior")  # The groups that hold for any draws.
+
+
+def replace_draws(
+    old: xr.DataTree, new: xr.DataTree | xr.Dataset, price_map: PriceMap
+) -> xr.DataTree:
+    """The groups of `new`, with the model's variables checked, and the prices of `old`."""
+    if isinstance(new, xr.Dataset):
+        groups = {"posterior": new}
+    elif isinstance(new, xr.DataTree):
+        groups = {name: node.to_dataset() for name, node in new.children.items()}
+        groups = groups or {"posterior": new.to_dataset()}
+    else:
+        groups = {}
+    if not {"chain", "draw"} <= set(groups.get("posterior", xr.Dataset()).dims):
+        raise InputError(
+            "The draws must have a `posterior` group with the dimensions chain and draw, "
+            "as `pm.sample` and `az.from_dict` return, or be such a group."
+        )
+    # What was computed from other draws would pass for these ones'.
+    groups = {
+        name: _without(group, [key for key, x in group.items() if is_added(x)])
+        for name, group in groups.items()
+    }
+    groups = {name: group.copy(deep=True) for name, group in groups.items() if group.data_vars}
+    groups["posterior"] = posterior = _checked(groups["posterior"], price_map)
+    if "sample_stats" in groups:
+        try:
+            groups["sample_stats"] = groups["sample_stats"].sel(
+                chain=posterior["chain"], draw=posterior["draw"]
+            )
+        except (KeyError, IndexError):
+            raise InputError(
+                "The `sample_stats` are not of the posterior's chains and draws. Leave them out."
+            ) from None
+    for name in _OF_THE_DATA:
+        if name in old.children:
+            groups.setdefault(name, old[name].to_dataset())
+    if "observed_data" in old.children:
+        price = old["observed_data"].to_dataset()["price"]
+        groups["observed_data"] = _with_prices(groups["observed_data"], price)
+    elif "price" in groups.get("observed_data", ()):
+        del groups["observed_data"]
+    return xr.DataTree.from_dict(groups)
+
+
+def diagnose(tree: xr.DataTree, fitted: History | None) -> tuple[Diagnostics, list[str]]:
+    """The diagnostics of the draws, and warnings of whatever is wrong with them."""
+    posterior = tree["posterior"].to_dataset()
+    total, cautions = posterior.sizes["chain"] * posterior.sizes["draw"], []
+    if posterior.sizes["draw"] >= _LEAST_DRAWS:
+        statistics = tree["sample_stats"].to_dataset() if "sample_stats" in tree else None
+        diagnostics = Diagnostics.measure(posterior, statistics)
+    else:
+        diagnostics = Diagnostics(draws=total)
+        if total > 1:
+            cautions.append(f"{_DRAWS} are too few to diagnose or to rely on. Sample more.")
+    # `build_model` leaves this trace of its prices, which also set the origin of the trend.
+    if fitted and "constant_data" in tree and "log_median" in tree["constant_data"]:
+        medians = np.exp(tree["constant_data"]["log_median"].to_numpy())
+        if not np.allclose(medians, fitted.prices.median()):
+            cautions.append(
+                f"{_DRAWS} were sampled on other prices than this fit's, so their level and trend "
+                "will be misread. Give them to a fit of the same prices and calendar."
+            )
+    return diagnostics, diagnostics.problems + cautions
+
+
+def describe(tree: xr.DataTree, price_map: PriceMap) -> str:
+    """A note that says where the draws came from, and which variables play no part."""
+    layout = ParameterLayout(price_map.spec, price_map.calendar)
+    posterior = tree["posterior"].to_dataset()
+    derived = layout.derived(from_dataset(posterior, price_map).values[:1])
+    note = f"{_DRAWS} are the user's own, so the fit's seed does not reproduce them."
+    if derived:
+        note += f" Derived from them afresh: {', '.join(derived)}."
+    if unused := [str(x) for x in posterior if x not in {*layout.dims, *derived, WIDTH}]:
+        note += f" Not used by forecasts: {listed(unused)}."
+    return note
+
+
+def lapses(text: str) -> bool:
+    """Whether a note or a warning is about the draws, and so does not hold for others."""
+    return text.startswith((_DRAWS, "The sampler "))
+
+
+def fingerprint(tree: xr.DataTree, names: Iterable[str]) -> int:
+    """A number that changes with the draws of these variables."""
+    variables, total = tree["posterior"].variables, 0
+    for name in names:
+        values = variables[name].values if name in variables else np.zeros(1)
+        total = zlib.crc32(np.ascontiguousarray(values).data, total)
+    return total
+
+
+def _without(dataset: xr.Dataset, names: Container[Hashable]) -> xr.Dataset:
+    """The other variables, and only the coordinates that they use."""
+    return dataset[[name for name in dataset if name not in names]]
+
+
+def _with_prices(observed: xr.Dataset, price: xr.DataArray) -> xr.Dataset:
+    """The user's observations beside the prices, whose dimensions they may not relabel."""
+    own = _without(observed, ["price"])
+    clash = [dim for dim in price.dims if dim in own.dims and not own[dim].equals(price[dim])]
+    return own.rename({dim: f"own_{dim}" for dim in clash}).assign(price=price)
+
+
+def _checked(posterior: xr.Dataset, price_map: PriceMap) -> xr.Dataset:
+    """With fixed parameters filled in, and those such as `alpha` derived afresh."""
+    layout = ParameterLayout(price_map.spec, price_map.calendar)
+    chains, count = posterior.sizes["chain"], posterior.sizes["draw"]
+    if not chains * count:
+        raise InputError("The posterior holds no draws. Give at least one.")
+    free = dict.fromkeys(layout.parameters[i].variable for i in layout.free)
+    if missing := [name for name in free if name not in posterior]:
+        raise InputError(
+            f"The draws lack {', '.join(missing)}, which the model {price_map.spec.name} needs. "
+            "Sample `bs.build_model` with this fit's prices and model, and keep all its variables."
+        )
+    for dim, labels in layout.coords.items():
+        if dim in posterior.indexes and set(posterior.indexes[dim]) == set(labels):
+            posterior = posterior.sel({dim: list(labels)})
+    values = np.tile(layout.fixed_values, (chains * count, 1))
+    for name in layout.dims.keys() & posterior.keys():
+        values[:, layout.index[name]] = _values(posterior[name], layout, name)
+    defaults = [item for x in price_map.spec.factors for item in x.default_priors().items()]
+    positive = {name for name, prior in defaults if prior.lower == 0}
+    for parameter, column in zip(layout.parameters, values.T, strict=True):
+        possible = np.isfinite(column) & ((column > 0) | (parameter.variable not in positive))
+        if not possible.all():
+            raise InputError(
+                f"A draw of {parameter.name} is {column[~possible][0]:g}, which it cannot be. "
+                "Give draws on the parameters' own scale, with none missing."
+            )
+    ours = to_dataset(Draws(price_map, layout, values), chains)
+    ours = ours.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
+    own = _without(posterior, list(ours))
+    return ours.merge(own, join="exact", compat="override").assign_attrs(posterior.attrs)
+
+
+def _values(variable: xr.DataArray, layout: ParameterLayout, name: str) -> np.ndarray:
+    """As (draw, ...). Dimensions with other names are taken by position."""
+    dims, shape = layout.dims[name], layout.index[name].shape
+    named = set(dims) <= set(variable.dims)
+    variable = variable.transpose("chain", "draw", *dims * named, ..., missing_dims="ignore")
+    labelled = all(
+        dim not in variable.indexes or tuple(variable.indexes[dim]) == layout.coords[dim]
+        for dim in dims
+    )
+    if variable.dims[:2] != ("chain", "draw") or variable.shape[2:] != shape or not labelled:
+        axes = "".join(f", {dim} {list(layout.coords[dim])}" for dim in dims)
+        raise InputError(
+            f"{name} must have the dimensions chain, draw{axes}. It has {dict(variable.sizes)}."
+        )
+    return variable.to_numpy().reshape(-1, *shape)
