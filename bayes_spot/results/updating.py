@@ -123,6 +123,12 @@ def history_until(
     if len(new):
         account.warnings += describe_slips(table[new.index[0] - pd.Timedelta(days=5) :])
     dates = price_map.calendar.between(table.index[0], day)
+    before = table.index[table.index < new.index.min()].max()  # NaT if there is none.
+    if gap := ((dates > before) & (dates < new.index.min())).sum():
+        account.notes.append(
+            f"Trading days with no price between {before:%F} and the new prices: {gap:,}. "
+            "The model steps over them."
+        )
     if dates[-1] < day:
         account.notes.append(f"{day:%F} is not a trading day, so the one before it is used.")
     account.notes.append(

@@ -84,6 +84,13 @@ def test_a_date_cuts_the_new_prices_or_steps_past_them(small_fit):
     assert small_fit.update(new, as_of=friday + pd.Timedelta(days=1)).as_of == friday
     assert "uncertain level" in said(small_fit, new[:1], as_of=new.index[-1])
     assert "The last gas price" in said(small_fit, new[["power"]])
+    assert "and the new prices: 3." in " ".join(small_fit.update(new[3:]).notes)
+
+
+def test_newer_prices_lift_the_fits_warning_of_stale_ones(prices):
+    with pytest.warns(bs.DataWarning, match="The last gas price"):
+        fit = bs.fit(prices.assign(gas=prices["gas"][:-20]), "paper")
+    assert fit.update(prices[-20:]).warnings == ()
 
 
 def test_an_old_fit_says_so(small_fit):
