@@ -18,8 +18,6 @@ from bayes_spot.errors import InputError
 from bayes_spot.risk.settings import POSITIONS
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayes_spot.evaluation.studies.backtest_result import Backtest
     from bayes_spot.risk.positions.plant import Plant
 
@@ -30,8 +28,16 @@ _COUNTS = {
     "window": "the most trading days that the model is fitted to (default: all so far)",
     "paths": "simulated for each forecast (default: 4000)",
 }
-_BRIEF = ["windows", "crps", "short_rate", "short_se", "long_rate", "long_se", "coverage_90"]
-_BRIEF += ["gas_coverage_90", "power_coverage_90"]
+_BRIEF = {
+    "windows": "windows",
+    "short_rate": "short VaR",
+    "short_se": "± error",
+    "long_rate": "long VaR",
+    "long_se": "± error",
+    "coverage_90": "payoff",
+    "gas_coverage_90": "gas",
+    "power_coverage_90": "power",
+}
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -119,17 +125,17 @@ def _show(result: Backtest) -> None:
     several = len(result.settings["markets"]) > 1
     summary = result._table()
     first = summary["crps"].first_valid_index()[-1]
-    for horizon, table in summary.groupby("horizon"):
+    repeated = summary.filter(regex=f"^{result.settings['position']}_").columns
+    for horizon, table in summary.drop(columns=repeated).groupby("horizon"):
         console.print_table(table.droplevel("horizon").T.rename_axis(f"{horizon} days"))
-    for by in ("season", "market") if several else ("season",):
-        console.say(f"{first}, by {by}:")
-        console.print_table(_brief(result._table(by).xs(first, level="model")), "{:.3g}")
+    # A long window has no season to speak of.
+    splits = {"season": result._table("season").loc[[summary.index[0][0]]]}
+    for by, table in (splits | ({"market": result._table("market")} if several else {})).items():
+        console.say(f"{first} by {by}: how often each VaR was exceeded, and each 90% band held.")
+        brief = table.xs(first, level="model")[list(_BRIEF)].rename(columns=_BRIEF)
+        console.print_table(brief.reset_index(level=1), "{:.3g}")
     if "dm_p" in summary:
         console.say(f"dm_difference is the CRPS of {first} less the other's: below 0, {first} won.")
     if several:
         console.say(f"Pooled scores are in units of {first}'s in each market.")
     console.say(result.settings["plant"])
-
-
-def _brief(table: pd.DataFrame) -> pd.DataFrame:
-    return table[_BRIEF].reset_index(level=1)

@@ -49,7 +49,7 @@ class Runner:
         folder = None if self.out is None else _writable(Path(self.out))
         done = {task: kept for task in tasks if folder and (kept := task.recall(folder))}
         waiting = [task for task in tasks if task not in done]
-        title += f": {len(tasks)} tasks" + f", {len(done)} resumed" * bool(done)
+        title += f" ({len(done)} of {len(tasks)} tasks resumed)" * bool(done)
         with (
             stage(title, len(waiting), shown=self.progress) as advance,
             closing(self._start(waiting)) as finished,

@@ -13,7 +13,7 @@ from bayes_spot.errors import reject_unknown
 from bayes_spot.evaluation.studies import rolling
 from bayes_spot.evaluation.studies.scoring.record import LEAST_WINDOWS, SEASONS, judge, windows_of
 from bayes_spot.evaluation.studies.study import Json, Study
-from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.calendar import DAYS_A_YEAR, get_calendar
 from bayes_spot.prices.history import History
 
 _FEW_EXCEEDANCES = 5
@@ -78,8 +78,9 @@ class Backtest(Study):
             order = {"season": SEASONS, "market": list(settings["markets"])}
             groups = [rows["horizon"], *(pd.Categorical(rows[x], order[x]) for x in by)]
             terms = settings["level"], settings["position"], get_calendar(settings["calendar"])
+            pooled = len(order["market"]) > 1 and "market" not in by
             parts = {
-                key: judge(own, *terms).reindex(settings["forecasters"])
+                key: judge(own, *terms, pooled).reindex(settings["forecasters"])
                 for key, own in rows.groupby(groups, observed=True)
             }
             self._tables[by] = pd.concat(parts, names=[*keys, "model"])
@@ -157,12 +158,12 @@ def statements(
         notes.append(f"Days without both prices, left out of forecast and outcome: {missing}.")
     if empty := sum(len(s.origins(h)) - len(s.scorable(h)) for h, s in markets.values()):
         notes.append(f"Windows skipped because no day has both prices: {empty}.")
-    years = (shortest["origin"].max() - shortest["origin"].min()).days / 365.25
-    years += shortest["horizon"].iloc[0] / history.calendar.steps_a_year
+    tested = {day for h, s in markets.values() for day in h.dates[s.first :].tolist()}
+    years = len(tested) / history.calendar.days_a_week * 7 / DAYS_A_YEAR
     if (spans := int(years / _LONGEST_YEARS)) < (needed := round(1 / (1 - level))):
         notes.append(
-            f"A {_LONGEST_YEARS}-year VaR cannot be backtested on these prices: it is exceeded in "
-            f"one such span of {needed}, and the {years:.1f} years tested hold {spans}."
+            f"A {_LONGEST_YEARS}-year VaR cannot be backtested on these prices: one exceedance is "
+            f"due in {needed} such spans, and the {years:.1f} years tested hold {spans}."
         )
     for market, idle in (shortest["realised"] == 0).groupby(shortest["market"]).mean().items():
         if idle > 0.5:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import ClassVar, Unpack
 
+import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, option
@@ -252,6 +253,8 @@ def _value(
         [name, x.horizon, x.value.mean, x.var.predictive, x.var.lower, x.var.upper, x.es.predictive]
         for x in risk.horizons
     ]
+    if len(fit.draws) == 1:  # A point estimate has no interval, not one of no width.
+        rows = [[*before, np.nan, np.nan, es] for *before, _, _, es in rows]
     # The tally speaks for the short chains, and the history for the prices.
     known = (*fit.diagnostics.problems, *(fit.history.warnings if fit.history else ()))
     cautions = [f"{name}: {text}" for text in risk.warnings if text not in known]

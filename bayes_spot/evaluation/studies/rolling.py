@@ -82,9 +82,7 @@ class ModelForecaster:
         count = min(len(fit.draws), max(paths // _PATHS_A_DRAW, 1))
         chosen = np.random.default_rng([seed, 3]).choice(len(fit.draws), count, replace=False)
         today = fit.update(past, as_of=past.dates[-1])
-        simulator = make_simulator(
-            today.draws.take(chosen), today.history, dates, scheme=fit.scheme
-        )
+        simulator = make_simulator(fit.draws.take(chosen), today.history, dates, scheme=fit.scheme)
         return Forecast(simulator.simulate(paths, seed, threads=1), fit)
 
 

@@ -59,10 +59,12 @@ def pit(
     band = np.array(stats.binom.interval(0.95, count, grid[1:-1])) / count - grid[1:-1]
     ax.fill_between(grid[1:-1], *band, color=_BAND, label="95% band")
     for name, pit in rows.groupby("model", sort=False)["pit"]:
-        ax.plot(grid, stats.ecdf(pit).cdf.evaluate(grid) - grid, label=name)
+        colour = f"C{result.settings['forecasters'].index(name)}"
+        ax.plot(grid, stats.ecdf(pit).cdf.evaluate(grid) - grid, colour, label=name)
     ax.axhline(0, color="k", linewidth=0.8)
     ax.set(xlabel="forecast probability (PIT)", ylabel="observed share less forecast", xlim=(0, 1))
-    ax.legend(frameon=False, ncols=3, fontsize="small")
+    ax.set_ylim(top=ax.get_ylim()[1] + 0.2 * np.ptp(ax.get_ylim()))  # Room for the legend.
+    ax.legend(frameon=False, ncols=3, fontsize="small", loc="upper center")
     return ax
 
 
@@ -107,8 +109,9 @@ def backtest(
     title = f"{model}, {rows['market'].iloc[0]}" if len(result.settings["markets"]) > 1 else model
     ax.set_title(title, parse_math=False)
     ax.set(ylabel=f"payoff over {rows['horizon'].iloc[0]} days")
+    ax.set_ylim(top=ax.get_ylim()[1] + 0.1 * np.ptp(ax.get_ylim()))
     ax.tick_params(axis="x", labelrotation=30)
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, ncols=3, fontsize="small", loc="upper left")
     return ax
 
 

@@ -57,7 +57,7 @@ def test_only_matching_successes_are_resumed(tmp_path, capsys):
     again = run(2, 0, 4)
     assert [x.resumed for x in again] == [True, False, False]
     assert [x.value for x in again] == [[3, 0], None, [1, 2]]
-    assert "Sums: 3 tasks, 1 resumed" in capsys.readouterr().err
+    assert "Sums (1 of 3 tasks resumed)" in capsys.readouterr().err
     for file in (tmp_path / "tasks").iterdir():
         file.write_text('{"val')
     assert not run(2)[0].resumed

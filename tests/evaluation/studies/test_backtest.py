@@ -140,6 +140,7 @@ def test_horizons_beyond_the_history_are_called_untested(prices):
     )
     assert "756 trading days cannot be tested, and is left out" in result.warnings[1]
     assert "3-year VaR cannot be backtested" in result.notes[-1]
+    assert result.summary().loc[252].filter(regex="_(p|se)$").isna().all(axis=None)
     assert list(result.to_dict()["horizons"]) == ["21", "252"]
 
 
@@ -207,4 +208,4 @@ def test_the_command(prices, tmp_path, capsys):
     assert main(words) == 0
     shown = capsys.readouterr()
     assert "kupiec_p" in shown.out
-    assert "6 resumed" in shown.err
+    assert "6 of 6 tasks resumed" in shown.err

@@ -67,6 +67,7 @@ def test_the_command_gives_each_models_value_and_var(prices, tmp_path, capsys):
     assert printed["stacked_score"] <= printed["models"][printed["best"]]["score"] + 1e-9
     risk = bs.fit(file, "paper-gaussian").risk(bs.Plant(heat_rate=2), horizons="1m", seed=0)
     assert found["risk"][0]["var"] == pytest.approx(risk.horizons[0].var.predictive)
+    assert found["risk"][0]["var_lower"] is None
     scores = pd.read_csv(tmp_path / "compare.csv").groupby("model")["score"].mean()
     assert found["score"] == pytest.approx(scores["paper-gaussian"])
     assert (tmp_path / "compare.png").stat().st_size

@@ -99,7 +99,9 @@ def pooled_mean(values: pd.Series, windows: Windows, calendar: Calendar) -> scor
     return scores.diebold_mariano(values.to_numpy(float), within.mean())
 
 
-def judge(rows: pd.DataFrame, level: float, position: str, calendar: Calendar) -> pd.DataFrame:
+def judge(
+    rows: pd.DataFrame, level: float, position: str, calendar: Calendar, pooled: bool
+) -> pd.DataFrame:
     """Each forecaster's figures, from rows of one horizon at origins that all of them reached."""
     groups = {
         name: own.sort_values(["origin", "market"], ignore_index=True)
@@ -107,7 +109,7 @@ def judge(rows: pd.DataFrame, level: float, position: str, calendar: Calendar) -
     }
     first = next(iter(groups.values()))
     windows = windows_of(first, calendar)
-    if windows.market.any():  # Markets have no money in common.
+    if pooled:  # Markets have no money in common.
         unit = first.groupby("market")[_IN_MONEY].transform("mean")
         for own in groups.values():
             own[_IN_MONEY] /= unit.where(unit > 0)
@@ -115,7 +117,7 @@ def judge(rows: pd.DataFrame, level: float, position: str, calendar: Calendar) -
     def share(name: str, error: str, events: pd.Series, due: float) -> dict[str, float]:
         # A rare event's own scatter understates its error, to nothing if it never happened.
         seen = pooled_mean(events, windows, calendar)
-        return {name: seen.mean, error: np.fmax(seen.se, windows.rate_error(due))}
+        return {name: seen.mean, error: np.maximum(seen.se, windows.rate_error(due))}
 
     table = {}
     for model, own in groups.items():
@@ -150,4 +152,7 @@ def judge(rows: pd.DataFrame, level: float, position: str, calendar: Calendar) -
             test = pooled_mean(first["crps"] - own["crps"], windows, calendar)
             found |= {"dm_difference": test.mean, "dm_se": test.se, "dm_p": test.p_value}
         table[model] = found
-    return pd.DataFrame.from_dict(table, orient="index")
+    result = pd.DataFrame.from_dict(table, orient="index")
+    if windows.separate < LEAST_WINDOWS and not windows.independent:
+        result[result.filter(regex="_p$").columns] = np.nan  # They would be all assumption.
+    return result
