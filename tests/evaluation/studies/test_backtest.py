@@ -182,7 +182,7 @@ def test_the_command_takes_a_plant_for_each_market(prices, tmp_path, capsys, mon
     words = ["backtest", "a.csv", "b.csv", "--forecasters", "direct", "--workers", "1"]
     words += ["--horizons", "21", "2m", "--out", "study"]
     assert main([*words, "--plants", "2,3", "b.toml"]) == 0
-    assert "direct, by market" in capsys.readouterr().out
+    assert "direct by market" in capsys.readouterr().out
     realised = pd.read_csv("study/backtest.csv").groupby(["horizon", "market"])["realised"].first()
     days = prices.iloc[750:792]
     for name, (heat_rate, cost) in {"a": (2, 3), "b": (1.5, 5)}.items():
