@@ -192,7 +192,9 @@ def compare(
     first = _first_origin(history, first)
     schedule = rolling.Schedule(first, step, (max(LEADS),), refit_every, paths, seed)
 
-    forecasters = {name: rolling.ModelForecaster(spec, sampling) for name, spec in specs.items()}
+    forecasters = {
+        name: rolling.ModelForecaster(spec, sampling, updates=False) for name, spec in specs.items()
+    }
     tasks = schedule.tasks(history, forecasters, JointScorer(plant))
     whole = rolling.until(history, len(history.dates))
     valuations = [

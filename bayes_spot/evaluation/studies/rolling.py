@@ -61,11 +61,16 @@ class Scorer(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class ModelForecaster:
-    """A forecaster that fits a model to at most `window` days, and keeps the fit for a while."""
+    """A forecaster that fits a model to at most `window` days, and keeps the fit for a while.
+
+    It `updates` the fit at each origin as an analyst would. Without that the paths are the same,
+    and the checks of the new prices are spared, which cost more than a short forecast does.
+    """
 
     spec: ModelSpec
     sampling: FitOptions
     window: int | None = None
+    updates: bool = True
     one_horizon_at_a_time: ClassVar[bool] = False
 
     def __call__(
@@ -81,8 +86,8 @@ class ModelForecaster:
             fit = refit(window.prices, self.spec, past.calendar, self.sampling, seed)
         count = min(len(fit.draws), max(paths // _PATHS_A_DRAW, 1))
         chosen = np.random.default_rng([seed, 3]).choice(len(fit.draws), count, replace=False)
-        today = fit.update(past, as_of=past.dates[-1])
-        simulator = make_simulator(fit.draws.take(chosen), today.history, dates, scheme=fit.scheme)
+        known = fit.update(past, as_of=past.dates[-1]).history if self.updates else past
+        simulator = make_simulator(fit.draws.take(chosen), known, dates, scheme=fit.scheme)
         return Forecast(simulator.simulate(paths, seed, threads=1), fit)
 
 
