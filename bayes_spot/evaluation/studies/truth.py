@@ -14,6 +14,7 @@ from bayes_spot.process.catalog import load_model, shipped_models
 from bayes_spot.process.draws import Draws, prior_draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.priors import Prior
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit, scalar_draws
@@ -96,7 +97,7 @@ class Truth:
             # A fit centres the intercepts' priors on its own prices, which the truth's were not.
             offsets = np.log(self.medians / prices.median().abs())
             moved = {
-                side: spec.priors["intercept", side].shifted(offset).to_dict()
+                side: _moved(spec.priors["intercept", side], offset)
                 for side, offset in offsets.items()
                 if ("intercept", side) not in spec.fixed
             }
@@ -120,6 +121,13 @@ def named_values(draws: Draws) -> dict[tuple[str, str], np.ndarray]:
         for x in (replace(draws, values=moved), draws)
     )
     return found | {(name, "derived"): x[0] for name, x in derived.items() if np.ptp(probe[name])}
+
+
+def _moved(prior: Prior, offset: float) -> dict[str, float | str]:
+    table = prior.to_dict()
+    if "mu" not in table:
+        raise InputError("To draw truths from it, give the intercept a prior that has a `mu`.")
+    return table | {"mu": table["mu"] + offset}
 
 
 def _set_free(spec: ModelSpec) -> ModelSpec:
