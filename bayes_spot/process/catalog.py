@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
 from bayes_spot.errors import InputError
-from bayes_spot.files import PathLike
+from bayes_spot.files import PathLike, user_path
+from bayes_spot.process.laws import LAWS
 from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.toml_file import read_toml
 
 type ModelLike = ModelSpec | PathLike
 
@@ -29,27 +30,45 @@ def shipped_models() -> dict[str, Path]:
 
 
 def load_model(model: ModelLike = DEFAULT_MODEL, **changes: Any) -> ModelSpec:
-    """Read a shipped model by name, or a TOML file by path.
+    """Read a model's specification, and change it.
 
-    Keyword arguments replace the file's keys, as in `load_model("gaussian", harmonics=3)`.
-    `priors` and `fixed` are merged over the file's own.
+    Parameters
+    ----------
+    model
+        A shipped model's name, the path of a TOML file, or a specification.
+    **changes
+        Keys of a model file, which replace the model's own. `priors` and `fixed` are merged over
+        them instead. `regressors` may be a table with a date index.
+
+    Returns
+    -------
+    ModelSpec
+        What `fit` and the studies take as `model`.
+
+    Examples
+    --------
+    >>> prior = {"distribution": "halfnormal", "sigma": 0.3}
+    >>> spec = bs.load_model("cross-commodity", harmonics=3, priors={"spike_sd[gas]": prior})
+    >>> print(spec.priors["spike_sd[gas]"])
+    halfnormal(sigma=0.3)
     """
     spec = model if isinstance(model, ModelSpec) else _read(model)
-    return spec.replace(**changes) if changes else spec
+    redefined = any(factor.family is not LAWS.get(factor.law) for factor in spec.factors)
+    return spec.replace(**changes) if changes or redefined else spec
 
 
 def _read(model: PathLike) -> ModelSpec:
     shipped = shipped_models()
-    path = shipped.get(str(model), Path(model))
+    path = shipped.get(str(model), user_path(model))
     if not path.is_file():
         raise InputError(
             f"There is no model {str(model)!r}. Give the path of a TOML file, "
             f"or one of: {', '.join(shipped)}."
         )
-    try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+
+    def interpret(table: dict[str, Any]) -> ModelSpec:
+        if isinstance(table.get("regressors"), str):
+            table["regressors"] = path.parent / user_path(table["regressors"])
         return ModelSpec.from_dict({"name": path.stem, **table})
-    except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"Cannot read {path.name} as a TOML model file: {error}.") from error
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+
+    return read_toml(path, "model", interpret)

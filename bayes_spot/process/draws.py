@@ -66,7 +66,7 @@ class Draws:
         for factor in self.factors:
             if factor.spec.spiky and self.price_map.geometric:
                 rate = factor.law.tail_rate(factor.scale_and_location()[0], factor.shape)
-                rate = rate / factor.season()[..., 0].max(axis=1)
+                rate = rate / factor.season[..., 0].max(axis=1)
                 side = COMMODITIES.index(factor.target)
                 rates[:, side] = np.minimum(rates[:, side], rate)
         return rates

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
@@ -129,23 +130,29 @@ class Factor:
         """The `delta` and `loc` that map the law's standard variable to this factor."""
         return self.law.scale_and_location(self.sd, self.mean, self.shape, xp)
 
+    @cached_property
     def season(self) -> np.ndarray:
-        """By (draw, month): the amplitudes up and down, and the shift that keeps the mean."""
+        """By (draw, month): the amplitudes up and down, and what the factor adds at its `pivot`."""
         if not self.waves:
-            return np.tile([1.0, 1.0, 0.0], (len(self.sd), MONTHS, 1))
+            return np.stack(np.broadcast_arrays(np.ones(MONTHS), 1.0, self.mean[:, None]), axis=-1)
         up, down = map(amplitudes, self.waves)
         u, weights = self.law.nodes(self.shape, count=128)
-        delta, loc = self.scale_and_location()
-        above = (weights * np.maximum(delta[:, None] * u + (loc - self.mean)[:, None], 0)).sum(1)
-        return np.stack([up, down, (down - up) * above[:, None]], axis=-1)
+        x = self.scale_and_location()[0][:, None] * u
+        above, below = ((weights * x * side).sum(axis=1)[:, None] for side in (x > 0, x < 0))
+        return np.stack([up, down, self.mean[:, None] - up * above - down * below], axis=-1)
+
+    @cached_property
+    def pivot(self) -> np.ndarray:
+        """By draw, the value that parts upward spikes from downward ones."""
+        return self.scale_and_location()[1] if self.waves else self.mean
 
     def in_season(self, values: np.ndarray, owner: np.ndarray, month: np.ndarray) -> np.ndarray:
         """What (path, day) values add to the price. Path i belongs to draw `owner[i]`."""
         if not self.waves:
             return values
-        up, down, shift = np.moveaxis(self.season()[:, month][owner], -1, 0)
-        excess = values - self.mean[owner, None]
-        return values + excess * (np.where(excess > 0, up, down) - 1) + shift
+        up, down, centre = np.moveaxis(self.season[:, month][owner], -1, 0)
+        excess = values - self.pivot[owner, None]
+        return centre + excess * np.where(excess > 0, up, down)
 
     def take(self, draws: np.ndarray) -> Factor:
         """The same factor at some of its draws."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,7 +24,36 @@ LAWS: dict[str, Law] = {}
 
 
 class Law(ABC):
-    """A family of densities. Subclasses with a `name` can be used in model files."""
+    """A family of densities for a spike. A subclass with a `name` can be used in any model.
+
+    Give the log density of a standard variable u, up to a constant, and the range of asinh(u) that
+    holds its mass. Both take an array module `xp`, which is NumPy or PyTensor. Defining the name
+    again changes later fits, and leaves those already made as they are.
+
+    Attributes
+    ----------
+    name
+        What a factor's `law` says to choose it.
+    shape_priors
+        The default prior of each shape parameter, in the order of `shape`.
+
+    References
+    ----------
+    Frikha and Lemaire, *Joint Modelling of Gas and Electricity spot prices*, Proposition 3.1,
+    gives the mean-reverting diffusion that has any such stationary law.
+
+    Examples
+    --------
+    >>> class Logistic(Law):
+    ...     name = "logistic"
+    ...     def log_kernel(self, u, shape, xp=np):
+    ...         return -2 * xp.log(xp.cosh(u / 2))
+    ...     def span(self, depth, shape, xp=np):
+    ...         return -np.arcsinh(depth), np.arcsinh(depth)
+    >>> factors = [{"name": "spike", "law": "logistic", "on": "each"}]
+    >>> bs.load_model("gaussian", factors=factors).factors[0].law
+    'logistic'
+    """
 
     name: ClassVar[str]
     shape_priors: ClassVar[dict[str, Prior]] = {}
@@ -33,23 +63,25 @@ class Law(ABC):
             LAWS[cls.name] = cls()
 
     @abstractmethod
-    def log_kernel(self, u: Array, shape: Shape, xp: Any = np) -> Array:
+    def log_kernel(self, u: Array, shape: Shape, xp: ModuleType = np) -> Array:
         """The log density of u, up to a constant."""
 
     @abstractmethod
-    def span(self, depth: float, shape: Shape, xp: Any = np) -> tuple[Array, Array]:
+    def span(self, depth: float, shape: Shape, xp: ModuleType = np) -> tuple[Array, Array]:
         """The range of asinh(u) outside which the log density has fallen by about `depth`."""
 
     def tail_rate(self, delta: Array, shape: Shape) -> Array:
         """The r beyond which E[exp(r x)] is infinite."""
         return np.full_like(delta, np.inf)
 
-    def derived(self, delta: Array, loc: Array, shape: Shape, xp: Any = np) -> dict[str, Array]:
+    def derived(
+        self, delta: Array, loc: Array, shape: Shape, xp: ModuleType = np
+    ) -> dict[str, Array]:
         """Parameters in the family's customary form, reported beside the sampled ones."""
         return {}
 
     def nodes(
-        self, shape: Shape, count: int = 64, depth: float = 36.0, xp: Any = np
+        self, shape: Shape, count: int = 64, depth: float = 36.0, xp: ModuleType = np
     ) -> tuple[Array, Array]:
         """Values of u and their probabilities, along a new last axis.
 
@@ -58,11 +90,13 @@ class Law(ABC):
         u, masses = self._trapezoid(shape, count, depth, xp)
         return u, masses / masses.sum(axis=-1, keepdims=True)
 
-    def constant(self, shape: Shape, xp: Any = np) -> Array:
+    def constant(self, shape: Shape, xp: ModuleType = np) -> Array:
         """The integral of the kernel."""
         return self._trapezoid(shape, 64, 36.0, xp)[1].sum(axis=-1)
 
-    def _trapezoid(self, shape: Shape, count: int, depth: float, xp: Any) -> tuple[Array, Array]:
+    def _trapezoid(
+        self, shape: Shape, count: int, depth: float, xp: ModuleType
+    ) -> tuple[Array, Array]:
         shape = [value[..., None] for value in shape]
         low, high = self.span(depth, shape, xp)
         s = low + (high - low) * np.linspace(0, 1, count)
@@ -77,7 +111,7 @@ class Law(ABC):
         return (weights * squares**2).sum(axis=-1) / (weights * squares).sum(axis=-1) ** 2
 
     def scale_and_location(
-        self, sd: Array, mean: Array, shape: Shape, xp: Any = np
+        self, sd: Array, mean: Array, shape: Shape, xp: ModuleType = np
     ) -> tuple[Array, Array]:
         """The `delta` and `loc` that give this sd and mean."""
         u, weights = self.nodes(shape, xp=xp)
@@ -91,11 +125,11 @@ class Gaussian(Law):
 
     name = "gaussian"
 
-    def log_kernel(self, u: Array, shape: Shape, xp: Any = np) -> Array:
+    def log_kernel(self, u: Array, shape: Shape, xp: ModuleType = np) -> Array:
         """-u²/2."""
         return -0.5 * u**2
 
-    def span(self, depth: float, shape: Shape, xp: Any = np) -> tuple[Array, Array]:
+    def span(self, depth: float, shape: Shape, xp: ModuleType = np) -> tuple[Array, Array]:
         """Symmetric about zero."""
         edge = np.arcsinh(np.sqrt(2 * depth))
         return -edge, edge
@@ -109,7 +143,7 @@ class NIGFamily(Law):
         "skew": normal(0.0, 0.6),
     }
 
-    def span(self, depth: float, shape: Shape, xp: Any = np) -> tuple[Array, Array]:
+    def span(self, depth: float, shape: Shape, xp: ModuleType = np) -> tuple[Array, Array]:
         """Both laws fall as exp(−zeta (cosh(s − skew) − 1))."""
         zeta, skew = shape
         reach = xp.arccosh(1 + depth / zeta)
@@ -120,7 +154,9 @@ class NIGFamily(Law):
         zeta, skew = shape
         return zeta * np.exp(-skew) / delta
 
-    def derived(self, delta: Array, loc: Array, shape: Shape, xp: Any = np) -> dict[str, Array]:
+    def derived(
+        self, delta: Array, loc: Array, shape: Shape, xp: ModuleType = np
+    ) -> dict[str, Array]:
         """The paper's alpha, beta, delta and l."""
         zeta, skew = shape
         alpha, beta = zeta * xp.cosh(skew) / delta, zeta * xp.sinh(skew) / delta
@@ -142,7 +178,7 @@ class SaddlepointLaw(NIGFamily):
 
     name = "quasi-saddlepoint-nig"
 
-    def log_kernel(self, u: Array, shape: Shape, xp: Any = np) -> Array:
+    def log_kernel(self, u: Array, shape: Shape, xp: ModuleType = np) -> Array:
         """Written without the printed formula's 0/0 at the mean."""
         zeta, skew = shape
         root = xp.sqrt(1 + u**2)
@@ -155,7 +191,7 @@ class ExactNIG(NIGFamily):
 
     name = "nig"
 
-    def log_kernel(self, u: Array, shape: Shape, xp: Any = np) -> Array:
+    def log_kernel(self, u: Array, shape: Shape, xp: ModuleType = np) -> Array:
         """Uses the scaled Bessel function, which holds up in the tails."""
         zeta, skew = shape
         root = xp.sqrt(1 + u**2)

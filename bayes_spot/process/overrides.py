@@ -1,45 +1,69 @@
 """The `[priors]` and `[fixed]` tables of a model file.
 
-An entry applies to both commodities, unless it is a table keyed by `gas` and `power`.
+An entry applies to both commodities, unless it is a table keyed by `gas` and `power`. Or it names
+one number as the summary does: `spike_sd[gas]`, `cos[gas, 1]`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.process.factors import DIRECTIONS, FactorSpec
+from bayes_spot.process.factors import FactorSpec
 from bayes_spot.process.laws import NIGFamily
 from bayes_spot.process.priors import Prior, is_number
-from bayes_spot.process.seasons import WAVES
+from bayes_spot.process.pymc_priors import PymcPrior
 
 type Key = tuple[str, str | None]
+type Axes = Mapping[str, Sequence[object]]  # The labels along each vector variable's last axis.
 
 _CUSTOMARY = ("alpha", "beta", "delta", "loc")
 
 
-def read_priors(table: Any, defaults: Mapping[Key, Prior]) -> dict[Key, Prior]:
+class ByParameter[T](dict[Key, T]):
+    """Entries by (variable, commodity), which can be looked up by a name like `spike_sd[gas]` too.
+
+    The commodity is None for a variable with no such axis. An entry for one element of a vector
+    has its whole name in place of the variable's, and outranks the vector's.
+    """
+
+    def __missing__(self, name: Key | str) -> T:
+        if isinstance(name, str):
+            for key in ((name, None), vector_key(name)):
+                if key in self:
+                    return self[key]
+        raise KeyError(name)
+
+
+def vector_key(name: str) -> Key:
+    """The variable and commodity in a name such as `cos[gas, 1]`."""
+    variable, labels = _split(name)
+    return variable, labels[0] if labels and labels[0] in COMMODITIES else None
+
+
+def read_priors(table: object, defaults: Mapping[Key, Prior], axes: Axes) -> dict[Key, Prior]:
     """Priors given by the user, checked against the model's variables."""
     priors = {}
-    for key, value in _entries(table, defaults, "priors"):
+    for key, value in _entries(table, defaults, axes, "priors"):
         name = key[0]
-        prior = priors[key] = Prior.from_dict(value, name)
-        if defaults[key].lower == 0 and prior.lower < 0:
+        named = isinstance(value, Mapping) and str(value.get("distribution", ""))[:1].isupper()
+        prior = priors[key] = (PymcPrior if named else Prior).from_dict(value, name)
+        if key in defaults and defaults[key].lower == 0 and prior.lower < 0:
             raise InputError(f"{name} is positive, so its prior needs `lower` of 0 or more.")
-        if name == "intercept" and (prior.distribution != "normal" or prior.truncated):
+        if name == "intercept" and np.isfinite([prior.lower, prior.upper]).any():
             raise InputError(
-                "The prior of intercept must be normal and unbounded. Its mu is measured from "
+                "The prior of intercept must be unbounded, such as a normal. It is measured from "
                 "the log of the median price."
             )
     return priors
 
 
 def read_fixed(
-    table: Any, defaults: Mapping[Key, Prior], factors: tuple[FactorSpec, ...], harmonics: int
+    table: object, defaults: Mapping[Key, Prior], factors: tuple[FactorSpec, ...], axes: Axes
 ) -> dict[Key, Any]:
     """Fixed values given by the user, with alpha, beta, delta and loc in the model's own terms."""
     paths = [
@@ -50,15 +74,12 @@ def read_fixed(
     nig = [(factor, side) for factor, side in paths if isinstance(factor.family, NIGFamily)]
     keys = [*defaults, *((f"{factor.name}_mean", side) for factor, side in paths)]
     keys += [(factor.derived_name(name), side) for factor, side in nig for name in _CUSTOMARY]
-    lengths = {"cos": harmonics, "sin": harmonics, "weekday": 6}
-    lengths |= {f"{factor.name}_{way}": len(WAVES) for factor in factors for way in DIRECTIONS}
-
     fixed: dict[Key, Any] = {}
-    for key, value in _entries(table, keys, "fixed"):
+    for key, value in _entries(table, keys, axes, "fixed"):
         name = key[0]
-        if name in lengths and isinstance(value, list | tuple | np.ndarray):
-            if len(value) != lengths[name] or not all(map(is_number, value)):
-                raise InputError(f"Fix {name} to one number, or to a list of {lengths[name]}.")
+        if name in axes and isinstance(value, list | tuple | np.ndarray):
+            if len(value) != len(axes[name]) or not all(map(is_number, value)):
+                raise InputError(f"Fix {name} to one number, or to a list of {len(axes[name])}.")
             fixed[key] = [float(item) for item in value]
         elif not is_number(value):
             raise InputError(f"Fix {name} to a number, or to a table by commodity, not {value!r}.")
@@ -79,18 +100,43 @@ def to_tables(entries: Mapping[Key, Any]) -> dict[str, Any]:
     return tables
 
 
-def _entries(table: Any, keys: Collection[Key], section: str) -> Iterator[tuple[Key, Any]]:
+def _entries(
+    table: object, keys: Collection[Key], axes: Axes, section: str
+) -> Iterator[tuple[Key, Any]]:
     if not isinstance(table, Mapping):
         raise InputError(f"`{section}` must be a table keyed by parameter name.")
-    reject_unknown(table, dict.fromkeys(name for name, _ in keys), f"parameter in `{section}`")
-    for name, value in table.items():
-        if (name, None) in keys:
-            yield (name, None), value
+    names = dict.fromkeys(name for name, _ in keys)
+    seen: set[Key] = set()
+    for given, value in table.items():
+        name, labels = _split(str(given))
+        reject_unknown([name], names, f"parameter in `{section}`")
+        dims = [COMMODITIES] * ((name, None) not in keys) + [axes.get(name, ())]
+        if labels:
+            if len(labels) > len(dims) - (name not in axes):
+                raise InputError(f"There is no parameter {given}. Name it as the summary does.")
+            for label, dim in zip(labels, dims, strict=False):
+                reject_unknown([label], map(str, dim), f"label in {given}")
+            element = len(labels) == len(dims)
+            found = {
+                (f"{name}[{', '.join(labels)}]", None) if element else (name, labels[0]): value
+            }
+        elif (name, None) in keys:
+            found = {(name, None): value}
         elif isinstance(value, Mapping) and (section == "fixed" or set(value) & {*COMMODITIES}):
             reject_unknown(value, COMMODITIES, f"commodity for {name}")
-            yield from (((name, commodity), item) for commodity, item in value.items())
-        else:
-            yield from (((name, commodity), value) for commodity in COMMODITIES)
+            found = {(name, commodity): item for commodity, item in value.items()}
+        else:  # An entry for one commodity outranks this one, wherever it stands.
+            own = {vector_key(str(x)) for x in table if len(_split(str(x))[1]) == 1}
+            found = {(name, side): value for side in COMMODITIES if (name, side) not in own}
+        if seen & found.keys():
+            raise InputError(f"`{section}` gives {given} twice. Give it once.")
+        seen |= found.keys()
+        yield from found.items()
+
+
+def _split(name: str) -> tuple[str, list[str]]:
+    variable, _, labels = name.strip().removesuffix("]").partition("[")
+    return variable, [label.strip() for label in labels.split(",")] if labels else []
 
 
 def _convert_customary(fixed: dict[Key, Any], factor: FactorSpec, side: str | None) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import product
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,7 @@ from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.factors import DIRECTIONS, Factor, FactorSpec
 from bayes_spot.process.priors import Prior
 from bayes_spot.process.seasons import WAVES
-from bayes_spot.process.spec import SEASONAL, WIDTH, ModelSpec
-
-WEEKDAYS = ("Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+from bayes_spot.process.spec import SEASONAL, WEEKDAYS, WIDTH, ModelSpec
 
 
 @dataclass(frozen=True)
@@ -54,6 +53,7 @@ class ParameterLayout:
             "harmonic": tuple(range(1, spec.harmonics + 1)),
             "day_of_week": WEEKDAYS,
             "wave": WAVES,
+            "regressor": spec.regressors.names if spec.regressors else (),
         }
         self.dims = _dimensions(spec, calendar, widths)
         self.parameters: list[Parameter] = []
@@ -69,6 +69,9 @@ class ParameterLayout:
 
     def _parameter(self, variable: str, labels: tuple[Any, ...]) -> Parameter:
         key = (variable, labels[0] if "commodity" in self.dims[variable] else None)
+        own = (Parameter(variable, labels, None, 0.0).name, None)
+        if own in self.spec.fixed or own in self.spec.priors:
+            key = own
         if key not in self.spec.fixed:
             return Parameter(variable, labels, self.spec.priors[key], 0.0)
         value = self.spec.fixed[key]
@@ -111,7 +114,7 @@ class ParameterLayout:
         waves = tuple(vector[..., self.index[f"{factor.name}_{way}"][side]] for way in ways)
         return Factor(factor, target, value("speed"), value("sd"), mean, shape, loadings, waves)
 
-    def derived(self, vector: Any, xp: Any = np) -> dict[str, tuple[tuple[str, ...], Any]]:
+    def derived(self, vector: Any, xp: ModuleType = np) -> dict[str, tuple[tuple[str, ...], Any]]:
         """Dimensions and values of each law's customary parameters, such as `alpha`."""
         found: dict[str, list[Any]] = {}
         for factor in self.factors(vector):
@@ -133,6 +136,8 @@ def _dimensions(spec: ModelSpec, calendar: Calendar, widths: bool) -> dict[str, 
         dims["cos"] = dims["sin"] = ("commodity", "harmonic")
     if calendar.days_a_week == 7:
         dims["weekday"] = ("commodity", "day_of_week")
+    if spec.regressors:
+        dims["effect"] = ("commodity", "regressor")
     for factor in spec.factors:
         dims |= dict.fromkeys(factor.default_priors(), ("commodity",) * (factor.on == "each"))
         for way in DIRECTIONS if factor.seasonal else ():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,8 @@ class PriceMap:
         rows += [*np.cos(angles), *np.sin(angles)]
         if self.calendar.days_a_week == 7:
             rows += [dates.day_of_week == day for day in range(1, 7)]
+        if self.spec.regressors:
+            rows += self.spec.regressors.rows(dates)
         return np.array(rows, dtype=float)
 
     def day_weights(self, days: int) -> np.ndarray:
@@ -90,7 +93,7 @@ class PriceMap:
         """Prices as `residuals` takes them: soft logarithms, or as they are if arithmetic."""
         return self.log(prices) if self.geometric else prices
 
-    def residuals(self, observed: Any, seasonal: Any, xp: Any = np) -> Any:
+    def residuals(self, observed: Any, seasonal: Any, xp: ModuleType = np) -> Any:
         """The sum of the factors that the observations imply, given the log seasonal level."""
         return observed - seasonal if self.geometric else observed * xp.exp(-seasonal) - 1
 
@@ -103,7 +106,7 @@ class PriceMap:
 
     def describe(self, history: History) -> list[str]:
         """Sentences on how old prices, and those near or below zero, are treated."""
-        notes = []
+        notes = self.spec.regressors.describe(history.dates) if self.spec.regressors else []
         if self.spec.half_life:
             notes.append(f"A day's weight in the fit halves every {self.spec.half_life:g} years.")
         for commodity, knee in zip(COMMODITIES, self.knee, strict=True):

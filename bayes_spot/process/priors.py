@@ -5,11 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from bayes_spot.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 _ARGUMENTS = {
     "normal": ("mu", "sigma"),
@@ -22,12 +27,13 @@ _ARGUMENTS = {
 
 @dataclass(frozen=True)
 class Prior:
-    """A distribution for one number, truncated to `lower` and `upper`."""
+    """A distribution for one number, moved along by `offset` and then kept within the bounds."""
 
     distribution: str
     arguments: tuple[float, ...]
     lower: float = -math.inf
     upper: float = math.inf
+    offset: float = 0.0
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any], name: str) -> Prior:
@@ -35,7 +41,8 @@ class Prior:
         family = table.get("distribution") if isinstance(table, Mapping) else None
         if not isinstance(family, str) or family not in _ARGUMENTS:
             raise InputError(
-                f"The prior of {name} needs a `distribution`, one of: {', '.join(_ARGUMENTS)}."
+                f"The prior of {name} needs a `distribution`: one of {', '.join(_ARGUMENTS)}, or a "
+                "continuous PyMC distribution by its own name, such as StudentT."
             )
         needed = _ARGUMENTS[family] or ("lower", "upper")
         numbers = {key: value for key, value in table.items() if key != "distribution"}
@@ -66,7 +73,7 @@ class Prior:
         return {"distribution": self.distribution, **numbers}
 
     def __str__(self) -> str:
-        _, *numbers = self.to_dict().items()
+        numbers = [item for item in self.to_dict().items() if isinstance(item[1], int | float)]
         return f"{self.distribution}({', '.join(f'{key}={value:g}' for key, value in numbers)})"
 
     @property
@@ -74,29 +81,66 @@ class Prior:
         """Whether the bounds cut into the family's own support."""
         return self.lower > _floor(self.distribution) or self.upper < math.inf
 
-    def shifted(self, offset: float) -> Prior:
-        """This normal prior, moved along by `offset`."""
-        mu, sigma = self.arguments
-        return replace(self, arguments=(mu + offset, sigma))
+    def shifted(self, offset: float) -> Self:
+        """This unbounded prior, moved along."""
+        return replace(self, offset=self.offset + float(offset))
 
-    def quantile(self, probability: Any) -> np.ndarray:
+    def quantile(self, probability: ArrayLike) -> np.ndarray:
         """The inverse distribution function; uniform numbers give draws."""
+        if self.distribution in ("normal", "lognormal"):  # Every fit needs these, and quickly.
+            low, high = ndtr(self._standard([self.lower, self.upper]))
+            z, (centre, sigma) = ndtri(low + (high - low) * np.asarray(probability)), self.arguments
+            if self.distribution == "lognormal":
+                return centre * np.exp(sigma * z)
+            return self.offset + centre + sigma * z
         whole = self._untruncated()
         low, high = whole.cdf([self.lower, self.upper])
         return whole.ppf(low + (high - low) * np.asarray(probability))
 
     def cdf(self, value: np.ndarray) -> np.ndarray:
         """The distribution function inside the bounds."""
-        whole = self._untruncated()
-        low, high = whole.cdf([self.lower, self.upper])
-        return (whole.cdf(value) - low) / (high - low)
+        low, high = self._whole_cdf([self.lower, self.upper])
+        return (self._whole_cdf(value) - low) / (high - low)
 
-    def _untruncated(self) -> Any:
+    def logpdf(self, value: np.ndarray) -> np.ndarray:
+        """The log density inside the bounds."""
+        mass = np.diff(self._whole_cdf([self.lower, self.upper]))[0]
+        return self._untruncated().logpdf(value) - np.log(mass)
+
+    def coefficients(self) -> tuple[float, ...]:
+        """Six numbers for the log density, which is a constant plus
+
+        a log x − b x − c (x − d)² / 2 − e (log x − f)² / 2.
+        """
+        match self.distribution, self.arguments:
+            case "normal", (mu, sigma):
+                return 0, 0, sigma**-2, mu + self.offset, 0, 0
+            case "lognormal", (median, sigma):
+                return -1, 0, 0, 0, sigma**-2, math.log(median)
+            case "halfnormal", (sigma,):
+                return 0, 0, sigma**-2, 0, 0, 0
+            case "gamma", (alpha, beta):
+                return alpha - 1, beta, 0, 0, 0, 0
+        return 0, 0, 0, 0, 0, 0
+
+    def _standard(self, value: ArrayLike) -> np.ndarray:
+        centre, sigma = self.arguments
+        if self.distribution == "normal":
+            return (np.asarray(value) - self.offset - centre) / sigma
+        with np.errstate(divide="ignore"):
+            return np.log(np.asarray(value) / centre) / sigma
+
+    def _whole_cdf(self, value: ArrayLike) -> np.ndarray:
+        if self.distribution in ("normal", "lognormal"):
+            return ndtr(self._standard(value))
+        return self._untruncated().cdf(value)
+
+    def _untruncated(self) -> rv_frozen:
         from scipy import stats  # Slow to import, and a risk run has no use for it.
 
         match self.distribution, self.arguments:
             case "normal", (mu, sigma):
-                return stats.norm(mu, sigma)
+                return stats.norm(mu + self.offset, sigma)
             case "lognormal", (median, sigma):
                 return stats.lognorm(sigma, scale=median)
             case "halfnormal", (sigma,):
@@ -116,11 +160,29 @@ def normal(mu: float, sigma: float) -> Prior:
 
 
 def lognormal(median: float, sigma: float) -> Prior:
-    """A prior whose logarithm is normal."""
+    """A prior whose logarithm is normal, for a `Law`'s `shape_priors`.
+
+    Parameters
+    ----------
+    median
+        The median of the parameter itself.
+    sigma
+        The sd of its logarithm.
+
+    Returns
+    -------
+    Prior
+
+    Examples
+    --------
+    >>> print(lognormal(2, 0.5))
+    lognormal(median=2, sigma=0.5)
+    """
     return Prior("lognormal", (median, sigma), lower=0.0)
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> bool:
     """Whether a value from a user is a finite real number."""
-    real = isinstance(value, int | float | np.integer | np.floating)
-    return real and not isinstance(value, bool) and math.isfinite(value)
+    if not isinstance(value, int | float | np.integer | np.floating):
+        return False
+    return not isinstance(value, bool) and math.isfinite(value)

@@ -1,8 +1,9 @@
 """How a spike's size and direction vary over the year.
 
 The factor x itself stays stationary. What it adds to the price is `up` times its part above its
-mean, and `down` times its part below, less the mean of that. Each amplitude is the exponential of
-two harmonics, scaled so that its square averages one: the factor's sd is then that of the year.
+law's `loc`, and `down` times its part below, shifted to keep its mean. Each amplitude is the
+exponential of two harmonics, taken month by month and scaled so that its square averages one. The
+factor's sd is then close to that of the whole year.
 """
 
 from __future__ import annotations

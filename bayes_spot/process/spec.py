@@ -4,18 +4,29 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import combinations
 from typing import Any
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.process.factors import FactorSpec
-from bayes_spot.process.overrides import Key, read_fixed, read_priors, to_tables
+from bayes_spot.process.factors import DIRECTIONS, FactorSpec
+from bayes_spot.process.overrides import (
+    Axes,
+    ByParameter,
+    Key,
+    read_fixed,
+    read_priors,
+    to_tables,
+    vector_key,
+)
 from bayes_spot.process.priors import Prior, is_number, lognormal, normal
+from bayes_spot.process.regressors import Regressors, RegressorsLike
+from bayes_spot.process.seasons import WAVES
 
 FORMS = ("geometric", "arithmetic")
 MAX_HARMONICS = 12
+WEEKDAYS = ("Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 WIDTH = "order0_width"
 _SEASONAL_PRIORS = {
     "intercept": normal(0.0, 1.0),  # About the log of the median price, so free of units.
@@ -23,6 +34,7 @@ _SEASONAL_PRIORS = {
     "cos": normal(0.0, 0.2),
     "sin": normal(0.0, 0.2),
     "weekday": normal(0.0, 0.3),
+    "effect": normal(0.0, 0.3),  # Of one sd of a regressor.
 }
 SEASONAL = tuple(_SEASONAL_PRIORS)
 
@@ -31,9 +43,9 @@ SEASONAL = tuple(_SEASONAL_PRIORS)
 class ModelSpec:
     """A checked model file. Get one from `load_model`, and vary it with `replace`.
 
-    `priors` and `fixed` are keyed by (variable, commodity), with None for the commodity of a
-    variable that has no such axis. Every default prior is written out, so that a saved fit does
-    not depend on the defaults of a later release.
+    `priors` and `fixed` take a name such as `spike_sd[gas]`, or the pair of variable and commodity.
+    Every default prior is written out, so that a saved fit does not depend on the defaults of a
+    later release.
     """
 
     name: str
@@ -48,10 +60,17 @@ class ModelSpec:
     factors: tuple[FactorSpec, ...]
     priors: Mapping[Key, Prior]
     fixed: Mapping[Key, Any]
+    regressors: Regressors | None = None
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> ModelSpec:
         """Check and read the contents of a model file."""
+        spec = cls._unchecked(table)
+        spec._require_identified()
+        return spec
+
+    @classmethod
+    def _unchecked(cls, table: Mapping[str, Any]) -> ModelSpec:
         reject_unknown(table, [field.name for field in fields(cls)], "key in the model")
         factors = _read_factors(table.get("factors"))
         harmonics = table.get("harmonics", 2)
@@ -63,8 +82,10 @@ class ModelSpec:
         if half_life is not None and not (is_number(half_life) and half_life >= 0.5):
             raise InputError("`half_life` is in years, and at least 0.5. Leave it out for none.")
         reject_unknown([table.get("form", FORMS[0])], FORMS, "form")
-        defaults = _default_priors(factors)
-        spec = cls(
+        source = table.get("regressors")
+        regressors = None if source is None else Regressors.read(source)
+        defaults, axes = _default_priors(factors), _axes(factors, harmonics, regressors)
+        return cls(
             name=str(table.get("name", "custom")),
             description=str(table.get("description", "")),
             form=table.get("form", FORMS[0]),
@@ -75,11 +96,10 @@ class ModelSpec:
             origin=_read_date(table, "origin"),
             as_of=_read_date(table, "as_of"),
             factors=factors,
-            priors=defaults | read_priors(table.get("priors", {}), defaults),
-            fixed=read_fixed(table.get("fixed", {}), defaults, factors, harmonics),
+            priors=ByParameter(defaults | read_priors(table.get("priors", {}), defaults, axes)),
+            fixed=ByParameter(read_fixed(table.get("fixed", {}), defaults, factors, axes)),
+            regressors=regressors,
         )
-        spec._require_identified()
-        return spec
 
     def to_dict(self) -> dict[str, Any]:
         """The form that `from_dict` reads, fit for JSON."""
@@ -91,21 +111,39 @@ class ModelSpec:
             "factors": [factor.to_dict() for factor in self.factors],
             "priors": to_tables({key: prior.to_dict() for key, prior in self.priors.items()}),
             "fixed": to_tables(self.fixed),
+            "regressors": self.regressors and self.regressors.to_dict(),
         }
 
     def replace(self, **changes: Any) -> ModelSpec:
         """A copy with some keys changed. `priors` and `fixed` are merged over the present ones."""
         table = self.to_dict() | changes
-        factors = _read_factors(table["factors"])
-        defaults = _default_priors(factors)
-        new_priors = read_priors(changes.get("priors", {}), defaults)
-        new_fixed = read_fixed(changes.get("fixed", {}), defaults, factors, table["harmonics"])
-        priors = {key: prior for key, prior in self.priors.items() if key in defaults} | new_priors
+        # The new structure comes first, since the new entries are read against it.
+        bare = ModelSpec._unchecked(table | {"priors": {}, "fixed": {}})
+        axes = _axes(bare.factors, bare.harmonics, bare.regressors)
+        new_priors = read_priors(changes.get("priors", {}), bare.priors, axes)
+        new_fixed = read_fixed(changes.get("fixed", {}), bare.priors, bare.factors, axes)
+        new = {*new_priors, *new_fixed}
+
+        def outranked(key: Key) -> bool:
+            return "[" in key[0] and (key in new or vector_key(key[0]) in new)
+
+        priors = {
+            key: prior
+            for key, prior in self.priors.items()
+            if {key, vector_key(key[0])} & bare.priors.keys() and not outranked(key)
+        }
         # Giving a fixed parameter a prior sets it free.
-        fixed = {key: value for key, value in self.fixed.items() if key not in new_priors}
-        table["priors"] = to_tables({key: prior.to_dict() for key, prior in priors.items()})
+        fixed = {k: x for k, x in self.fixed.items() if k not in new_priors and not outranked(k)}
+        table["priors"] = to_tables({k: x.to_dict() for k, x in (priors | new_priors).items()})
         table["fixed"] = to_tables(fixed | new_fixed)
+        table["regressors"] = bare.regressors and bare.regressors.to_dict()
         return ModelSpec.from_dict(table)
+
+    def with_regressors(self, values: RegressorsLike) -> ModelSpec:
+        """A copy with newer values of its regressors, whose effects keep their meaning."""
+        if self.regressors is None:
+            raise InputError(f"The model {self.name} has no regressors. Fit it again with them.")
+        return replace(self, regressors=self.regressors.revised(values))
 
     def _require_identified(self) -> None:
         """Factors that move the same prices could swap roles, unless their speeds cannot cross."""
@@ -141,6 +179,8 @@ def _read_factors(tables: Any) -> tuple[FactorSpec, ...]:
             raise InputError(f'No factor moves {commodity} alone. Add one with on = "each".')
         if sum(factor.spiky for factor in own) > 2:
             raise InputError(f"At most two spike factors may move {commodity}. Remove the rest.")
+        if any(factor.seasonal for factor in own) and sum(factor.spiky for factor in own) > 1:
+            raise InputError(f"A seasonal spike must be the only spike of {commodity}. Remove one.")
     return factors
 
 
@@ -154,6 +194,12 @@ def _default_priors(factors: tuple[FactorSpec, ...]) -> dict[Key, Prior]:
             sides = COMMODITIES if factor.on == "each" else (None,)
             priors |= {(name, side): prior for side in sides}
     return priors
+
+
+def _axes(factors: tuple[FactorSpec, ...], harmonics: int, regressors: Regressors | None) -> Axes:
+    numbers, names = range(1, harmonics + 1), regressors.names if regressors else ()
+    waves = {f"{factor.name}_{way}": WAVES for factor in factors for way in DIRECTIONS}
+    return {"cos": numbers, "sin": numbers, "weekday": WEEKDAYS, "effect": names, **waves}
 
 
 def _read_softness(table: Any) -> dict[str, float]:

@@ -55,8 +55,8 @@ class LatestState:
         noise = rng.standard_normal((len(owner), 1, known.shape[2]))
         start = known[:, -1] + (noise @ known[:, :-1])[:, 0]
         for factor, column in zip(draws.factors, start.T, strict=True):
-            up, down, _ = factor.season()[owner, self._filter.month[-1]].T
-            column[:] = factor.mean[owner] + column / np.where(column > 0, up, down)
+            up, down, _ = factor.season[owner, self._filter.month[-1]].T
+            column[:] = factor.pivot[owner] + column / np.where(column > 0, up, down)
         return start
 
 
@@ -92,8 +92,7 @@ class _Filter:
 
     def centres(self, draws: Draws) -> np.ndarray:
         """What the kernel measures each factor from, as (draw, factor, day)."""
-        shifts = np.stack([factor.season()[..., 2] for factor in draws.factors], axis=1)
-        return (draws.stacked("mean")[..., None] + shifts)[..., self.month]
+        return np.stack([factor.season[:, self.month, 2] for factor in draws.factors], axis=1)
 
     def run(
         self, draws: Draws, *, ranked: int = 0, smoothing: bool = False
@@ -105,7 +104,7 @@ class _Filter:
         residuals = np.ascontiguousarray(residuals - loadings @ self.centres(draws))
         decay = np.maximum(np.exp(-step * draws.stacked("speed")), 1e-3)
         variance = draws.stacked("sd") ** 2
-        season = np.stack([factor.season() for factor in draws.factors], axis=1)
+        season = np.stack([factor.season for factor in draws.factors], axis=1)
         spikes, nodes = np.full((2, 2), -1), np.zeros((len(draws), count, _NODES))
         parts = np.zeros((len(draws), count, _NODES + 1, 2, PARTS))
         for k, factor in enumerate(draws.factors):
@@ -113,7 +112,7 @@ class _Filter:
                 own = spikes[COMMODITIES.index(factor.target)]
                 own[int(own[0] >= 0)] = k
                 values, weights = chain_nodes(factor, _NODES)
-                nodes[:, k] = values - factor.mean[:, None]
+                nodes[:, k] = values - factor.pivot[:, None]
                 moves = transitions(values, weights, step * factor.speed)
                 rows = np.concatenate([moves, weights[:, None]], axis=1)
                 parts[:, k] = mixture_parts(nodes[:, k].copy(), rows)

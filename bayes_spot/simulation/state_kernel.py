@@ -6,7 +6,7 @@ of a few values of yesterday's spike, and each part of the move from there. The 
 every component, and the results are collapsed to their mean and covariance (Alspach and Sorenson
 1972; Minka 2001). With no spikes it is the Kalman filter.
 
-Every factor is measured from its mean, and a seasonal spike as what it adds to the price.
+Every factor is measured from its pivot, and a seasonal spike as what it adds to the price.
 """
 
 from __future__ import annotations

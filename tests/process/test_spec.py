@@ -1,14 +1,20 @@
 import json
+import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import bayes_spot as bs
 from bayes_spot.prices.calendar import CALENDARS
 from bayes_spot.process.catalog import shipped_models
+from bayes_spot.process.laws import LAWS
+from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.priors import Prior
 from bayes_spot.process.spec import ModelSpec
@@ -69,6 +75,18 @@ def test_the_paper_model_reports_the_printed_parameters(paper):
         ({"priors": {"spike_sped": {}}}, "Did you mean 'spike_speed'"),
         ({"priors": {"shared_sd": {"distribution": "normal", "mu": 0, "sigma": 1}}}, "positive"),
         ({"priors": {"shared_sd": {"distribution": "lognormal", "mu": 0}}}, "takes median"),
+        ({"priors": {"shared_sd": {"distribution": "StudentT", "nu": 4}}}, "positive"),
+        ({"priors": {"trend": {"distribution": "Studentt", "nu": 4}}}, "mean 'StudentT'"),
+        ({"priors": {"trend": {"distribution": "Poisson", "mu": 4}}}, "continuous"),
+        ({"priors": {"trend": {"distribution": "StudentT", "sd": 4}}}, "nu, mu, sigma"),
+        ({"priors": {"trend": {"distribution": "StudentT", "mu": 4}}}, "refuses.*nu"),
+        ({"priors": {"trend": {"distribution": "Normal", "sigma": -4}}}, "refuses"),
+        ({"priors": {"trend": {"distribution": "Normal", "lower": 4}}}, "keep under"),
+        ({"priors": {"intercept": {"distribution": "Exponential", "lam": 1}}}, "unbounded"),
+        ({"fixed": {"shared_sd[gas]": 1}}, "no parameter shared_sd"),
+        ({"fixed": {"cos[gas, 3]": 1}}, "Choose from: 1, 2"),
+        ({"fixed": {"spike_sd[gas]": 1, "spike_sd": {"gas": 2}}}, "twice"),
+        ({"factors": [SHARED | {"seasonal": True}, SPIKE]}, "only for a spike"),
         ({"fixed": {"shared_sd": -1}}, "must be positive"),
         ({"fixed": {"spike_sd": {"coal": 1}}}, "Unknown commodity"),
         ({"fixed": {"cos": [1, 2, 3]}}, "list of 2"),
@@ -116,3 +134,72 @@ def test_the_soft_logarithm_is_undone_by_the_price_map(price, knee):
     assert price_map.log(np.full((2, 1), 100 * knee))[0, 0] == pytest.approx(
         np.log(100 * knee), abs=1e-4
     )
+
+
+def priors_by_name(spec):
+    return {
+        x.name: x.prior or x.value for x in ParameterLayout(spec, CALENDARS["weekdays"]).parameters
+    }
+
+
+def test_the_summarys_names_work_as_keys():
+    wide, narrow = ({"distribution": "halfnormal", "sigma": sigma} for sigma in (2, 0.1))
+    priors = {"spike_sd[gas]": narrow, "spike_sd": wide, "sin[power,2]": wide}
+    spec = bs.load_model("cross-commodity", priors=priors, fixed={"cos[gas, 1]": 0.5})
+    found = priors_by_name(ModelSpec.from_dict(json.loads(json.dumps(spec.to_dict()))))
+    base = priors_by_name(bs.load_model("cross-commodity"))
+    assert {name: str(x) for name, x in found.items() if x != base[name]} == {
+        "cos[gas, 1]": "0.5",
+        "sin[power, 2]": "halfnormal(sigma=2)",
+        "spike_sd[gas]": "halfnormal(sigma=0.1)",
+        "spike_sd[power]": "halfnormal(sigma=2)",
+    }
+    assert all(spec.priors[name] == x for name, x in found.items() if name != "cos[gas, 1]")
+    freed = spec.replace(priors={"cos": wide}, fixed={"sin": 0})
+    assert priors_by_name(freed)["cos[gas, 1]"].arguments == (2,)
+    assert priors_by_name(freed)["sin[power, 2]"] == 0
+
+
+@pytest.mark.parametrize(
+    ("table", "exact"),
+    [
+        ({"distribution": "StudentT", "nu": 4, "mu": 0, "sigma": 0.1}, stats.t(4, 0, 0.1)),
+        ({"distribution": "Beta", "alpha": 2, "beta": 5}, stats.beta(2, 5)),
+        ({"distribution": "Pareto", "alpha": 3, "m": 2}, stats.pareto(3, scale=2)),
+        ({"distribution": "Uniform", "lower": -1, "upper": 3}, stats.uniform(-1, 4)),
+        ({"distribution": "Cauchy", "alpha": 0, "beta": 2, "lower": 0}, stats.halfcauchy(0, 2)),
+    ],
+)
+def test_any_pymc_distribution_is_a_prior(table, exact):
+    spec = bs.load_model("gaussian", priors={"trend[gas]": table})
+    prior = ModelSpec.from_dict(json.loads(json.dumps(spec.to_dict()))).priors["trend[gas]"]
+    assert prior == spec.priors["trend[gas]"]
+    assert (prior.lower, prior.upper) == exact.support()
+    levels = np.array([0.05, 0.5, 0.95])
+    np.testing.assert_allclose(exact.cdf(prior.quantile(levels)), levels, atol=0.005)
+    np.testing.assert_allclose(prior.cdf(exact.ppf(levels)), levels, atol=0.005)
+    np.testing.assert_allclose(
+        prior.logpdf(exact.ppf(levels)), exact.logpdf(exact.ppf(levels)), atol=0.01
+    )
+
+
+def test_a_saved_pymc_prior_is_read_without_pymc():
+    spec = bs.load_model(
+        "gaussian", priors={"shared_sd": {"distribution": "HalfCauchy", "beta": 1}}
+    )
+    code = (
+        "import sys; from bayes_spot.process.spec import ModelSpec;"
+        f"ModelSpec.from_dict({spec.to_dict()}).replace(harmonics=1);"
+        "assert 'pymc' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_redefined_law_changes_new_models_and_travels_with_old_ones(monkeypatch):
+    monkeypatch.setitem(LAWS, "mine", LAWS["nig"])
+    old = bs.load_model("gaussian", factors=[SHARED, SPIKE | {"law": "mine"}])
+    LAWS["mine"] = LAWS["quasi-saddlepoint-nig"]
+    assert bs.load_model(old).factors[1].family is LAWS["mine"]
+    del LAWS["mine"]
+    arrived = pickle.loads(pickle.dumps(old)).replace(harmonics=1)
+    assert type(arrived.factors[1].family) is type(LAWS["nig"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -31,13 +32,14 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         help="all-days adds day-of-week effects (default: %(default)s)",
     )
     add("--harmonics", type=int, metavar="N", help="seasonal harmonics (default: the model's)")
+    add("--regressors", metavar="FILE", help="your own daily series, past and future, by date")
     add("--form", choices=("geometric", "arithmetic"), help="(default: the model's)")
     add(
         "--fix",
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="fix a parameter, as in spike_speed.gas=7.2; may be repeated",
+        help="fix a parameter, as in 'spike_speed[gas]=7.2'; may be repeated",
     )
     add("--unadjusted", action="store_true", help="ignore serial dependence, for comparison only")
     add("--rule", choices=RULES, default=Settings.rule, help="quadrature (default: %(default)s)")
@@ -67,7 +69,12 @@ def model_from(args: argparse.Namespace) -> ModelSpec:
     """The model that the options describe."""
     from bayes_spot.process.catalog import default_model, load_model
 
-    changes = {"harmonics": args.harmonics, "form": args.form, "fixed": _fixed(args.fix) or None}
+    changes = {
+        "harmonics": args.harmonics,
+        "form": args.form,
+        "regressors": args.regressors,
+        "fixed": _fixed(args.fix) or None,
+    }
     changes = {key: value for key, value in changes.items() if value is not None}
     return load_model(args.model or default_model(args.method), **changes)
 
@@ -95,7 +102,7 @@ def _fixed(entries: list[str]) -> dict[str, Any]:
     fixed: dict[str, Any] = {}
     for entry in entries:
         key, _, text = entry.partition("=")
-        name, _, commodity = key.strip().replace("[", ".").rstrip("]").partition(".")
+        name = re.sub(r"^(\w+)\.(\w+)$", r"\1[\2]", key.strip())
         try:
             numbers = [float(part) for part in text.split(",")]
         except ValueError:
@@ -103,9 +110,7 @@ def _fixed(entries: list[str]) -> dict[str, Any]:
                 f"Cannot read --fix {entry}. Write NAME=VALUE, as in shared_speed=2.6 or "
                 "spike_speed.gas=7.2."
             ) from None
-        value = numbers if numbers[1:] else numbers[0]
-        earlier = fixed.get(name, {})
-        if not isinstance(earlier, dict) or commodity in earlier or (earlier and not commodity):
+        if name in fixed:
             raise InputError(f"--fix gives {name} twice. Give it once, or once for each commodity.")
-        fixed[name] = earlier | {commodity: value} if commodity else value
+        fixed[name] = numbers if numbers[1:] else numbers[0]
     return fixed
