@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
+from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError, option
 from bayes_spot.files import PathLike
-from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.inference.methods import Estimation, estimate, make_posterior
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History, make_history
@@ -24,7 +23,7 @@ from bayes_spot.process.spec import ModelSpec
 from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.fixed import provenance, to_tree
-from bayes_spot.settings import Rule, Settings, require_whole, resolve_seed
+from bayes_spot.settings import Rule, SeedLike, Settings, require_whole, resolve_seed
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -36,42 +35,76 @@ def fit(
     prices: pd.DataFrame | PathLike,
     model: ModelLike | None = None,
     *,
-    seed: int | None = None,
+    seed: SeedLike = None,
     method: str = Settings.method,
     order: int = Settings.order,
     calendar: str = "weekdays",
     adjust: bool = Settings.adjust,
     rule: Rule = Settings.rule,
-    draws: int = Settings.draws,
+    draws: int | None = None,
     tune: int = Settings.tune,
     chains: int = Settings.chains,
     target_accept: float = Settings.target_accept,
-    persist: bool = Settings.persist,
+    persist: bool | None = None,
     cores: int | None = None,
     progress: bool = True,
 ) -> Fit:
     """Fit a model to daily gas and power prices.
 
-    Args:
-        prices: a table with a date index and the columns `gas` and `power`, or a file of one.
-        model: a shipped model's name, a TOML file, or a specification from `load_model`.
-            By default "multi-factor" for order 0, and "cross-commodity" for other methods.
-        seed: the same seed gives the same draws on any number of cores.
-        method: "order-0", "order-1", "filter" or "classical".
-        order: of the classical method's likelihood, 0 or 1.
-        calendar: "weekdays", or "all-days" with day-of-week effects.
-        adjust: allow for serial dependence. Without it, intervals are far too narrow.
-        rule: the convolution's quadrature, "split" or the paper's "plain".
-        draws: draws kept from each of `chains` chains, after `tune` for tuning.
-        target_accept: raise it towards 1 if draws diverge.
-        cores: how many chains run at once; by default, one a core.
-        progress: show a progress bar.
+    Parameters
+    ----------
+    prices
+        A table with a date index and the columns `gas` and `power`, or a file of one.
+    model
+        A shipped model's name, a TOML file, or a specification from `load_model`. By default,
+        that of `load_model()` for order 0, and "cross-commodity" for the other methods.
+    seed
+        A whole number or a NumPy Generator. `Fit.seed` is a number that gives the same draws
+        again, on any number of cores.
+    method
+        "order-0", "order-1", "filter" or "classical".
+    order
+        Of the classical method's likelihood, 0 or 1.
+    calendar
+        "weekdays", or "all-days" with day-of-week effects.
+    adjust
+        Allow for serial dependence. Without it, intervals are far too narrow.
+    rule
+        The convolution's quadrature, "split" or the paper's "plain".
+    draws, tune, chains
+        The draws kept from each chain, its steps of tuning, and the number of chains.
+    target_accept
+        Raise it towards 1 if draws diverge.
+    persist
+        If the diagnostics fall short, sample on or retune, in up to six rounds of `draws`.
+        By default it does so unless `draws` is given.
+    cores
+        How many chains run at once; by default, one a core.
+    progress
+        Show progress on standard error.
+
+    Returns
+    -------
+    Fit
+        The posterior, with its prices, diagnostics, notes and warnings.
+
+    References
+    ----------
+    Frikha and Lemaire, *Joint Modelling of Gas and Electricity spot prices*: the model and its
+    likelihoods. Ribatet, Cooley and Davison (2012), Statistica Sinica 22: the adjustment.
+    Hoffman and Gelman (2014), JMLR 15: the sampler. Vehtari et al. (2021), Bayesian Analysis 16:
+    the diagnostics.
+
+    Examples
+    --------
+    >>> bs.fit("prices.csv", "cross-commodity", seed=1, draws=50, chains=2, progress=False)
+    <Fit cross-commodity, order-0, 1,400 days, 100 draws>
     """
-    settings = Settings(
-        resolve_seed(seed), method, adjust, rule, draws, tune, chains, target_accept, order, persist
-    )
+    persist = draws is None if persist is None else persist
+    sampler = (Settings.draws if draws is None else draws, tune, chains, target_accept)
+    settings = Settings(resolve_seed(seed), method, adjust, rule, *sampler, order, persist)
     if cores is not None:
-        require_whole(cores, "cores", 1)
+        require_whole(cores, option("cores"), 1)
     spec, history = _specification(model, method), _history(prices, calendar)
     layout = ParameterLayout(spec, history.calendar)
     if not len(layout.free):
@@ -86,7 +119,7 @@ def build_model(
     prices: pd.DataFrame | PathLike,
     model: ModelLike | None = None,
     *,
-    seed: int = 0,
+    seed: SeedLike = 0,
     method: str = Settings.method,
     calendar: str = "weekdays",
     adjust: bool = Settings.adjust,
@@ -94,15 +127,35 @@ def build_model(
 ) -> pm.Model:
     """The PyMC model that `fit` samples when given the same arguments.
 
-    The adjustment is found by simulation, which is why a model has a seed.
+    Parameters
+    ----------
+    prices, model, method, calendar, adjust, rule
+        As for `fit`.
+    seed
+        The adjustment is found by simulation, which is why a model has a seed.
+
+    Returns
+    -------
+    pymc.Model
+        A random variable for each parameter, and a potential for each term of the likelihood.
+        `Fit.with_draws` takes its draws back.
+
+    Examples
+    --------
+    >>> model = bs.build_model("prices.csv", "cross-commodity", seed=1)
+    >>> [term.name for term in model.potentials]
+    ['kalman', 'order0_gas', 'order0_power']
     """
     if method == "classical":
         raise InputError("The classical method has no PyMC model. Choose a Bayesian method.")
     settings = Settings(resolve_seed(seed), method, adjust, rule)
     with threadpool_limits(1):
-        return make_posterior(
+        posterior = make_posterior(
             _specification(model, method), _history(prices, calendar), settings
-        ).model()
+        )
+    from bayes_spot.inference.model import pymc_model  # A fit itself has no need of PyMC.
+
+    return pymc_model(posterior)
 
 
 def _specification(model: ModelLike | None, method: str) -> ModelSpec:
@@ -121,14 +174,12 @@ def _history(prices: pd.DataFrame | PathLike, calendar: str) -> History:
 
 def _assemble(found: Estimation, history: History, settings: Settings | None) -> Fit:
     groups, price_map = dict(found.groups), found.draws.price_map
-    diagnostics, cautions = Diagnostics(), list(found.warnings)
+    cautions = list(found.warnings)
     if settings and "sample_stats" in groups:
         rng = np.random.default_rng([settings.seed, 2])
         groups["prior"] = to_dataset(prior_draws(found.draws, history, _PRIOR_DRAWS, rng), 1)
+        cautions += _comparison_cautions(price_map.spec, settings)
     tree = to_tree(found.draws, found.chains, history, **groups)
-    if settings and "sample_stats" in groups:
-        diagnostics = Diagnostics.measure(tree["posterior"].to_dataset(), groups["sample_stats"])
-        cautions += diagnostics.problems + _comparison_cautions(price_map.spec, settings)
     for text in cautions:
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
     return Fit(
@@ -137,8 +188,8 @@ def _assemble(found: Estimation, history: History, settings: Settings | None) ->
         history=history,
         settings=settings,
         scheme=found.scheme,
-        diagnostics=diagnostics,
-        notes=(*history.notes, *price_map.describe(history)),
+        diagnostics=found.diagnostics,
+        notes=(*history.notes, *price_map.describe(history), *found.notes),
         warnings=(*cautions, *history.warnings),
         provenance=provenance(),
     )

@@ -26,14 +26,14 @@ TRENDS = ("hold", "extend")
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of `fit` that change its numbers."""
+    """The options of `fit` that change its numbers. `draws` is for each round of sampling."""
 
     seed: int
     method: str = "order-0"
     adjust: bool = True
     rule: Rule = "split"
-    draws: int = 750
-    tune: int = 200
+    draws: int = 500
+    tune: int = 150
     chains: int = 4
     target_accept: float = 0.85
     order: int = 0
@@ -43,14 +43,16 @@ class Settings:
         reject_unknown([self.method], METHODS, "method")
         reject_unknown([self.rule], RULES, "quadrature rule")
         for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
-            require_whole(getattr(self, name), name, least)
+            require_whole(getattr(self, name), option(name), least)
         if self.order not in (0, 1) or (self.order and self.method != "classical"):
             raise InputError(
-                f"order is 0 or 1, and only for the classical method; here it is {self.order!r} "
-                f"with {self.method}. The Bayesian method of order 1 is named order-1."
+                f"{option('order')} is 0 or 1, and only for the classical method; here it is "
+                f"{self.order!r} with {self.method}. The Bayesian one is named order-1."
             )
         if not 0 < self.target_accept < 1:
-            raise InputError(f"target_accept must be between 0 and 1, not {self.target_accept}.")
+            raise InputError(
+                f"{option('target_accept')} must be between 0 and 1, not {self.target_accept}."
+            )
 
 
 def require_whole(value: object, name: str, least: int) -> None:

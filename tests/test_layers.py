@@ -73,8 +73,7 @@ def test_no_imports_run_in_a_circle(graph):
 def test_only_the_compiler_touches_internals():
     internals = re.compile(r"(from|import) (numba\.core|llvmlite|pytensor\.link\.numba)")
     assert {x.split(".")[1] for x in FILES if internals.search(FILES[x].read_text("utf-8"))} <= {
-        "compiler",
-        "inference",
+        "compiler"
     }
 
 

@@ -2,47 +2,38 @@
 
 from __future__ import annotations
 
-import hashlib
-import re
+import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
-from typing import Any
+from types import FunctionType
+from typing import cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numpy.polynomial import Chebyshev, Polynomial
 
+PORTABLE = "BAYES_SPOT_PORTABLE"
 # Everything but "no NaN" and "no infinity": NaN marks a missing price or a rejected proposal.
 _FAST_MATH = {"arcp", "contract", "afn", "reassoc", "nsz"}
-_COMPILED_SOURCE = re.compile(rb"@kernel|@intrinsic|KernelOp")
 _LOG2_E = 1.4426950408889634
 _EXP2 = tuple(Chebyshev.interpolate(np.exp2, 9, [-0.5, 0.5]).convert(kind=Polynomial).coef)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, release the GIL, and cache on disk wherever that is possible."""
-    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
-    with suppress(RuntimeError):  # Neither the install nor the user's cache folder is writable.
-        compiled._cache = _KernelCache(function)
+def portable() -> bool:
+    """Whether the user has asked that only public interfaces be used."""
+    return os.environ.get(PORTABLE, "0") not in ("", "0")
+
+
+def kernel[F: Callable](function: F) -> F:
+    """Compile on first use, release the GIL, and keep the code on disk if that is possible."""
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    if not portable():
+        with suppress(Exception):  # Numba's internals have moved, so each process compiles anew.
+            from bayes_spot.compiler.machine_code import KernelCache
+
+            compiled._cache = KernelCache(cast("FunctionType", function))
     return compiled
-
-
-@cache
-def source_version() -> int:
-    """A number that changes with any source file that holds a kernel or an Op."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    digest = hashlib.sha256(b"".join(filter(_COMPILED_SOURCE.search, sources)))
-    return int(digest.hexdigest()[:12], 16)
-
-
-class _KernelCache(FunctionCache):
-    """Numba watches only a kernel's own file, though the kernels that it calls are built in."""
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), source_version()
 
 
 @kernel

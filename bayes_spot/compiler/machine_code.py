@@ -1,51 +1,80 @@
-"""A compiled model's machine code, kept on disk between processes.
+"""Saving and loading Numba's machine code, for kernels and for whole models.
 
-PyTensor's own cache is keyed by the rewritten graph, and the rewriting takes longer than anything
-but the sampling. This one is keyed by what the graph is made from.
+Numba's own cache trusts its files, and watches only a kernel's own source. PyTensor's is keyed by
+the rewritten graph, so it saves neither importing PyMC nor the rewriting.
 """
 
 from __future__ import annotations
 
-import hashlib
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import version
-from pathlib import Path
-from typing import Any
+from types import FunctionType
 
-import pytensor
+from numba.core.base import BaseContext
+from numba.core.caching import NullCache
 from numba.core.codegen import JITCPUCodegen
 from numba.core.compiler import CompileResult
+from numba.core.environment import Environment
 from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
-from bayes_spot.errors import InputError
-from bayes_spot.files import atomic
-
-_FOLDER = Path(pytensor.config.base_compiledir) / "bayes_spot"
-_LIBRARIES = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
+from bayes_spot.compiler import store
 
 
-def load_or_compile(key: str | None, compile_: Callable[[], CompileResult]) -> Callable[..., Any]:
+class KernelCache(NullCache):
+    """What a Numba dispatcher asks for code before it compiles, and hands new code to."""
+
+    def __init__(self, function: FunctionType) -> None:
+        self.module, self.name = function.__module__, function.__qualname__
+
+    def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
+        """The saved code. Any failure is a miss."""
+        with suppress(Exception):
+            if code := store.recall(self._key(signature)):
+                context.refresh()
+                return CompileResult._rebuild(context, *pickle.loads(code))
+        return None
+
+    def save_overload(self, signature: object, compiled: CompileResult) -> None:
+        """Save the code, if it can be."""
+        with suppress(Exception):
+            if not compiled.library.has_dynamic_globals:
+                store.keep(self._key(signature), dumps(compiled._reduce()))
+
+    def _key(self, signature: object) -> str:
+        source = store.source_digest(self.module)
+        return repr((self.module, self.name, str(signature), source, _platform()))
+
+
+def load_or_compile(key: str | None, compile_: Callable[[], CompileResult]) -> Callable:
     """The function saved under `key`, or a new one that is then saved. It checks no argument.
 
-    With no key, or no writable cache, nothing is saved.
+    With no key, nothing is saved.
     """
-    file = None if key is None else _cache_file(key)
-    if file:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            return _link(file.read_bytes())
+    key = key and repr((key, _platform(), version("pymc"), version("pytensor")))
+    with suppress(Exception):
+        if key and (code := store.recall(key)):
+            return _link(code)
     compiled = compile_()
-    code = dumps(compiled._reduce())
-    if file and not compiled.library.has_dynamic_globals:
-        with suppress(InputError), atomic(file) as scratch:
-            scratch.write_bytes(code)
+    *parts, environments = compiled._reduce()
+    code = dumps((*parts, tuple(map(_homeless, environments))))
+    if key and not compiled.library.has_dynamic_globals:
+        store.keep(key, code)
     return _link(code)
 
 
-def _link(code: bytes) -> Callable[..., Any]:
+def _homeless(environment: Environment) -> Environment:
+    """A copy that does not import its module on loading. Machine code needs only its constants."""
+    copy = Environment({"__name__": __package__})
+    copy.consts[:], copy.env_name = environment.consts, environment.env_name
+    return copy
+
+
+def _link(code: bytes) -> Callable:
     """Load machine code into an engine of its own.
 
     Numba's shared engine would swap in any copies of its subroutines that it already holds. Those
@@ -56,12 +85,7 @@ def _link(code: bytes) -> Callable[..., Any]:
     return CompileResult._rebuild(context, *pickle.loads(code)).entry_point
 
 
-def _cache_file(key: str) -> Path:
-    platform = (sys.version, cpu_target.target_context.codegen().magic_tuple())
-    settings = (pytensor.config.floatX, pytensor.config.numba__fastmath)
-    digest = hashlib.sha256(repr((key, platform, settings, *map(version, _LIBRARIES))).encode())
-    package = Path(__file__).parents[1]
-    for folder in ("compiler", "process", "inference"):
-        for source in sorted((package / folder).rglob("*.py")):
-            digest.update(source.read_bytes())
-    return _FOLDER / digest.hexdigest()[:32]
+@cache
+def _platform() -> tuple[object, ...]:
+    versions = map(version, ("numba", "llvmlite", "numpy", "scipy"))
+    return sys.version, cpu_target.target_context.codegen().magic_tuple(), *versions

@@ -1,13 +1,35 @@
-"""The free parameters in unconstrained coordinates, the same ones that PyMC samples in."""
+"""The free parameters in unconstrained coordinates."""
 
 from __future__ import annotations
 
-from typing import Any
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
+from bayes_spot.process.laws import Array
 from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.pymc_priors import PymcPrior
 from bayes_spot.process.spec import SEASONAL
+
+
+class Bounds(NamedTuple):
+    """A `bounded` value is edge + span × exp(θ), or edge + span × sigmoid(θ) in an `interval`."""
+
+    bounded: Array
+    interval: Array
+    edge: Array
+    span: Array
+
+    def constrain(self, theta: Array, xp: ModuleType = np) -> Array:
+        """The values at these coordinates."""
+        growth = xp.exp(theta * self.bounded)
+        inside = self.edge + self.span * growth / (1 + growth * self.interval)
+        return xp.where(self.bounded, inside, theta)
+
+    def log_jacobian(self, theta: Array, xp: ModuleType = np) -> Array:
+        """The log slope of `constrain`, up to a constant."""
+        return theta * self.bounded - 2 * xp.log1p(xp.exp(theta * self.bounded) * self.interval)
 
 
 class Coordinates:
@@ -17,30 +39,31 @@ class Coordinates:
         self.layout = layout
         free = [layout.parameters[i] for i in layout.free]
         self.priors = [item.prior for item in free if item.prior]
-        self.seasonal = np.array([item.variable in SEASONAL for item in free], dtype=bool)
+        self.seasonal = np.array(
+            [item.variable in SEASONAL or "wave" in layout.dims[item.variable] for item in free],
+            dtype=bool,
+        )
         lower = np.array([prior.lower for prior in self.priors])
         upper = np.array([prior.upper for prior in self.priors])
         below, above = np.isfinite(lower), np.isfinite(upper)
-        self._bounded, self._interval = below | above, below & above
-        # A bounded value is edge + span × exp(θ), or edge + span × sigmoid(θ) in an interval.
-        self._edge = np.where(below, lower, np.where(above, upper, 0.0))
-        self._span = np.where(self._interval, upper - lower, np.where(above, -1.0, 1.0))
+        edge = np.where(below, lower, np.where(above, upper, 0.0))
+        span = np.where(below & above, upper - lower, np.where(above, -1.0, 1.0))
+        self.bounds = Bounds(1.0 * (below | above), 1.0 * (below & above), edge, span)
+        self.placing = np.eye(len(layout.parameters))[layout.free]
+        self.pymc_groups: dict[tuple[str, ...], list[int]] = {}
+        for place, prior in enumerate(self.priors):
+            if isinstance(prior, PymcPrior):
+                self.pymc_groups.setdefault((prior.distribution, *prior.keywords), []).append(place)
 
     def __len__(self) -> int:
         return len(self.priors)
 
-    def constrain(self, theta: Any, xp: Any = np) -> Any:
+    def constrain(self, theta: Array, xp: ModuleType = np) -> Array:
         """The layout's whole vector, fixed values included."""
-        growth = xp.exp(theta * self._bounded)
-        bounded = self._edge + self._span * growth / (1 + growth * self._interval)
-        free = xp.where(self._bounded, bounded, theta)
-        if len(self) == len(self.layout.parameters):
-            return free
-        return (
-            self.layout.fixed_values + free @ np.eye(len(self.layout.parameters))[self.layout.free]
-        )
+        return self.layout.fixed_values + self.bounds.constrain(theta, xp) @ self.placing
 
-    def unconstrain(self, free: np.ndarray) -> np.ndarray:
+    def unconstrain(self, free: Array, xp: ModuleType = np) -> Array:
         """Coordinates for values of the free parameters."""
-        share = np.where(self._bounded, (free - self._edge) / self._span, 1.0)
-        return np.where(self._bounded, np.log(share / (1 - share * self._interval)), free)
+        bounded, interval, edge, span = self.bounds
+        share = xp.where(bounded, (free - edge) / span, 1.0)
+        return xp.where(bounded, xp.log(share / (1 - share * interval)), free)

@@ -1,69 +1,73 @@
-"""A model compiled once, and then bound to any history."""
+"""A model compiled once, and then bound to any history and any priors."""
 
 from __future__ import annotations
 
-import json
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
-import numba
 import numpy as np
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
-from numba.core.compiler import CompileResult
-from pymc.pytensorf import rewrite_pregrad
-from pytensor.compile.mode import Mode, get_mode
-from pytensor.graph import graph_replace
-from pytensor.link.numba.dispatch.basic import numba_funcify_FunctionGraph, numba_njit
-from pytensor.link.numba.linker import NumbaLinker
 
-from bayes_spot.compiler.machine_code import load_or_compile
+from bayes_spot.compiler.kernel import PORTABLE, portable
+from bayes_spot.compiler.store import source_digest
+from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.likelihoods.base import Arrays, Likelihood
-from bayes_spot.inference.model import pymc_model
-from bayes_spot.process.laws import LAWS, Law
-from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.prices.history import History
+from bayes_spot.process.laws import Law
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.progress import stage
 
 type Compiled = Callable[..., tuple[np.ndarray, np.ndarray]]
+type Graph = tuple[list, list]
 
-_STRUCTURE = ("form", "harmonics", "trend", "factors", "priors", "fixed")
-_compiled: dict[str, Compiled] = {}
 _compiling = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """The log posterior in unconstrained coordinates. Calling it changes no shared state."""
+    """The log posterior in unconstrained coordinates. Calling it changes no shared state.
+
+    Besides the likelihood's own, `arrays` holds the priors; `offset` and `stretch`, the curvature
+    adjustment; and `power`, 1 for the posterior and 0 for the prior.
+    """
 
     function: Compiled
     arrays: Arrays
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def compile(
-        cls, price_map: PriceMap, layout: ParameterLayout, likelihood: Likelihood, arrays: Arrays
+        cls,
+        price_map: PriceMap,
+        coordinates: Coordinates,
+        likelihood: Likelihood,
+        history: History,
+        data: Arrays,
+        progress: bool = False,
     ) -> Density:
-        """Compile the PyMC model, unless one of the same structure has been compiled before."""
-        spec = price_map.spec.to_dict()
-        key = json.dumps(
-            [*(spec[x] for x in _STRUCTURE), price_map.calendar.name, likelihood.structure]
-        )
-        # The source of a user's own law could change unseen, so its code is not kept on disk.
-        laws = [LAWS[factor.law] for factor in price_map.spec.factors]
-        ours = all(type(law).__module__ == Law.__module__ for law in laws)
-        with _compiling:
-            if key not in _compiled:
-                _compiled[key] = load_or_compile(
-                    key if ours else None,
-                    lambda: compile_model(
-                        pymc_model(price_map, layout, likelihood, arrays), arrays
-                    ),
-                )
-            return cls(_compiled[key], {}).given(**arrays)
+        """Compile the model, unless one of the same structure has been compiled before."""
+        spec, arrays = price_map.spec, data | _prior_arrays(coordinates, history)
 
-    def given(self, **arrays: Any) -> Density:
+        def graph() -> Graph:
+            from bayes_spot.inference.graph import density_graph
+
+            return density_graph(price_map, coordinates, likelihood, arrays)
+
+        sizes = {name: places.shape for name, places in coordinates.layout.index.items()}
+        means = {
+            key: x for key, x in spec.fixed.items() if key[0] not in sizes and "[" not in key[0]
+        }
+        parts = [spec.form, spec.factors, sizes, means, price_map.calendar, likelihood.structure]
+        laws = tuple(factor.family for factor in spec.factors)
+        structure = _Structure(
+            repr([*parts, coordinates.pymc_groups]), laws, portable(), graph, progress
+        )
+        with _compiling:
+            function, notes = _compile(structure)
+        return cls(function, {}, notes).given(**arrays)
+
+    def given(self, **arrays: np.ndarray | float) -> Density:
         """The same density with some of its data replaced."""
         fresh = {name: np.array(value, dtype=float, order="C") for name, value in arrays.items()}
         return replace(self, arrays=self.arrays | fresh)
@@ -80,41 +84,71 @@ class Density:
         return (rows + rows.T) / (4 * step)
 
 
-def compile_model(model: pm.Model, data: Arrays) -> CompileResult:
-    """The model's log density and gradient, as a function of its flat point and then its data.
-
-    nutpie's own compiler wraps the graph in a C callback that Numba cannot cache, which costs
-    20 seconds in every process. This function can be kept on disk.
-    """
-    shapes = [rv.type.shape for rv in model.free_RVs]
-    ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
-    theta = pt.vector("theta", shape=(int(ends[-1]),))
-    inputs = {model[name]: pt.tensor(name, shape=(None,) * np.ndim(data[name])) for name in data}
-    values = {
-        model.rvs_to_values[rv]: theta[int(start) : int(end)].reshape(shape)
-        for rv, shape, start, end in zip(model.free_RVs, shapes, [0, *ends], ends, strict=False)
+def _prior_arrays(coordinates: Coordinates, history: History) -> Arrays:
+    layout = coordinates.layout
+    priors = [prior for item in layout.parameters if (prior := item.prior_given(history))]
+    columns = np.transpose([prior.coefficients() for prior in priors])
+    arrays = {f"prior_{letter}": column for letter, column in zip("abcdef", columns, strict=True)}
+    for k, places in enumerate(coordinates.pymc_groups.values()):
+        numbers = [(priors[i].offset, *priors[i].arguments) for i in places]
+        arrays[f"pymc_prior_{k}"] = np.transpose(numbers)
+    arrays |= {
+        "fixed": layout.fixed_values,
+        "placing": coordinates.placing.T,
+        "power": np.array(1.0),
     }
-    logp = rewrite_pregrad(graph_replace(model.logp(), inputs | values, strict=False))
-    # Coordinates cannot leave a prior's support, so PyMC's parameter checks have nothing to find.
-    rewrites = get_mode("NUMBA").provided_optimizer.including("local_remove_check_parameter")
-    arguments = [theta, *inputs.values()]
+    unadjusted = {"offset": np.zeros(len(priors)), "stretch": np.eye(len(priors))}
+    return arrays | coordinates.bounds._asdict() | unadjusted
+
+
+@dataclass(frozen=True)
+class _Structure:
+    """What settles the compiled code. A law that is defined again is another object."""
+
+    key: str
+    laws: tuple[Law, ...]
+    portable: bool
+    graph: Callable[[], Graph] = field(compare=False)
+    progress: bool = field(compare=False)
+
+
+@lru_cache(8)
+def _compile(structure: _Structure) -> tuple[Compiled, tuple[str, ...]]:
+    reason = f"{PORTABLE} is set"
+    if not structure.portable:
+        try:
+            return _machine_code(structure), ()
+        except Exception as error:  # A fault of the model's own is raised again below.
+            reason = f"the fast one could not be set up ({type(error).__name__})"
+    note = f"The fit took the portable path, which is as accurate but slower, because {reason}."
+    return _interpreted(*structure.graph()), (note,)
+
+
+def _machine_code(structure: _Structure) -> Compiled:
+    from bayes_spot.compiler.machine_code import load_or_compile
+
+    def compile_() -> object:
+        with stage("Compiling the model, which is needed once", shown=structure.progress):
+            from bayes_spot.compiler.graphs import compile_graph
+
+            return compile_graph(*structure.graph())
+
+    # The source of a user's own law could change unseen, so its code is not kept on disk.
+    ours = all(type(law).__module__ == Law.__module__ for law in structure.laws)
+    return load_or_compile(structure.key + source_digest(__name__) if ours else None, compile_)
+
+
+def _interpreted(inputs: list, outputs: list) -> Compiled:
+    """The graph run by PyTensor's Python back end, which needs no compiler."""
+    import pytensor
+
     function = pytensor.function(
-        arguments,
-        [logp, pt.grad(logp, theta)],
-        mode=Mode(_GilFreeLinker(), rewrites),
-        on_unused_input="ignore",
-    ).vm.jit_fn
-    signature = tuple(numba.types.Array(numba.float64, x.ndim, "C") for x in arguments)
-    function.compile(signature)
-    return function.overloads[signature]
+        inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore", trust_input=True
+    )
+    turn = threading.Lock()
 
+    def evaluate(*arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with turn, np.errstate(all="ignore"):
+            return function(*arrays)
 
-class _GilFreeLinker(NumbaLinker):
-    """Lets chains on different threads evaluate the density at once."""
-
-    def fgraph_convert(self, fgraph: Any, **options: Any) -> Any:
-        # With no wrapper for PyTensor's cache, which would have the whole graph optimised twice.
-        return numba_funcify_FunctionGraph(fgraph, **options)[0].py_func
-
-    def jit_compile(self, function: Any) -> Any:
-        return numba_njit(function, final_function=True, nogil=True)
+    return evaluate

@@ -6,15 +6,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from bayes_spot.errors import InputError
 from bayes_spot.inference.classical.calibration import calibrate
+from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.inference.likelihoods.base import Likelihood
 from bayes_spot.inference.likelihoods.filter import Filter, daily_log_likelihood
 from bayes_spot.inference.likelihoods.order0 import OrderZero
 from bayes_spot.inference.likelihoods.order1 import OrderOne
 from bayes_spot.inference.posterior import Posterior
-from bayes_spot.inference.sampling import run_nuts
+from bayes_spot.inference.sampling import sample
 from bayes_spot.inference.support import require_supported
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
@@ -33,6 +35,8 @@ class Estimation:
     scheme: str
     groups: dict[str, xr.Dataset] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
 
 
 def choose_likelihood(spec: ModelSpec, settings: Settings) -> Likelihood:
@@ -47,12 +51,16 @@ def choose_likelihood(spec: ModelSpec, settings: Settings) -> Likelihood:
 
 
 def make_posterior(
-    spec: ModelSpec, history: History, settings: Settings, cores: int | None = None
+    spec: ModelSpec,
+    history: History,
+    settings: Settings,
+    cores: int | None = None,
+    progress: bool = False,
 ) -> Posterior:
     """The posterior that `estimate` samples."""
     rng = np.random.default_rng([settings.seed, 0])
     likelihood = choose_likelihood(spec, settings)
-    posterior = Posterior.unadjusted(spec, history, likelihood, rng)
+    posterior = Posterior.unadjusted(spec, history, likelihood, rng, progress)
     return posterior.adjusted(rng, cores) if settings.adjust and likelihood.composite else posterior
 
 
@@ -65,24 +73,43 @@ def estimate(
         found = calibrate(spec, history, settings.order)
         scheme = "euler" if settings.order else "chain"
         return Estimation(found.draws, 1, scheme, {"significance": found.tests}, found.warnings)
-    posterior = make_posterior(spec, history, settings, cores)
+    posterior = make_posterior(spec, history, settings, cores, progress)
     if settings.method == "filter":
         _require_smooth(posterior)
-    theta, statistics = run_nuts(
-        posterior,
-        np.random.default_rng([settings.seed, 1]),
-        draws=settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        target_accept=settings.target_accept,
-        cores=cores,
-        progress=progress,
-    )
-    draws = posterior.draws(theta.reshape(-1, theta.shape[-1]))
-    groups = {"sample_stats": statistics}
+    chains = sample(posterior, settings, cores, progress)
+    draws = posterior.draws(chains.theta.reshape(-1, chains.theta.shape[-1]))
+    groups = {"sample_stats": chains.statistics}
     if settings.method == "filter":
         groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, history), settings.chains)
-    return Estimation(draws, settings.chains, posterior.likelihood.scheme, groups)
+    scheme, notes = posterior.likelihood.scheme, (*posterior.density.notes, *chains.notes)
+    problems = tuple(chains.diagnostics.problems)
+    return Estimation(draws, settings.chains, scheme, groups, problems, notes, chains.diagnostics)
+
+
+def log_densities(
+    draws: xr.Dataset, spec: ModelSpec, history: History, settings: Settings
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """At a fit's draws: the log prior by variable, and the adjusted log likelihood as a whole."""
+    with threadpool_limits(1):
+        posterior = make_posterior(spec, history, settings)
+    layout = posterior.coordinates.layout
+    named = {x: draws[x].transpose("chain", "draw", *dims) for x, dims in layout.dims.items()}
+    shape = (draws.sizes["chain"], draws.sizes["draw"])
+    values = np.concatenate([x.to_numpy().reshape(*shape, -1) for x in named.values()], axis=2)
+    logs = np.zeros(values.shape)
+    for i, parameter in enumerate(layout.parameters):
+        if prior := parameter.prior_given(history):
+            logs[..., i] = prior.logpdf(values[..., i])
+    priors = {
+        name: named[name].copy(data=logs[..., places])
+        for name, places in layout.index.items()
+        if np.isin(places, layout.free).any()
+    }
+    theta = posterior.coordinates.unconstrain(values[..., layout.free])
+    whole, prior_alone = posterior.density, posterior.density.given(power=0.0)
+    likelihood = [[whole(x)[0] - prior_alone(x)[0] for x in chain] for chain in theta]
+    coords = {dim: draws[dim] for dim in ("chain", "draw")}
+    return xr.Dataset(priors), xr.Dataset({"price": (("chain", "draw"), likelihood)}, coords)
 
 
 def _require_smooth(posterior: Posterior) -> None:

@@ -1,12 +1,12 @@
-"""A model and a history made into a posterior: its mode, its adjustment and its PyMC model."""
+"""A model and a history made into a posterior: its mode and its adjustment."""
 
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import pymc as pm
 
 from bayes_spot.cores import available_cores
 from bayes_spot.errors import InputError
@@ -19,14 +19,14 @@ from bayes_spot.inference.adjustment import (
 )
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.density import Density
-from bayes_spot.inference.likelihoods.base import Likelihood
+from bayes_spot.inference.likelihoods.base import Arrays, Days, Likelihood
 from bayes_spot.inference.likelihoods.residuals import least_squares
-from bayes_spot.inference.model import pymc_model
 from bayes_spot.inference.optimise import climb
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.seasons import months
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.simulation.histories import simulate_histories
 
@@ -47,7 +47,12 @@ class Posterior:
 
     @classmethod
     def unadjusted(
-        cls, spec: ModelSpec, history: History, likelihood: Likelihood, rng: np.random.Generator
+        cls,
+        spec: ModelSpec,
+        history: History,
+        likelihood: Likelihood,
+        rng: np.random.Generator,
+        progress: bool = False,
     ) -> Posterior:
         """Compile the model for this history, and find its mode."""
         price_map = PriceMap.for_history(spec, history)
@@ -55,23 +60,18 @@ class Posterior:
         coordinates = Coordinates(layout)
         if not len(coordinates):
             raise InputError(f"The model {spec.name} fixes every parameter. Free one to fit it.")
-        regressors = price_map.regressors(history.dates)
-        arrays = likelihood.arrays(price_map, history.values, regressors) | {
-            "log_median": np.log(np.nanmedian(history.values, axis=1)),
-            "offset": np.zeros(len(coordinates)),
-            "stretch": np.eye(len(coordinates)),
-            "power": np.array(1.0),
-        }
-        density = Density.compile(price_map, layout, likelihood, arrays)
-        coefficients, _ = least_squares(price_map, history.values, regressors)
+        days = _days(price_map, history)
+        data = likelihood.arrays(price_map, history.values, days)
+        density = Density.compile(price_map, coordinates, likelihood, history, data, progress)
+        coefficients, _ = least_squares(price_map, history.values, days.regressors)
         mode = _find_mode(density, _starts(coordinates, coefficients, rng))
         refined = likelihood.refined(Draws(price_map, layout, coordinates.constrain(mode[None])))
         if refined is not likelihood:
-            density = density.given(**refined.arrays(price_map, history.values, regressors))
+            density = density.given(**refined.arrays(price_map, history.values, days))
             mode = _find_mode(density, [mode])
         return cls(price_map, history, refined, coordinates, density, mode)
 
-    @property
+    @cached_property
     def covariance(self) -> np.ndarray:
         """The inverse of the curvature at the mode."""
         return matrix_power(self.density.curvature(self.mode), -1, floor=0.2)
@@ -84,11 +84,12 @@ class Posterior:
         """The process at each row of coordinates."""
         return Draws(self.price_map, self.coordinates.layout, self.coordinates.constrain(theta))
 
-    def model(self) -> pm.Model:
-        """A fresh PyMC model of this density."""
-        return pymc_model(
-            self.price_map, self.coordinates.layout, self.likelihood, self.density.arrays
-        )
+    @property
+    def data(self) -> Arrays:
+        """The density's arrays but for those of the priors."""
+        days = _days(self.price_map, self.history)
+        names = [*self.likelihood.arrays(self.price_map, self.history.values, days)]
+        return {name: self.density.arrays[name] for name in (*names, "offset", "stretch", "power")}
 
     def adjusted(self, rng: np.random.Generator, cores: int | None = None) -> Posterior:
         """Widen the posterior to match how much its mode varies from history to history.
@@ -124,12 +125,12 @@ class Posterior:
             self.draws(truths), self.history.dates, _SHAPES * _REPEATS, seed, scheme
         )
         histories[:, np.isnan(self.history.values)] = np.nan
-        real = self.density.arrays
+        real, days = self.density.arrays, _days(self.price_map, self.history)
         # The prior's pull is no error to be corrected, so each truth is moved to the prior's peak.
         peak = _find_mode(self.density.given(power=0.0), [self.mode])
 
         def error(truth: np.ndarray, prices: np.ndarray) -> np.ndarray:
-            arrays = self.likelihood.for_simulated(real, self.price_map, prices, real["regressors"])
+            arrays = self.likelihood.for_simulated(real, self.price_map, prices, days)
             density = self.density.given(**arrays, offset=truth - peak)
             return climb(density, peak, basis, tolerance=0.1)[1] - peak
 
@@ -152,6 +153,10 @@ class Posterior:
                 heaviest = np.argsort(factor.law.kurtosis(factor.shape))[-_SHAPES:]
                 truths[:, own] = plausible[rng.permutation(heaviest)][:, own]
         return truths
+
+
+def _days(price_map: PriceMap, history: History) -> Days:
+    return Days(price_map.regressors(history.dates), months(history.dates))
 
 
 def _starts(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, option
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.laws import SaddlepointLaw
 from bayes_spot.process.spec import ModelSpec
@@ -12,6 +12,12 @@ from bayes_spot.settings import Settings
 def require_supported(spec: ModelSpec, settings: Settings) -> None:
     """Raise an InputError unless the method can fit the model with these settings."""
     method = settings.method
+    if any(f.seasonal for f in spec.factors) and (method, settings.rule) != ("order-0", "split"):
+        raise InputError(
+            f"The model {spec.name} has seasonal spikes, which only the method order-0 with the "
+            f"split rule can fit. Use that, or a model without them, such as "
+            f"{option('model', 'multi-factor')}."
+        )
     if method == "order-0":
         return
     if settings.rule != "split":

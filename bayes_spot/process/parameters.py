@@ -96,6 +96,11 @@ class ParameterLayout:
         """Where every hidden path's "speed" or "sd" sits."""
         return np.hstack([self.index[f"{factor.name}_{key}"] for factor in self.spec.factors])
 
+    def places(self, factor: Factor, *keys: str) -> np.ndarray:
+        """Where some of one hidden path's variables sit."""
+        side = COMMODITIES.index(factor.target) if factor.spec.on == "each" else ()
+        return np.array([self.index[f"{factor.spec.name}_{key}"][side] for key in keys])
+
     def _factor(self, vector: Any, factor: FactorSpec, target: str) -> Factor:
         side = COMMODITIES.index(target) if factor.on == "each" else ()
 

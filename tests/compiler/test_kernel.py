@@ -1,43 +1,91 @@
 import os
-import shutil
 import subprocess
 import sys
 
+import numba
 import pytest
 
-from bayes_spot.compiler import kernel as compiled
+from bayes_spot.compiler import machine_code, store
+from bayes_spot.compiler.machine_code import load_or_compile
 
-KERNEL = "from compiled import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
-CALL = "from outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
+CALL = (
+    "from bayes_spot.compiler.kernel import simd_exp;"
+    "print(round(simd_exp(1.0), 3), sum(simd_exp.stats.cache_hits.values()))"
+)
 
 
 @pytest.fixture
-def install(tmp_path):
-    """A package in miniature, with a kernel that calls one from another file."""
-    shutil.copy(compiled.__file__, tmp_path / "compiled.py")
-    (tmp_path / "inner.py").write_text(KERNEL.format("", "inner", 1))
-    (tmp_path / "outer.py").write_text(KERNEL.format("from inner import inner", "outer", "inner()"))
-    return tmp_path
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    return tmp_path / "bayes_spot"
 
 
-def value_and_cache_hits(install, **environment):
-    done = subprocess.run(
-        [sys.executable, "-B", "-c", CALL],
-        cwd=install,
-        env=os.environ | {"NUMBA_CACHE_DIR": ""} | environment,
-        check=True,
-        capture_output=True,
+def value_and_cache_hits():
+    done = subprocess.run([sys.executable, "-c", CALL], check=True, capture_output=True)
+    return tuple(map(float, done.stdout.split()))
+
+
+def times(factor):
+    def compile_():
+        function = numba.njit("float64(float64)")(lambda x: factor * x)
+        return function.overloads[numba.float64,]
+
+    return compile_
+
+
+def test_a_kernel_is_kept_and_a_damaged_one_replaced(folder):
+    assert [value_and_cache_hits() for _ in range(2)] == [(2.718, 0), (2.718, 1)]
+    (file,) = folder.iterdir()
+    file.write_bytes(b"")
+    assert [value_and_cache_hits() for _ in range(2)] == [(2.718, 0), (2.718, 1)]
+
+
+def test_the_digest_follows_every_module_that_a_kernel_imports(tmp_path, monkeypatch):
+    (tmp_path / "bayes_spot").mkdir()
+    monkeypatch.setattr(store, "_ROOT", tmp_path)
+    monkeypatch.setattr(store, "_source", store._source.__wrapped__)
+
+    def digest(**sources):
+        for name, text in sources.items():
+            (tmp_path / "bayes_spot" / f"risk_{name}.py").write_text(text)
+        return store.source_digest.__wrapped__("bayes_spot.risk_a")
+
+    first = digest(
+        a="from bayes_spot.risk_b import f", b="  from bayes_spot.risk_c import (\ng)", c="1", d="1"
     )
-    return tuple(map(int, done.stdout.split()))
+    assert digest(d="2") == first != digest(c="2")
 
 
-def test_a_cached_kernel_follows_an_upgrade_of_the_kernels_that_it_calls(install):
-    assert [value_and_cache_hits(install) for _ in range(2)] == [(1, 0), (1, 1)]
-    (install / "inner.py").write_text(KERNEL.format("", "inner", 2))
-    assert value_and_cache_hits(install) == (2, 0)
+def test_code_is_reused_until_its_key_or_a_library_changes(folder, monkeypatch):
+    assert load_or_compile("a", times(2))(1.0) == 2
+    assert load_or_compile("a", times(3))(1.0) == 2
+    assert load_or_compile("b", times(4))(1.0) == 4
+    monkeypatch.setattr(machine_code, "version", lambda name: "next")
+    assert load_or_compile("a", times(5))(1.0) == 5
 
 
-def test_kernels_run_where_no_cache_can_be_written(install):
-    blocked = install / "__pycache__"
-    blocked.touch()  # Permissions would not stop root; a file in the folder's place does.
-    assert value_and_cache_hits(install, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (1, 0)
+@pytest.mark.parametrize("place", [0, 0.3, 0.99])
+def test_one_changed_bit_is_a_miss_and_is_mended(folder, place):
+    load_or_compile("a", times(2))
+    (file,) = folder.iterdir()
+    content = bytearray(file.read_bytes())
+    content[int(place * len(content))] ^= 1
+    file.write_bytes(content)
+    assert load_or_compile("a", times(3))(1.0) == 3
+    assert load_or_compile("a", times(4))(1.0) == 3
+
+
+def test_an_unwritable_cache_only_costs_time(folder):
+    folder.touch()  # Permissions would not stop root; a file in the folder's place does.
+    assert load_or_compile("a", times(4))(1.0) == 4
+    assert value_and_cache_hits() == (2.718, 0)
+
+
+def test_what_was_used_longest_ago_goes_first(folder, monkeypatch):
+    monkeypatch.setattr(store, "MAX_BYTES", 2500)
+    for age, key in enumerate("ab"):
+        store.keep(key, bytes(1000))
+        os.utime(store._file(key), (age, age))
+    store.recall("a")
+    store.keep("c", bytes(1000))
+    assert [store.recall(key) is not None for key in "abc"] == [True, False, True]

@@ -104,18 +104,54 @@ def test_a_seed_gives_the_same_draws_on_any_cores(prices):
     assert one.idata["prior"]["shared_speed"].median() == pytest.approx(2, rel=0.15)
 
 
-def test_build_model_is_what_fit_samples(prices):
-    model, posterior = bs.build_model(prices, "cross-commodity", seed=1), posterior_of(prices)
+ALL_KINDS = {
+    "intercept[power]": {"distribution": "StudentT", "nu": 4, "sigma": 0.5},
+    "trend": {"distribution": "normal", "mu": 0, "sigma": 1, "upper": 0.5},
+    "cos[gas, 2]": {"distribution": "StudentT", "nu": 3, "sigma": 0.1},
+    "shared_speed": {"distribution": "uniform", "lower": 1, "upper": 4},
+    "shared_sd": {"distribution": "halfnormal", "sigma": 0.4},
+    "spike_speed[gas]": {"distribution": "gamma", "alpha": 2, "beta": 0.1, "lower": 3},
+    "spike_sd": {"distribution": "Weibull", "alpha": 2, "beta": 0.3, "upper": 1},
+}
+
+
+@pytest.mark.parametrize("changes", [{}, {"priors": ALL_KINDS, "fixed": {"sin[gas]": [0.1, 0]}}])
+def test_build_model_is_what_fit_samples(prices, changes):
+    spec = bs.load_model("cross-commodity", **changes)
+    model, posterior = bs.build_model(prices, spec, seed=1), posterior_of(prices, spec)
     assert isinstance(model, pm.Model)
-    theta = posterior.approximate(1, np.random.default_rng(0))[0]
     ends = np.cumsum([np.prod(rv.type.shape, dtype=int) for rv in model.free_RVs])
-    point = {
-        model.rvs_to_values[rv].name: part.reshape(rv.type.shape)
-        for rv, part in zip(model.free_RVs, np.split(theta, ends[:-1]), strict=True)
-    }
-    logp = model.compile_logp(mode="FAST_COMPILE")(point)
-    assert logp == pytest.approx(posterior.density(theta)[0], rel=1e-9)
+    logp, gaps = model.compile_logp(mode="FAST_COMPILE"), []
+    for theta in posterior.approximate(4, np.random.default_rng(0)):
+        point = {
+            model.rvs_to_values[rv].name: part.reshape(rv.type.shape)
+            for rv, part in zip(model.free_RVs, np.split(theta, ends[:-1]), strict=True)
+        }
+        gaps.append(logp(point) - posterior.density(theta)[0])
+    assert np.ptp(gaps) < 1e-6
     assert {"alpha", "beta", "delta", "loc"} <= {variable.name for variable in model.deterministics}
+
+
+def test_sampling_goes_on_until_the_diagnostics_pass(prices):
+    options = {"seed": 1, "draws": 250, "progress": False}
+    once, on = (bs.fit(prices[:500], "gaussian", persist=x, **options) for x in (None, True))
+    assert "did not converge" in once.warnings[0]
+    assert on.warnings == ()
+    assert on.diagnostics.min_ess_tail >= 400
+    assert on.idata["sample_stats"].sizes["draw"] == len(on.draws) / 4 > 250
+    assert "ran on to" in on.notes[-1]
+
+
+def test_divergences_bring_shorter_steps(prices):
+    fit = bs.fit(prices[:500], "gaussian", seed=1, target_accept=0.3, progress=False)
+    assert fit.warnings == ()
+    assert "run again at an acceptance" in fit.notes[-1]
+
+
+def test_a_generator_gives_a_seed_that_reproduces_the_fit(prices):
+    fit = bs.fit(prices[:300], "gaussian", seed=np.random.default_rng(0), **QUICK)
+    again = bs.fit(prices[:300], "gaussian", seed=fit.seed, **QUICK)
+    assert (fit.draws.values == again.draws.values).all()
 
 
 def test_coordinates_are_those_of_pymc_for_every_kind_of_prior():

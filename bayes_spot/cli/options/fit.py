@@ -45,8 +45,13 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--rule", choices=RULES, default=Settings.rule, help="quadrature (default: %(default)s)")
 
     add = parser.add_argument_group("sampler").add_argument
+    add(
+        "--draws",
+        type=int,
+        metavar="N",
+        help=f"kept from each chain (default: {Settings.draws}, and more if the diagnostics ask)",
+    )
     for name, text in (
-        ("draws", "draws kept from each chain"),
         ("tune", "tuning steps of each chain"),
         ("chains", "number of chains"),
     ):
@@ -88,13 +93,14 @@ def fit_keywords(args: argparse.Namespace) -> dict[str, Any]:
         order=args.order,
         adjust=not args.unadjusted,
         rule=args.rule,
-        draws=args.draws,
+        draws=Settings.draws if args.draws is None else args.draws,
+        persist=args.draws is None,
         tune=args.tune,
         chains=args.chains,
         target_accept=args.target_accept,
     )
     if args.cores is not None:
-        require_whole(args.cores, "cores", 1)
+        require_whole(args.cores, "--cores", 1)
     return asdict(settings) | {"calendar": args.calendar, "cores": args.cores}
 
 

@@ -1,25 +1,27 @@
-"""What a Bayesian method supplies: arrays made from a history, and log-likelihood terms."""
+"""What a Bayesian method makes of a history. Its graph is in `terms`, which needs PyTensor."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
 
-from bayes_spot.inference.likelihoods.ops import KalmanLogLikelihood, Tensor
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 
 type Arrays = dict[str, np.ndarray]
 
 
+class Days(NamedTuple):
+    """What a history's dates settle: the seasonal design, and each day's month."""
+
+    regressors: np.ndarray
+    month: np.ndarray
+
+
 @dataclass(frozen=True)
-class Likelihood(ABC):
+class Likelihood:
     """A likelihood whose data are all inputs, so that one compiled model serves any history.
 
     A `composite` one is not a true likelihood, and needs the curvature adjustment. One with
@@ -32,15 +34,15 @@ class Likelihood(ABC):
 
     @property
     def structure(self) -> str:
-        """What settles the graph of `terms`. Likelihoods that share it share compiled code."""
+        """What settles the graph. Likelihoods that share it share compiled code."""
         return type(self).__name__
 
-    def arrays(self, price_map: PriceMap, prices: np.ndarray, regressors: np.ndarray) -> Arrays:
+    def arrays(self, price_map: PriceMap, prices: np.ndarray, days: Days) -> Arrays:
         """The data, from prices given as (commodity, day)."""
         return {
             "observed": np.nan_to_num(price_map.observe(prices)),
             "present": 1.0 - np.isnan(prices),
-            "regressors": regressors,
+            "regressors": days.regressors,
             "day_weights": price_map.day_weights(prices.shape[1]),
         }
 
@@ -49,44 +51,7 @@ class Likelihood(ABC):
         return self
 
     def for_simulated(
-        self, real: Arrays, price_map: PriceMap, prices: np.ndarray, regressors: np.ndarray
+        self, real: Arrays, price_map: PriceMap, prices: np.ndarray, days: Days
     ) -> Arrays:
         """The data for a history simulated to resemble the one that gave `real`."""
-        return self.arrays(price_map, prices, regressors)
-
-    @abstractmethod
-    def terms(
-        self,
-        price_map: PriceMap,
-        layout: ParameterLayout,
-        vector: Tensor,
-        data: Mapping[str, Tensor],
-    ) -> dict[str, Tensor]:
-        """Scalar log-likelihood terms by name, at the flat parameter vector."""
-
-
-def seasonal_residuals(
-    price_map: PriceMap, layout: ParameterLayout, vector: Tensor, data: Mapping[str, Tensor]
-) -> tuple[Tensor, Tensor]:
-    """The sum of the factors as (commodity, day), NaN if missing, and each day's log Jacobian."""
-    seasonal = layout.coefficients(vector) @ data["regressors"]
-    residuals = price_map.residuals(data["observed"], seasonal, pt)
-    jacobian = pt.zeros(()) if price_map.geometric else -(seasonal * data["present"]).sum(axis=0)
-    return pt.where(data["present"], residuals, np.nan), jacobian
-
-
-def kalman_term(
-    price_map: PriceMap, layout: ParameterLayout, vector: Tensor, data: Mapping[str, Tensor]
-) -> Tensor:
-    """The Gaussian likelihood with the model's seasonality, autocorrelations and correlation."""
-    factors = layout.factors(vector)
-    residuals, jacobian = seasonal_residuals(price_map, layout, vector, data)
-    loadings = pt.stack([factor.loadings for factor in factors], axis=1)
-    logp = KalmanLogLikelihood(len(factors))(
-        residuals - (loadings @ np.array([factor.mean for factor in factors]))[:, None],
-        price_map.calendar.step * vector[layout.positions("speed")],
-        vector[layout.positions("sd")] ** 2,
-        loadings,
-        data["day_weights"],
-    )[0]
-    return logp if price_map.geometric else logp + jacobian @ data["day_weights"]
+        return self.arrays(price_map, prices, days)

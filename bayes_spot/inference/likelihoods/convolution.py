@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor.blockwise import Blockwise
@@ -28,7 +30,7 @@ def log_convolved(
     if rule == "plain":
         return _plain_rule(law, y, delta, shape, sd, nodes)
     if type(law) is not SaddlepointLaw:
-        return _stretched_trapezoid(law, y, delta, shape, sd)
+        return stretched_trapezoid(law, y, delta, shape, sd)
     op, parameters = GaussHermiteConvolution(nodes), (delta, *shape, sd)
     if any(value.ndim for value in parameters):
         return Blockwise(op)(y[..., None], *parameters)[0][..., 0]
@@ -43,8 +45,18 @@ def _plain_rule(law: Law, y: Tensor, delta: Tensor, shape: Shape, sd: Tensor, co
     return log_total - pt.log(delta * law.constant(shape, pt))
 
 
-def _stretched_trapezoid(law: Law, y: Tensor, delta: Tensor, shape: Shape, sd: Tensor) -> Tensor:
-    """For laws with no kernel of their own: nodes crowd at the peak and are even in the tails."""
+def stretched_trapezoid(
+    law: Law,
+    y: Tensor,
+    delta: Tensor,
+    shape: Shape,
+    sd: Tensor,
+    added: Callable[[Tensor], Tensor] = pt.as_tensor,
+) -> Tensor:
+    """For laws with no kernel of their own: nodes crowd at the peak and are even in the tails.
+
+    `added` maps the spike to what it adds to `y`.
+    """
     knee = 3 * sd
     ratio = delta / knee
     reach = pt.minimum(abs(y).max() / knee + 3, 100)
@@ -56,5 +68,5 @@ def _stretched_trapezoid(law: Law, y: Tensor, delta: Tensor, shape: Shape, sd: T
     x = knee * pt.arcsinh(ratio * pt.sinh(t))
     spacing = (high - low) / (_STRETCHED_NODES - 1) * pt.cosh(t) / pt.cosh(x / knee)
     log_mass = law.log_kernel(x / delta, shape, pt) + pt.log(spacing / law.constant(shape, pt))
-    log_total = pt.logsumexp(log_mass - 0.5 * ((y[..., None] - x) / sd) ** 2, axis=-1)
+    log_total = pt.logsumexp(log_mass - 0.5 * ((y[..., None] - added(x)) / sd) ** 2, axis=-1)
     return log_total - pt.log(sd * np.sqrt(2 * np.pi))

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import ClassVar
 
 import numpy as np
-import pytensor.tensor as pt
 import xarray as xr
 
-from bayes_spot.inference.likelihoods.base import Likelihood, kalman_term, seasonal_residuals
-from bayes_spot.inference.likelihoods.euler_ops import FilterLogLikelihood
+from bayes_spot.inference.likelihoods.base import Likelihood
 from bayes_spot.inference.likelihoods.kernels.euler_step import spike_numbers
 from bayes_spot.inference.likelihoods.kernels.filter import hermite_filter
 from bayes_spot.inference.likelihoods.kernels.kalman import kalman_filter
-from bayes_spot.inference.likelihoods.ops import Tensor
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.factors import Factor
-from bayes_spot.process.parameters import ParameterLayout
-from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.laws import Array
 
 
 @dataclass(frozen=True)
@@ -31,23 +28,10 @@ class Filter(Likelihood):
     widths: ClassVar[bool] = False
     scheme: ClassVar[str] = "euler"
 
-    def terms(
-        self,
-        price_map: PriceMap,
-        layout: ParameterLayout,
-        vector: Tensor,
-        data: Mapping[str, Tensor],
-    ) -> dict[str, Tensor]:
-        """With no spikes, the Kalman filter is exact."""
-        factors = layout.factors(vector)
-        if not any(factor.spec.spiky for factor in factors):
-            return {"kalman": kalman_term(price_map, layout, vector, data)}
-        residuals, jacobian = seasonal_residuals(price_map, layout, vector, data)
-        runs = _runs(residuals, factors, price_map.calendar.step, pt)
-        return {"filter": sum(FilterLogLikelihood()(*run)[0] for run in runs) + jacobian.sum()}
 
-
-def _runs(residuals: Any, factors: list[Factor], step: float, xp: Any) -> Iterator[tuple[Any, ...]]:
+def filter_runs(
+    residuals: Array, factors: list[Factor], step: float, xp: ModuleType
+) -> Iterator[tuple[Array, ...]]:
     """The filter's inputs for each Gaussian factor, with the prices it does not move left out."""
     spikes = [f for side in COMMODITIES for f in factors if f.spec.spiky and f.target == side]
     numbers = spike_numbers(spikes, step, xp)
@@ -76,7 +60,7 @@ def daily_log_likelihood(draws: Draws, history: History) -> xr.DataArray:
         seasonal, factors = layout.coefficients(vector) @ regressors, layout.factors(vector)
         residuals = np.ascontiguousarray(price_map.residuals(observed, seasonal))
         if any(factor.spec.spiky for factor in factors):
-            runs = _runs(residuals, factors, price_map.calendar.step, np)
+            runs = filter_runs(residuals, factors, price_map.calendar.step, np)
             row[:] = sum(hermite_filter(*run)[0] for run in runs)
         else:
             row[:] = _kalman_terms(residuals, factors, price_map.calendar.step)
@@ -93,4 +77,4 @@ def _kalman_terms(residuals: np.ndarray, factors: list[Factor], step: float) -> 
     speed, sd, mean = np.transpose([(f.speed, f.sd, f.mean) for f in factors])
     loadings = np.array([factor.loadings for factor in factors]).T.copy()
     centred = residuals - (loadings @ mean)[:, None]
-    return kalman_filter((0,) * len(factors), centred, step * speed, sd**2, loadings)[1]
+    return kalman_filter(centred, step * speed, sd**2, loadings)[0]

@@ -6,26 +6,37 @@ Each Op returns its value and then its derivatives, which the kernel finds in th
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayes_spot.compiler.kernel import source_version
-from bayes_spot.inference.likelihoods.kernels.kalman_sweep import kalman_logp
+from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule, order_zero
+from bayes_spot.inference.likelihoods.kernels.kalman import kalman_logp
 
-type Tensor = Any
+type Tensor = Any  # PyTensor's variables carry no types that a checker can use.
+type Array = np.ndarray
+
+
+@lru_cache(32)
+def _implementation(op: KernelOp) -> Callable[..., tuple[np.ndarray, ...]]:
+    return op.implementation()
 
 
 class KernelOp(Op):
-    """An Op whose Python and Numba paths are the one function from `implementation`."""
+    """An Op whose Python and Numba paths are, as a rule, one function."""
 
     def implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
         """A function that Numba can compile, from input arrays to output arrays."""
         raise NotImplementedError
+
+    def fast_implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
+        """What Numba compiles, if that is to differ."""
+        return self.implementation()
 
     def first_order(
         self, inputs: Sequence[Tensor], partials: Sequence[Tensor], cotangent: Tensor
@@ -35,7 +46,7 @@ class KernelOp(Op):
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: Any) -> None:
         """Run the kernel from Python."""
-        for cell, value in zip(storage, self.implementation()(*inputs), strict=True):
+        for cell, value in zip(storage, _implementation(self)(*inputs), strict=True):
             cell[0] = value
 
     def pullback(
@@ -47,10 +58,47 @@ class KernelOp(Op):
         return self.first_order(inputs, outputs[1:], cotangents[0])
 
 
-@register_funcify_default_op_cache_key(KernelOp)
-def _funcify(op: KernelOp, **_: Any) -> tuple[Any, int]:
-    # PyTensor's cache holds copies of the kernels, so its key has to follow their source.
-    return numba_njit(op.implementation()), source_version()
+with suppress(Exception):  # Without it, PyTensor calls `perform`.
+    from bayes_spot.compiler.graphs import dispatch_to_kernels
+
+    dispatch_to_kernels(KernelOp)
+
+
+class OrderZeroLogLikelihood(KernelOp):
+    """The order-0 term of one quasi-saddlepoint spike, by the split Gauss-Hermite convolution."""
+
+    __props__ = ("nodes",)
+
+    def __init__(self, nodes: int) -> None:
+        self.nodes = nodes
+
+    def make_node(
+        self, points: Tensor, counts: Tensor, numbers: Tensor, amplitudes: Tensor
+    ) -> Apply:
+        """See `order_zero`."""
+        inputs = list(map(as_float, (points, counts, numbers, amplitudes), (2, 2, 1, 2)))
+        return Apply(self, inputs, [pt.dscalar(), inputs[2].type(), inputs[3].type()])
+
+    def implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
+        """See `order_zero`."""
+        nodes, weights = hermite_rule(self.nodes)
+
+        def evaluate(points: Array, counts: Array, numbers: Array, amplitudes: Array) -> tuple:
+            # Fresh copies have one array type, so one compiled kernel serves every caller.
+            data = points.copy(), counts.copy()
+            found = order_zero(
+                *data, numbers.copy(), amplitudes.copy(), nodes.copy(), weights.copy()
+            )
+            return np.asarray(found[0]), found[1], found[2]
+
+        return evaluate
+
+    def first_order(
+        self, inputs: Sequence[Tensor], partials: Sequence[Tensor], cotangent: Tensor
+    ) -> list[Tensor]:
+        """The points and their counts are data."""
+        data = [grad_not_implemented(self, i, inputs[i]) for i in range(2)]
+        return [*data, *(cotangent * x for x in partials)]
 
 
 class KalmanLogLikelihood(KernelOp):
@@ -76,17 +124,24 @@ class KalmanLogLikelihood(KernelOp):
 
     def implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
         """See `kalman_logp`."""
+
+        def plain(*arrays: Array) -> tuple:
+            logp, *partials = kalman_logp(*(array.copy() for array in arrays))
+            return np.asarray(logp), *partials
+
+        return plain
+
+    def fast_implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
+        """See `kalman_logp_simd`."""
+        from bayes_spot.inference.likelihoods.kernels.kalman_simd import kalman_logp_simd
+
         size = (0,) * self.factors
 
-        def filter_(residuals: Any, rate: Any, variance: Any, loadings: Any, weights: Any) -> Any:
-            found = kalman_logp(
-                size,
-                residuals.copy(),
-                rate.copy(),
-                variance.copy(),
-                loadings.copy(),
-                weights.copy(),
-            )
+        def filter_(
+            y: Array, rate: Array, variance: Array, loadings: Array, weights: Array
+        ) -> tuple:
+            factors = rate.copy(), variance.copy(), loadings.copy()
+            found = kalman_logp_simd(size, y.copy(), *factors, weights.copy())
             return np.asarray(found[0]), found[1], found[2], found[3], found[4]
 
         return filter_

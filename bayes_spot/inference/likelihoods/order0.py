@@ -7,16 +7,12 @@ both steps remove much of the slow factors.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
-import pytensor.tensor as pt
 
-from bayes_spot.inference.likelihoods.base import Arrays, Likelihood, kalman_term
-from bayes_spot.inference.likelihoods.convolution import log_convolved
-from bayes_spot.inference.likelihoods.ops import Tensor
+from bayes_spot.inference.likelihoods.base import Arrays, Days, Likelihood
 from bayes_spot.inference.likelihoods.residuals import (
     gauss_rule,
     independent_share,
@@ -25,14 +21,11 @@ from bayes_spot.inference.likelihoods.residuals import (
 )
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.factors import Factor
-from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.spec import WIDTH
+from bayes_spot.process.seasons import MONTHS
 from bayes_spot.settings import Rule
 
-POINTS = 40
-_SECOND_SPIKE_NODES = 32
+POINTS, _MONTHLY_POINTS = 40, 10
 
 
 @dataclass(frozen=True)
@@ -60,54 +53,34 @@ class OrderZero(Likelihood):
             )
         return replace(self, guards=tuple(guards))
 
-    def arrays(self, price_map: PriceMap, prices: np.ndarray, regressors: np.ndarray) -> Arrays:
-        """Adds the residuals, condensed to a few weighted points, and their tempering."""
-        residuals = list(
-            map(less_local_level, least_squares(price_map, prices, regressors)[1], self.guards)
-        )
-        weights = price_map.day_weights(prices.shape[1])
-        rules = [
-            gauss_rule(row[~np.isnan(row)], weights[~np.isnan(row)], POINTS) for row in residuals
-        ]
-        points, counts = np.swapaxes(rules, 0, 1)
-        shares = np.array([independent_share(row) if self.tempered else 1.0 for row in residuals])
-        own = {"points": points, "counts": counts, "tempering": shares}
-        return super().arrays(price_map, prices, regressors) | own
+    def arrays(self, price_map: PriceMap, prices: np.ndarray, days: Days) -> Arrays:
+        """Adds the residuals, condensed to a few weighted points a season, and their tempering."""
+        arrays, spec = super().arrays(price_map, prices, days), price_map.spec
+        residuals, shares = least_squares(price_map, prices, days.regressors)[1], []
+        for commodity, row, guard in zip(COMMODITIES, residuals, self.guards, strict=True):
+            seasonal = any(f.seasonal and commodity in f.targets for f in spec.factors)
+            row, season = less_local_level(row, guard), days.month * seasonal
+            seasons, count = (MONTHS, _MONTHLY_POINTS) if seasonal else (1, POINTS)
+            values, weights = _by_season(
+                season, seasons, np.nan_to_num(row), arrays["day_weights"] * ~np.isnan(row)
+            )
+            arrays[f"{commodity}_points"], arrays[f"{commodity}_counts"] = gauss_rule(
+                values, weights, count
+            )
+            shares.append(independent_share(row, season) if self.tempered else 1.0)
+        return arrays | {"tempering": np.array(shares)}
 
     def for_simulated(
-        self, real: Arrays, price_map: PriceMap, prices: np.ndarray, regressors: np.ndarray
+        self, real: Arrays, price_map: PriceMap, prices: np.ndarray, days: Days
     ) -> Arrays:
         """The tempering is part of the likelihood's definition, so it stays as it is."""
-        return self.arrays(price_map, prices, regressors) | {"tempering": real["tempering"]}
-
-    def terms(
-        self,
-        price_map: PriceMap,
-        layout: ParameterLayout,
-        vector: Tensor,
-        data: Mapping[str, Tensor],
-    ) -> dict[str, Tensor]:
-        """The Kalman term, and an order-0 term for each commodity that has spikes."""
-        terms = {"kalman": kalman_term(price_map, layout, vector, data)}
-        spikes = [factor for factor in layout.factors(vector) if factor.spec.spiky]
-        for side, commodity in enumerate(COMMODITIES):
-            if own := [factor for factor in spikes if factor.target == commodity]:
-                width = vector[int(layout.index[WIDTH][side])]
-                logp = marginal_logpdf(own, data["points"][side], width, self.rule)
-                weights = data["tempering"][side] * data["counts"][side]
-                terms[f"order0_{commodity}"] = (weights * logp).sum()
-        return terms
+        arrays = replace(self, tempered=False).arrays(price_map, prices, days)
+        return arrays | {"tempering": real["tempering"]}
 
 
-def marginal_logpdf(spikes: list[Factor], y: Tensor, width: Tensor, rule: Rule = "split") -> Tensor:
-    """Log density of one or two spikes, less their means, plus a Gaussian of that width."""
-    first, *others = spikes
-    delta, loc = first.scale_and_location(pt)
-    y = y + first.mean - loc
-    if not others:
-        return log_convolved(first.law, y, delta, first.shape, width, rule)
-    (second,) = others
-    u, weights = second.law.nodes(second.shape, _SECOND_SPIKE_NODES, depth=16.0, xp=pt)
-    x = second.scale_and_location(pt)[0] * (u - (weights * u).sum())
-    logp = log_convolved(first.law, y[:, None] - x, delta, first.shape, width, rule)
-    return pt.logsumexp(logp + pt.log(weights), axis=1)
+def _by_season(season: np.ndarray, seasons: int, *series: np.ndarray) -> np.ndarray:
+    """Each series with a row for each season, padded with zeros."""
+    sizes = np.bincount(season, minlength=seasons)
+    rows = np.zeros((len(series), seasons, sizes.max()))
+    rows[:, np.arange(sizes.max()) < sizes[:, None]] = np.array(series)[:, season.argsort()]
+    return rows

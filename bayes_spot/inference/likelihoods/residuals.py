@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
 
 from bayes_spot.process.price_map import PriceMap
 
@@ -53,13 +52,16 @@ def less_local_level(residuals: np.ndarray, guard: int | None) -> np.ndarray:
     return remainder - np.nanmean(remainder)
 
 
-def independent_share(residuals: np.ndarray) -> float:
+def independent_share(residuals: np.ndarray, season: np.ndarray | int = 0) -> float:
     """The share of days that are effectively independent looks at the residuals' spread.
 
     It is one over the autocorrelation time of their size, summed up to the first negative lag.
+    Sizes are relative to their season's, whose differences the model itself explains.
     """
     size = abs(residuals - np.nanmedian(residuals))
-    centred = np.nan_to_num(size - np.nanmean(size))
+    season, seen = np.broadcast_to(season, size.shape), ~np.isnan(size)
+    usual = np.bincount(season, np.nan_to_num(size)) / np.maximum(np.bincount(season, seen), 1)
+    centred = np.nan_to_num(size / np.maximum(usual[season], 1e-12) - 1)
     covariance = np.fft.irfft(abs(np.fft.rfft(centred, 2 * len(centred))) ** 2)[: len(centred)]
     positive = covariance[: np.argmax(covariance < 0)]
     return float(1 / (2 * positive.sum() / covariance[0] - 1))
@@ -72,23 +74,25 @@ def gauss_rule(
 
     This is Gaussian quadrature for the sample's own distribution, by Lanczos iteration. It is exact
     for polynomials of degree below 2 × count in asinh of the scaled sample, so a few dozen points
-    stand for any number of days.
+    stand for any number of days. Leading axes hold separate samples.
     """
-    if len(np.unique(sample)) <= count:
-        points, which = np.unique(sample, return_inverse=True)
-        return np.resize(points, count), np.bincount(which, weights, count)
-    centre = np.median(sample)
-    scale = np.mean(abs(sample - centre))
+    total = weights.sum(axis=-1, keepdims=True)
+    shares = weights / np.maximum(total, 1e-300)
+    centre = np.median(sample[weights > 0])
+    scale = np.mean(abs(sample[weights > 0] - centre))
     x = np.arcsinh((sample - centre) / scale)
-    basis = np.zeros((count + 1, len(x)))
-    basis[0] = np.sqrt(weights / weights.sum())
-    diagonal, off_diagonal = np.empty(count), np.empty(count)
+
+    basis = np.zeros((*x.shape[:-1], count + 1, x.shape[-1]))
+    basis[..., 0, :], jacobi = np.sqrt(shares), np.zeros((*x.shape[:-1], count + 1, count))
     for k in range(count):
-        vector = x * basis[k]
-        diagonal[k] = vector @ basis[k]
+        vector, so_far = (x * basis[..., k, :])[..., None], basis[..., : k + 1, :]
         for _ in range(2):  # One pass does not keep the basis orthogonal once outliers converge.
-            vector -= (basis[: k + 1] @ vector) @ basis[: k + 1]
-        off_diagonal[k] = np.linalg.norm(vector)
-        basis[k + 1] = vector / off_diagonal[k]
-    nodes, vectors = eigh_tridiagonal(diagonal, off_diagonal[:-1])
-    return centre + scale * np.sinh(nodes), weights.sum() * vectors[0] ** 2
+            overlaps = so_far @ vector
+            vector -= so_far.mT @ overlaps
+            jacobi[..., k, k] += overlaps[..., k, 0]
+        norm = np.linalg.norm(vector, axis=-2)
+        # A sample with few distinct values runs out of directions, and spare points get no weight.
+        jacobi[..., k + 1, k] = (norm * (norm > 1e-9))[..., 0]
+        basis[..., k + 1, :] = vector[..., 0] / np.where(norm > 1e-9, norm, np.inf)
+    nodes, vectors = np.linalg.eigh(jacobi[..., :count, :])
+    return centre + scale * np.sinh(nodes), total * vectors[..., 0, :] ** 2

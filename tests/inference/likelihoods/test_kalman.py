@@ -2,13 +2,19 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from bayes_spot.inference.likelihoods.kernels.kalman_sweep import kalman_logp
+from bayes_spot.inference.likelihoods.kernels.kalman import kalman_logp
+from bayes_spot.inference.likelihoods.kernels.kalman_simd import kalman_logp_simd
 
 DAYS = 25
 
 
-def logp(residuals, rate, *rest):
-    return kalman_logp((0,) * len(rate), residuals, rate, *rest)
+def vectorised(residuals, rate, *rest):
+    return kalman_logp_simd((0,) * len(rate), residuals, rate, *rest)
+
+
+@pytest.fixture(params=[kalman_logp, vectorised])
+def logp(request):
+    return request.param
 
 
 @pytest.fixture(params=[3, 6], ids="{} factors".format)
@@ -24,7 +30,7 @@ def inputs(request):
     ]
 
 
-def test_it_is_the_joint_gaussian_density(inputs):
+def test_it_is_the_joint_gaussian_density(logp, inputs):
     residuals, rate, variance, loadings = inputs
     lag = abs(np.subtract.outer(range(DAYS), range(DAYS)))
     covariance = sum(
@@ -39,7 +45,7 @@ def test_it_is_the_joint_gaussian_density(inputs):
 
 
 @pytest.mark.parametrize("which", range(4))
-def test_gradients_match_finite_differences(inputs, which):
+def test_gradients_match_finite_differences(logp, inputs, which):
     weights = np.linspace(0.2, 1.5, DAYS)
     found = logp(*inputs, weights)[1 + which]
     for index in np.ndindex(found.shape):
@@ -53,4 +59,4 @@ def test_gradients_match_finite_differences(inputs, which):
 
 def test_an_array_in_the_wrong_order_is_refused():
     with pytest.raises(TypeError, match="C-contiguous"):
-        logp(np.ones((2, 1)), np.ones(3), np.ones(3), np.ones((3, 2)).T, np.ones(1))
+        vectorised(np.ones((2, 1)), np.ones(3), np.ones(3), np.ones((3, 2)).T, np.ones(1))

@@ -44,6 +44,7 @@ def _trapezoid(zeta: float, skew: float, limit: float, count: int) -> np.ndarray
     reach = np.arccosh(1 + _DEPTH / zeta)
     low, high = max(skew - reach, -limit), min(skew + reach, limit)
     step = max(high - low, 0.0) / (count - 1)
+    low = step * np.rint(low / step) if step else low  # A seasonal law has a kink at zero.
     cosh, sinh = np.cosh(skew), np.sinh(skew)
     rule = np.empty((4, count))
     for i in range(count):
@@ -53,6 +54,90 @@ def _trapezoid(zeta: float, skew: float, limit: float, count: int) -> np.ndarray
         weight = step * (growth - u) * factor * simd_exp(-zeta * excess)
         rule[0, i], rule[1, i], rule[2, i], rule[3, i] = u, weight, excess, by_skew
     return rule
+
+
+@kernel
+def _moments(zeta: float, skew: float) -> np.ndarray:
+    """Rows for the law's log constant, and the means of u above zero, u below zero and u².
+
+    The columns are the value, and its derivatives in zeta and skew.
+    """
+    rule, sums = _trapezoid(zeta, skew, np.inf, 96), np.zeros((4, 3))
+    for i in range(rule.shape[1]):
+        u = rule[0, i]
+        for k, value in enumerate((1.0, max(u, 0.0), min(u, 0.0), u * u)):
+            sums[k, 0] += rule[1, i] * value
+            sums[k, 1] -= rule[1, i] * value * rule[2, i]
+            sums[k, 2] += rule[1, i] * value * rule[3, i]
+    constant = sums[0, 0]
+    for k in range(4):
+        for j in range(3):
+            sums[k, j] = sums[k, j] / constant - (sums[k, 0] * sums[0, j] if k and j else 0.0)
+    sums[0, 0] = np.log(constant)
+    return sums
+
+
+@kernel
+def _convolve(
+    y: np.ndarray,
+    up: float,
+    down: float,
+    zeta: float,
+    skew: float,
+    sd: float,
+    nodes: np.ndarray,
+    weights: np.ndarray,
+    moments: np.ndarray,
+) -> np.ndarray:
+    """Rows of log densities at `y`, and of their derivatives in the first six arguments.
+
+    The spike is `up` × u where u is positive, and `down` × u where it is not.
+    """
+    cosh, sinh, found = np.cosh(skew), np.sinh(skew), np.empty((7, len(y)))
+    width, count = _WINDOW_WIDTH * sd / np.sqrt(len(nodes)), 2 * len(nodes)
+    peak = _trapezoid(zeta, skew, np.arcsinh(_WINDOW_REACH * width / min(up, down)), count)
+    per_up, per_down, per_sd, per_width = 1 / up, 1 / down, 1 / sd, 1 / width
+    for i in range(count):
+        peak[0, i] *= up if peak[0, i] > 0 else down
+        peak[1, i] *= _window(peak[0, i] * per_width) * per_sd / np.sqrt(2 * np.pi)
+
+    for t in range(len(y)):
+        at = y[t]
+        # Sums are kept relative to exp(-offset), so that far tails do not underflow.
+        depth = zeta * _law(at * (per_up if at > 0 else per_down), zeta, cosh, sinh)[1]
+        offset = min(depth, (at * per_sd) ** 2 / 2)
+        total = first = second = rising = total_excess = total_by_skew = 0.0
+        for i in range(len(nodes)):
+            g = nodes[i]
+            x = at - sd * g
+            inverse = per_up if x > 0 else per_down
+            factor, excess, by_skew = _law(x * inverse, zeta, cosh, sinh)
+            outside = max(1 - _window(x * per_width), 0.0)
+            mass = weights[i] * inverse * outside * factor * simd_exp(offset - zeta * excess)
+            total += mass
+            first += mass * g
+            second += mass * g * g
+            rising += mass * g * max(x, 0.0)
+            total_excess += mass * excess
+            total_by_skew += mass * by_skew
+        for i in range(count):
+            g = (at - peak[0, i]) * per_sd
+            mass = peak[1, i] * simd_exp(offset - g * g / 2)
+            total += mass
+            first += mass * g
+            second += mass * g * g
+            rising += mass * g * max(peak[0, i], 0.0)
+            total_excess += mass * peak[2, i]
+            total_by_skew += mass * peak[3, i]
+
+        found[0, t] = np.log(total) - moments[0, 0] - offset
+        found[1, t] = -first / total * per_sd
+        found[2, t] = rising / total * per_sd * per_up
+        found[3, t] = (at * first - sd * second - rising) / total * per_sd * per_down
+        found[4, t] = -total_excess / total - moments[0, 1]
+        found[5, t] = total_by_skew / total - moments[0, 2]
+        found[6, t] = (second / total - 1) * per_sd
+    return found
 
 
 @kernel
@@ -71,53 +156,56 @@ def log_convolution(
     their range give −inf, which rejects the proposal.
     """
     logp, partials = np.full(len(y), -np.inf), np.zeros((5, len(y)))
-    if not (delta > 0 and zeta > 0 and sd > 0 and np.isfinite(delta + zeta + skew + sd)):
-        return logp, partials
-    cosh, sinh = np.cosh(skew), np.sinh(skew)
-
-    whole = _trapezoid(zeta, skew, np.inf, 96)
-    constant = mean_excess = mean_by_skew = 0.0
-    for i in range(whole.shape[1]):
-        constant += whole[1, i]
-        mean_excess += whole[1, i] * whole[2, i]
-        mean_by_skew += whole[1, i] * whole[3, i]
-
-    width = _WINDOW_WIDTH * sd / np.sqrt(len(nodes))
-    peak = _trapezoid(zeta, skew, np.arcsinh(_WINDOW_REACH * width / delta), 2 * len(nodes))
-    for i in range(peak.shape[1]):
-        peak[1, i] *= _window(peak[0, i] * delta / width) / (sd * np.sqrt(2 * np.pi))
-
-    for t in range(len(y)):
-        at = y[t]
-        # Sums are kept relative to exp(-offset), so that far tails do not underflow.
-        offset = min(zeta * _law(at / delta, zeta, cosh, sinh)[1], (at / sd) ** 2 / 2)
-        total = first = second = total_excess = total_by_skew = 0.0
-        for i in range(len(nodes)):
-            g = nodes[i]
-            x = at - sd * g
-            factor, excess, by_skew = _law(x / delta, zeta, cosh, sinh)
-            outside = max(1 - _window(x / width), 0.0)
-            mass = weights[i] / delta * outside * factor * simd_exp(offset - zeta * excess)
-            total += mass
-            first += mass * g
-            second += mass * g * g
-            total_excess += mass * excess
-            total_by_skew += mass * by_skew
-        for i in range(peak.shape[1]):
-            g = (at - delta * peak[0, i]) / sd
-            mass = peak[1, i] * simd_exp(offset - g * g / 2)
-            total += mass
-            first += mass * g
-            second += mass * g * g
-            total_excess += mass * peak[2, i]
-            total_by_skew += mass * peak[3, i]
-        logp[t] = np.log(total / constant) - offset
-        partials[0, t] = -first / (total * sd)
-        partials[1, t] = (at * first - sd * second) / (total * sd * delta)
-        partials[2, t] = mean_excess / constant - total_excess / total
-        partials[3, t] = total_by_skew / total - mean_by_skew / constant
-        partials[4, t] = (second / total - 1) / sd
+    if delta > 0 and zeta > 0 and sd > 0 and np.isfinite(delta + zeta + skew + sd):
+        found = _convolve(y, delta, delta, zeta, skew, sd, nodes, weights, _moments(zeta, skew))
+        for t in range(len(y)):
+            logp[t], partials[0, t] = found[0, t], found[1, t]
+            partials[1, t] = found[2, t] + found[3, t]
+            for k in range(2, 5):
+                partials[k, t] = found[k + 2, t]
     return logp, partials
+
+
+@kernel
+def order_zero(
+    points: np.ndarray,
+    counts: np.ndarray,
+    numbers: np.ndarray,
+    amplitudes: np.ndarray,
+    nodes: np.ndarray,
+    weights: np.ndarray,
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Σ counts × log density, and its derivatives in `numbers` and `amplitudes`.
+
+    The density is of a spike of mean zero plus a Gaussian. `numbers` are the spike's sd, zeta and
+    skew, and the Gaussian's sd. Points are (season, point), and amplitudes (up or down, season).
+    """
+    spike_sd, zeta, skew, sd = numbers[0], numbers[1], numbers[2], numbers[3]
+    d_numbers, d_amplitudes, y = np.zeros(4), np.zeros(amplitudes.shape), np.empty(points.shape[1])
+    moments = _moments(zeta, skew)
+    mean = moments[1, 0] + moments[2, 0]
+    variance = moments[3, 0] - mean * mean
+    delta, logp, d_log_delta = spike_sd / np.sqrt(variance), 0.0, 0.0
+    for season in range(len(points)):
+        up, down = delta * amplitudes[0, season], delta * amplitudes[1, season]
+        for t in range(len(y)):
+            y[t] = points[season, t] + up * moments[1, 0] + down * moments[2, 0]
+        found = _convolve(y, up, down, zeta, skew, sd, nodes, weights, moments)
+        for t in range(len(y)):
+            count = counts[season, t]
+            logp += count * found[0, t]
+            d_numbers[3] += count * found[6, t]
+            for k in range(2):
+                d_scale = count * (found[2 + k, t] + found[1, t] * moments[1 + k, 0])
+                d_amplitudes[k, season] += d_scale * delta
+                d_log_delta += d_scale * (down if k else up)
+                d_shift = up * moments[1, 1 + k] + down * moments[2, 1 + k]
+                d_numbers[1 + k] += count * (found[4 + k, t] + found[1, t] * d_shift)
+    d_numbers[0] = d_log_delta / spike_sd
+    for k in range(1, 3):
+        d_variance = moments[3, k] - 2 * mean * (moments[1, k] + moments[2, k])
+        d_numbers[k] -= d_log_delta * d_variance / (2 * variance)
+    return (logp if np.isfinite(logp) else -np.inf), d_numbers, d_amplitudes
 
 
 def hermite_rule(count: int) -> tuple[np.ndarray, np.ndarray]:

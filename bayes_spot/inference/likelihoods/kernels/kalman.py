@@ -1,8 +1,7 @@
-"""The Kalman filter for prices that are exact sums of mean-reverting factors.
+"""The Kalman likelihood of prices that are exact sums of mean-reverting factors.
 
-It is exact for Gaussian factors, and the best linear filter for spikes. A state is a matrix: the
-covariance less the stationary one, with the mean as a last row. Both then start at zero, and a day
-only scales them.
+It is exact for Gaussian factors, and uses the best linear filter for spikes. The gradient takes
+one reverse sweep. A name that starts with `d_` is the result's derivative in that quantity.
 """
 
 from __future__ import annotations
@@ -10,70 +9,96 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_spot.compiler.kernel import kernel
-from bayes_spot.compiler.rows import Size, put, row, total
-
-_LOG_2PI = np.log(2 * np.pi)
 
 
 @kernel
 def kalman_filter(
-    size: Size, residuals: np.ndarray, rate: np.ndarray, variance: np.ndarray, loadings: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    residuals: np.ndarray, rate: np.ndarray, variance: np.ndarray, loadings: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """Filter (commodity, day) residuals, skipping NaN. `rate` is each factor's speed × one day.
 
-    Returns the last day's filtered state, and then for each day: its log density; its predicted
-    state; the factors' covariance with each price; and the innovations' precision matrix (three
-    numbers, zero for a missing price) followed by its product with them (two).
+    Returns each day's log density and then, by day and price: the state before it; the factors'
+    covariance with it; and its error and variance. A state is the covariance less the stationary
+    one, with the mean as a last row.
     """
-    n, days = len(size), residuals.shape[1]
-    state, predicted = np.zeros((n + 1, n)), np.empty((days, n + 1, n))
-    terms, determinants = np.empty(days), np.empty(days)
-    crosses, updates = np.empty((days, 2, n)), np.empty((days, 5))
-    gas, power, stationary = row(size, loadings, 0), row(size, loadings, 1), row(size, variance)
-    decays = daily_decays(rate)
-
+    n, days, decay = len(rate), residuals.shape[1], np.exp(-rate)
+    terms, state, states = np.zeros(days), np.zeros((n + 1, n)), np.empty((days, 2, n + 1, n))
+    crosses, errors = np.empty((days, 2, n)), np.empty((days, 2, 2))
     for t in range(days):
-        mean = row(size, state, n) * row(size, decays, n)
-        cross_g, cross_p = stationary * gas, stationary * power
-        for a in range(n):
-            deficit = row(size, state, a) * row(size, decays, a)
-            put(deficit, predicted, t, a)
-            cross_g += deficit * loadings[0, a]
-            cross_p += deficit * loadings[1, a]
-        put(cross_g, crosses, t, 0)
-        put(cross_p, crosses, t, 1)
-
-        has_g, has_p = not np.isnan(residuals[0, t]), not np.isnan(residuals[1, t])
-        new_g = residuals[0, t] - total(mean * gas) if has_g else 0.0
-        new_p = residuals[1, t] - total(mean * power) if has_p else 0.0
-        var_g = total(cross_g * gas) if has_g else 1.0
-        var_p = total(cross_p * power) if has_p else 1.0
-        both = total(cross_g * power) if has_g and has_p else 0.0
-        determinants[t] = determinant = var_g * var_p - both * both
-        gg, gp, pp = has_g * var_p / determinant, -both / determinant, has_p * var_g / determinant
-        scaled_g, scaled_p = gg * new_g + gp * new_p, gp * new_g + pp * new_p
-        terms[t] = new_g * scaled_g + new_p * scaled_p + (has_g + has_p) * _LOG_2PI
-
-        gain_g, gain_p = cross_g * gg + cross_p * gp, cross_g * gp + cross_p * pp
-        for a in range(n):
-            deficit = row(size, predicted, t, a) - gain_g * crosses[t, 0, a]
-            put(deficit - gain_p * crosses[t, 1, a], state, a)
-        put(mean + cross_g * scaled_g + cross_p * scaled_p, state, n)
-        put(mean, predicted, t, n)
-        for k, value in enumerate((gg, gp, pp, scaled_g, scaled_p)):
-            updates[t, k] = value
-
-    for t in range(days):  # Apart, since a call to log empties the vector registers.
-        terms[t] = -(terms[t] + np.log(determinants[t])) / 2
-    return state, terms, predicted, crosses, updates
+        for side in range(2):
+            error, spread = residuals[side, t], 0.0
+            for a in range(n + 1):
+                for b in range(n):
+                    if side == 0:
+                        state[a, b] *= decay[b] * (decay[a] if a < n else 1.0)
+                    states[t, side, a, b] = state[a, b]
+            for a in range(n):
+                cross = variance[a] * loadings[side, a]
+                for b in range(n):
+                    cross += state[a, b] * loadings[side, b]
+                crosses[t, side, a] = cross
+                error -= loadings[side, a] * state[n, a]
+                spread += loadings[side, a] * cross
+            errors[t, side, 0], errors[t, side, 1] = error, spread
+            if np.isnan(residuals[side, t]):
+                continue
+            terms[t] -= (np.log(2 * np.pi * spread) + error * error / spread) / 2
+            for a in range(n + 1):
+                gain = (crosses[t, side, a] if a < n else -error) / spread
+                for b in range(n):
+                    state[a, b] -= gain * crosses[t, side, b]
+    return terms, states, crosses, errors
 
 
 @kernel
-def daily_decays(rate: np.ndarray) -> np.ndarray:
-    """What a day multiplies each entry of a state by."""
-    n = len(rate)
-    decays = np.empty((n + 1, n))
-    for a in range(n + 1):
-        for b in range(n):
-            decays[a, b] = np.exp(-rate[b] - (rate[a] if a < n else 0.0))
-    return decays
+def kalman_logp(
+    residuals: np.ndarray,
+    rate: np.ndarray,
+    variance: np.ndarray,
+    loadings: np.ndarray,
+    day_weights: np.ndarray,
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The weighted sum of daily terms, then its derivatives in the four arrays before them."""
+    terms, states, crosses, errors = kalman_filter(residuals, rate, variance, loadings)
+    n, decay, logp = len(rate), np.exp(-rate), 0.0
+    d_residuals, d_rate, d_variance = np.zeros(residuals.shape), np.zeros(n), np.zeros(n)
+    d_loadings, d_state, d_cross = np.zeros((2, n)), np.zeros((n + 1, n)), np.empty(n)
+    for t in range(len(terms) - 1, -1, -1):
+        logp += day_weights[t] * terms[t]
+        for side in range(1, -1, -1):
+            if np.isnan(residuals[side, t]):
+                continue
+            error, spread = errors[t, side, 0], errors[t, side, 1]
+            d_error = -day_weights[t] * error / spread
+            d_spread = day_weights[t] * (error * error / spread - 1) / (2 * spread)
+            for a in range(n):
+                d_cross[a] = 0.0
+            for a in range(n + 1):
+                gain, d_gain = (crosses[t, side, a] if a < n else -error) / spread, 0.0
+                for b in range(n):
+                    d_gain -= d_state[a, b] * crosses[t, side, b]
+                    d_cross[b] -= d_state[a, b] * gain
+                d_spread -= d_gain * gain / spread
+                if a < n:
+                    d_cross[a] += d_gain / spread
+                else:
+                    d_error -= d_gain / spread
+            d_residuals[side, t] = d_error
+            for a in range(n):
+                d_total = d_cross[a] + d_spread * loadings[side, a]
+                d_variance[a] += d_total * loadings[side, a]
+                d_state[n, a] -= d_error * loadings[side, a]
+                d_loadings[side, a] += d_spread * crosses[t, side, a] + d_total * variance[a]
+                d_loadings[side, a] -= d_error * states[t, side, n, a]
+                for b in range(n):
+                    d_state[a, b] += d_total * loadings[side, b]
+                    d_loadings[side, b] += d_total * states[t, side, a, b]
+        for a in range(n + 1):
+            for b in range(n):
+                d_log = d_state[a, b] * states[t, 0, a, b]
+                d_rate[b] -= d_log
+                d_state[a, b] *= decay[b]
+                if a < n:
+                    d_rate[a] -= d_log
+                    d_state[a, b] *= decay[a]
+    return (logp if np.isfinite(logp) else -np.inf), d_residuals, d_rate, d_variance, d_loadings

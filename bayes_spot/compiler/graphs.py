@@ -1,0 +1,56 @@
+"""PyTensor graphs to machine code that holds no lock, so that chains can share it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numba
+import pytensor
+from numba.core.compiler import CompileResult
+from pytensor.compile.mode import Mode, get_mode
+from pytensor.graph import FunctionGraph, Op, Variable
+from pytensor.link.numba.dispatch.basic import (
+    numba_funcify_FunctionGraph,
+    numba_njit,
+    register_funcify_default_op_cache_key,
+)
+from pytensor.link.numba.linker import NumbaLinker
+
+from bayes_spot.compiler.store import source_digest
+
+
+def dispatch_to_kernels(kind: type[Op]) -> None:
+    """Have PyTensor's Numba back end run such an Op's `fast_implementation`."""
+
+    @register_funcify_default_op_cache_key(kind)
+    def funcify(op: Op, **_: object) -> tuple[Callable, int]:
+        # PyTensor's cache holds copies of the kernels, so its key has to follow their source.
+        source = int(source_digest(type(op).__module__)[:12], 16)
+        return numba_njit(op.fast_implementation()), source
+
+
+def compile_graph(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> CompileResult:
+    """A function of C-ordered float arrays, in a form that can be kept on disk.
+
+    nutpie's own compiler wraps the graph in a C callback that Numba cannot cache.
+    """
+    # Coordinates cannot leave a prior's support, so PyMC's parameter checks have nothing to find.
+    rewrites = get_mode("NUMBA").provided_optimizer.including("local_remove_check_parameter")
+    # PyTensor's own cache is not checked for damage, and ours makes it needless.
+    with pytensor.config.change_flags(numba__cache=False, numba__fastmath=True):
+        mode = Mode(_GilFreeLinker(), rewrites)
+        function = pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore").vm.jit_fn
+        signature = tuple(numba.types.Array(numba.float64, x.ndim, "C") for x in inputs)
+        function.compile(signature)
+    return function.overloads[signature]
+
+
+class _GilFreeLinker(NumbaLinker):
+    def fgraph_convert(self, fgraph: FunctionGraph, **options: object) -> Callable:
+        function = numba_funcify_FunctionGraph(fgraph, **options)[0].py_func
+        # Loading a function imports the module that it names, and this must not import PyTensor.
+        function.__module__ = function.__globals__["__name__"] = __package__
+        return function
+
+    def jit_compile(self, function: Callable) -> Callable:
+        return numba_njit(function, final_function=True, no_cfunc_wrapper=True, nogil=True)

@@ -1,0 +1,76 @@
+"""Compiled code on disk: checked when it is read, replaced when damaged, and bounded in size."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from bayes_spot.errors import InputError
+from bayes_spot.files import atomic
+
+MAX_BYTES = 200 * 2**20
+_ROOT = Path(__file__).parents[2]
+_LAYERS = "compiler|process|simulation|inference|risk"  # No other shapes any compiled code.
+_IMPORT = re.compile(rf"^\s*from (bayes_spot\.(?:{_LAYERS})[\w.]*) import (\w+)?", re.MULTILINE)
+
+
+def folder() -> Path:
+    """Where the files are kept."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return Path(chosen, "bayes_spot") if chosen else user_cache_path("bayes_spot")
+
+
+def recall(key: str) -> bytes | None:
+    """What was kept under the key, unless it is missing or any byte of it has changed."""
+    try:
+        content = _file(key).read_bytes()
+    except OSError:
+        return None
+    if content[:32] != _seal(key, content[32:]):
+        return None
+    with suppress(OSError):
+        _file(key).touch()
+    return content[32:]
+
+
+def keep(key: str, code: bytes) -> None:
+    """Save the code if that is possible, and drop what has gone unused the longest."""
+    with suppress(InputError, OSError):
+        with atomic(_file(key)) as scratch:
+            scratch.write_bytes(_seal(key, code) + code)
+        files, total = {file: file.stat() for file in folder().glob("*.code")}, 0
+        for file in sorted(files, key=lambda file: -files[file].st_mtime_ns):
+            if (total := total + files[file].st_size) > MAX_BYTES:
+                file.unlink(missing_ok=True)
+
+
+@cache
+def source_digest(*modules: str) -> str:
+    """A digest of these modules' source, and of all that they import from those layers."""
+    sources, waiting = {}, list(modules)
+    while waiting:
+        if (name := waiting.pop()) not in sources:
+            sources[name] = _source(name)
+            for module, member in _IMPORT.findall(sources[name]):
+                waiting += [module, f"{module}.{member}"]
+    return hashlib.sha256("".join(sources[name] for name in sorted(sources)).encode()).hexdigest()
+
+
+@cache
+def _source(module: str) -> str:
+    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return file.read_text(encoding="utf-8") if file.is_file() else ""
+
+
+def _file(key: str) -> Path:
+    return folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.code"
+
+
+def _seal(key: str, code: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + code).digest()
