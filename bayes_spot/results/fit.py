@@ -20,10 +20,12 @@ from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.prices.options import Account, Day
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.regressors import RegressorsLike
 from bayes_spot.process.spec import ModelSpec
 from bayes_spot.results.datasets import from_dataset, history_from_dataset, history_to_dataset
 from bayes_spot.results.forecasting import Forecaster
 from bayes_spot.results.posterior.factors import split_prices
+from bayes_spot.results.posterior.predictive import add_log_densities, add_replicates
 from bayes_spot.results.posterior.summary import scalar_draws as scalar_draws
 from bayes_spot.results.posterior.summary import summarise
 from bayes_spot.results.posterior.supplied import (
@@ -35,7 +37,14 @@ from bayes_spot.results.posterior.supplied import (
 )
 from bayes_spot.results.refitting import surprise_warnings, timing_warnings, unit_warnings
 from bayes_spot.results.storage import Record, read_fit, write_fit
-from bayes_spot.results.updating import Update, history_until, overlay, read_day, read_new
+from bayes_spot.results.updating import (
+    Update,
+    history_until,
+    overlay,
+    read_day,
+    read_new,
+    with_regressors,
+)
 from bayes_spot.settings import SeedLike, Settings, require_whole, resolve_seed
 from bayes_spot.simulation.continuation import valuation_date
 from bayes_spot.simulation.histories import simulate_histories
@@ -114,6 +123,11 @@ class Fit(Forecaster):
         return self._update.fitted if self._update else self.history
 
     @property
+    def _fitted_price_map(self) -> PriceMap:
+        regressors = (self._update or self.spec).regressors
+        return replace(self.price_map, spec=replace(self.spec, regressors=regressors))
+
+    @property
     def as_of(self) -> pd.Timestamp:
         """The valuation date, which forecasts start from."""
         return valuation_date(self.draws, self.history)
@@ -152,7 +166,11 @@ class Fit(Forecaster):
         vars(self).update(vars(edited), idata=self.idata)
 
     def update(
-        self, prices: pd.DataFrame | PathLike | History | None = None, *, as_of: Day | None = None
+        self,
+        prices: pd.DataFrame | PathLike | History | None = None,
+        *,
+        as_of: Day | None = None,
+        regressors: RegressorsLike | None = None,
     ) -> Fit:
         """The same draws, valued at the last of some new prices. Nothing is estimated again.
 
@@ -163,6 +181,8 @@ class Fit(Forecaster):
             by as little as a day, overlap it or replace it. A new price overrides an old one.
         as_of
             The valuation date, by default that of the last new price. Later prices are not used.
+        regressors
+            Newer values of the model's own daily series, past or future, if it has any.
 
         Returns
         -------
@@ -185,20 +205,23 @@ class Fit(Forecaster):
         True
         """
         day = None if as_of is None else read_day(as_of)
-        if prices is None and day is None:
+        if prices is None and day is None and regressors is None:
             return self
         self._follow_edits()
         account, fitted, price_map = Account(), self.fitted_history, self.price_map
-        known = self._known_prices()
+        if regressors is not None:
+            price_map = with_regressors(price_map, regressors, account)
+        known, draws = self._known_prices(), replace(self.draws, price_map=price_map)
         new = known[:0] if prices is None else read_new(prices, price_map.calendar, day, account)
-        day = new.index[-1] if day is None else day
+        if day is None:
+            day = self.as_of if prices is None else new.index[-1]
         if prices is None and self.history is None:
             history = None
-            price_map = replace(price_map, spec=self.spec.replace(as_of=f"{day:%F}"))
+            price_map = replace(price_map, spec=replace(price_map.spec, as_of=day.date()))
         else:
             history = history_until(overlay(known, new, account), day, new, price_map, account)
-            account.warnings += unit_warnings(self.draws, known, new)
-            account.warnings += surprise_warnings(self.draws, history, fitted)
+            account.warnings += unit_warnings(draws, known, new)
+            account.warnings += surprise_warnings(draws, history, fitted)
             if fitted and self.settings:
                 account.warnings += timing_warnings(fitted, history.dates[-1])
         for text in account.warnings:
@@ -209,6 +232,7 @@ class Fit(Forecaster):
         notes, cautions = ([x for x in own if x not in said] for own in (self.notes, self.warnings))
         update = Update(
             fitted,
+            self._fitted_price_map.spec.regressors,
             tuple(text for text in account.notes if text not in notes),
             tuple(text for text in account.warnings if text not in cautions),
         )
@@ -257,7 +281,7 @@ class Fit(Forecaster):
         1
         """
         tree = replace_draws(self.idata, idata, self.price_map)
-        diagnostics, cautions = diagnose(tree, self.fitted_history)
+        diagnostics, cautions = diagnose(tree, self.price_map, self.fitted_history)
         for text in cautions:
             warnings.warn(text, ConvergenceWarning, stacklevel=2)
         return replace(
@@ -267,6 +291,48 @@ class Fit(Forecaster):
             notes=(*filterfalse(lapses, self.notes), describe(tree, self.price_map)),
             warnings=(*cautions, *filterfalse(lapses, self.warnings)),
         )
+
+    def with_predictive(self, draws: int = 200, *, seed: SeedLike = None) -> Fit:
+        """This fit with the groups that ArviZ's predictive plots and `az.psense_summary` need.
+
+        `posterior_predictive` and `prior_predictive` hold simulated histories of `price` on the
+        fitted dates. A Bayesian fit also gets `log_prior` and `log_likelihood`. Days are not
+        independent, so that is the likelihood of the whole history, and `az.loo` refuses it:
+        use `compare`. Only the "filter" method has daily terms, which are one-step forecasts.
+
+        Parameters
+        ----------
+        draws
+            How many histories to simulate for each group, each from a draw of its own. A fit
+            with fewer draws uses them again.
+        seed
+            A whole number or a NumPy Generator; by default the fit's own seed.
+
+        Returns
+        -------
+        Fit
+            A new fit, whose `idata` has the groups.
+
+        References
+        ----------
+        .. [1] N. Kallioinen, T. Paananen, P.-C. Bürkner and A. Vehtari, "Detecting and diagnosing
+           prior and likelihood sensitivity with power-scaling", Statistics and Computing 34, 2024.
+
+        Examples
+        --------
+        >>> fit = bs.fit("prices.csv", "paper").with_predictive()
+        >>> fit.idata["posterior_predictive"]["price"].dims
+        ('chain', 'draw', 'date', 'commodity')
+        """
+        require_whole(draws, option("draws"), 1)
+        self._follow_edits()
+        if (history := self.fitted_history) is None:
+            raise InputError(f"The model {self.spec.name} was fitted to no prices. Fit it to some.")
+        tree, price_map = self.idata.copy(deep=True), self._fitted_price_map
+        add_replicates(tree, price_map, history, self.scheme, draws, self._seed(seed))
+        if self.settings and self.method != "classical":
+            add_log_densities(tree, price_map, history, self.settings)
+        return replace(self, idata=tree)
 
     def factors(self, draws: int = 200, *, seed: SeedLike = None) -> xr.Dataset:
         """The posterior of the hidden factors: what each day's price was made of.
@@ -395,7 +461,7 @@ class Fit(Forecaster):
             "notes": self.notes,
             "warnings": self.warnings,
             "provenance": dict(self.provenance),
-            "update": self._update and [self._update.notes, self._update.warnings],
+            "update": self._update and self._update.to_dict(),
         }
         tree = self.idata.copy()
         if self._update and self.history:
@@ -455,7 +521,7 @@ def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
         notes=tuple(record["notes"]),
         warnings=tuple(record["warnings"]),
         provenance=record["provenance"],
-        _update=record["update"] and Update(fitted, *map(tuple, record["update"])),
+        _update=record["update"] and Update.from_dict(record["update"], fitted),
     )
     _ = fit.draws  # A missing variable should fail here, not in the middle of a report.
     return fit

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -18,6 +18,8 @@ from bayes_spot.prices.options import Account, Day, listed
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.prices.suspects import describe_slips
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.regressors import Regressors, RegressorsLike
+from bayes_spot.results.storage import Record
 
 _STALE_DAYS = 5  # Calendar days: a weekend and two holidays pass without a word.
 _ROUNDING = 1e-9
@@ -25,11 +27,23 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    """What an updated fit remembers: the history it was fitted to, and what the update said."""
+    """What an updated fit remembers: the data that it was fitted to, and what was said."""
 
     fitted: History | None
+    regressors: Regressors | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, object]:
+        """All but the history, fit for JSON."""
+        regressors = self.regressors and self.regressors.to_dict()
+        return {"regressors": regressors, "notes": self.notes, "warnings": self.warnings}
+
+    @classmethod
+    def from_dict(cls, record: Record, fitted: History | None) -> Update:
+        """The reverse of `to_dict`."""
+        regressors = record["regressors"] and Regressors.read(record["regressors"])
+        return cls(fitted, regressors, tuple(record["notes"]), tuple(record["warnings"]))
 
 
 def read_day(as_of: Day) -> pd.Timestamp:
@@ -66,6 +80,19 @@ def read_new(
     if later := len(trading) - len(trading := trading[:day]):
         account.notes.append(f"Days after {day:%F} left out of the new prices: {later:,}.")
     return trading
+
+
+def with_regressors(price_map: PriceMap, values: RegressorsLike, account: Account) -> PriceMap:
+    """The price map with newer values of the model's own daily series."""
+    spec = price_map.spec.with_regressors(values)
+    old, new = (own.regressors.table for own in (price_map.spec, spec) if own.regressors)
+    for name, series in new.items():
+        changed = abs(series - old[name]) > _ROUNDING * abs(old[name]).max()
+        account.notes.append(
+            f"The regressor {name} now runs to {series.last_valid_index():%F}. "
+            f"Values revised: {changed.sum():,}{f' ({_days(changed)})' * bool(changed.any())}."
+        )
+    return replace(price_map, spec=spec)
 
 
 def overlay(known: pd.DataFrame, new: pd.DataFrame, account: Account) -> pd.DataFrame:

@@ -148,6 +148,22 @@ def test_a_fixed_model_takes_prices_or_a_date(paper, prices):
     assert "seasonal level" in said(paper, prices[-20:] * 10)
 
 
+def test_newer_regressors_move_the_forecast_and_not_what_was_fitted(prices, small_fit, tmp_path):
+    carbon = pd.Series([10.0, 20, 20], pd.to_datetime(["2000-01-03", "2008-01-01", "2008-10-01"]))
+    effect = {"effect": {"gas": 0, "power": 0.2}}
+    fit = bs.fit(prices, bs.load_model("paper", regressors=carbon, fixed=effect))
+    future = pd.Series([20.0, 30, 30], pd.to_datetime(["2008-08-20", "2008-08-21", "2010-01-01"]))
+    fit.update(regressors=future).save(tmp_path / "fit.nc")
+    later = bs.load(tmp_path / "fit.nc")
+    assert "now runs to 2010-01-01" in " ".join(later.notes)
+    ratio = later.simulate(3, "5d").power / fit.simulate(3, "5d").power
+    np.testing.assert_allclose(ratio, np.exp(0.2 * 10 / carbon.std()))
+    revised = quietly(later, regressors=carbon * 2)
+    assert revised.with_predictive(2).idata.identical(fit.with_predictive(2).idata)
+    with pytest.raises(bs.InputError, match="no regressors"):
+        small_fit.update(regressors=future)
+
+
 def test_an_updated_fit_is_saved_whole(small_fit, paper, prices, tmp_path):
     for fit in (
         quietly(small_fit, small_fit.prices[-9:-4] + 1),

@@ -5,9 +5,12 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from bayes_spot.errors import InputError
 from bayes_spot.prices.history import History
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.spec import WIDTH
 from bayes_spot.results.datasets import from_dataset, history_to_dataset, spaced
+from bayes_spot.settings import Settings
 from bayes_spot.simulation.histories import simulate_histories
 
 _MARK = {"added_by": "with_predictive"}
@@ -41,6 +44,28 @@ def add_replicates(
             ("chain", "draw", "date", "commodity"),
         )
         _add(tree, target, price.to_dataset(name="price"))
+
+
+def add_log_densities(
+    tree: xr.DataTree, price_map: PriceMap, history: History, settings: Settings
+) -> None:
+    """Add the log prior and the log likelihood, unless the fit or its user has them already."""
+    from bayes_spot.inference.methods import log_densities  # It imports PyMC.
+
+    posterior = tree["posterior"].to_dataset()
+    try:
+        prior, likelihood = log_densities(posterior, price_map.spec, history, settings)
+    except KeyError as error:
+        if WIDTH in posterior:
+            raise
+        raise InputError(
+            f"The likelihood needs {WIDTH}, which these draws lack. Keep it with the others."
+        ) from error
+    if "log_prior" not in tree:
+        _add(tree, "log_prior", prior)
+    if "log_likelihood" not in tree or "price" not in tree["log_likelihood"]:
+        total = likelihood["price"]
+        _add(tree, "log_likelihood", xr.Dataset({_WHOLE: total, _ADVICE: xr.zeros_like(total)}))
 
 
 def _add(tree: xr.DataTree, group: str, new: xr.Dataset) -> None:

@@ -67,7 +67,9 @@ def replace_draws(
     return xr.DataTree.from_dict(groups)
 
 
-def diagnose(tree: xr.DataTree, fitted: History | None) -> tuple[Diagnostics, list[str]]:
+def diagnose(
+    tree: xr.DataTree, price_map: PriceMap, fitted: History | None
+) -> tuple[Diagnostics, list[str]]:
     """The diagnostics of the draws, and warnings of whatever is wrong with them."""
     posterior = tree["posterior"].to_dataset()
     total, cautions = posterior.sizes["chain"] * posterior.sizes["draw"], []
@@ -79,12 +81,13 @@ def diagnose(tree: xr.DataTree, fitted: History | None) -> tuple[Diagnostics, li
         if total > 1:
             cautions.append(f"{_DRAWS} are too few to diagnose or to rely on. Sample more.")
     # `build_model` leaves this trace of its prices, which also set the origin of the trend.
-    if fitted and "constant_data" in tree and "log_median" in tree["constant_data"]:
-        medians = np.exp(tree["constant_data"]["log_median"].to_numpy())
-        if not np.allclose(medians, fitted.prices.median()):
+    if fitted and "constant_data" in tree and "observed" in tree["constant_data"]:
+        theirs = tree["constant_data"]["observed"].to_numpy()
+        ours = np.nan_to_num(price_map.observe(fitted.values))
+        if theirs.shape != ours.shape or not np.allclose(theirs, ours):
             cautions.append(
                 f"{_DRAWS} were sampled on other prices than this fit's, so their level and trend "
-                "will be misread. Give them to a fit of the same prices and calendar."
+                "may be misread. Give them to a fit of the same prices and calendar."
             )
     return diagnostics, diagnostics.problems + cautions
 
