@@ -180,6 +180,7 @@ def backtest(
 
     tally = Tally.count(outcomes, fits)
     notes, cautions = statements(forecasts, markets, level, position)
+    notes += rolling.foresight({"bayes": spec} if "bayes" in names else {})
     firsts = {name: schedule.first for name, (_, schedule) in markets.items()}
     settings: Json = {
         "model": spec.name,

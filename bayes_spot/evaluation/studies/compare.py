@@ -218,6 +218,7 @@ def compare(
         f"{origins.max():%F}, each forecast from earlier prices alone.",
         f"Mixed by their stacking weights, the models score {stacked_score:.4g}, on the same "
         "origins that chose the weights.",
+        *rolling.foresight(specs),
     )
     cautions = (
         *tally.problems("Their origins are left out for every model."),

@@ -154,6 +154,16 @@ def recent(history: History, days: int | None) -> History:
     return history if days is None else History(history.prices.iloc[-days:], history.calendar)
 
 
+def foresight(specs: Mapping[str, ModelSpec]) -> list[str]:
+    """A note for each model whose forecasts are not quite from the past alone."""
+    return [
+        f"{name} takes the future values of {', '.join(spec.regressors.names)} as known. A real "
+        "forecast would not know them, so its scores may flatter it."
+        for name, spec in specs.items()
+        if spec.regressors
+    ]
+
+
 def daily_plant(plant: Plant | None) -> Plant:
     """The plant, unless its realised payoff would depend on whose forecast it was run by."""
     plant = checked_plant(plant)

@@ -68,7 +68,11 @@ class Truth:
             calendar = source.price_map.calendar if isinstance(source, Fit) else _WEEKDAYS
             spec = spec if len(ParameterLayout(spec, calendar).free) else _set_free(spec)
             level = {"gas": _GAS, "power": plant.heat_rate * _GAS + max(plant.running_cost, 0)}
-            history = History(pd.DataFrame(level, calendar.ending(_TODAY, days)), calendar)
+            today = _TODAY
+            if spec.regressors:  # They must reach to the end of the VaR's year.
+                ends = spec.regressors.table.apply(pd.Series.last_valid_index)
+                today = ends.min() - pd.DateOffset(years=1)
+            history = History(pd.DataFrame(level, calendar.ending(today, days)), calendar)
             price_map = PriceMap.for_history(spec, history)
         layout = ParameterLayout(price_map.spec, price_map.calendar)
         like = Draws(price_map, layout, layout.fixed_values[None])

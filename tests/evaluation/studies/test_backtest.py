@@ -167,6 +167,16 @@ def test_forecasts_are_those_of_the_first_fit_updated(prices):
     assert rows["value"][2] == pytest.approx(PLANT.cash_flows(paths).sum(axis=1).mean())
 
 
+def test_studies_say_that_a_regressors_future_is_taken_as_known(prices):
+    carbon = pd.Series(np.sin(np.arange(len(prices)) / 50), prices.index, name="carbon")
+    model = bs.load_model("gaussian", regressors=carbon)
+    options = {"method": "classical", "first": 1250, "paths": 200, **HERE}
+    tested = bs.backtest(prices, PLANT, model=model, forecasters="bayes", **options)
+    ranked = bs.compare(prices, {"a": model, "b": "gaussian"}, horizons=None, step=30, **options)
+    assert tested.notes[-1].startswith("bayes takes the future values of carbon as known")
+    assert ranked.notes[-1].startswith("a takes the future values of carbon as known")
+
+
 def test_options_of_a_forecaster_that_is_not_run_are_named(prices):
     seeds = np.random.default_rng(1), np.random.default_rng(1).integers(2**31)
     result = bs.backtest(prices, forecasters="historical", window=500, seed=seeds[0], **HERE)
