@@ -178,9 +178,8 @@ def ranks(result: Coverage, *, parameter: str | None = None, ax: Axes | None = N
 
     Examples
     --------
-    >>> from bayes_spot.report.plots.of_studies import ranks
     >>> study = bs.coverage("gaussian", prior=True, histories=2, days=300, draws=50, workers=1)
-    >>> ax = ranks(study, parameter="shared_sd")
+    >>> ax = bs.plots.ranks(study, parameter="shared_sd")
     """
     rows = result.intervals
     if parameter is not None:
