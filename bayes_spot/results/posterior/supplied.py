@@ -40,7 +40,9 @@ def replace_draws(
             "The draws must have a `posterior` group with the dimensions chain and draw, "
             "as `pm.sample` and `az.from_dict` return, or be such a group."
         )
-    # What was computed from other draws would pass for these ones'.
+    # What a fit computed from other draws would pass for these ones'.
+    if "log_likelihood" in groups:
+        groups["log_likelihood"] = _without(groups["log_likelihood"], ["price"])
     groups = {
         name: _without(group, [key for key, x in group.items() if is_added(x)])
         for name, group in groups.items()

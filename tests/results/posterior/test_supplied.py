@@ -36,6 +36,12 @@ def test_diagnostics_and_their_warnings_are_afresh(small_fit, posterior):
     assert "too few" in good.with_draws(mixed.isel(draw=[0, 1])).warnings[0]
 
 
+def test_the_filters_daily_terms_lapse_with_the_draws(small_fit, posterior):
+    terms = posterior["shared_sd"].expand_dims(date=3, axis=-1).to_dataset(name="price")
+    idata = xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": terms})
+    assert "log_likelihood" not in small_fit.with_draws(idata).idata
+
+
 def test_bad_draws_are_explained(small_fit, posterior):
     for draws, cause in [
         (posterior.drop_vars(["spike_sd", "cos"]), "lack cos, spike_sd"),
