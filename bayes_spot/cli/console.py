@@ -18,8 +18,9 @@ from bayes_spot.errors import BayesSpotWarning
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayes_spot.results.average import Average
     from bayes_spot.results.fit import Fit
-    from bayes_spot.risk.result import Risk, RiskFigure
+    from bayes_spot.risk.result import Risk
 
 
 def say(text: str = "", *, style: str = "", stderr: bool = False) -> None:
@@ -70,56 +71,28 @@ def print_table(frame: pd.DataFrame, number_format: str = "{:.4g}") -> None:
     _console(width=10_000).print(table)
 
 
-def print_fit(fit: Fit) -> None:
+def print_fit(fit: Fit | Average) -> None:
     """Print what was fitted, what was done with the data, and the sampler's diagnostics."""
+    from bayes_spot.results.fit import Fit
+
     seed = "" if fit.seed is None else f", seed {fit.seed}"
-    say(f"Model {fit.spec.name}, method {fit.method}{seed}.", style="bold")
-    for note in fit.notes:
-        say(note)
-    if (found := fit.diagnostics).max_r_hat is not None:
-        say(
-            f"{found.draws:,} draws: R-hat at most {found.max_r_hat:.3f}, bulk ESS at least "
-            f"{found.min_ess_bulk:,.0f}, {found.divergences} divergences."
-        )
+    what = (
+        f"Model {fit.spec.name}, method {fit.method}" if isinstance(fit, Fit) else repr(fit)[1:-1]
+    )
+    say(f"{what}{seed}.", style="bold")
+    for text in filter(None, (*fit.notes, fit.diagnostics.describe())):
+        say(text)
 
 
-def print_risk(risk: Risk) -> None:
-    """Print value, VaR and ES, and the assumptions. Warnings are left to the caller."""
-    import pandas as pd
+def print_risk(risk: Risk, said: Iterable[str] = ()) -> None:
+    """Print the tables, the assumptions and the notes not yet `said`. Warnings are left out."""
+    from bayes_spot.risk.words import tables
 
-    from bayes_spot.risk.result import format_amount as amount
-
-    def cells(figure: RiskFigure) -> list[str]:
-        interval = f"{amount(figure.lower)} to {amount(figure.upper)}"
-        return [
-            *map(amount, (figure.predictive, figure.mcse, figure.plug_in, figure.median)),
-            interval,
-        ]
-
-    columns = ["", "predictive", "± error", "plug-in", "median", "90% interval"]
-    labels, rows = [], []
-    for item in risk.horizons:
-        lines = {
-            "value": [
-                amount(x) for x in (item.value.mean, item.value.mcse, item.plug_in_value.mean)
-            ],
-            "VaR": cells(item.var),
-            "ES": cells(item.es),
-        }
-        extras = {
-            "value before hedges": item.unhedged and item.unhedged.value,
-            "VaR before hedges": item.unhedged and item.unhedged.var,
-            "ES before hedges": item.unhedged and item.unhedged.es,
-            "upper bound*": item.perfect_foresight,
-        }
-        lines |= {name: [amount(x.mean), amount(x.mcse)] for name, x in extras.items() if x}
-        labels += [item.horizon] + [""] * (len(lines) - 1)
-        rows += [dict(zip(columns, [name, *line], strict=False)) for name, line in lines.items()]
-    print_table(pd.DataFrame(rows, pd.Index(labels, name="horizon"), columns).fillna(""))
-    if risk.horizons[0].perfect_foresight:
-        say("* On the value before hedges: dispatch with perfect foresight, which no owner has.")
-    say("The median and interval are the posterior's, of the figure given the parameters.")
-    for text in risk.assumptions:
+    for table in filter(None, (x(risk) for x in tables.ALL)):
+        print_table(table.stacked())
+        say(table.caption)
+    say()
+    for text in (*risk.assumptions, *(note for note in risk.notes if note not in said)):
         say(text)
 
 

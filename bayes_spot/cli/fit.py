@@ -7,13 +7,13 @@ import shlex
 import tempfile
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_spot.cli.options.fit import add_fit_options, fit_keywords, model_from
-from bayes_spot.cli.options.prices import add_price_options, prices_from
+from bayes_spot.cli.options.prices import add_price_options, price_files, prices_from
 from bayes_spot.errors import InputError
-from bayes_spot.files import PathLike
+from bayes_spot.files import PathLike, user_path
+from bayes_spot.risk.words.formats import format_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,9 +40,10 @@ def run(args: argparse.Namespace) -> None:
     """Fit, save, and print the parameters."""
     from bayes_spot.cli import console
 
-    out = Path(args.out)
+    out = user_path(args.out)
     out = out / "fit.nc" if out.is_dir() or not out.suffix else out
-    require_writable(out, [args.prices, args.gas, args.power, args.model])
+    require_writable(out, [*price_files(args), args.model])
+    format_of(out, [".nc"])
     with console.quiet():
         fit = fit_from(args, prices_from(args))
     fit.save(out)
@@ -56,13 +57,15 @@ def run(args: argparse.Namespace) -> None:
 def fit_from(args: argparse.Namespace, prices: pd.DataFrame) -> Fit:
     """Fit as the options say, and record the command. Warnings are left in `fit.warnings`."""
     from bayes_spot.cli.console import quiet
+    from bayes_spot.simulation.curves.matching import weekday_ratios
 
     model, keywords = model_from(args), fit_keywords(args)
     from bayes_spot.fitting import fit  # Slow to import, so the options are checked first.
 
     with quiet():
         found = fit(prices, model, **keywords)
-    return replace(found, provenance={**found.provenance, "command": command_line(args)})
+    known = {"command": command_line(args), "weekday_ratios": weekday_ratios(prices)}
+    return replace(found, provenance={**found.provenance, **known})
 
 
 def command_line(args: argparse.Namespace) -> str:
@@ -76,11 +79,11 @@ def command_line(args: argparse.Namespace) -> str:
 
 def require_writable(file: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
     """Raise an InputError if the file could not be written, or is one of the `inputs`."""
-    path = Path(file)
+    path = user_path(file)
     try:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
-        if any(source and Path(source).resolve() == path.resolve() for source in inputs):
+        if any(source and user_path(source).resolve() == path.resolve() for source in inputs):
             raise InputError(f"Writing {path} would replace an input. Choose another --out.")
         nearest = next(folder for folder in path.absolute().parents if folder.exists())
         tempfile.TemporaryFile(dir=nearest).close()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_spot.cli.fit import fit_from, require_writable
@@ -16,11 +15,12 @@ from bayes_spot.cli.options.risk import (
     plant_from,
     risk_keywords,
 )
+from bayes_spot.cli.report import add_backtest_option
+from bayes_spot.files import user_path
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FILES = ("fit.nc", "risk.json", "report.html")
 SIMULATED = "The prices are simulated from the paper's parameters; they are not market data."
 
 
@@ -34,6 +34,7 @@ def register(commands: argparse._SubParsersAction) -> None:
         if name == "run":
             add_price_options(parser)
         parser.add_argument("--out", default=out, metavar="DIR", help="(default: %(default)s)")
+        add_backtest_option(parser)
         add_plant_options(parser)
         add_risk_options(parser)
         add_fit_options(parser)
@@ -59,11 +60,17 @@ def demo(args: argparse.Namespace) -> None:
 
 
 def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: bool) -> None:
-    from bayes_spot.cli import console
+    from bayes_spot.cli import console, runs
+    from bayes_spot.report.record import read_backtest
 
     fit_keywords(args)  # Settles the seed, which the risk figures share.
     plant, keywords = plant_from(args), risk_keywords(args)
-    fit_file, risk_file, page = files = [Path(args.out) / name for name in _FILES]
+    out = user_path(args.out)
+    fit_file, risk_file, page = files = [out / x for x in (runs.FIT, runs.RESULT, runs.PAGE)]
+    if args.backtest:
+        read_backtest(args.backtest)
+    if args.previous:  # Now, since the new fit may replace that run's.
+        keywords["previous"] = runs.read_previous(args.previous).last_run()
     for file in files:
         require_writable(file)
 
@@ -74,14 +81,16 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
         fit = replace(fit, notes=(SIMULATED, *fit.notes), provenance=provenance)
     fit.save(fit_file)
     console.print_fit(fit)
-    with console.working("Simulating"):
-        risk = fit.risk(plant, **keywords)
+    with console.quiet():
+        risk = fit.risk(plant, **keywords, progress=True)
     risk.save(risk_file)
-    console.print_risk(risk)
+    console.print_risk(risk, said=fit.notes)
     with console.working("Writing the report"):
         from bayes_spot.report.page import write_report
 
-        warnings = write_report(fit, page, risk)
-    replace(risk, warnings=warnings).save(risk_file)  # Now with any failed predictive checks.
-    console.say(f"\nWrote {fit_file}, {risk_file} and {page}, with its tables as CSV.")
+        warnings = write_report(fit, page, risk, backtest=args.backtest)
+    runs.save_run(out, fit, risk, warnings)  # Now with any failed predictive checks.
+    console.say(
+        f"\nWrote {fit_file}, {risk_file} and {page}, with its tables for Excel and as CSV."
+    )
     console.print_warnings(warnings)

@@ -5,30 +5,48 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.evaluation.checks.predictive import Checks, predictive_checks
 from bayes_spot.evaluation.checks.sensitivity import prior_sensitivity
+from bayes_spot.prices.history import MIN_DAYS
 from bayes_spot.report.plots.of_risk import variance_shares
+from bayes_spot.report.record import SavedBacktest, TrackRecord
+from bayes_spot.results.average import Average
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.result import HorizonRisk, Risk, format_amount
+from bayes_spot.risk.result import HorizonRisk, Risk, risk_tables
+from bayes_spot.risk.words.amounts import rounded
+from bayes_spot.risk.words.statements import OF_CASH_FLOWS
+from bayes_spot.risk.words.tables import PART_NAMES
+from bayes_spot.simulation.curves.periods import find_period
 
 _UNITS = {"d": "trading day", "w": "week", "m": "month", "y": "year"}
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """A fit and its risk, with the checks that go with them."""
+    """A fit or an average and its risk, with the checks that go with them."""
 
-    fit: Fit
+    source: Fit | Average
     risk: Risk
+    backtest: SavedBacktest | None = None
 
     def __post_init__(self) -> None:
-        if not np.array_equal(self.risk._simulator.draws.values, self.fit.draws.values):
+        own, used = self.source._members, self.risk._runs.outlook.members
+        if [(x.weight, x.digests) for x in own] != [(x.weight, x.digests) for x in used]:
             raise InputError("The risk figures come from another fit. Pass this fit's `risk()`.")
+
+    @property
+    def averaged(self) -> bool:
+        """Whether several models have weight."""
+        return len(self.source._members) > 1
+
+    @property
+    def fit(self) -> Fit:
+        """The fit that is checked: of an average, that with the most weight."""
+        return self.source if isinstance(self.source, Fit) else self.source.leading
 
     @property
     def plant(self) -> Plant | None:
@@ -36,43 +54,49 @@ class Findings:
         return self.risk.plant if isinstance(self.risk.plant, Plant) else None
 
     @property
-    def bayesian(self) -> bool:
-        """Whether there is a posterior, rather than one set of parameters."""
-        return len(self.fit.draws) > 1
+    def uncertain(self) -> bool:
+        """Whether the figures mix over anything, rather than take one set of parameters."""
+        return len(self.risk._runs.outlook.ensemble) > 1
 
     @property
     def headline(self) -> HorizonRisk:
-        """The horizon nearest to a year."""
+        """The horizon whose length is nearest to a year."""
         year = self.fit.price_map.calendar.steps_a_year
         return min(self.risk.horizons, key=lambda item: abs(item.days - year))
 
     @cached_property
     def checks(self) -> Checks | None:
         """The posterior predictive checks, if there are prices to check against."""
-        if self.fit.history is None:
+        if self.fit.history is None or len(self.fit.prices.dropna()) < MIN_DAYS:
             return None
         return predictive_checks(self.fit, self.plant, seed=self.risk.settings.seed or 0)
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame | None:
-        """What the data did to each prior, and what the headline VaR owes to it."""
-        if not self.bayesian:
+        """What the data did to each prior and, for one model, what the headline VaR owes to it."""
+        if len(self.fit.draws) == 1:
             return None
+        if self.averaged:
+            return prior_sensitivity(self.fit)
         return prior_sensitivity(self.fit, self.risk, horizon=self.headline.horizon)
+
+    @cached_property
+    def record(self) -> TrackRecord | None:
+        """What the backtest, if there is one, says of this model on these prices."""
+        return self.backtest.record_of(self.fit, self.risk) if self.backtest else None
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the fit and the risk figures, then any failed checks."""
-        failed = self.checks.warnings if self.checks else ()
-        return tuple(dict.fromkeys([*self.risk.warnings, *failed]))
+        """Those of the fit and the risk figures, then those of the checks and the backtest."""
+        more = (text for x in (self.checks, self.record) if x for text in x.warnings)
+        return tuple(dict.fromkeys([*self.risk.warnings, *more]))
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame | None]:
-        """The page's tables at full precision, by name; None for those that this fit lacks."""
-        return {
-            "risk": self.risk.to_frame(),
+        """The page's tables at full precision, by name; None for those that this page lacks."""
+        return risk_tables(self.risk) | {
             "sources": variance_shares(self.risk),
-            "monthly": self.risk.monthly.rename(index=str),
+            "backtest": self.record and self.record.table,
             "checks": self.checks.table if self.checks else None,
             "parameters": self.fit.summary(),
             "priors": self.sensitivity,
@@ -81,35 +105,81 @@ class Findings:
     def answer(self) -> list[str]:
         """The result in a few plain sentences."""
         item, level = self.headline, self.risk.settings.level
-        var, amount = item.var, format_amount
+        var, money = item.var, self._money
         loser = "seller's" if self.risk.settings.position == "short" else "owner's"
         sentences = [
             f"Over {spelled(item.horizon)} the position's payoff is worth "
-            f"{amount(item.value.mean)}. With {100 * level:g}% probability the {loser} loss "
-            f"against that value stays below {amount(var.predictive)} (the VaR). In the "
-            f"worst {100 * (1 - level):.3g}% of cases it averages "
-            f"{amount(item.es.predictive)} (the ES)."
+            f"{money(item.value.mean, item.value.mcse)}. With {100 * level:g}% probability the "
+            f"{loser} loss against that value stays below {money(var.predictive, var.mcse)} (the "
+            f"VaR). In the worst {100 * (1 - level):.3g}% of cases it averages "
+            f"{money(item.es.predictive, item.es.mcse)} (the ES). {OF_CASH_FLOWS}"
         ]
-        if not self.bayesian:
+        if not self.uncertain:
             return [*sentences, "The parameters are taken as known, so their doubt is left out."]
+        unknown = "the model or its parameters" if self.averaged else "the model's parameters"
+        gap = var.plug_in / var.predictive - 1 if var.predictive > 0 else 0
         return [
             *sentences,
-            "The history does not pin the model's parameters down. If they were known, the VaR "
-            f"would lie between {amount(var.lower)} and {amount(var.upper)}, with 90% probability. "
-            f"Plugging in point estimates gives {amount(var.plug_in)}"
-            + (f", {gap}." if (gap := plug_in_gap(var.plug_in, var.predictive)) else "."),
+            f"The history does not pin {unknown} down. If they were known, the VaR would lie "
+            f"between {money(var.lower, var.lower_mcse)} and {money(var.upper, var.upper_mcse)}, "
+            "with 90% probability. Plugging in point estimates gives "
+            + money(var.plug_in, var.plug_in_mcse)
+            + (f", {abs(gap):.0%} {'lower' if gap < 0 else 'higher'}." if round(gap, 2) else "."),
         ]
 
+    def change(self) -> str:
+        """The change since the previous run, at the headline horizon if that run had it."""
+        assert self.risk.changes is not None
+        labels = self.risk.changes.index.unique("horizon")
+        item = self.headline if self.headline.horizon in labels else self.risk[labels[0]]
+        sentences = []
+        for name, row in self.risk.changes.loc[item.horizon].iterrows():
+            word, error = ("value", item.value.mcse) if name == "value" else ("VaR", item.var.mcse)
+            old, new = (self._money(row[x], error) for x in ("previous", "current"))
+            largest = PART_NAMES[row[list(PART_NAMES)].abs().idxmax()].lower()
+            sentences.append(
+                f"{word} stays at {new}"
+                if old == new
+                else f"{word} moved from {old} to {new} (largest part: {largest})"
+            )
+        return f"Over {spelled(item.horizon)}, the {', and the '.join(sentences)}."
 
-def plug_in_gap(plug_in: float, predictive: float) -> str:
-    """How far a plug-in figure is off, such as "12% lower"."""
-    if predictive <= 0:
-        return ""
-    gap = plug_in / predictive - 1
-    return f"{abs(gap):.0%} {'lower' if gap < 0 else 'higher'}"
+    def sources(self) -> str:
+        """Where the headline horizon's risk comes from."""
+        item = self.headline
+        shares, groups = item.variance_shares, item.drivers["var"]
+        if None in shares.values():
+            return (
+                f"The split of the loss's variance over {spelled(item.horizon)} is unavailable: "
+                "the loss does not vary, or the paths are too few."
+            )
+        text = (
+            f"Over {spelled(item.horizon)}, {shares['market']:.0%} of the loss's variance is "
+            "market noise, which would remain if the parameters were known. "
+            f"{shares['parameters']:.0%} is parameter uncertainty"
+        )
+        if self.averaged:
+            return f"{text}, and {shares['model']:.0%} is doubt about which model is right."
+        if None in groups.values():
+            return (
+                f"{text}. Which parameters matter most to the VaR is unavailable: the fit has too "
+                "few draws for their number, or the VaR hardly varies with them."
+            )
+        group = max(groups, key=lambda name: groups[name] or 0)
+        return (
+            f"{text}. The bars split that by which parameters leave the plant's value in doubt. "
+            f"The width of the VaR's own interval comes most from the {group} "
+            f"({groups[group]:.0%})."
+        )
+
+    def _money(self, amount: float, error: float) -> str:
+        currency = self.risk.settings.currency
+        return f"{currency} " * bool(currency) + rounded(amount, error)
 
 
 def spelled(horizon: str) -> str:
     """A horizon's label in words: "6m" is "6 months"."""
+    if find_period(horizon):
+        return horizon.replace("..", " to ")
     count, unit = horizon[:-1], _UNITS[horizon[-1]]
     return f"{count} {unit}{'' if count == '1' else 's'}"

@@ -1,58 +1,90 @@
-"""The report: one self-contained HTML page, and its tables as CSV."""
+"""The report: one self-contained HTML page, and its tables for Excel and as CSV."""
 
 from __future__ import annotations
 
-import base64
-import io
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
-from functools import partial
-from pathlib import Path
-from typing import Any
+import re
+from dataclasses import asdict, replace
 
 import jinja2
-import matplotlib as mpl
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
-from bayes_spot.files import PathLike, write_csv, write_text
-from bayes_spot.report.findings import Findings, plug_in_gap, spelled
-from bayes_spot.report.plots import of_checks, of_risk
+from bayes_spot.files import PathLike, user_path, write_csv, write_text
+from bayes_spot.report.findings import Findings, spelled
+from bayes_spot.report.pictures import draw_pictures
+from bayes_spot.report.record import read_backtest
+from bayes_spot.results.average import Average
 from bayes_spot.results.fit import Fit
-from bayes_spot.risk.result import Risk, format_amount
-
-_WIDTH, _FAN_PATHS = 8.6, 800
+from bayes_spot.risk.result import Risk, sentences
+from bayes_spot.risk.words import tables
+from bayes_spot.risk.words.amounts import format_amount
+from bayes_spot.risk.words.formats import format_of, write_workbook
 
 
 def write_report(
-    fit: Fit, path: PathLike, risk: Risk | None = None, *, command: str | None = None
+    fit: Fit | Average,
+    path: PathLike,
+    risk: Risk | None = None,
+    *,
+    command: str | None = None,
+    backtest: PathLike | None = None,
 ) -> tuple[str, ...]:
-    """Write the page to `path`, and its tables beside it as `<name>-risk.csv` and so on.
+    """Write a page for a committee, with its tables beside it.
 
-    `risk` is the fit's own result, by default `fit.risk()`. `command` is shown as the way to
-    reproduce the page. Returns the page's warnings, which include any failed predictive checks.
+    For `report.html`, they are `report-tables.xlsx`, and `report-risk.csv` and so on.
+
+    Parameters
+    ----------
+    fit
+        A fit, or an average of fits.
+    path
+        The page.
+    risk
+        The fit's own result, by default ``fit.risk()``. The page shows its stresses, and its change
+        since a previous run, if it has them.
+    command
+        Shown as the way to reproduce the page.
+    backtest
+        The folder that a backtest wrote, to show the model's record on these prices.
+
+    Returns
+    -------
+    tuple of str
+        The page's warnings, which include any failed predictive checks.
+
+    Examples
+    --------
+    >>> fit = bs.fixed_fit("paper")
+    >>> risk = fit.risk(horizons="5d", currency="EUR", paths=2000)
+    >>> warnings = bs.write_report(fit, "report.html", risk)
     """
-    findings, page = Findings(fit, risk or fit.risk()), Path(path)
-    commands = [text for text in dict.fromkeys([fit.provenance.get("command"), command]) if text]
+    page, saved = user_path(path), None if backtest is None else read_backtest(backtest)
+    format_of(page, [".html", ".htm"])
+    found = Findings(fit, risk or fit.risk(), saved)
+    commands = [x for x in dict.fromkeys([found.fit.provenance.get("command"), command]) if x]
+    with threadpool_limits(1):  # Two threads share the work, and BLAS's own would only spin.
+        pictures = draw_pictures(found)
     html = _template().render(
-        found=findings,
-        fit=fit,
-        risk=findings.risk,
-        pictures=_pictures(findings),
+        found=found,
+        fit=found.fit,
+        risk=found.risk,
+        shown={table.__name__: table(found.risk) for table in tables.ALL},
+        pictures=pictures,
         commands=commands,
-        settings=(asdict(fit.settings) if fit.settings else {}),
-        risk_settings=asdict(findings.risk.settings),
+        settings=asdict(found.fit.settings) if found.fit.settings else {},
+        risk_settings=asdict(found.risk.settings),
     )
     write_text(page, html)
-    for name, table in findings.tables.items():
+    flat = {name: table.reset_index() for name, table in found.tables.items() if table is not None}
+    for name in found.tables:
         file = page.with_name(f"{page.stem}-{name}.csv")
-        if table is None:
-            file.unlink(missing_ok=True)  # An earlier page's table would pass for this one's.
+        if name in flat:
+            write_csv(file, flat[name])
         else:
-            write_csv(file, table.reset_index())
-    return findings.warnings
+            file.unlink(missing_ok=True)  # An earlier page's table would pass for this one's.
+    notes = sentences(replace(found.risk, warnings=found.warnings))
+    write_workbook(page.with_name(f"{page.stem}-tables.xlsx"), flat | {"notes": notes})
+    return found.warnings
 
 
 def _template() -> jinja2.Template:
@@ -63,12 +95,16 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"amount": format_amount, "spelled": spelled, "cell": _cell}
-    environment.globals["plug_in_gap"] = plug_in_gap
+    environment.filters |= {"spelled": spelled, "cell": _cell, "unbroken": _unbroken}
     return environment.get_template("page.html.jinja")
 
 
-def _cell(value: Any, number_format: str = "") -> str:
+def _unbroken(text: str) -> str:
+    """A table's cell that can wrap between its amounts, but not within one."""
+    return re.sub(r"(?<=±) | (?=(?:m|bn)\b)", "\N{NO-BREAK SPACE}", text)
+
+
+def _cell(value: bool | str | float, number_format: str = "") -> str:
     if isinstance(value, bool):
         return "yes" if value else ""
     if isinstance(value, str):
@@ -76,40 +112,3 @@ def _cell(value: Any, number_format: str = "") -> str:
     if pd.isna(value):
         return ""
     return format(value, number_format) if number_format else format_amount(value)
-
-
-def _pictures(found: Findings) -> dict[str, str]:
-    fit, risk = found.fit, found.risk
-    history = fit.history and fit.history.prices
-    fan = partial(of_risk.fan, risk.simulate(_FAN_PATHS), history=history, plant=found.plant)
-    series = ("gas", "power", "spread") if found.plant else ("gas", "power")
-    shown = risk.horizons[:4]
-    with ThreadPoolExecutor(1) as pool:  # The checks simulate while Matplotlib draws.
-        checking = pool.submit(lambda: found.checks)
-        pictures = {
-            "losses": _picture([partial(of_risk.losses, item) for item in shown], 2.6),
-            "fans": _picture([partial(fan, x) for x in series], 2.1 * len(series), stacked=True),
-        }
-    if found.plant:
-        plots = [partial(of_risk.monthly, risk, x) for x in ("running_days", "margin")]
-        pictures["monthly"] = _picture(plots, 2.3)
-    if checks := checking.result():
-        pictures["checks"] = _picture([partial(of_checks.checks, checks)], 4.2)
-    if found.sensitivity is not None:
-        pictures["var"] = _picture([partial(of_risk.var_posterior, x) for x in shown], 2.3)
-        pictures["sources"] = _picture([partial(of_risk.sources, risk)], 2.0)
-        height = 0.8 + 0.16 * len(found.sensitivity)
-        pictures["priors"] = _picture([partial(of_checks.priors, fit)], height)
-    return pictures
-
-
-def _picture(plots: Sequence[Callable[..., Axes]], height: float, stacked: bool = False) -> str:
-    """Plots side by side, or one above another, as a data URL."""
-    with mpl.rc_context({"font.size": 9}):
-        figure = Figure((_WIDTH, height), layout="constrained")
-        shape = (len(plots), 1) if stacked else (1, len(plots))
-        for plot, ax in zip(plots, figure.subplots(*shape, squeeze=False).flat, strict=True):
-            plot(ax=ax)
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=170, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,50 +1,55 @@
-"""What a fit says about the future: simulated prices and risk."""
+"""What a fit, or an average of fits, says about the future: simulated prices and risk."""
 
 from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, Unpack
 
-import numpy as np
+import xarray as xr
 
-from bayes_spot.errors import RiskWarning
+from bayes_spot.errors import InputError, RiskWarning, option
 from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
-from bayes_spot.risk.assessment import assess
+from bayes_spot.risk.assessment import assess, headline_figures
+from bayes_spot.risk.outlook import Member, Outlook
 from bayes_spot.risk.positions.book import require_payoff
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.positions.strip import Payoff, Strip
+from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.result import Risk
+from bayes_spot.risk.sensitivities.changes import LastRun
+from bayes_spot.risk.sensitivities.stresses import StressLike, read_stresses
 from bayes_spot.risk.settings import HorizonLike, Horizons, RiskSettings, horizon_labels
 from bayes_spot.risk.simulations import Simulations
-from bayes_spot.settings import require_whole
-from bayes_spot.simulation.continuation import make_simulator, valuation_date
-from bayes_spot.simulation.forward import ForwardLike, anchor, forward_cautions, read_forward
+from bayes_spot.settings import SeedLike, require_whole, resolve_seed
+from bayes_spot.simulation.by_commodity import ByCommodity
+from bayes_spot.simulation.continuation import valuation_date
+from bayes_spot.simulation.curves.quotes import ForwardCurves
+from bayes_spot.simulation.curves.reader import ForwardLike, ForwardOptions, read_forward
 from bayes_spot.simulation.paths import PricePaths
-from bayes_spot.simulation.simulator import Simulator
+
+_LONG_WORK = 10**8  # Path-days: some seconds.
 
 
-class Forecaster(ABC):
-    """Parameter draws and the history that they continue: all that a forecast needs."""
+class BaseForecaster(ABC):
+    """One or several posteriors, and the history that they continue."""
 
-    history: History | None
-    scheme: str
     diagnostics: Diagnostics
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @property
     @abstractmethod
-    def draws(self) -> Draws:
-        """The posterior draws in the form that the simulator takes."""
+    def seed(self) -> int | None:
+        """The default seed of forecasts."""
 
     @property
     @abstractmethod
-    def seed(self) -> int | None:
-        """The default seed of forecasts."""
+    def _members(self) -> tuple[Member, ...]:
+        """Each model's draws, history and weight."""
 
     def risk(
         self,
@@ -54,60 +59,156 @@ class Forecaster(ABC):
         level: float = RiskSettings.level,
         position: str = RiskSettings.position,
         rate: float = RiskSettings.rate,
-        price_cap: float | None = None,
+        currency: str | None = None,
+        stress: StressLike | None = None,
+        previous: Risk | LastRun | None = None,
+        forward: ForwardLike | None = None,
+        forward_basis: str | None = None,
+        weekday_ratio: ByCommodity | None = None,
+        price_cap: ByCommodity | None = None,
+        price_floor: ByCommodity | None = None,
         start: str = RiskSettings.start,
         trend: str = RiskSettings.trend,
-        forward: ForwardLike | None = None,
         scheme: str | None = None,
         importance_sampling: bool = False,
         paths: int | None = None,
-        seed: int | None = None,
+        seed: SeedLike = None,
         threads: int | None = None,
+        compiled: bool = True,
+        progress: bool | None = None,
+        **forward_options: Unpack[ForwardOptions],
     ) -> Risk:
-        """The value, VaR and ES of a plant, with the uncertainty of the parameters.
+        """The value, VaR, ES and deltas of a plant, with the uncertainty of the parameters.
 
-        Args:
-            plant: by default the paper's. Or any function from `PricePaths` to undiscounted cash
-                flows as (path, day), or to one amount a path. It is called on blocks of paths,
-                from several threads.
-            horizons: calendar spans such as "6m", "2w" or "1y", trading days such as "21d", or
-                numbers of years.
-            level: the probability that the loss stays within the VaR.
-            position: "short" loses when the plant earns more than its value; "long" is the owner.
-            rate: the continuously compounded interest rate.
-            price_cap: the highest simulated price; by default, ten times each one's record.
-            start: "latest" continues from the last prices; "stationary" ignores them.
-            trend: "hold" the fitted trend at today's level, or "extend" it.
-            forward: a table or file of monthly gas and power prices for expected prices to match.
-            scheme: how spikes are stepped; by default, as the fit assumed.
-            importance_sampling: steer paths towards the tail, which pays at levels from 0.99.
-            paths: by default, enough for a Monte Carlo error under 2%, within a limit.
-            seed: by default the fit's own. The numbers do not depend on `threads`.
+        VaR and ES are of the cash flows delivered within each horizon, not of a change in value.
+
+        Parameters
+        ----------
+        plant
+            By default the paper's. Or any function from `PricePaths` to undiscounted cash flows as
+            (path, day), or to one amount a path. It is called on blocks, from several threads.
+        horizons
+            Spans such as "6m", "2w" or "1y", trading days such as "21d", numbers of years, or
+            delivery periods such as "Q1-09", "Cal-10" or "2009-01-15..2009-03-15".
+        level
+            The probability that the loss stays within the VaR.
+        position
+            "short" loses when the plant earns more than its value; "long" is the owner.
+        rate
+            The continuously compounded interest rate.
+        currency
+            A label for the amounts, such as "EUR". Nothing is converted.
+        stress
+            Scales such as ``{"gas": 2}``, a table of named scenarios, a TOML file of those, or a
+            list of any of these. Each uses the base case's random numbers.
+        previous
+            An earlier result, to split the change since then into its causes.
+        forward
+            A table or file of quotes by delivery period, for expected prices to match.
+        forward_basis
+            "base" if the quotes are means over all seven days, or "weekdays".
+        weekday_ratio
+            The mean weekday price over the baseload one, in place of the history's own.
+        price_cap, price_floor
+            Limits on simulated prices: one for both commodities, or as ``{"power": 4000}``. By
+            default, ten times each record, and zero or twice the lowest negative price.
+        start
+            "latest" continues from the last prices; "stationary" ignores them.
+        trend
+            "hold" the fitted trend at today's level, or "extend" it.
+        scheme
+            How spikes are stepped; by default, as the fit assumed.
+        importance_sampling
+            Steer paths towards the tail. A path then costs about eight times as much, so use it
+            only for a short position's ES at levels from 0.99, or for a payoff that is slow.
+        paths
+            By default, enough for a Monte Carlo error under 2%, within a limit.
+        seed
+            A number or a NumPy Generator; by default the fit's own.
+        threads
+            By default one a core. The numbers do not depend on it.
+        compiled
+            False takes the plain NumPy simulator, which gives the same paths more slowly.
+        progress
+            Show it on standard error. By default, only if the work is long.
+        **forward_options
+            For a curve whose table leaves them open: `forward_gas_column`, `forward_power_column`,
+            `forward_carbon_column`, `forward_period_column`, `forward_sheet`, `forward_date_order`
+            and `forward_decimal`, which work as those of `read_prices` do.
+
+        Returns
+        -------
+        Risk
+
+        Warns
+        -----
+        RiskWarning
+            If a figure is imprecise, leans on an assumption, or leaves part of the input unused.
+
+        References
+        ----------
+        Rockafellar and Uryasev (2002), "Conditional value-at-risk for general loss distributions",
+        Journal of Banking and Finance 26.
+
+        Bardou, Frikha and Pagès (2009), "Computing VaR and CVaR using stochastic approximation and
+        adaptive unconstrained importance sampling", Monte Carlo Methods and Applications 15.
+
+        Glasserman (2004), Monte Carlo Methods in Financial Engineering, chapter 7.
+
+        Examples
+        --------
+        >>> fit = bs.load("fit.nc")
+        >>> risk = fit.risk(bs.Plant(heat_rate=2), horizons="Sep-08", stress={"gas": 2}, paths=2000)
+        >>> risk["Sep-08"].delta["gas"] < 0 < risk["Sep-08"].delta["power"]
+        True
+        >>> bool(risk.stresses["value_change"].iloc[0] < 0)
+        True
         """
-        settings = RiskSettings(
-            horizons=horizon_labels(horizons),
+        runs = plan(
+            self,
+            plant,
+            read_forward(forward, **forward_options),
+            horizons=horizons,
             level=level,
             position=position,
             rate=rate,
+            currency=currency,
+            forward_basis=forward_basis,
+            weekday_ratio=weekday_ratio,
             price_cap=price_cap,
-            start=start if self.history or start != "latest" else "stationary",
+            price_floor=price_floor,
+            start=start,
             trend=trend,
-            scheme=scheme or self.scheme,
+            scheme=scheme,
             importance_sampling=importance_sampling,
             paths=paths,
-            seed=_seed(self, seed),
+            seed=seed,
+            threads=threads,
+            compiled=compiled,
         )
-        plant = Plant() if plant is None else plant
-        require_payoff(plant)
-        _check_threads(threads)
-        curve = None if forward is None else read_forward(forward)
-        risk = assess(Simulations(self.draws, self.history, plant, settings, curve, threads))
+        stresses = read_stresses(stress)
+        if isinstance(previous, Risk):
+            previous = LastRun(
+                previous._runs.outlook, previous.plant, headline_figures(previous.horizons)
+            )
+        elif not isinstance(previous, LastRun | None):
+            raise InputError(
+                f"{option('previous')} takes what `risk` returned then, not {previous!r}."
+            )
+        if progress is None:
+            passes = (
+                2
+                + len(stresses)
+                + 4 * (bool(previous) + importance_sampling + (forward is not None))
+            )
+            progress = passes * runs.first_paths * len(runs.outlook.strip.dates) > _LONG_WORK
+        risk = assess(runs, stresses, previous, progress)
         for text in risk.warnings:
             warnings.warn(text, RiskWarning, stacklevel=2)
         return replace(
             risk,
             diagnostics=asdict(self.diagnostics),
-            notes=self.notes,
+            notes=(*self.notes, *risk.notes),
             warnings=(*self.warnings, *risk.warnings),
         )
 
@@ -116,61 +217,118 @@ class Forecaster(ABC):
         paths: int = 1000,
         horizon: HorizonLike = "1y",
         *,
-        price_cap: float | None = None,
+        forward: ForwardLike | None = None,
+        forward_basis: str | None = None,
+        weekday_ratio: ByCommodity | None = None,
+        price_cap: ByCommodity | None = None,
+        price_floor: ByCommodity | None = None,
         start: str = RiskSettings.start,
         trend: str = RiskSettings.trend,
-        forward: ForwardLike | None = None,
         scheme: str | None = None,
-        seed: int | None = None,
+        seed: SeedLike = None,
         threads: int | None = None,
+        compiled: bool = True,
+        **forward_options: Unpack[ForwardOptions],
     ) -> PricePaths:
-        """Posterior-predictive price paths, each under one draw. See `risk` for the options."""
-        require_whole(paths, "paths", 1)
-        simulator, seed = prepare_simulation(
+        """Posterior-predictive price paths, each under one draw.
+
+        Parameters
+        ----------
+        paths
+            Their number.
+        horizon
+            A span or a delivery period. The paths run from the valuation date to its end.
+        forward, forward_basis, weekday_ratio, price_cap, price_floor, start, trend, scheme
+            As for `risk`.
+        seed, threads, compiled, **forward_options
+            As for `risk`.
+
+        Returns
+        -------
+        PricePaths
+
+        Examples
+        --------
+        >>> bs.load("fit.nc").simulate(100, "21d", price_cap={"power": 3000}).power.shape
+        (100, 21)
+        """
+        require_whole(paths, option("paths"), 1)
+        outlook = plan(
             self,
-            horizon,
+            None,
+            read_forward(forward, **forward_options),
+            horizons=horizon,
+            forward_basis=forward_basis,
+            weekday_ratio=weekday_ratio,
             price_cap=price_cap,
+            price_floor=price_floor,
             start=start,
             trend=trend,
-            forward=forward,
             scheme=scheme,
             seed=seed,
             threads=threads,
-        )
-        return simulator.simulate(paths, seed, threads)
+            compiled=compiled,
+        ).outlook
+        for text in outlook.cautions:
+            warnings.warn(text, RiskWarning, stacklevel=2)
+        return outlook.ensemble.simulate(paths, outlook.settings.seed, threads)
 
 
-def prepare_simulation(
-    fit: Forecaster,
-    horizon: HorizonLike,
+class Forecaster(BaseForecaster):
+    """One model's posterior, and the history that it continues."""
+
+    idata: xr.DataTree
+    history: History | None
+    scheme: str
+    provenance: Mapping[str, Any]
+
+    @property
+    @abstractmethod
+    def draws(self) -> Draws:
+        """The posterior draws in the form that the simulator takes."""
+
+    @property
+    def _members(self) -> tuple[Member, ...]:
+        chains, draws = (self.idata["posterior"][name].to_numpy() for name in ("chain", "draw"))
+        name, ratios = self.draws.spec.name, self.provenance.get("weekday_ratios", {})
+        return (Member(name, self.draws, self.history, self.scheme, (chains, draws), ratios),)
+
+
+def plan(
+    source: BaseForecaster,
+    plant: Plant | Payoff | None,
+    forward: ForwardCurves | None,
     *,
-    forward: ForwardLike | None,
-    scheme: str | None,
-    seed: int | None,
-    threads: int | None,
+    horizons: Horizons = RiskSettings.horizons,
+    start: str = RiskSettings.start,
+    scheme: str | None = None,
+    seed: SeedLike = None,
+    threads: int | None = None,
     **options: Any,
-) -> tuple[Simulator, int]:
-    """The simulator and the seed behind `Fit.simulate`, for callers that take paths in blocks."""
-    seed = _seed(fit, seed)
-    settings = RiskSettings(horizon_labels(horizon), seed=seed, **options)
-    _check_threads(threads)
-    today = valuation_date(fit.draws, fit.history)
-    dates = Strip.over(settings.horizons, today, fit.draws.calendar).dates
-    simulator = make_simulator(
-        fit.draws, fit.history, dates, scheme=scheme or fit.scheme, **options
+) -> Simulations:
+    """The simulations that these options of `risk` ask for, checked but not yet run."""
+    members = source._members
+    leading = max(members, key=lambda member: member.weight)
+    settings = RiskSettings(
+        horizons=horizon_labels(horizons),
+        start=start if leading.history or start != "latest" else "stationary",
+        scheme=scheme or leading.scheme,
+        seed=resolve_seed((source.seed or 0) if seed is None else seed),
+        **options,
     )
-    if forward is not None:
-        curve = read_forward(forward)
-        simulator = anchor(simulator, curve, np.random.SeedSequence([seed, 1]), threads)
-        for text in forward_cautions(simulator, curve):
-            warnings.warn(text, RiskWarning, stacklevel=3)
-    return simulator, seed
-
-
-def _seed(fit: Forecaster, seed: int | None) -> int:
-    return (fit.seed or 0) if seed is None else seed
-
-
-def _check_threads(threads: int | None) -> None:
+    if settings.importance_sampling and members[1:]:
+        raise InputError(
+            f"Importance sampling steers one model's noise, not an average's. Leave out "
+            f"{option('importance_sampling')}: more {option('paths')} give the same precision."
+        )
     if threads is not None:
-        require_whole(threads, "threads", 1)
+        require_whole(threads, option("threads"), 1)
+    plant = Plant() if plant is None else plant
+    require_payoff(plant)
+    if forward and forward.carbon and isinstance(plant, Plant) and plant.emission_factor:
+        if plant.carbon_price:
+            note = "The forward curve's carbon prices replace the plant's own."
+            forward = replace(forward, notes=(*forward.notes, note))
+        plant = replace(plant, carbon_price=forward.carbon)
+    today = valuation_date(leading.draws, leading.history)
+    return Simulations(Outlook(members, today, settings, forward, threads, scheme), plant)

@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bayes_spot.errors import reject_unknown
-from bayes_spot.files import PathLike, to_json, write_text
+from bayes_spot.errors import option, reject_unknown
+from bayes_spot.files import PathLike, to_json, write_csv, write_text
+from bayes_spot.risk.by_draw import own_figures
 from bayes_spot.risk.estimators.measures import Estimate, Measures
-from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.plant import Plant, plant_to_table
 from bayes_spot.risk.positions.strip import Payoff
-from bayes_spot.risk.settings import HorizonLike, RiskSettings, horizon_labels
+from bayes_spot.risk.sensitivities.hedging import BestHedge
+from bayes_spot.risk.sensitivities.stresses import Stress
+from bayes_spot.risk.settings import FORMATS, HorizonLike, RiskSettings, horizon_labels
+from bayes_spot.risk.simulations import Simulations
+from bayes_spot.risk.words.amounts import format_amount
+from bayes_spot.risk.words.formats import format_of, write_workbook
 from bayes_spot.settings import require_whole
+from bayes_spot.simulation.by_commodity import by_commodity
 from bayes_spot.simulation.paths import PricePaths
-from bayes_spot.simulation.simulator import Simulator
+
+type Shares = Mapping[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -27,7 +36,7 @@ class RiskFigure:
 
     `predictive` mixes over the posterior, and `plug_in` is at the point estimate; each has its
     Monte Carlo error. `lower`, `median` and `upper` are the 5%, 50% and 95% points of the
-    posterior of the figure given the parameters.
+    posterior of the figure given the parameters, and the two ends have Monte Carlo errors too.
     """
 
     predictive: float
@@ -37,27 +46,54 @@ class RiskFigure:
     lower: float
     median: float
     upper: float
+    lower_mcse: float
+    upper_mcse: float
 
 
 @dataclass(frozen=True, eq=False)
 class HorizonRisk:
-    """The figures at one horizon, which ends on `end` after `days` trading days.
+    """The figures at one horizon, of `days` trading days from `start` to `end`.
 
-    Attributes:
-        sampler_mcse: the further error of "value", "var" and "es" from the number of draws.
-        variance_reduction: what importance sampling gained for "var" and "es", if it was used.
-        at_cap: the share of the `paths` paths on which a price reaches its cap.
-        parameter_share: the share of the loss's variance that comes from parameter uncertainty.
-        drivers: under "value" and "var", each group of parameters' share in its uncertainty.
-        unhedged: the predictive figures before hedges, if there are any.
-        perfect_foresight: an upper bound on the value before hedges, if dispatch is constrained.
-        other_trend_var: the predictive VaR under the trend option that was not chosen.
-        cap_effect: the relative change in "value", "var" and "es" if the cap is doubled.
-        losses: the posterior-predictive sample; `plug_in_losses` is the plug-in one.
-        conditional: value, var and es by posterior draw, with simulation noise taken out.
+    A figure that cannot be estimated is None.
+
+    Attributes
+    ----------
+    value_interval
+        The 5% and 95% points of the value given the parameters.
+    delta, delta_mcse, delta_interval
+        By commodity, the change in value for one unit more on its expected prices, with its Monte
+        Carlo error and its 5% and 95% points given the parameters.
+    best_hedge
+        The daily volumes of `gas` and `power` that minimise the VaR, and the `var` that is left.
+    sampler_mcse
+        The further error of "value", "var" and "es" from the number of draws.
+    variance_reduction
+        What importance sampling gained for "var" and "es", if it was used.
+    at_cap, at_floor
+        The share of paths on which a price reaches its cap, or its floor.
+    at_limits
+        The same under "cap" and "floor", by commodity.
+    cap_effect
+        The relative change in "value", "var" and "es" if the caps are doubled.
+    variance_shares
+        The loss's variance by source: "market", "parameters" and, for an average, "model".
+    drivers
+        Under "value" and "var", each group of parameters' share in its uncertainty.
+    unhedged
+        The predictive figures before hedges, if there are any.
+    perfect_foresight
+        An upper bound on the value before hedges, if dispatch is constrained.
+    other_trend_var
+        The predictive VaR under the trend option that was not chosen.
+    losses, plug_in_losses
+        Equally likely losses: posterior-predictive, and at the point estimate.
+    conditional
+        A sample of value, var and es given the parameters, with simulation noise taken out. It is
+        smoothed over the draws: for a draw's own figures, see `Risk.given_parameters`.
     """
 
     horizon: str
+    start: pd.Timestamp
     end: pd.Timestamp
     days: int
     paths: int
@@ -65,12 +101,19 @@ class HorizonRisk:
     var: RiskFigure
     es: RiskFigure
     plug_in_value: Estimate
+    value_interval: tuple[float, float]
+    delta: Mapping[str, float]
+    delta_mcse: Mapping[str, float]
+    delta_interval: Mapping[str, tuple[float, float] | None]
+    best_hedge: BestHedge
     sampler_mcse: Mapping[str, float]
-    variance_reduction: Mapping[str, float] | None
+    variance_reduction: Shares | None
     at_cap: float
-    cap_effect: Mapping[str, float]
-    parameter_share: float
-    drivers: Mapping[str, Mapping[str, float]]
+    at_floor: float
+    at_limits: Mapping[str, Mapping[str, float]]
+    cap_effect: Shares
+    variance_shares: Shares
+    drivers: Mapping[str, Shares]
     unhedged: Measures | None
     perfect_foresight: Estimate | None
     other_trend_var: float | None
@@ -78,24 +121,35 @@ class HorizonRisk:
     plug_in_losses: np.ndarray = field(repr=False)
     conditional: pd.DataFrame = field(repr=False)
 
+    @property
+    def parameter_share(self) -> float | None:
+        """The share of the loss's variance that comes from parameter uncertainty."""
+        return self.variance_shares["parameters"]
+
     def to_dict(self) -> dict[str, Any]:
         """The figures without the samples."""
         return {
             "horizon": self.horizon,
+            "start": f"{self.start:%Y-%m-%d}",
             "end": f"{self.end:%Y-%m-%d}",
             "days": self.days,
             "paths": self.paths,
-            "value": asdict(self.value) | {"plug_in": self.plug_in_value.mean},
+            "value": asdict(self.value)
+            | {"plug_in": self.plug_in_value.mean}
+            | dict(zip(("lower", "upper"), self.value_interval, strict=True)),
             "var": asdict(self.var),
             "es": asdict(self.es),
+            "delta": dict(self.delta),
+            "delta_mcse": dict(self.delta_mcse),
+            "delta_interval": {name: x and list(x) for name, x in self.delta_interval.items()},
+            "best_hedge": asdict(self.best_hedge),
             "sampler_mcse": dict(self.sampler_mcse),
             "variance_reduction": self.variance_reduction and dict(self.variance_reduction),
             "share_of_paths_at_cap": self.at_cap,
+            "share_of_paths_at_floor": self.at_floor,
+            "share_of_paths_at_limits": {name: dict(x) for name, x in self.at_limits.items()},
             "effect_of_doubling_cap": dict(self.cap_effect),
-            "variance_shares": {
-                "market": 1 - self.parameter_share,
-                "parameters": self.parameter_share,
-            },
+            "variance_shares": dict(self.variance_shares),
             "parameter_drivers": {name: dict(shares) for name, shares in self.drivers.items()},
             "unhedged": self.unhedged and asdict(self.unhedged),
             "perfect_foresight_upper_bound": self.perfect_foresight
@@ -108,15 +162,34 @@ class HorizonRisk:
 class Risk:
     """What `Fit.risk` returns. `risk["1y"]` is one of its `horizons`.
 
-    Attributes:
-        plant: the plant, or the payoff function.
-        price_cap: the cap on each commodity's simulated price.
-        infinite_moments: by commodity, the posterior probability that the uncapped price has an
-            infinite "mean" or "variance".
-        monthly: by month, the trading days, expected gas and power prices, expected running days
-            and expected margin, undiscounted and before hedges.
-        assumptions: sentences that state the sign convention and the settings.
-        notes: what was done with the data; `warnings` are what needs attention.
+    The VaR and ES are of the cash flows delivered within each horizon, not of a change in the
+    position's market value.
+
+    Attributes
+    ----------
+    plant
+        The plant, or the payoff function.
+    price_cap, price_floor
+        The limits on each commodity's simulated price.
+    infinite_moments
+        By commodity, the posterior probability that the uncapped price has an infinite "mean" or
+        "variance".
+    monthly
+        By month: the trading days, expected prices, running days and margin, undiscounted and
+        before hedges, and a plant's deltas.
+    stresses
+        By scenario and horizon: value, VaR and ES, and their changes. None if none was asked for.
+    changes
+        By horizon and figure: the change since the previous run, in parts. None if none was given.
+    assumptions, notes, warnings
+        Sentences on the settings, on what was done with the data, and on what needs attention.
+
+    Examples
+    --------
+    >>> risk = bs.load("fit.nc").risk(horizons="5d", paths=2000)
+    >>> var = risk["5d"].var
+    >>> var.lower < var.median < var.upper
+    True
     """
 
     horizons: tuple[HorizonRisk, ...]
@@ -124,10 +197,14 @@ class Risk:
     plant: Plant | Payoff
     today: pd.Timestamp
     price_cap: Mapping[str, float]
+    price_floor: Mapping[str, float]
     infinite_moments: Mapping[str, Mapping[str, float]]
     monthly: pd.DataFrame
+    stresses: pd.DataFrame | None
+    changes: pd.DataFrame | None
     assumptions: tuple[str, ...]
-    _simulator: Simulator
+    _runs: Simulations
+    _stresses: Sequence[Stress]
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -138,34 +215,118 @@ class Risk:
         return self.horizons[self.settings.horizons.index(label)]
 
     def simulate(self, paths: int = 1000) -> PricePaths:
-        """Price paths to the longest horizon, under the same assumptions as the figures."""
-        require_whole(paths, "paths", 1)
-        return self._simulator.simulate(paths, self.settings.seed)
+        """Price paths to the longest horizon, under the same assumptions as the figures.
+
+        Parameters
+        ----------
+        paths
+            Their number.
+
+        Returns
+        -------
+        PricePaths
+
+        Examples
+        --------
+        >>> bs.fixed_fit("paper").risk(horizons="5d", paths=2000).simulate(10).gas.shape
+        (10, 5)
+        """
+        require_whole(paths, option("paths"), 1)
+        outlook = self._runs.outlook
+        return outlook.ensemble.simulate(paths, self.settings.seed, outlook.threads)
+
+    def given_parameters(
+        self, draws: int | None = 200, *, paths: int | None = None, progress: bool = True
+    ) -> xr.Dataset:
+        """The value, VaR and ES under each of some posterior draws, simulated afresh.
+
+        Each is that draw's own, so its simulation noise is still in it.
+
+        Parameters
+        ----------
+        draws
+            At least so many, evenly spaced in each chain, or all that there are. None means all.
+        paths
+            For each draw. By default, enough for 15 to fall beyond the VaR, and at least 300.
+        progress
+            Show it on standard error, if the work is long.
+
+        Returns
+        -------
+        xarray.Dataset
+            `value`, `var` and `es`, and `value_mcse` and so on, by chain, draw and horizon. Chains
+            and draws are labelled as in the fit's posterior.
+
+        Examples
+        --------
+        >>> risk = bs.load("fit.nc").risk(horizons="5d", paths=2000)
+        >>> risk.given_parameters(8)["var"].dims
+        ('chain', 'draw', 'horizon')
+        """
+        if draws is not None:
+            require_whole(draws, option("draws"), 1)
+        return own_figures(self._runs, draws, paths, progress)
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of risk.json."""
-        settings = asdict(self.settings)
+        """The contents of risk.json.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> bs.fixed_fit("paper").risk(horizons="5d", paths=2000).to_dict()["level"]
+        0.95
+        """
+        settings, outlook = asdict(self.settings), self._runs.outlook
         del settings["horizons"], settings["paths"]
         plant = None
         if isinstance(self.plant, Plant):
-            plant = asdict(self.plant) | {"hedges": [str(hedge) for hedge in self.plant.hedges]}
+            plant = plant_to_table(self.plant) | {"hedges": list(map(str, self.plant.hedges))}
         return {
             **settings,
-            "model": self._simulator.draws.spec.name,
+            "model": " + ".join(member.name for member in outlook.members),
+            "fits": [{"name": x.name, "weight": x.weight, **x.digests} for x in outlook.members],
+            # Where the keys beside it give what an option came to, this gives it as it was asked.
+            "asked": {
+                "start": self.settings.start if outlook.leading.history else RiskSettings.start,
+                "scheme": outlook.scheme,
+                "price_cap": by_commodity(self.settings.price_cap, "price_cap"),
+                "price_floor": by_commodity(self.settings.price_floor, "price_floor", -np.inf),
+                "paths": self.settings.paths,
+                "stress": {stress.name: stress.to_table() for stress in self._stresses},
+            },
             "valuation_date": f"{self.today:%Y-%m-%d}",
             "measure": "historical",
             "plant": plant,
+            "forward": outlook.forward and outlook.forward.to_dict(),
             "price_cap": dict(self.price_cap),
+            "price_floor": dict(self.price_floor),
             "probability_infinite": {k: dict(v) for k, v in self.infinite_moments.items()},
             "assumptions": list(self.assumptions),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "diagnostics": dict(self.diagnostics),
             "horizons": [horizon.to_dict() for horizon in self.horizons],
+            "monthly": _records(self.monthly.rename(index=str)),
+            "stresses": _records(self.stresses),
+            "changes": _records(self.changes),
         }
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each horizon, with columns such as `value`, `var`, `var_lower` and `es`."""
+        """The main figures.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each horizon, with columns such as `value`, `var`, `var_lower` and `es`.
+
+        Examples
+        --------
+        >>> bs.fixed_fit("paper").risk(horizons=["5d", "Sep 08"], paths=2000).to_frame().index[1]
+        'Sep-08'
+        """
         rows = {}
         for item in self.horizons:
             row = rows[item.horizon] = {"value": item.value.mean, "value_mcse": item.value.mcse}
@@ -180,8 +341,25 @@ class Risk:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
 
     def save(self, path: PathLike) -> None:
-        """Write `to_dict` as JSON."""
-        write_text(path, to_json(self.to_dict()))
+        """Write the result in the format that the name says.
+
+        Parameters
+        ----------
+        path
+            A .json file gets `to_dict`, a .csv file `to_frame`, and an .xlsx file every table.
+
+        Examples
+        --------
+        >>> bs.fixed_fit("paper").risk(horizons="5d", paths=2000).save("risk.xlsx")
+        """
+        kind = format_of(path, FORMATS)
+        if kind == ".xlsx":
+            tables = {k: x.reset_index() for k, x in risk_tables(self).items() if x is not None}
+            write_workbook(path, tables | {"notes": sentences(self)})
+        elif kind == ".csv":
+            write_csv(path, self.to_frame().reset_index())
+        else:
+            write_text(path, to_json(self.to_dict()))
 
     def __repr__(self) -> str:
         table = self.to_frame().T.to_string(float_format=format_amount)
@@ -194,6 +372,35 @@ class Risk:
         return f"{alerts}{table}<p>{escape(' '.join(self.assumptions))}</p>"
 
 
-def format_amount(amount: float) -> str:
-    """An amount with thousands separators, and decimals only where they say something."""
-    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
+def risk_tables(risk: Risk) -> dict[str, pd.DataFrame | None]:
+    """A result's tables at full precision, by name; None for those that it lacks."""
+    deltas, hedges = {}, {}
+    for item in risk.horizons:
+        for commodity, delta in item.delta.items():
+            ends = item.delta_interval[commodity] or (np.nan, np.nan)
+            deltas[item.horizon, commodity] = [delta, item.delta_mcse[commodity], *ends]
+        best = item.best_hedge
+        hedges[item.horizon] = vars(best) | {"var": best.var.mean, "var_mcse": best.var.mcse}
+        hedges[item.horizon] |= {"es": best.es.mean, "es_mcse": best.es.mcse}
+    index = pd.MultiIndex.from_tuples(deltas, names=("horizon", "commodity"))
+    return {
+        "risk": risk.to_frame(),
+        "changes": risk.changes,
+        "deltas": pd.DataFrame(deltas.values(), index, ["delta", "mcse", "lower", "upper"]),
+        "hedges": pd.DataFrame.from_dict(hedges, orient="index").rename_axis("horizon"),
+        "stresses": risk.stresses,
+        "monthly": risk.monthly.rename(index=str),
+    }
+
+
+def sentences(risk: Risk) -> pd.DataFrame:
+    """The warnings, assumptions and notes as a table."""
+    kinds = {"warning": risk.warnings, "assumption": risk.assumptions, "note": risk.notes}
+    rows = [(kind, text) for kind, texts in kinds.items() for text in texts]
+    return pd.DataFrame(rows, columns=["kind", "text"])
+
+
+def _records(table: pd.DataFrame | None) -> list[dict[str, str | float | None]] | None:
+    if table is None:
+        return None
+    return table.reset_index().astype(object).replace({np.nan: None}).to_dict("records")

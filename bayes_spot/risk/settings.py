@@ -8,13 +8,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 
-from bayes_spot.errors import InputError, reject_unknown
+from bayes_spot.errors import InputError, option, reject_unknown
 from bayes_spot.settings import STARTS, TRENDS, require_whole
+from bayes_spot.simulation.by_commodity import ByCommodity, by_commodity
+from bayes_spot.simulation.curves.periods import SPELLINGS, find_period
 
 type HorizonLike = str | float
 type Horizons = HorizonLike | Iterable[HorizonLike]
 
 POSITIONS = ("short", "long")
+FORMATS = (".json", ".xlsx", ".csv")
+BASES = ("base", "weekdays")
 MAX_YEARS = 50
 MIN_TAIL_PATHS = 5
 _UNITS_A_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
@@ -22,19 +26,24 @@ _UNITS_A_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
 
 @dataclass(frozen=True)
 class RiskSettings:
-    """The options of `Fit.risk` that change its numbers."""
+    """The options of `Fit.risk` that are plain numbers and words."""
 
     horizons: tuple[str, ...] = ("6m", "1y", "3y")
     level: float = 0.95
     position: str = "short"
     rate: float = 0.05
-    price_cap: float | None = None
+    price_cap: ByCommodity | None = None
     start: str = "latest"
     trend: str = "hold"
     scheme: str = "chain"
     importance_sampling: bool = False
     paths: int | None = None
     seed: int | None = None
+    price_floor: ByCommodity | None = None
+    forward_basis: str | None = None
+    weekday_ratio: ByCommodity | None = None
+    compiled: bool = True
+    currency: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "horizons", horizon_labels(self.horizons))
@@ -49,14 +58,25 @@ class RiskSettings:
             raise InputError(
                 f"The interest rate is a fraction a year, such as 0.05 for 5%, not {self.rate!r}."
             )
-        cap = self.price_cap
-        if cap is not None and not (isinstance(cap, Real) and cap > 0):
-            raise InputError(f"The price cap must be a positive number, not {cap!r}.")
+        by_commodity(self.price_cap, "price_cap")
+        by_commodity(self.price_floor, "price_floor", above=-math.inf)
+        by_commodity(self.weekday_ratio, "weekday_ratio")
+        if self.forward_basis is not None:
+            reject_unknown([self.forward_basis], BASES, "basis of the forward curve")
+        if self.weekday_ratio is not None and self.forward_basis != "base":
+            raise InputError(
+                f"{option('weekday_ratio')} converts baseload quotes, so give "
+                f"{option('forward_basis', 'base')} with it."
+            )
+        if self.currency is not None and not (
+            isinstance(self.currency, str) and re.fullmatch(r"\S{1,8}", self.currency)
+        ):
+            raise InputError(f"The currency is a short label, such as EUR, not {self.currency!r}.")
         if self.seed is not None:
-            require_whole(self.seed, "The seed", 0)
+            require_whole(self.seed, option("seed"), 0)
         if self.paths is not None:
             least = self.paths_for_tail(MIN_TAIL_PATHS)
-            require_whole(self.paths, f"At the level {self.level:g}, paths", least)
+            require_whole(self.paths, f"At the level {self.level:g}, {option('paths')}", least)
 
     @property
     def sign(self) -> int:
@@ -74,14 +94,21 @@ class RiskSettings:
 
 
 def horizon_labels(horizons: Horizons) -> tuple[str, ...]:
-    """Distinct labels such as "6m", from one horizon, several, or a comma-separated text."""
+    """Distinct labels such as "6m" or "Q1-09", from one horizon, several, or a text of several."""
     given = (
         horizons if isinstance(horizons, Iterable) and not isinstance(horizons, str) else [horizons]
     )
-    texts = [text for item in given for text in str(item).replace(",", " ").split()]
-    if not texts:
+    labels = []
+    for words in (part.split() for item in given for part in str(item).split(",")):
+        while words:
+            # A period's name may hold spaces, as "Q1 09" does.
+            named = ((n, find_period(" ".join(words[:n]))) for n in range(len(words), 0, -1))
+            count, period = next((pair for pair in named if pair[1]), (1, None))
+            labels.append(str(period) if period else "{:g}{}".format(*parse_horizon(words[0])))
+            words = words[count:]
+    if not labels:
         raise InputError("Give at least one horizon, such as 1y.")
-    return tuple(dict.fromkeys("{:g}{}".format(*parse_horizon(text)) for text in texts))
+    return tuple(dict.fromkeys(labels))
 
 
 def parse_horizon(text: str) -> tuple[float, str]:
@@ -90,7 +117,8 @@ def parse_horizon(text: str) -> tuple[float, str]:
     count, unit = (float(match[1]), match[2] or "y") if match else (0.0, "y")
     if count == 0 or not (unit == "y" or count.is_integer()):
         raise InputError(
-            f"Cannot read the horizon {text!r}. Write it as 21d (trading days), 2w, 6m, 1y or 1.5y."
+            f"Cannot read the horizon {text!r}. Write it as 21d (trading days), 2w, 6m, 1y or "
+            f"1.5y, or as a delivery period: {SPELLINGS}."
         )
     if count > MAX_YEARS * _UNITS_A_YEAR[unit]:
         raise InputError(

@@ -2,160 +2,260 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from bayes_spot.prices.history import History
-from bayes_spot.process.draws import Draws
 from bayes_spot.risk.estimators.conditional import Conditional, conditional_risk
+from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.importance import TailMeasures
-from bayes_spot.risk.estimators.measures import figures
-from bayes_spot.risk.estimators.predictive import (
-    Sample,
-    importance_sample,
-    simulate_samples,
-    top_up,
-)
+from bayes_spot.risk.estimators.predictive import Round, importance_sample, top_up
+from bayes_spot.risk.estimators.survey import Survey
+from bayes_spot.risk.outlook import Outlook
 from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.positions.strip import Payoff, Strip
+from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.risk.sensitivities.assumptions import OtherTrend, apply_cap, with_cap_doubled
+from bayes_spot.risk.sensitivities.deltas import Ledger
+from bayes_spot.risk.sensitivities.stresses import Stress
 from bayes_spot.risk.settings import RiskSettings
-from bayes_spot.settings import TRENDS
-from bayes_spot.simulation.continuation import make_simulator, valuation_date
-from bayes_spot.simulation.forward import ANCHOR_PATHS, anchor
-from bayes_spot.simulation.paths import PricePaths
-from bayes_spot.simulation.simulator import Simulator
+from bayes_spot.simulation.ensemble import Ensemble
+from bayes_spot.simulation.paths import PricePaths, gather
 
-_STREAMS = ("first", "more", "plug-in", "given", "trend", "training", "anchor", "bound", "tilted")
-_FIRST_PATHS, _PLUG_IN_PATHS, _LEAST_TAIL = 40_000, 24_000, 50
-_SIDE_PATHS, _SIDE_DRAWS = 6_000, 200  # For learning dispatch, and for comparisons.
-_CONDITIONAL_DRAWS, _CONDITIONAL_PATHS, _CONDITIONAL_TAIL = (80, 240), (300, 15_000), 15
+# The outcomes of a predictive round. The legs are the discounted sums of gas and power prices.
+TOTAL, UNHEDGED, CAP_DOUBLED, MARK, OTHER_TREND, LEGS = *range(5), slice(5, 7)
+
+_FIRST_PATHS, _FIRST_PATH_DAYS, _PLUG_IN_SHARE, _LEAST_TAIL = (18_000, 40_000), 10**7, 0.45, 50
+_PILOT = 128, 16  # Draws of each model, and paths at each.
+_SIDE_PATHS, _SIDE_UNIT = 8_000, 32  # For learning dispatch, and for comparisons.
+_GIVEN_PATHS, _GIVEN_TAIL, _GIVEN_DRAWS = (300, 15_000), 15, (40, 320)
+GIVEN_SHARE = 0.8  # The interval's paths, for each predictive path asked for.
+_GIVEN_PATH_DAYS = 150_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Simulations:
     """Each runs when first asked for, on a random stream of its own."""
 
-    draws: Draws
-    history: History | None
+    outlook: Outlook
     plant: Plant | Payoff
-    settings: RiskSettings
-    forward: pd.DataFrame | None = None
-    threads: int | None = None
+    stress: Stress = Stress("", ())  # noqa: RUF009
 
-    @cached_property
-    def strip(self) -> Strip:
-        """The days to simulate."""
-        today, calendar = valuation_date(self.draws, self.history), self.draws.calendar
-        return Strip.over(self.settings.horizons, today, calendar, self.settings.rate)
-
-    @cached_property
-    def simulator(self) -> Simulator:
-        """The posterior-predictive law of prices."""
-        return self._make_simulator(self.draws, self.settings.trend)
-
-    @cached_property
-    def point_simulator(self) -> Simulator:
-        """The law of prices at the point estimate, anchored to the forward curve on its own."""
-        return self._make_simulator(self.draws.point(), self.settings.trend)
+    @property
+    def settings(self) -> RiskSettings:
+        """The outlook's."""
+        return self.outlook.settings
 
     @cached_property
     def book(self) -> Book:
         """The position. Its dispatch is learnt on paths that nothing is measured on."""
 
         def training() -> PricePaths:
-            return self._light.simulate(_SIDE_PATHS, self._stream("training"), self.threads)
+            outlook = self.outlook
+            draw = np.repeat(outlook.ensemble.spread(_SIDE_PATHS // _SIDE_UNIT), _SIDE_UNIT)
+            blocks = outlook.ensemble.map(
+                self.stress.prices, draw, outlook.stream("training"), outlook.threads
+            )
+            return gather(blocks, len(draw))
 
-        return Book.of(self.plant, self.strip, training)
-
-    @cached_property
-    def predictive(self) -> tuple[list[Sample], np.ndarray]:
-        """Each horizon's sample over all draws, and each day's means."""
-        simulator, book, settings, threads = self.simulator, self.book, self.settings, self.threads
-        paths = self._paths(_FIRST_PATHS)
-        samples, daily = simulate_samples(simulator, book, paths, self._stream("first"), threads)
-        if settings.paths is None and not settings.importance_sampling:
-            samples = top_up(samples, simulator, book, settings, self._stream("more"), threads)
-        return samples, daily
+        return Book.of(self.plant, self.outlook.strip, training)
 
     @cached_property
-    def plug_in(self) -> np.ndarray:
-        """Present values at the point estimate, as (horizon, path)."""
-        return self._present_values(self.point_simulator, self._paths(_PLUG_IN_PATHS), "plug-in")
-
-    @cached_property
-    def conditional(self) -> Conditional:
-        """The figures given each of some draws."""
-        paths = int(np.clip(self.settings.paths_for_tail(_CONDITIONAL_TAIL), *_CONDITIONAL_PATHS))
-        budget = 2 * (self.settings.paths or _FIRST_PATHS)
-        return conditional_risk(
-            self.simulator,
-            self.book.present_values,
-            level=self.settings.level,
-            sign=self.settings.sign,
-            draws=int(np.clip(budget // paths, *_CONDITIONAL_DRAWS)),
-            paths=paths,
-            seed=self._stream("given"),
-            threads=self.threads,
+    def side_design(self) -> Design:
+        """A few draws, since each takes time to set up."""
+        mass, rng = self.outlook.ensemble.mass, np.random.default_rng(self.outlook.stream("side"))
+        return Design.choose(
+            mass, np.ones(len(mass)), np.arange(len(mass)), _SIDE_PATHS, rng, _SIDE_UNIT
         )
 
     @cached_property
-    def var_by_trend(self) -> dict[str, np.ndarray]:
-        """Each horizon's VaR under each trend option, from common random numbers."""
-        paths, found = min(_SIDE_PATHS, self._paths(_SIDE_PATHS)), {}
-        for trend in TRENDS if self.draws.spec.trend else ():
-            simulator = self._make_simulator(self._light.draws, trend, _SIDE_PATHS)
-            sample = self._present_values(simulator, paths, "trend")
-            found[trend] = figures(sample, self.settings.level, self.settings.sign)[1]
-        return found
+    def ledger(self) -> Ledger:
+        """The accounts by month of the first round."""
+        return Ledger(self.outlook.strip, self.plant, self._design(0, self.first_paths))
+
+    @cached_property
+    def first(self) -> tuple[Round, np.ndarray]:
+        """The first round of predictive paths, and its ledger's sums."""
+        return self._settle(0, self.ledger, len(self.outlook.strip.dates))
+
+    @cached_property
+    def predictive(self) -> list[Round]:
+        """Every round of paths over the posterior."""
+
+        def more(number: int, paths: int, days: int) -> Round:
+            ledger = replace(self.ledger, design=self._design(number, paths))
+            return self._settle(number, ledger, days)[0]
+
+        return self._topped_up(self.first[0], more)
+
+    @cached_property
+    def survey(self) -> Survey:
+        """What the first round says of every draw."""
+        first = self.first[0]
+        return Survey.of(self.outlook.ensemble, first.design, first.outcomes[TOTAL])
+
+    @cached_property
+    def point(self) -> Outlook:
+        """The outlook at the point estimate."""
+        return self.outlook.at_point()
+
+    @cached_property
+    def plug_in(self) -> list[Round]:
+        """Every round of paths at the point estimate."""
+
+        def more(number: int, paths: int, days: int) -> Round:
+            design, seed = Design.of(np.zeros(paths, np.intp)), self.point.stream("plug-in", number)
+            ensemble = self._shortened(self.point.ensemble, days)
+            return Round(design, days, seed, self.values(design, seed, ensemble)[None])
+
+        paths = self.settings.paths or round(_PLUG_IN_SHARE * self.first_paths)
+        paths = max(paths, 0 if self.settings.paths else self.settings.paths_for_tail(_LEAST_TAIL))
+        return self._topped_up(more(0, paths, len(self.outlook.strip.dates)), more)
+
+    @property
+    def paths_a_draw(self) -> int:
+        """Enough for one draw's own VaR and ES."""
+        return int(np.clip(self.settings.paths_for_tail(_GIVEN_TAIL), *_GIVEN_PATHS))
+
+    @cached_property
+    def conditional(self) -> Conditional:
+        """The posterior of the figures given the parameters."""
+        settings, paths, days = self.settings, self.paths_a_draw, len(self.outlook.strip.dates)
+        draws = max(_GIVEN_DRAWS[0], round(GIVEN_SHARE * (settings.paths or 0) / paths))
+        most = int(
+            np.clip(_GIVEN_PATH_DAYS // days // paths, 2 * draws, max(_GIVEN_DRAWS[1], draws))
+        )
+        return conditional_risk(
+            self.outlook.ensemble,
+            self.book.present_values,
+            level=settings.level,
+            sign=settings.sign,
+            draws=draws,
+            paths=paths,
+            seed=self.outlook.stream("given"),
+            threads=self.outlook.threads,
+            survey=self.survey,
+            most_draws=draws if settings.paths else most,
+        )
 
     @cached_property
     def foresight_gains(self) -> np.ndarray | None:
         """What knowing every price in advance would add to dispatch, as (horizon, path)."""
-        plant = self.plant
+        plant, strip = self.plant, self.outlook.strip
         if not (isinstance(plant, Plant) and plant.needs_training):
             return None
 
         def gain(paths: PricePaths) -> np.ndarray:
-            return plant.perfect_foresight(paths, self.strip.discounts) - self.book.settle(paths)[1]
+            return (plant.perfect_foresight(paths, strip.discounts) - self.book.settle(paths)[1]).T
 
-        draw = self._light.spread(_SIDE_PATHS)
-        return np.vstack([*self._light.map(gain, draw, self._stream("bound"), self.threads)]).T
-
-    def tilted(self, simulator: Simulator, horizon: int) -> TailMeasures:
-        """One horizon's figures by importance sampling."""
-        seed = self._stream("tilted", horizon)
-        return importance_sample(simulator, self.book, horizon, self.settings, seed)
+        return self._run(
+            gain, self.side_design, self.outlook.stream("bound"), self.outlook.ensemble
+        )
 
     @cached_property
-    def _light(self) -> Simulator:
-        """The predictive law on fewer draws, since each takes time to set up."""
-        few = self.simulator.spread(min(_SIDE_DRAWS, len(self.draws)))
-        return replace(self.simulator, draws=self.draws.take(few))
-
-    def _make_simulator(self, draws: Draws, trend: str, paths: int = ANCHOR_PATHS) -> Simulator:
-        simulator = make_simulator(
-            draws,
-            self.history,
-            self.strip.dates,
-            start=self.settings.start,
-            trend=trend,
-            price_cap=self.settings.price_cap,
-            scheme=self.settings.scheme,
+    def bumped(self) -> np.ndarray:
+        """A payoff function's deltas on the side design, as (commodity, horizon, path)."""
+        bumps = self.ledger.bumps(self.first[1], self.book.present_values)
+        return self._run(
+            bumps, self.side_design, self.outlook.stream("bumps"), self.outlook.ensemble
         )
-        if self.forward is None:
-            return simulator
-        return anchor(simulator, self.forward, self._stream("anchor"), self.threads, paths)
 
-    def _paths(self, usual: int) -> int:
+    def stressed(self, stress: Stress) -> list[Round]:
+        """The predictive rounds again, with the same random numbers, under a scenario."""
+        outlook = self.outlook
+        if stress.of_parameters:
+            members = (replace(x, draws=stress.parameters(x.draws)) for x in outlook.members)
+            cap, floor = outlook.limits("cap"), outlook.limits("floor")
+            settings = replace(self.settings, price_cap=cap, price_floor=floor)
+            outlook = replace(outlook, members=tuple(members), settings=settings)
+        runs = Simulations(outlook, self.plant, stress)
+        return [
+            replace(
+                x,
+                outcomes=runs.values(x.design, x.seed, runs._shortened(outlook.ensemble, x.days))[
+                    None
+                ],
+            )
+            for x in self.predictive
+        ]
+
+    def tilted(self, outlook: Outlook, horizon: int) -> TailMeasures:
+        """One horizon's figures by importance sampling."""
+        seed = outlook.stream("tilted", horizon)
+        return importance_sample(outlook.ensemble.leading, self.book, horizon, self.settings, seed)
+
+    def values(
+        self, design: Design, seed: np.random.SeedSequence, ensemble: Ensemble | None = None
+    ) -> np.ndarray:
+        """Present values as (horizon, path), by default under the outlook's own law."""
+        book = self.book
+
+        def value(paths: PricePaths) -> np.ndarray:
+            return book.present_values(self.stress.prices(paths)).T
+
+        return self._run(value, design, seed, ensemble or self.outlook.ensemble)
+
+    @property
+    def first_paths(self) -> int:
+        """The number of paths in the first round."""
+        # Short paths cost little beside setting their draws up, so there are more of them.
+        usual = int(np.clip(_FIRST_PATH_DAYS // len(self.outlook.strip.dates), *_FIRST_PATHS))
         return self.settings.paths or max(usual, self.settings.paths_for_tail(_LEAST_TAIL))
 
-    def _stream(self, name: str, *more: int) -> np.random.SeedSequence:
-        return np.random.SeedSequence(self.settings.seed, spawn_key=(_STREAMS.index(name), *more))
+    @cached_property
+    def _allocation(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each draw's importance, and their order of risk, from a pilot."""
+        ensemble = self.outlook.ensemble
+        if len(ensemble) == 1:
+            return np.ones(1), np.zeros(1, dtype=np.intp)
+        count = len(ensemble.simulators)
+        draw = replace(ensemble, weights=(1 / count,) * count).spread(count * _PILOT[0])
+        design = Design.of(np.repeat(draw, _PILOT[1]))
+        pilot = Survey.of(ensemble, design, self.values(design, self.outlook.stream("pilot")))
+        importance = pilot.importance(ensemble.mass, self.settings.level, self.settings.sign)
+        return importance, pilot.order(ensemble)
 
-    def _present_values(self, simulator: Simulator, paths: int, stream: str) -> np.ndarray:
-        draw, seed = simulator.spread(paths), self._stream(stream)
-        return np.vstack([*simulator.map(self.book.present_values, draw, seed, self.threads)]).T
+    def _design(self, number: int, paths: int) -> Design:
+        rng = np.random.default_rng(self.outlook.stream("choice", number))
+        return Design.choose(self.outlook.ensemble.mass, *self._allocation, paths, rng)
+
+    def _topped_up(self, first: Round, more: Callable[[int, int, int], Round]) -> list[Round]:
+        if self.settings.paths or self.settings.importance_sampling:
+            return [first]
+        return top_up(first, more, self.book, self.settings)
+
+    def _settle(self, number: int, ledger: Ledger, days: int) -> tuple[Round, np.ndarray]:
+        outlook, book, design = self.outlook, self.book, ledger.design
+        trending = any(member.draws.spec.trend for member in outlook.members)
+        other_trend, sums = OtherTrend(outlook.ensemble), ledger.blank()
+
+        def settle(paths: PricePaths) -> tuple[np.ndarray, slice, np.ndarray]:
+            uncapped, marks = apply_cap(paths, book, outlook.ensemble.leading)
+            flows, unhedged, total = book.settle(paths)
+            units, entered, legs = ledger.enter(paths, flows)
+            other = book.present_values(other_trend(paths)) if trending else total
+            uncapped = np.where(np.isnan(uncapped), total.T, uncapped)
+            return np.array([total.T, unhedged.T, uncapped, marks, other.T, *legs]), units, entered
+
+        ensemble = self._shortened(with_cap_doubled(outlook.ensemble), days)
+        seed, done = outlook.stream("paths", number), 0
+        outcomes = np.empty((LEGS.stop, len(book.strip.days), len(design)))
+        for block, units, entered in ensemble.map(settle, design.path_draws, seed, outlook.threads):
+            outcomes[..., done : (done := done + block.shape[-1])] = block
+            sums[units] += entered
+        return Round(design, days, seed, outcomes), sums
+
+    def _shortened(self, ensemble: Ensemble, days: int) -> Ensemble:
+        return ensemble.each(lambda simulator: self.book.shortened(simulator, days))
+
+    def _run(
+        self,
+        reduce: Callable[[PricePaths], np.ndarray],
+        design: Design,
+        seed: np.random.SeedSequence,
+        ensemble: Ensemble,
+    ) -> np.ndarray:
+        blocks = ensemble.map(reduce, design.path_draws, seed, self.outlook.threads)
+        return np.concatenate(list(blocks), axis=-1)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, RiskWarning
 from bayes_spot.prices.calendar import CALENDARS
 from bayes_spot.risk.estimators.measures import FIGURES, measure
 from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.positions.strip import Payoff, Strip, horizon_end
-from bayes_spot.risk.settings import MIN_TAIL_PATHS, Horizons, RiskSettings, parse_horizon
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.risk.positions.strip import Payoff, Strip, begun_periods, days_before, horizon_end
+from bayes_spot.risk.settings import MIN_TAIL_PATHS, Horizons, RiskSettings, horizon_labels
+from bayes_spot.simulation.paths import PricePaths, select
 
 _LONG_WEEKEND = pd.Timedelta(days=4)
 
@@ -28,26 +30,53 @@ def measure_risk(
 ) -> pd.DataFrame:
     """Value, VaR and ES, each with its Monte Carlo error, on your own equally likely paths.
 
-    The options are those of `Fit.risk`, and the horizon is by default the whole of the paths.
     A plant with commitment limits is dispatched on each half of them by a rule learnt on the other.
+    The VaR is of the cash flows delivered within the horizon, not of a change in market value.
+
+    Parameters
+    ----------
+    paths
+        Prices from any source.
+    plant
+        By default the paper's. Or any function of the paths, as for `Fit.risk`.
+    horizons
+        Spans or delivery periods, as for `Fit.risk`. By default, the whole of the paths.
+    level, position, rate
+        As for `Fit.risk`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each horizon: `value`, `var` and `es`, their errors, and any unhedged figures.
+
+    References
+    ----------
+    Rockafellar and Uryasev (2002), "Conditional value-at-risk for general loss distributions",
+    Journal of Banking and Finance 26.
+
+    Examples
+    --------
+    >>> paths = bs.fixed_fit("paper").simulate(1000, "Sep-08")
+    >>> table = bs.measure_risk(paths, bs.Plant(heat_rate=2), horizons=["5d", "Sep-08"])
+    >>> bool((table["es"] > table["var"]).all())
+    True
     """
     _check(paths)
-    settings = RiskSettings(
-        f"{len(paths.dates)}d" if horizons is None else horizons,  # type: ignore[arg-type]
-        level,
-        position,
-        rate,
-    )
+    labels = horizon_labels(f"{len(paths.dates)}d" if horizons is None else horizons)
+    settings = RiskSettings(labels, level, position, rate)
     if len(paths) < (least := settings.paths_for_tail(MIN_TAIL_PATHS)):
         raise InputError(
             f"{len(paths)} paths are too few for the level {level:g}. Give at least {least}."
         )
     days = tuple(_days(label, paths) for label in settings.horizons)
-    strip = Strip(paths.today, paths.dates, days, rate)
+    skipped = tuple(days_before(label, paths.dates) for label in labels)
+    strip = Strip(paths.today, paths.dates, days, rate, skipped)
+    for text in begun_periods(labels, strip):
+        warnings.warn(text, RiskWarning, stacklevel=2)
     plant = Plant() if plant is None else plant
     parts = [(paths, paths)]
     if isinstance(plant, Plant) and plant.needs_training:
-        even, odd = (_every_other(paths, first) for first in (0, 1))
+        even, odd = (select(paths, slice(first, None, 2)) for first in (0, 1))
         parts = [(even, odd), (odd, even)]
     books = [Book.of(plant, strip, lambda other=other: other) for _, other in parts]  # type: ignore[misc]
     settled = [book.settle(own)[1:] for book, (own, _) in zip(books, parts, strict=True)]
@@ -75,16 +104,12 @@ def _check(paths: PricePaths) -> None:
 
 
 def _days(label: str, paths: PricePaths) -> int:
-    count, unit = parse_horizon(label)
     end = horizon_end(label, paths.today, CALENDARS["all-days"])
-    days = int(count) if unit == "d" else int((paths.dates <= end).sum())
-    if not 0 < days <= len(paths.dates) or end > paths.dates[-1] + _LONG_WEEKEND:
+    days = int(label[:-1]) if label.endswith("d") else int((paths.dates <= end).sum())
+    held = days_before(label, paths.dates) < days <= len(paths.dates)
+    if not held or end > paths.dates[-1] + _LONG_WEEKEND:
         raise InputError(
             f"The horizon {label} does not fit the paths, which have {len(paths.dates)} days from "
             f"{paths.dates[0]:%Y-%m-%d} to {paths.dates[-1]:%Y-%m-%d}. Choose one within them."
         )
     return days
-
-
-def _every_other(paths: PricePaths, first: int) -> PricePaths:
-    return PricePaths(paths.dates, paths.gas[first::2], paths.power[first::2], paths.today)

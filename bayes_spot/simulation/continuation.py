@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, reject_unknown
-from bayes_spot.prices.history import History
+from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.settings import STARTS, TRENDS
+from bayes_spot.simulation.by_commodity import ByCommodity, by_commodity, keyed_option
 from bayes_spot.simulation.schemes.catalog import SCHEMES
 from bayes_spot.simulation.simulator import Simulator
 from bayes_spot.simulation.state import LatestState, stationary_state
@@ -29,8 +30,10 @@ def make_simulator(
     *,
     start: str = "latest",
     trend: str = "hold",
-    price_cap: float | None = None,
+    price_cap: ByCommodity | None = None,
+    price_floor: ByCommodity | None = None,
     scheme: str = "chain",
+    compiled: bool = True,
 ) -> Simulator:
     """A simulator of `dates`, the trading days that follow the valuation date.
 
@@ -42,10 +45,15 @@ def make_simulator(
     reject_unknown([scheme], SCHEMES, "scheme")
     today = valuation_date(draws, history)
     floor, cap = default_limits(draws, history)
-    if price_cap is not None:
-        if not price_cap > 0:
-            raise InputError(f"The price cap must be positive, not {price_cap}.")
-        cap = np.full(2, float(price_cap))
+    caps = by_commodity(price_cap, "price_cap")
+    floors = by_commodity(price_floor, "price_floor", above=-np.inf)
+    for side, name in enumerate(COMMODITIES):
+        floor[side], cap[side] = floors.get(name, floor[side]), caps.get(name, cap[side])
+        if floor[side] >= cap[side]:
+            raise InputError(
+                f"The {name} price floor, {floor[side]:g}, is not below its cap, {cap[side]:g}. "
+                f"Set each commodity's own, as in {keyed_option('price_floor', **{name: 0})}."
+            )
     return Simulator(
         draws,
         today,
@@ -55,6 +63,7 @@ def make_simulator(
         floor=tuple(floor),
         cap=tuple(cap),
         scheme=SCHEMES[scheme],
+        compiled=compiled,
     )
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,22 @@ from bayes_spot.errors import InputError
 class PricePaths:
     """Gas and power prices, each an array of (path, day), on `dates`.
 
-    `today` is the valuation date, by default the day before the first date. `draw` is the
-    posterior draw that each path holds throughout, for paths that come from a fit.
+    Parameters
+    ----------
+    dates
+        The delivery days, rising.
+    gas, power
+        Prices as (path, day).
+    today
+        The valuation date, by default the day before the first date.
+    draw
+        For paths that come from a fit, the posterior draw that each holds throughout.
+
+    Examples
+    --------
+    >>> paths = bs.PricePaths(["2030-01-01", "2030-01-02"], gas=[[20, 21]], power=[[70, 65]])
+    >>> bs.Plant().cash_flows(paths)
+    array([[5., 0.]])
     """
 
     dates: pd.DatetimeIndex
@@ -42,7 +57,18 @@ class PricePaths:
         return len(self.gas)
 
     def to_frame(self) -> pd.DataFrame:
-        """A long table with the columns path, date, gas and power."""
+        """The paths as a long table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns path, date, gas and power.
+
+        Examples
+        --------
+        >>> bs.fixed_fit("paper").simulate(3, "2d").to_frame().shape
+        (6, 4)
+        """
         return pd.DataFrame(
             {
                 "path": np.repeat(np.arange(len(self)), len(self.dates)),
@@ -51,3 +77,27 @@ class PricePaths:
                 "power": self.power.ravel(),
             }
         )
+
+
+def draws_of(paths: PricePaths) -> np.ndarray:
+    """The draw of each simulated path."""
+    assert paths.draw is not None
+    return paths.draw
+
+
+def select(paths: PricePaths, rows: np.ndarray | slice, days: slice = slice(None)) -> PricePaths:
+    """Some of the paths, over some of their days."""
+    draw = None if paths.draw is None else paths.draw[rows]
+    gas, power = paths.gas[rows, days], paths.power[rows, days]
+    return replace(paths, dates=paths.dates[days], gas=gas, power=power, draw=draw)
+
+
+def gather(blocks: Iterable[PricePaths], count: int) -> PricePaths:
+    """Simulated blocks, of `count` paths in all, as one."""
+    draw, done = np.empty(count, dtype=np.intp), 0
+    for block in blocks:
+        if not done:
+            gas, power = np.empty((2, count, len(block.dates)))
+        rows = slice(done, done := done + len(block))
+        gas[rows], power[rows], draw[rows] = block.gas, block.power, draws_of(block)
+    return replace(block, gas=gas, power=power, draw=draw)

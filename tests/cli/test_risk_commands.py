@@ -1,6 +1,8 @@
 import json
+import re
 import subprocess
 import sys
+from unittest.mock import ANY
 
 import numpy as np
 import pandas as pd
@@ -41,7 +43,7 @@ def test_json_is_what_python_gives_with_the_same_options(run, paper):
         paths=1000,
     )
     assert status == 0
-    assert json.loads(out) == expected.to_dict()
+    assert json.loads(out) == expected.to_dict() | {"warnings": ANY}  # They spell options as flags.
 
 
 def test_table_states_the_settings_and_warns_once(run, fit_file, monkeypatch):
@@ -90,7 +92,7 @@ def test_fit_saves_a_fit_that_remembers_its_options(run, prices_file, monkeypatc
     [
         ("fit prices.csv --fix spike_speed", "NAME=VALUE"),
         ("fit prices.csv --fix spike_sped=3", "spike_speed"),
-        ("fit prices.csv --fix spike_speed=3 --fix spike_speed.gas=4", "twice"),
+        ("fit prices.csv --fix spike_speed=30 --fix spike_speed.gas=40", "twice"),
         ("fit prices.csv --model nothing", "no model"),
         ("fit prices.csv --draws 0", "draws"),
         ("fit prices.csv --cores 0", "cores"),
@@ -104,6 +106,21 @@ def test_fit_saves_a_fit_that_remembers_its_options(run, prices_file, monkeypatc
         ("risk paper --horizons soon", "horizon"),
         ("risk paper --scheme none", "scheme"),
         ("risk paper --forward prices.csv", "several rows"),
+        ("risk paper --price-cap coal=5", "coal"),
+        ("risk paper --price-cap power=high", "name and a number"),
+        ("risk paper --stress gas=0", "above 0"),
+        ("risk paper --stress 2", "Cannot read the stress file"),
+        ("risk paper --out risk.pdf", ".json or .xlsx"),
+        ("risk paper prices.csv --out prices.csv", "would replace"),
+        ("risk paper prices.csv prices.csv", "one table"),
+        ("risk paper --previous nowhere", "There is no nowhere"),
+        ("risk paper --forward-gas-column TTF", "Give --forward"),
+        ("risk paper --weights 1 2", "a number for each"),
+        ("risk paper --as-of Monday", "--as-of"),
+        ("report paper --out page.pdf", ".html"),
+        ("report paper --backtest nowhere", "Cannot read a backtest"),
+        ("fit prices.csv --out fit.xlsx", ".nc"),
+        ("simulate paper --out paths.xlsx", ".csv"),
         ("simulate paper --paths 0", "paths"),
         ("simulate paper --price-cap nan", "cap"),
     ],
@@ -130,3 +147,48 @@ def test_quick_commands_import_nothing_heavy(fit_file, words, unwanted):
     words = [str(fit_file) if word == "FIT" else word for word in words]
     done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, check=True)
     assert not set(unwanted.split()) & set(done.stdout.decode().splitlines()[-1].split())
+
+
+def test_the_new_options_give_what_python_gives(run, small_fit, fit_file, tmp_path):
+    (tmp_path / "new.csv").write_text("date,gas,power\n2008-08-21,13,50\n2008-08-22,14,90")
+    (tmp_path / "curve.csv").write_text("period,TTF,pwr\nSep-08,15,60")
+    words = """new.csv --as-of 2008-08-21 --horizons Sep-08 --paths 500 --currency EUR --json
+        --price-cap 900 --price-cap gas=90 --price-floor gas=1,power=2 --stress gas=2,spike_sd=1.5
+        --forward curve.csv --forward-gas-column TTF --forward-power-column pwr
+        --forward-basis base --weekday-ratio power=1.1"""
+    found = json.loads(run("risk", fit_file, *words.split())[1])
+    expected = small_fit.update("new.csv", as_of="2008-08-21").risk(
+        **{"horizons": "Sep-08", "paths": 500, "stress": {"gas": 2, "spike_sd": 1.5}},
+        **{"price_cap": {"gas": 90, "power": 900}, "price_floor": {"gas": 1, "power": 2}},
+        forward=pd.DataFrame({"gas": [15], "power": [66]}, ["Sep-08"]),
+    )
+    assert found["valuation_date"] == "2008-08-21"
+    assert found["horizons"][0]["delta"] == pytest.approx(expected.horizons[0].delta)
+    assert found["stresses"][0]["var"] == pytest.approx(expected.stresses["var"].iloc[0])
+
+
+def test_simulate_continues_new_prices_with_either_simulator(run, prices_file):
+    words = ["simulate", "paper", "--prices", prices_file, "--as-of=2008-01-04", "--horizon=1d"]
+    (_, out, err), (_, plain, _) = (
+        run(*words, "--paths=3", *x) for x in ([], ["--numpy-simulator"])
+    )
+    assert out.splitlines()[1].startswith("0,2008-01-07,")
+    assert "Valued on 2008-01-04" in err
+    assert plain == out
+
+
+def test_several_fits_are_averaged(run, prices_file, fit_file):
+    words = ["risk", fit_file, "paper-gaussian", prices_file, "--weights", "3,1", *QUICK]
+    assert "Average of cross-commodity 75%, paper-gaussian 25%" in run(*words)[1]
+    shares = json.loads(run(*words, "--json")[1])["horizons"][0]["variance_shares"]
+    assert sum(shares[name] for name in ("market", "parameters", "model")) == pytest.approx(1)
+
+
+def test_the_flags_in_warnings_work_when_typed(run):
+    words = ["risk", "paper", "--horizons=5d", "--paths=300", "--price-cap=power=100", "--json"]
+    _, out, err = run(*words)
+    flags = re.findall(r"(--price-cap|--paths) ([\w=]+)", err)
+    assert dict(flags) == {"--price-cap": "power=200", "--paths": "auto"}
+    _, followed, err = run(*words, *(word for pair in flags for word in pair))
+    assert json.loads(followed)["price_cap"] == json.loads(out)["price_cap"] | {"power": 200}
+    assert "Monte Carlo" not in err

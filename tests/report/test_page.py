@@ -1,35 +1,47 @@
 import base64
+import html as markup
+import json
 import os
 import re
 import shutil
 import subprocess
 from dataclasses import replace
 
-import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
-from matplotlib.image import imread
 
 import bayes_spot as bs
-from bayes_spot.risk.result import format_amount
+from bayes_spot.results.average import average
+from bayes_spot.risk.words.amounts import rounded
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 
 MARKUP = "<script>document.title = 'ran'</script>"
+FORMULA = "=HYPERLINK(1)"
 QUICK = {"horizons": ["5d", "1m"], "paths": 1000}
 
 
 @pytest.fixture(scope="module")
 def risk(small_fit):
-    hedge = bs.Hedge("sell", "power", volume=0.5, price=60)
-    return small_fit.risk(bs.Plant(start_cost=5, hedges=[hedge]), **QUICK)
+    """A real plant, with all that makes the tables wide."""
+    hedges = [
+        bs.Hedge("sell", "power", volume=4800, price=60, period=x) for x in ("Sep-08", "Oct-08")
+    ]
+    plant = bs.Plant(heat_rate=2, capacity=4000, start_cost=40_000, min_up=3, hedges=hedges)
+    options = QUICK | {
+        "horizons": ["5d", "1m", "Sep-08", "2008-10-01..2008-10-15"],
+        "currency": "EUR",
+    }
+    stress = {FORMULA: {"gas": 2}, MARKUP: {"power": 1.5}}
+    return small_fit.risk(plant, stress=stress, previous=small_fit.risk(**options), **options)
 
 
 @pytest.fixture(scope="module")
 def page(small_fit, risk, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "report.html"
-    named = replace(small_fit, notes=(f"Read {MARKUP}.csv.",))
-    bs.write_report(named, path, risk=replace(risk, warnings=(f"Check {MARKUP}.",)))
+    said = replace(risk, notes=(f"Read {MARKUP}.csv.",), warnings=(f"Check {MARKUP}.",))
+    bs.write_report(small_fit, path, risk=said)
     return path
 
 
@@ -39,11 +51,14 @@ def section(html, name):
 
 def test_the_answer_comes_first_with_its_warnings(page, risk):
     html = page.read_text(encoding="utf-8")
-    order = ["answer", "losses", "sources", "outlook", "checks", "provenance"]
-    assert re.findall('<section id="(.*?)"', html) == order
-    answer = section(html, "answer")
-    assert f"stays below {format_amount(risk['1m'].var.predictive)}" in answer
-    assert f"before hedges</th><td>{format_amount(risk['1m'].unhedged.var.mean)}" in answer
+    order = "answer changes sensitivities stresses losses sources outlook checks provenance"
+    assert re.findall('<section id="(.*?)"', html) == order.split()
+    answer, item = section(html, "answer").replace("\xa0", " "), risk["Sep-08"]
+    assert re.search(r"stays below EUR [\d.]+ m \(the VaR\)", answer)
+    assert (
+        f"before hedges</th><td>{rounded(item.unhedged.var.mean, item.unhedged.var.mcse)}" in answer
+    )
+    assert "not of a change in market value" in answer
     assert "Check &lt;script&gt;" in answer
     assert "Upper bound" in answer
 
@@ -52,36 +67,69 @@ def test_the_page_is_self_contained_and_names_stay_text(page):
     html = page.read_text(encoding="utf-8")
     assert "<script" not in html
     links = re.findall(r'(?:src|href)="(.*?)"', html)
-    assert len(links) == 7
+    assert len(links) == 9
     for link in links:
-        assert base64.b64decode(link.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
+        kind, content = re.fullmatch("data:image/(png|svg\\+xml);base64,(.*)", link).groups()
+        assert kind[:3].encode() in base64.b64decode(content)[:200].lower()
 
 
 def test_the_tables_hold_the_figures(page, risk):
     tables = {file.stem[7:]: pd.read_csv(file) for file in page.parent.glob("report-*.csv")}
-    assert set(tables) == {"risk", "sources", "monthly", "checks", "parameters", "priors"}
+    assert set(tables) == {
+        *("risk", "changes", "deltas", "hedges", "stresses", "sources", "monthly", "checks"),
+        *("parameters", "priors"),
+    }
     assert tables["risk"]["es"].tolist() == pytest.approx([h.es.predictive for h in risk.horizons])
     assert tables["priors"]["sd_ratio"].median() < 1
     assert not tables["checks"]["failed"].any()  # The history came from this model.
 
 
-def test_chromium_draws_the_page(page, tmp_path):
+def test_the_workbook_has_numbers_as_numbers_and_text_as_text(page, risk):
+    book = openpyxl.load_workbook(page.with_name("report-tables.xlsx"))
+    assert set(book.sheetnames) == {"notes", *(x.stem[7:] for x in page.parent.glob("*.csv"))}
+    header, first, *_ = book["stresses"].iter_rows()
+    row = {title.value: cell for title, cell in zip(header, first, strict=True)}
+    assert (row["stress"].value, row["stress"].data_type) == (FORMULA, "s")
+    assert row["var"].value == pytest.approx(risk.stresses["var"].iloc[0])
+    assert book["notes"]["B2"].value == f"Check {MARKUP}."
+
+
+MEASURE = """<pre id="out"></pre><script>onload = () => { out.textContent = JSON.stringify(
+  [...document.querySelectorAll("iframe")].map(({contentDocument: page}) => {
+    const edge = page.documentElement.clientWidth;
+    const over = (x) => x.getBoundingClientRect().right > edge + 1;
+    return {
+      title: page.title,
+      cut: [...page.querySelectorAll("body *:not(.scroll *)")].filter(over).map(x => x.tagName),
+      scrolled: [...page.querySelectorAll("table")].filter(over).length,
+      drawn: [...page.images].every(x => x.naturalWidth > 0),
+    };
+  })); };</script>"""
+
+
+def test_nothing_is_cut_off_on_a_laptop_on_a_phone_or_in_print(page, tmp_path):
     browser = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
     if browser is None:
         pytest.skip("needs Chromium")
-    picture = tmp_path / "page.png"
+    html = page.read_text(encoding="utf-8")
+    # Frames set the widths, since a window cannot be as narrow as a phone. A4 leaves 178 mm.
+    views = {"1000px": html, "360px": html, "178mm": html.replace("@media print", "@media all")}
+    frames = (
+        f'<iframe style="width:{k}" srcdoc="{markup.escape(x)}"></iframe>' for k, x in views.items()
+    )
+    (tmp_path / "views.html").write_text(
+        '<meta charset="utf-8">' + "".join(frames) + MEASURE, "utf-8"
+    )
     options = [
         *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-        *("--headless", "--disable-gpu", "--disable-background-networking"),
-        *(f"--user-data-dir={tmp_path}", "--window-size=1000,2600", f"--screenshot={picture}"),
+        *("--headless", "--disable-gpu", "--disable-background-networking", "--hide-scrollbars"),
+        *(f"--user-data-dir={tmp_path}", "--dump-dom", (tmp_path / "views.html").as_uri()),
     ]
-    shown = subprocess.run(
-        [browser, *options, "--dump-dom", page.as_uri()], capture_output=True, timeout=180
-    )
-    assert b"<title>Gas plant risk at 2008-08-20</title>" in shown.stdout
-    # Only the chart of the sources of risk uses this grey.
-    grey = np.abs(255 * imread(picture)[..., :3] - (201, 206, 212)).max(axis=2) < 2
-    assert grey.sum() > 10_000
+    shown = subprocess.run([browser, *options], capture_output=True, timeout=180).stdout.decode()
+    laptop, phone, paper = json.loads(re.search('<pre id="out">(.*?)</pre>', shown)[1])
+    whole = {"title": "Gas plant risk at 2008-08-20", "cut": [], "scrolled": 0, "drawn": True}
+    assert laptop == paper == whole
+    assert phone | {"scrolled": 0} == whole  # Only the appendices' tables scroll there.
 
 
 def test_a_gaussian_model_of_spiky_prices_fails_in_the_first_section(prices, tmp_path):
@@ -104,3 +152,20 @@ def test_a_model_with_no_data_and_any_payoff(paper, tmp_path):
 def test_another_fits_risk_is_refused(paper, risk, tmp_path):
     with pytest.raises(bs.InputError, match="another fit"):
         bs.write_report(paper, tmp_path / "report.html", risk=risk)
+
+
+def test_figures_that_cannot_be_estimated_are_said_to_be_unavailable(small_fit, tmp_path):
+    fit = replace(small_fit, idata=small_fit.idata.isel(draw=slice(10), missing_dims="ignore"))
+    bs.write_report(fit, tmp_path / "page.html", fit.risk(**QUICK))
+    assert "too few draws" in section((tmp_path / "page.html").read_text("utf-8"), "sources")
+
+
+def test_an_average_shows_the_share_of_the_model(small_fit, tmp_path):
+    both = average([small_fit, bs.fixed_fit("paper-gaussian").update(small_fit.prices)], [3, 2])
+    bs.write_report(both, tmp_path / "page.html", both.risk(**QUICK))
+    html = (tmp_path / "page.html").read_text("utf-8")
+    assert "cross-commodity 60%, paper-gaussian 40%" in html.split("<section")[0]
+    assert "doubt about which model" in section(html, "sources")
+    assert pd.read_csv(tmp_path / "page-sources.csv", index_col=0).sum(
+        axis=1
+    ).tolist() == pytest.approx([1, 1])

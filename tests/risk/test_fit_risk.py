@@ -145,7 +145,7 @@ def test_cap_is_applied_counted_and_its_effect_is_that_of_doubling_it(paper):
 def test_a_steep_trend_is_warned_of_with_the_other_figure():
     steep = bs.fixed_fit(bs.load_model("paper-gaussian", fixed={"trend": 0.8}))
     options = {"plant": Plant(heat_rate=4.4), "horizons": "1y", "paths": 6000}
-    with pytest.warns(bs.RiskWarning, match="--trend extend"):
+    with pytest.warns(bs.RiskWarning, match="trend='extend'"):
         held = steep.risk(**options)
     extended = steep.risk(trend="extend", **options)["1y"].var.predictive
     assert held["1y"].other_trend_var == pytest.approx(extended, rel=0.06)
@@ -203,6 +203,13 @@ def test_a_payoff_function_may_give_daily_flows_or_one_amount(paper):
         ({"start": "today"}, "start"),
         ({"scheme": "exact"}, "scheme"),
         ({"price_cap": 0}, "cap"),
+        ({"price_cap": {"coal": 1}}, "coal"),
+        ({"price_floor": {"gas": 1e6}}, "not below its cap"),
+        ({"currency": "euros and cents"}, "currency"),
+        ({"forward_basis": "base"}, "needs a curve"),
+        ({"forward_sheet": "Monday"}, "needs a table"),
+        ({"horizon": "1y"}, "Unknown option"),
+        ({"previous": "monday"}, "previous"),
         ({"paths": 50}, "at least 100"),
         ({"seed": -1}, "seed"),
         ({"threads": 0}, "threads"),
@@ -232,3 +239,83 @@ def test_memory_does_not_grow_with_paths_times_days(paper):
 def test_monthly_margins_add_up_to_the_undiscounted_value(fit):
     risk = fit.risk(horizons="3m", paths=4000, rate=0)
     assert risk.monthly["margin"].sum() == pytest.approx(risk["3m"].value.mean, rel=1e-9)
+
+
+def test_the_parameters_share_is_found_with_under_two_paths_a_draw(small_fit):
+    few, many = (
+        small_fit.risk(horizons="1y", paths=n)["1y"].parameter_share for n in (1000, 20_000)
+    )
+    assert many > 0.05
+    assert few == pytest.approx(many, abs=0.04)
+
+
+def test_stated_errors_include_the_choice_of_draws(small_fit):
+    options = {"plant": Plant(heat_rate=2), "horizons": "5d", "start": "stationary", "paths": 600}
+    runs = pd.concat([small_fit.risk(seed=s, **options).to_frame() for s in range(40)])
+    for name in ("value", "var", "es"):
+        stated = np.sqrt(np.mean(runs[f"{name}_mcse"] ** 2))
+        assert runs[name].std() == pytest.approx(stated, rel=0.3)
+
+
+def test_each_commodity_has_its_own_cap_and_floor(paper):
+    limits = {"price_cap": {"power": 120}, "price_floor": {"gas": 8}}
+    plain, found = paper.risk(**QUICK), paper.risk(**QUICK, **limits)
+    assert found.price_cap == {"gas": plain.price_cap["gas"], "power": 120}
+    assert found.price_floor == {"gas": 8, "power": 0}
+    paths = paper.simulate(4000, "21d", **limits)
+    assert (paths.power.max(), paths.gas.min()) == (120, 8)
+    assert found["21d"].at_floor == pytest.approx((paths.gas == 8).any(axis=1).mean(), abs=0.03)
+    assert f"which {found['21d'].at_floor:.2%} and 0.00% of paths" in " ".join(found.assumptions)
+
+
+def test_the_other_trend_is_what_choosing_it_gives(small_fit):
+    soft = replace(small_fit, price_map=replace(small_fit.price_map, knee=(0.0, 30.0)))
+    options = {"horizons": "1y", "paths": 8000}
+    held, extended = (soft.risk(trend=x, **options)["1y"] for x in ("hold", "extend"))
+    assert held.other_trend_var == pytest.approx(extended.var.predictive, abs=4 * held.var.mcse)
+    assert extended.other_trend_var == pytest.approx(held.var.predictive, abs=4 * held.var.mcse)
+
+
+def test_a_generator_seeds_the_figures_and_a_number_is_recorded(paper):
+    first = paper.risk(seed=np.random.default_rng(1), **QUICK)
+    assert paper.risk(seed=first.settings.seed, **QUICK).to_dict() == first.to_dict()
+
+
+def test_the_numpy_simulator_gives_the_same_figures(paper, monkeypatch):
+    options = {"horizons": "5d", "paths": 500}
+    compiled = paper.risk(**options).to_frame()
+    monkeypatch.delattr("bayes_spot.simulation.schemes.compiled_steps.walk")
+    pd.testing.assert_frame_equal(paper.risk(compiled=False, **options).to_frame(), compiled)
+
+
+def test_figures_given_the_parameters_belong_to_their_chain_and_draw(small_fit):
+    risk = small_fit.risk(lambda x: x.power, horizons="1d", start="stationary", rate=0, paths=2000)
+    found = risk.given_parameters(20, paths=2000).sel(horizon="1d")
+    posterior = small_fit.idata["posterior"].to_dataset()
+    assert found["var"].size >= 20
+    assert found.indexes["chain"].equals(posterior.indexes["chain"])
+    for chain, draw in (
+        (found["chain"][0], found["draw"][1]),
+        (found["chain"][-1], found["draw"][-1]),
+    ):
+        one = small_fit.draws.take([int(chain) * posterior.sizes["draw"] + int(draw)])
+        alone = replace(small_fit, idata=to_tree(one, 1, small_fit.history))
+        exact = alone.risk(risk.plant, horizons="1d", start="stationary", rate=0)["1d"]
+        own = {name: x.item() for name, x in found.sel(chain=chain, draw=draw).items()}
+        assert own["value"] == pytest.approx(exact.value.mean, abs=4 * own["value_mcse"])
+        assert own["var"] == pytest.approx(exact.var.predictive, abs=4 * own["var_mcse"])
+    assert found["value"].std() > 3 * found["value_mcse"].mean()
+    assert risk.given_parameters(None, paths=100).sizes["draw"] == posterior.sizes["draw"]
+
+
+def test_the_name_says_the_format(risk, tmp_path):
+    for name in ("risk.json", "risk.csv", "risk.xlsx"):
+        risk.save(tmp_path / name)
+    var = risk["3m"].var.predictive
+    assert (
+        json.loads((tmp_path / "risk.json").read_text())["horizons"][0]["var"]["predictive"] == var
+    )
+    assert pd.read_csv(tmp_path / "risk.csv")["var"][0] == pytest.approx(var)
+    assert pd.read_excel(tmp_path / "risk.xlsx", "risk")["var"][0] == pytest.approx(var)
+    with pytest.raises(bs.InputError, match=r"\.json or \.xlsx or \.csv"):
+        risk.save(tmp_path / "risk.pdf")

@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+import bayes_spot as bs
 from bayes_spot import InputError
 from bayes_spot.prices.calendar import CALENDARS
 from bayes_spot.risk.positions.strip import Strip
@@ -11,7 +12,12 @@ FRIDAY = pd.Timestamp("2024-08-30")
 
 @pytest.mark.parametrize(
     ("given", "labels"),
-    [("6m,1y", ("6m", "1y")), (0.5, ("0.5y",)), (["21D", 3, "3y"], ("21d", "3y"))],
+    [
+        ("6m,1y", ("6m", "1y")),
+        (0.5, ("0.5y",)),
+        (["21D", 3, "3y"], ("21d", "3y")),
+        ("Q1 25, 6m Summer 2025 1y", ("Q1-25", "6m", "Sum-25", "1y")),
+    ],
 )
 def test_labels(given, labels):
     assert horizon_labels(given) == labels
@@ -38,3 +44,34 @@ def test_horizons_run_on_calendar_time_except_for_trading_days(calendar, ends):
 def test_a_horizon_that_ends_within_the_weekend_is_refused():
     with pytest.raises(InputError, match="no trading day"):
         Strip.over(("0.003y",), FRIDAY, CALENDARS["weekdays"])
+
+
+@pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
+@pytest.mark.parametrize("plant", [bs.Plant(), bs.Plant(start_cost=20, min_up=3)])
+def test_values_and_deltas_add_up_over_periods(paper, plant):
+    parts = ["Oct-08", "2008-11-01..2008-11-14", "2008-11-15..Dec-08"]
+    risk = paper.risk(plant, horizons=["Q4-08", *parts], paths=1000)
+    whole, *rest = risk.horizons
+    assert (f"{whole.start:%F}", f"{whole.end:%F}", whole.days) == ("2008-10-01", "2008-12-31", 66)
+    assert whole.value.mean == pytest.approx(sum(x.value.mean for x in rest))
+    assert whole.delta["gas"] == pytest.approx(sum(x.delta["gas"] for x in rest))
+    assert risk["4q08"] is whole
+
+
+@pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
+def test_a_period_that_has_begun_is_cut_and_one_that_is_past_is_refused(paper):
+    risk = paper.risk(
+        lambda x: x.gas[:, 0] * 0 + len(x.dates), horizons="Aug-08 Sep-08", rate=0, paths=200
+    )
+    assert [x.value.mean for x in risk.horizons] == pytest.approx([7, 22])
+    assert "Aug-08 has begun, so its figures are for the rest of it: from 2008-08-21" in repr(risk)
+    with pytest.raises(InputError, match="Jul-08 is past"):
+        paper.risk(horizons="Jul-08")
+    with pytest.raises(InputError, match="no trading day"):
+        paper.risk(horizons="2008-08-23..2008-08-24")
+
+
+@pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
+@pytest.mark.parametrize(("horizon", "said"), [("1y", False), ("13m", True), ("Q4-09", True)])
+def test_horizons_beyond_a_year_are_said_to_be_untested(paper, horizon, said):
+    assert ("not been backtested" in repr(paper.risk(horizons=horizon, paths=200))) is said

@@ -18,7 +18,23 @@ _Z90 = 1.645
 
 
 def checks(result: Checks, *, ax: Axes | None = None) -> Axes:
-    """Each observed statistic against its replicates' 90% range. Failures are red."""
+    """Each observed statistic against its replicates' 90% range. Failures are red.
+
+    Parameters
+    ----------
+    result
+        From `predictive_checks` or `prior_checks`.
+    ax
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.checks(bs.predictive_checks(bs.load("fit.nc")))
+    """
     table = result.table
     ax = axes(ax, (7, 1 + 0.22 * len(table)))
     offset = table["observed"] - table["median"]
@@ -32,7 +48,23 @@ def checks(result: Checks, *, ax: Axes | None = None) -> Axes:
 
 
 def priors(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Posterior medians and 90% intervals, on the scale on which every prior is standard normal."""
+    """Posterior medians and 90% intervals, on the scale on which every prior is standard normal.
+
+    Parameters
+    ----------
+    fit
+        A Bayesian one.
+    ax
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.priors(bs.load("fit.nc"))
+    """
     low, median, high = (row for _, row in prior_scores(fit).quantile([0.05, 0.5, 0.95]).iterrows())
     ax, rows = axes(ax, (7, 1 + 0.2 * len(median))), range(len(median))
     ax.axvspan(-_Z90, _Z90, color=GREY, alpha=0.2, linewidth=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+import re
 
 import numpy as np
 import pandas as pd
@@ -10,62 +10,127 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from bayes_spot.errors import reject_unknown
+from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.report.plots.style import BLUE, COLOURS, GREY, INK, RED, axes, band, legend
 from bayes_spot.risk.estimators.attribution import GROUPS
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.result import HorizonRisk, Risk, format_amount
+from bayes_spot.risk.result import HorizonRisk, Risk
+from bayes_spot.risk.words.amounts import rounded
 from bayes_spot.simulation.paths import PricePaths
+
+_SOURCES = {
+    "market noise": "#c9ced4",
+    **dict(zip(GROUPS, (COLOURS["gas"], BLUE, RED), strict=True)),
+    "parameters": COLOURS["spread"],
+    "model": COLOURS["cross"],
+}
+_MONTHLY = {
+    "margin": ("expected margin", COLOURS["spread"]),
+    "running_days": ("expected running days", COLOURS["spread"]),
+    "delta_gas": ("gas delta", COLOURS["gas"]),
+    "delta_power": ("power delta", COLOURS["power"]),
+}
 
 
 def losses(horizon: HorizonRisk, *, ax: Axes | None = None) -> Axes:
-    """The loss at one horizon, such as `risk["1y"]`: predictive against plug-in, with each VaR."""
+    """The loss on one horizon's cash flows: predictive against plug-in, with each VaR.
+
+    Parameters
+    ----------
+    horizon
+        Such as ``risk["1y"]``.
+    ax
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.losses(bs.load("fit.nc").risk(horizons="5d", paths=2000)["5d"])
+    """
     ax, var = axes(ax), horizon.var
     low, high = np.quantile(horizon.losses, [0.02, 0.98])
     edges = np.histogram_bin_edges([low, max(high, 1.2 * var.predictive)], 70)
-    for sample, figure, colour, name in (
-        (horizon.losses, var.predictive, BLUE, "predictive"),
-        (horizon.plug_in_losses, var.plug_in, INK, "plug-in"),
+    for sample, figure, error, colour, name in (
+        (horizon.losses, var.predictive, var.mcse, BLUE, "predictive"),
+        (horizon.plug_in_losses, var.plug_in, var.plug_in_mcse, INK, "plug-in"),
     ):
         shares = np.histogram(sample, edges)[0] / len(sample)
-        filled: dict[str, Any] = {"fill": True, "alpha": 0.35} if colour == BLUE else {}
-        ax.stairs(
-            shares, edges, color=colour, label=f"{name}, VaR {format_amount(figure)}", **filled
-        )
+        _histogram(ax, shares, edges, colour, f"{name}, VaR {rounded(figure, error)}")
         ax.axvline(figure, color=colour, linestyle="--", linewidth=1, ymax=0.7)
-    return legend(_amounts(ax, f"loss over {horizon.horizon}"))
+    ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
+    return legend(_amounts(ax, f"loss on the cash flows of {horizon.horizon}"), loc="upper right")
 
 
 def var_posterior(horizon: HorizonRisk, *, ax: Axes | None = None) -> Axes:
-    """The posterior of one horizon's VaR given the parameters."""
+    """The posterior of one horizon's VaR given the parameters.
+
+    Parameters
+    ----------
+    horizon
+        Such as ``risk["1y"]``.
+    ax
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.var_posterior(bs.load("fit.nc").risk(horizons="5d", paths=2000)["5d"])
+    """
     ax, var, values = axes(ax), horizon.var, horizon.conditional["var"]
     ax.axvspan(var.lower, var.upper, color=GREY, alpha=0.15, linewidth=0, label="90% interval")
-    ax.hist(values, 30, range=tuple(values.quantile([0, 0.98])), color=BLUE, alpha=0.5)
-    ax.axvline(var.predictive, color=BLUE, linestyle="--", label="predictive")
-    ax.axvline(var.plug_in, color=INK, linestyle="--", label="plug-in")
+    counts, edges = np.histogram(values, 30, range=tuple(values.quantile([0, 0.98])))
+    _histogram(ax, counts, edges, BLUE)
+    ax.set_ylim(0, 1.4 * counts.max())
+    ax.axvline(var.predictive, color=BLUE, linestyle="--", ymax=0.7, label="predictive")
+    ax.axvline(var.plug_in, color=INK, linestyle="--", ymax=0.7, label="plug-in")
     return legend(_amounts(ax, f"{horizon.horizon} VaR given the parameters"), loc="upper right")
 
 
 def sources(risk: Risk, *, ax: Axes | None = None) -> Axes:
-    """The loss's variance at each horizon, split between the market and groups of parameters."""
-    ax, table = axes(ax, (7, 2.5)), variance_shares(risk)
+    """The loss's variance at each horizon, split between the market, parameters and models.
+
+    Parameters
+    ----------
+    risk
+        From `Fit.risk`. A horizon whose split cannot be estimated has no bar.
+    ax
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.sources(bs.load("fit.nc").risk(horizons="5d", paths=2000))
+    """
+    ax, table = axes(ax, (7, 2.5)), variance_shares(risk).fillna(0)
     starts = table.cumsum(axis=1) - table
-    for name, colour in zip(table, ("#c9ced4", COLOURS["gas"], BLUE, RED), strict=True):
-        ax.barh(table.index, table[name], 0.6, starts[name], color=colour, label=name)
+    for name in table:
+        ax.barh(table.index, table[name], 0.6, starts[name], color=_SOURCES[name], label=name)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlim=(0, 1), xlabel="share of the loss's variance")
     ax.invert_yaxis()
-    return legend(ax, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return legend(ax, ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
 def variance_shares(risk: Risk) -> pd.DataFrame:
-    """By horizon, the shares of market noise and of each group of parameters."""
-    rows = {
-        item.horizon: {"market noise": 1 - item.parameter_share}
-        | {group: item.parameter_share * item.drivers["value"][group] for group in GROUPS}
-        for item in risk.horizons
-    }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
+    """By horizon, each source's share. The parameters' is split by group where that is known."""
+    rows = {}
+    for item in risk.horizons:
+        shares, groups = dict(item.variance_shares), item.drivers["value"]
+        row = {"market noise": shares.pop("market")}
+        if None not in groups.values() and (whole := item.parameter_share) is not None:
+            del shares["parameters"]
+            row |= {group: whole * (share or 0) for group, share in groups.items()}
+        rows[item.horizon] = row | shares
+    return pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("horizon")
 
 
 def fan(
@@ -76,12 +141,38 @@ def fan(
     plant: Plant | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Simulated "gas", "power" or the plant's "spread", continuing `history` such as fit.prices."""
+    """The median of simulated prices, within their central 50% and 90%.
+
+    Parameters
+    ----------
+    paths
+        From `Fit.simulate`.
+    series
+        "gas", "power" or the plant's "spread".
+    history
+        The prices that the paths continue, such as ``fit.prices``.
+    plant
+        For the spread; by default the paper's.
+    ax
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> fit = bs.load("fit.nc")
+    >>> ax = bs.plots.fan(fit.simulate(100, "1m"), "gas", history=fit.prices)
+    """
     reject_unknown([series], ("gas", "power", "spread"), "series")
 
     def values(source: PricePaths | pd.DataFrame) -> np.ndarray:
         if series == "spread":
-            return (plant or Plant()).spread(np.asarray(source.gas), np.asarray(source.power))
+            dates = source.dates if isinstance(source, PricePaths) else source.index
+            return (plant or Plant()).spread(
+                np.asarray(source.gas), np.asarray(source.power), dates
+            )
         return np.asarray(getattr(source, series))
 
     ax = axes(ax)
@@ -101,18 +192,76 @@ def fan(
 
 
 def monthly(risk: Risk, column: str = "margin", *, ax: Axes | None = None) -> Axes:
-    """The expected "margin" or "running_days" in each month."""
-    reject_unknown([column], ("margin", "running_days"), "column")
-    ax, table = axes(ax), risk.monthly
-    ax.bar(table.index.to_timestamp(), table[column], 24, align="edge", color=COLOURS["spread"])
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda x, _: format_amount(x)))
-    ax.set(ylabel=f"expected {column.replace('_', ' ')}")
+    """One of a result's monthly figures, as bars.
+
+    Parameters
+    ----------
+    risk
+        From `Fit.risk`.
+    column
+        The expected "margin" or "running_days", or a plant's "delta_gas" or "delta_power", which
+        come with their 90% intervals.
+    ax
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bs.plots.monthly(bs.load("fit.nc").risk(horizons="2m", paths=2000), "delta_gas")
+    """
+    reject_unknown([column], _MONTHLY, "column")
+    table, (label, colour) = risk.monthly, _MONTHLY[column]
+    if table[column].isna().all():
+        raise InputError(f"This payoff function has no {label} by month. Plot a plant's.")
+    ax, middles = axes(ax), table.index.to_timestamp() + pd.Timedelta(days=14)
+    # One polygon draws far faster than a patch for each bar.
+    sides = np.repeat(middles, 2) + pd.to_timedelta(np.tile([-12, 12], len(table)), "D")
+    heights = np.column_stack([table[column], np.zeros(len(table))]).ravel()
+    ax.fill_between(sides, heights, step="post", color=colour, linewidth=0).sticky_edges.y.append(0)
+    if f"{column}_lower" in table:
+        ax.vlines(middles, table[f"{column}_lower"], table[f"{column}_upper"], INK, linewidth=0.6)
+    ax.yaxis.set(major_locator=MaxNLocator(4), major_formatter=FuncFormatter(_tick))
+    ax.set(ylabel=label)
     return _dates(ax)
 
 
+def past_forecasts(rows: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """A backtest's windows of one forecaster, market and horizon."""
+    ax, beyond = axes(ax), rows[rows["exceeded"]]
+    width = np.clip(200 / len(rows), 1, 4)
+    ax.vlines(
+        rows["origin"], rows["q05"], rows["q95"], BLUE, alpha=0.35, lw=width, label="90% forecast"
+    )
+    ax.plot(rows["origin"], rows["realised"], ".", color=INK, markersize=4, label="what came")
+    ax.plot(
+        beyond["origin"], beyond["realised"], "o", color=RED, markersize=5, label="beyond the VaR"
+    )
+    ax.yaxis.set(major_locator=MaxNLocator(4), major_formatter=FuncFormatter(_tick))
+    ax.set(ylabel=f"payoff over {rows['horizon'].iloc[0]} days")
+    return legend(_dates(ax), loc="lower left", bbox_to_anchor=(0, 0.95), ncols=3)
+
+
+def _histogram(
+    ax: Axes, heights: np.ndarray, edges: np.ndarray, colour: str, label: str = ""
+) -> None:
+    """Filled if blue, and otherwise in outline. `Axes.stairs` is several times slower."""
+    x, y = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
+    if colour == BLUE:
+        ax.fill_between(x, y, color=colour, alpha=0.4, linewidth=0, label=label)
+    else:
+        ax.plot(x, y, color=colour, linewidth=1, label=label)
+
+
+def _tick(amount: float, _: int) -> str:
+    return re.sub(r"\.0+(?!\d)|(\.\d*?)0+(?!\d)", r"\1", rounded(amount))
+
+
 def _amounts(ax: Axes, label: str) -> Axes:
-    ax.xaxis.set_major_locator(MaxNLocator(4))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: format_amount(x)))
+    ax.xaxis.set_major_locator(MaxNLocator(3))
+    ax.xaxis.set_major_formatter(FuncFormatter(_tick))
     ax.set(xlabel=label, yticks=[])
     ax.spines["left"].set_visible(False)
     return ax

@@ -1,4 +1,4 @@
-"""Where the risk comes from: the market, or the parameters, and which of them."""
+"""Where the risk comes from: the market, the model, or the parameters, and which of them."""
 
 from __future__ import annotations
 
@@ -6,58 +6,88 @@ from itertools import permutations
 
 import numpy as np
 
-from bayes_spot.process.draws import Draws
-from bayes_spot.risk.estimators.measures import variance_within
+from bayes_spot.risk.estimators.design import Design
+from bayes_spot.risk.estimators.survey import knee, parameter_scores, standard
+from bayes_spot.simulation.ensemble import Ensemble
 
 GROUPS = ("seasonality and trend", "shared and slow factors", "spikes")
+SOURCES = ("market", "parameters", "model")
 _DRAWS_A_REGRESSOR = 2
+_BATCHES = 50
+_LEAST_UNITS = 20
 
 
-def parameter_share(present_values: np.ndarray, draw: np.ndarray) -> float:
-    """The share of the loss's variance that would go if the parameters were known."""
-    total = present_values.var(ddof=1)
-    return float(max(0.0, 1 - variance_within(present_values, draw) / total)) if total else 0.0
+def variance_shares(
+    present_values: np.ndarray, design: Design, ensemble: Ensemble
+) -> dict[str, float | None]:
+    """The loss's variance by source, after the law of total variance. None if it cannot be told."""
+    market = design.weight @ design.moments(present_values)[1]
+    between, model = _between_draws(present_values, design, ensemble)
+    parts = np.array([market, max(design.weight @ between, 0), model])
+    few = len(design.draw) < min(_LEAST_UNITS, len(ensemble))
+    if few or not parts.sum() > (1e-12 * np.abs(present_values).max()) ** 2:
+        return dict.fromkeys(SOURCES)
+    return dict(zip(SOURCES, (parts / parts.sum()).tolist(), strict=True))
 
 
-def drivers(figure: np.ndarray, draws: Draws) -> dict[str, float]:
-    """Each group of parameters' share in the posterior variance of a figure, by draw.
+def sampler_error(
+    influence: np.ndarray, design: Design, ensemble: Ensemble, score: np.ndarray
+) -> float:
+    """A figure's error from having only so many posterior draws, which no paths reduce.
+
+    Batch means of `score`, a number for each draw that follows the risk, give the autocorrelation.
+    """
+    between = _between_draws(influence, design, ensemble)[0]
+    lags = np.ones(len(ensemble.simulators))
+    for k in range(len(lags)):
+        own = standard(score[ensemble.model == k])
+        if (size := len(own) // _BATCHES) > 1 and own.any():
+            lags[k] = size * own[: size * _BATCHES].reshape(-1, size).mean(axis=1).var(ddof=1)
+    shares = design.weight * (ensemble.mass * lags[ensemble.model])[design.draw]
+    return float(np.sqrt(max(shares @ between, 0)))
+
+
+def drivers(figure: np.ndarray, ensemble: Ensemble) -> dict[str, float | None]:
+    """Each group of parameters' share in the posterior variance of a figure, given by draw.
 
     Correlated groups split what they explain together, by Shapley values of a linear regression.
-    The shares sum to one, or are all zero if the figure does not follow the parameters.
+    The shares are None if the draws are too few, or the figure does not follow them, or they are
+    of several models.
     """
-    design, group = standardised(draws)
-    y = np.arcsinh(figure / (np.abs(figure).mean() or 1))
-    gains = np.zeros(len(GROUPS))
-    for order in map(list, permutations(range(len(GROUPS)))):
-        explained = [regress(y, design[:, np.isin(group, order[: k + 1])])[1] for k in range(3)]
-        gains[order] += np.diff(explained, prepend=0)
-    gains = np.maximum(gains, 0)
-    return dict(zip(GROUPS, (gains / (gains.sum() or 1)).tolist(), strict=True))
-
-
-def standardised(draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-    """The parameters that vary, as standardised columns, and the index of each one's group.
-
-    Positive parameters are taken in logs. With too few draws to regress on, there are no columns.
-    """
+    if ensemble.simulators[1:]:
+        return dict.fromkeys(GROUPS)
+    draws = ensemble.leading.draws
     group = np.zeros(draws.values.shape[1], dtype=int)
     for factor in draws.spec.factors:
         for variable in factor.default_priors():
             group[draws.layout.index[variable]] = 2 if factor.spiky or factor.name == "spike" else 1
-    positive = (group > 0) & (draws.values > 0).all(axis=0)
-    values = np.log(draws.values, where=positive, out=draws.values.copy())
-    varies = np.ptp(values, axis=0) > 0
-    varies &= len(draws) > _DRAWS_A_REGRESSOR * varies.sum()
-    values = values[:, varies]
-    return (values - values.mean(axis=0)) / values.std(axis=0), group[varies]
+    scores, y = parameter_scores(draws), standard(np.arcsinh(figure / knee(figure, 1.0)))
+    varies = scores.any(axis=0)
+    if len(draws) <= _DRAWS_A_REGRESSOR * varies.sum() or not y.any():
+        return dict.fromkeys(GROUPS)
+    gram, along = scores.T @ scores / len(y), y @ scores / len(y)
+
+    def explained(groups: list[int]) -> float:
+        own = varies & np.isin(group, groups)
+        share = along[own] @ np.linalg.lstsq(gram[np.ix_(own, own)], along[own])[0]
+        return max(0.0, share - (1 - share) * own.sum() / (len(y) - 1 - own.sum()))  # Less chance.
+
+    gains = np.zeros(len(GROUPS))
+    for order in map(list, permutations(range(len(GROUPS)))):
+        gains[order] += np.diff([explained(order[: k + 1]) for k in range(len(GROUPS))], prepend=0)
+    gains = np.maximum(gains, 0)
+    if not gains.any():
+        return dict.fromkeys(GROUPS)
+    return dict(zip(GROUPS, (gains / gains.sum()).tolist(), strict=True))
 
 
-def regress(y: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, float, int]:
-    """Centred fitted values, the variance explained beyond chance, and the degrees of freedom."""
-    y = y - y.mean()
-    if not design.size:
-        return np.zeros_like(y), 0.0, len(y) - 1
-    slopes, _, rank, _ = np.linalg.lstsq(design, y)
-    fitted, freedom = design @ slopes, len(y) - 1 - int(rank)
-    chance = rank * np.square(y - fitted).sum() / freedom
-    return fitted, max(0.0, float(fitted @ fitted - chance) / (len(y) - 1)), freedom
+def _between_draws(x: np.ndarray, design: Design, ensemble: Ensemble) -> tuple[np.ndarray, float]:
+    """Each unit's squared gap from its model's mean, less noise; and the models' own variance."""
+    means, variances = design.moments(x)
+    model = ensemble.model[design.draw]
+    weights = np.bincount(model, design.weight)
+    centres = np.bincount(model, design.weight * means) / np.where(weights, weights, 1)
+    gaps = np.square(means - centres[model]) - variances / design.paths
+    lone = np.bincount(ensemble.model)[model] == 1
+    spread = weights @ np.square(centres - weights @ centres) if ensemble.simulators[1:] else 0.0
+    return np.where(lone, 0, gaps), float(spread)

@@ -29,12 +29,13 @@ _PILOT_TAIL = 50  # The pilot's level rises no faster than keeps so many paths b
 class TailMeasures(Measures):
     """The figures, the `paths` simulated with the pilot's, and the estimated gains.
 
-    A gain is the variance of plain Monte Carlo with as many paths, over the variance achieved.
+    A gain is the variance of plain Monte Carlo with as many paths, over the variance achieved. It
+    is None if there is no variance.
     """
 
     paths: int
-    var_gain: float
-    es_gain: float
+    var_gain: float | None
+    es_gain: float | None
 
 
 def tail_measures(
@@ -86,7 +87,7 @@ def tail_measures(
     influences = shape.influences(losses)
     variances = np.array([variance_within(ratios * x, draw) for x in influences]) / len(losses)
     plain = shape.variances / total
-    gains = np.divide(plain, variances, out=np.ones(3), where=variances > 0).tolist()
+    gains = [float(a / b) if b > 0 else None for a, b in zip(plain, variances, strict=True)]
     figures = np.array([sign * shape.mean, var - shape.mean, es - shape.mean])
     value, var_found, es_found = map(Estimate, figures.tolist(), np.sqrt(variances).tolist())
     return TailMeasures(value, var_found, es_found, total, *gains[1:])

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from bayes_spot.risk.estimators.design import Design
+
 FIGURES = ("value", "var", "es")
-_BATCHES = 100
+_ROUNDING = 1e-10  # Of a sum of weights.
 
 
 @dataclass(frozen=True)
@@ -60,53 +61,39 @@ def figures(
 
 
 def measure(
-    present_values: np.ndarray, level: float, sign: int = 1, draw: np.ndarray | None = None
+    present_values: np.ndarray, level: float, sign: int = 1, design: Design | None = None
 ) -> Measures:
-    """The figures of one sample. `draw` labels paths that were shared out evenly among draws.
+    """The figures of one sample. With no `design`, its paths are independent and equally likely.
 
     Each error comes from the figure's influence function, so those of VaR and ES include the
     error of the value that is subtracted, and its correlation with the tail.
     """
-    found, influences = _with_influences(present_values, level, sign)
-    errors = [math.sqrt(variance_within(x, draw) / len(x)) for x in influences]
-    return Measures(*map(Estimate, found, errors))
+    design = design or Design.of(np.zeros(len(present_values), dtype=np.intp))
+    found, influences = with_influences(present_values, level, sign, design.path_weights)
+    return Measures(*map(Estimate, found, map(design.error, influences)))
 
 
-def sampler_errors(
-    present_values: np.ndarray, level: float, sign: int, draw: np.ndarray
-) -> dict[str, float]:
-    """Each figure's error from having only so many posterior draws, which no paths reduce.
-
-    Batches of consecutive draws allow for the sampler's autocorrelation.
-    """
-    batch = np.unique(draw * _BATCHES // (draw.max() + 1), return_inverse=True)[1]
-    errors = dict.fromkeys(FIGURES, 0.0)
-    if batch.any():
-        for name, x in zip(FIGURES, _with_influences(present_values, level, sign)[1], strict=True):
-            means = np.bincount(batch, x) / np.bincount(batch)
-            excess = means.var(ddof=1) / len(means) - variance_within(x, draw) / len(x)
-            errors[name] = math.sqrt(max(excess, 0))
-    return errors
-
-
-def _with_influences(
-    present_values: np.ndarray, level: float, sign: int
+def with_influences(
+    present_values: np.ndarray, level: float, sign: int, weights: np.ndarray
 ) -> tuple[list[float], list[np.ndarray]]:
-    value, var, es = figures(present_values, level, sign).tolist()
+    """Value, VaR and ES of a weighted sample, and each path's part in their errors."""
+    value = float(weights @ present_values)
     losses = sign * (present_values - value)
+    order = np.argsort(losses)
     # The quantile's slope, over about two standard errors of its rank on each side.
-    reach = min(2 * np.sqrt(level * (1 - level) / len(losses)), 1 - level, level)
-    slope = np.diff(np.quantile(losses, [level - reach, level + reach]))[0] / (2 * reach)
-    beyond, excess = slope * (losses > var), np.maximum(losses - var, 0) / (1 - level)
-    return [value, var, es], [losses, beyond - losses, excess - losses]
+    reach = min(2 * np.sqrt(level * (1 - level) * (weights @ weights)), 1 - level, level)
+    ranks = weights[order].cumsum()[:-1].searchsorted(level - _ROUNDING + reach * np.arange(-1, 2))
+    low, var, high = losses[order[ranks]].tolist()
+    beyond = (high - low) / (2 * reach) * (losses > var)
+    excess = np.maximum(losses - var, 0) / (1 - level)
+    return [value, var, var + float(weights @ excess)], [losses, beyond - losses, excess - losses]
 
 
-def variance_within(x: np.ndarray, draw: np.ndarray | None) -> float:
+def variance_within(x: np.ndarray, draw: np.ndarray) -> float:
     """The variance among paths of the same draw, or the whole variance if draws have few paths."""
-    if draw is not None:
-        counts = np.bincount(draw)
-        freedom = len(x) - np.count_nonzero(counts)
-        if freedom >= len(x) / 2:
-            means = np.bincount(draw, x) / np.maximum(counts, 1)
-            return float(np.square(x - means[draw]).sum() / freedom)
-    return float(x.var(ddof=1))
+    counts = np.bincount(draw)
+    freedom = len(x) - np.count_nonzero(counts)
+    if freedom < len(x) / 2:
+        return float(x.var(ddof=1))
+    means = np.bincount(draw, x) / np.maximum(counts, 1)
+    return float(np.square(x - means[draw]).sum() / freedom)

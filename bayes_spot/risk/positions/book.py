@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_spot.errors import InputError
+from bayes_spot.risk.positions.dispatch import Policy
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Payoff, Strip, cash_flows
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.paths import PricePaths, select
 from bayes_spot.simulation.simulator import Simulator
 
 
@@ -35,7 +36,12 @@ class Book:
             return cls(strip, plant)
         hedges = plant.hedge_flows if plant.hedges else None
         if plant.needs_training:
-            return cls(strip, plant.policy(training()), hedges)
+            paths = training()
+            # Every fourth path is held back, to judge the rule by.
+            held = np.arange(len(paths)) % 4 == 3
+            policy = plant.policy(select(paths, ~held))
+            assert isinstance(policy, Policy)
+            return cls(strip, policy.or_never_start(select(paths, held)), hedges)
         return cls(strip, plant.cash_flows, hedges, can_stop_early=True)
 
     def shortened(self, simulator: Simulator, days: int) -> Simulator:

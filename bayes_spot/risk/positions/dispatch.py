@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from bayes_spot.errors import InputError
 from bayes_spot.simulation.paths import PricePaths
 
 _TERMS = 7
+_NEVER = -1e300  # A later gain that no margin makes up for.
 _MEMORY = 0.85  # Of the running average that tells a lasting margin from a spike.
 
 
@@ -84,6 +85,17 @@ class Policy:
     def running(self, paths: PricePaths) -> np.ndarray:
         """Whether the plant runs, as (path, day)."""
         return self._dispatch(paths)[1]
+
+    def or_never_start(self, fresh: PricePaths) -> Policy:
+        """This rule, or one that never starts unless it clearly earns more on unseen paths.
+
+        Where starts hardly ever pay, the regression has only noise to learn them from.
+        """
+        idle = replace(self, weights=self.weights.copy())
+        idle.weights[:, 0] = np.r_[_NEVER, np.zeros(_TERMS - 1)]
+        gains = (self(fresh) - idle(fresh)).sum(axis=1)
+        # Only the losses count as doubt, since one great gain would swell a standard error.
+        return self if gains.sum() > 2 * np.linalg.norm(np.minimum(gains, 0)) else idle
 
     def _dispatch(self, paths: PricePaths) -> tuple[np.ndarray, np.ndarray]:
         if not np.array_equal(paths.dates, self.dates[: len(paths.dates)]):

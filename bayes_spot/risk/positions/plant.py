@@ -1,69 +1,31 @@
-"""A gas-fired plant, its hedges, and the cash that they earn on price paths."""
+"""A gas-fired plant, and the cash that it and its hedges earn on price paths."""
 
 from __future__ import annotations
 
-import datetime as dt
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, InitVar, dataclass
-from numbers import Real
-from typing import Any, Literal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import InitVar, dataclass, fields
+from datetime import date
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_spot.compiler.kernel import kernel
-from bayes_spot.errors import InputError, reject_unknown
+from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.toml_file import build, read_toml
+from bayes_spot.risk.positions.checks import require_number
 from bayes_spot.risk.positions.dispatch import Commitment, Policy, best_in_hindsight
+from bayes_spot.risk.positions.hedge import Hedge
 from bayes_spot.settings import require_whole
+from bayes_spot.simulation.curves.quotes import Curve
 from bayes_spot.simulation.paths import PricePaths
 
+__all__ = ["Hedge", "Plant"]
+
 _PAPER_HEAT_RATE = 3.0
-
-
-@dataclass(frozen=True)
-class Hedge:
-    """The plant's owner buys or sells `volume` units on every trading day at a fixed `price`.
-
-    `start` and `end` are the first and last delivery dates. By default it covers every day.
-    """
-
-    side: Literal["buy", "sell"]
-    commodity: Literal["gas", "power"]
-    _: KW_ONLY
-    volume: float
-    price: float
-    start: dt.date | str | None = None
-    end: dt.date | str | None = None
-
-    def __post_init__(self) -> None:
-        reject_unknown([self.side], ("buy", "sell"), "side of a hedge")
-        reject_unknown([self.commodity], COMMODITIES, "commodity")
-        _require_number(self.volume, "A hedge's volume", above=0)
-        _require_number(self.price, "A hedge's price")
-        start, end = _to_date(self.start), _to_date(self.end)
-        if start and end and end < start:
-            raise InputError(f"A hedge ends on {end}, before it starts on {start}. Swap the dates.")
-        object.__setattr__(self, "start", start)
-        object.__setattr__(self, "end", end)
-
-    def volumes(self, dates: pd.DatetimeIndex) -> np.ndarray:
-        """The volume bought on each date; negative if sold."""
-        days = dates.to_numpy().astype("datetime64[D]")
-        covered = (days >= np.datetime64(self.start or dt.date.min)) & (
-            days <= np.datetime64(self.end or dt.date.max)
-        )
-        return covered * (self.volume if self.side == "buy" else -self.volume)
-
-    def __str__(self) -> str:
-        return (
-            f"{self.side}s {self.volume:,.10g} of {self.commodity} a day at {self.price:,.10g}"
-            + (f" from {self.start}" if self.start else "")
-            + (f" to {self.end}" if self.end else "")
-        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,11 +34,36 @@ class Plant:
 
     The default is the paper's: one unit of power a day, with heat rate 3 and cost 5.
 
-    `heat_rate` is the gas burnt for a unit of power. If both are priced in the same unit of energy,
-    `efficiency` may be given instead, and is stored as its reciprocal. `cost` is for a unit of
-    power, and `emission_factor` is in tonnes for a unit of gas burnt. With `capacity`, the plant
-    makes capacity x `hours` (by default 24) units a day. `start_cost` is money for one start of
-    the whole plant; `min_up` and `min_down` are in trading days.
+    Parameters
+    ----------
+    heat_rate
+        The gas burnt for a unit of power.
+    efficiency
+        In place of `heat_rate`, which becomes its reciprocal, if both commodities are priced in the
+        same unit of energy.
+    cost
+        The other cost of a unit of power.
+    capacity, hours
+        With a capacity, the plant makes capacity x hours (by default 24) units a day.
+    carbon_price
+        Money for a tonne: one price, or prices by delivery period, as in ``{"Cal-09": 15}``. A day
+        outside all of those takes the nearest one's.
+    emission_factor
+        Tonnes for a unit of gas burnt.
+    start_cost
+        Money for one start of the whole plant.
+    min_up, min_down
+        The fewest trading days that it stays on, or off.
+    initially_on
+        Its state before the first day.
+    hedges
+        The owner's fixed-price contracts.
+
+    Examples
+    --------
+    >>> plant = bs.Plant(efficiency=0.5, capacity=400, hours=16)
+    >>> plant.heat_rate, plant.output
+    (2.0, 6400.0)
     """
 
     heat_rate: float = None  # type: ignore[assignment]
@@ -84,7 +71,7 @@ class Plant:
     cost: float = 5.0
     capacity: float | None = None
     hours: float | None = None
-    carbon_price: float = 0.0
+    carbon_price: float | Mapping[str, float] | Curve = 0.0
     emission_factor: float = 0.0
     start_cost: float = 0.0
     min_up: int = 1
@@ -94,18 +81,22 @@ class Plant:
 
     def __post_init__(self, efficiency: float | None) -> None:
         object.__setattr__(self, "heat_rate", _heat_rate(self.heat_rate, efficiency))
-        _require_number(self.cost, "cost")
-        for name in ("carbon_price", "emission_factor", "start_cost"):
-            _require_number(getattr(self, name), name, least=0)
+        require_number(self.cost, "cost")
+        if isinstance(self.carbon_price, Mapping) and self.carbon_price:
+            object.__setattr__(self, "carbon_price", Curve.of(self.carbon_price, "carbon"))
+        elif not isinstance(self.carbon_price, Curve):
+            require_number(self.carbon_price, "carbon_price, unless given by period,", least=0)
+        for name in ("emission_factor", "start_cost"):
+            require_number(getattr(self, name), name, least=0)
         if self.carbon_price and not self.emission_factor:
             raise InputError(
                 "A carbon_price needs an emission_factor, in tonnes for a unit of gas burnt: "
                 "about 0.202 for a MWh, or 0.053 for an MMBtu."
             )
         if self.capacity is not None:
-            _require_number(self.capacity, "capacity", above=0)
+            require_number(self.capacity, "capacity", above=0)
         if self.hours is not None:
-            _require_number(self.hours, "hours", above=0, most=24)
+            require_number(self.hours, "hours", above=0, most=24)
             if self.capacity is None:
                 raise InputError("hours needs a capacity. Give one, such as capacity = 400.")
         for name in ("min_up", "min_down"):
@@ -120,8 +111,25 @@ class Plant:
 
     @staticmethod
     def from_toml(path: PathLike) -> Plant:
-        """Read a plant file, whose keys are this class's arguments. Unknown keys are errors."""
-        return read_toml(path, "plant", _from_table)
+        """Read a plant file, whose keys are this class's arguments. Unknown keys are errors.
+
+        Parameters
+        ----------
+        path
+            A TOML file, in Unicode or Windows-1252.
+
+        Returns
+        -------
+        Plant
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> _ = Path("plant.toml").write_text("heat_rate = 2")
+        >>> bs.Plant.from_toml("plant.toml") == bs.Plant(heat_rate=2)
+        True
+        """
+        return read_toml(path, "plant", plant_from_table)
 
     @property
     def output(self) -> float:
@@ -130,24 +138,77 @@ class Plant:
 
     @property
     def running_cost(self) -> float:
-        """What a unit of power costs besides its gas: `cost` and carbon."""
-        return float(self.cost + self.carbon_price * self.emission_factor * self.heat_rate)
+        """What a unit of power costs besides its gas: `cost`, and carbon at its first price."""
+        carbon = self._carbon.iloc[0]
+        return float(self.cost + carbon * self.emission_factor * self.heat_rate)
 
     @property
     def needs_training(self) -> bool:
         """Whether one day's decision binds later days, so that dispatch has to be learnt."""
         return bool(self.start_cost > 0 or self.min_up > 1 or self.min_down > 1)
 
-    def spread(self, gas: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """The spark spread for a unit of power, net of `cost` and carbon."""
-        return power - self.heat_rate * gas - self.running_cost
+    def spread(
+        self, gas: np.ndarray, power: np.ndarray, dates: pd.DatetimeIndex | None = None
+    ) -> np.ndarray:
+        """The spark spread for a unit of power, net of `cost` and carbon.
+
+        Parameters
+        ----------
+        gas, power
+            Prices.
+        dates
+            The days along their last axis. Without them, a carbon curve's first price is used.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> bs.Plant(heat_rate=2, cost=5).spread(gas=20.0, power=60.0)
+        15.0
+        """
+        costs = self.running_cost if dates is None else self._running_costs(dates)
+        return power - self.heat_rate * gas - costs
 
     def margin(self, paths: PricePaths) -> np.ndarray:
-        """What each day would earn if the plant ran, as (path, day), before start costs."""
+        """What each day would earn if the plant ran, before start costs.
+
+        Parameters
+        ----------
+        paths
+            The prices.
+
+        Returns
+        -------
+        numpy.ndarray
+            As (path, day).
+
+        Examples
+        --------
+        >>> bs.Plant().margin(bs.PricePaths(["2030-01-01"], gas=[[20]], power=[[60]]))
+        array([[-5.]])
+        """
         return self._margin(paths, -np.inf)
 
     def cash_flows(self, paths: PricePaths) -> np.ndarray:
-        """Undiscounted cash as (path, day), without hedges, for a plant free to run on any day."""
+        """Undiscounted cash, without hedges, for a plant that is free to run on any day.
+
+        Parameters
+        ----------
+        paths
+            The prices.
+
+        Returns
+        -------
+        numpy.ndarray
+            As (path, day).
+
+        Examples
+        --------
+        >>> bs.Plant().cash_flows(bs.PricePaths(["2030-01-01"], gas=[[20]], power=[[60]]))
+        array([[0.]])
+        """
         if self.needs_training:
             raise InputError(
                 "A plant with a start cost or minimum times needs a dispatch rule. "
@@ -158,14 +219,51 @@ class Plant:
     def policy(self, training: PricePaths) -> Callable[[PricePaths], np.ndarray]:
         """A function from paths to cash flows, whose dispatch uses no price from a later day.
 
-        It is learnt on `training`, which should be independent of the paths that it is used on.
+        Parameters
+        ----------
+        training
+            The paths to learn on. They should be independent of those that it is used on.
+
+        Returns
+        -------
+        callable
+            From `PricePaths` to undiscounted cash as (path, day), start costs included.
+
+        References
+        ----------
+        Longstaff and Schwartz (2001), "Valuing American options by simulation: a simple
+        least-squares approach", Review of Financial Studies 14.
+
+        Examples
+        --------
+        >>> training, paths = (bs.fixed_fit("paper").simulate(500, "5d", seed=k) for k in (1, 2))
+        >>> bs.Plant(start_cost=10).policy(training)(paths).shape
+        (500, 5)
         """
         if not self.needs_training:
             return self.cash_flows
         return Policy.learn(self.margin, self._commitment, training)
 
     def running(self, paths: PricePaths, training: PricePaths | None = None) -> np.ndarray:
-        """Whether the plant runs, as (path, day). See `policy` for `training`."""
+        """Whether the plant runs.
+
+        Parameters
+        ----------
+        paths
+            The prices.
+        training
+            For a plant with commitment limits, as for `policy`.
+
+        Returns
+        -------
+        numpy.ndarray
+            As (path, day).
+
+        Examples
+        --------
+        >>> bs.Plant().running(bs.PricePaths(["2030-01-01"], gas=[[20]], power=[[70]]))
+        array([[ True]])
+        """
         if training is None:
             return self.cash_flows(paths) > 0
         return Policy.learn(self.margin, self._commitment, training).running(paths)
@@ -175,8 +273,23 @@ class Plant:
     ) -> np.ndarray:
         """An upper bound, not a value: each path's best total with every price known in advance.
 
-        `discounts` weigh the days. Given as (day, horizon), they make the result (path, horizon).
-        Hedges are left out.
+        Parameters
+        ----------
+        paths
+            The prices.
+        discounts
+            A weight for each day, or weights as (day, horizon).
+
+        Returns
+        -------
+        numpy.ndarray
+            By path, or as (path, horizon). Hedges are left out.
+
+        Examples
+        --------
+        >>> paths = bs.PricePaths(["2030-01-01", "2030-01-02"], gas=[[20, 20]], power=[[70, 75]])
+        >>> bs.Plant(start_cost=8).perfect_foresight(paths)
+        array([7.])
         """
         weights = np.ones(len(paths.dates)) if discounts is None else np.asarray(discounts, float)
         if weights.shape[:1] != (len(paths.dates),):
@@ -187,7 +300,24 @@ class Plant:
         return np.column_stack(best).reshape(len(paths), *weights.shape[1:])
 
     def hedge_flows(self, paths: PricePaths) -> np.ndarray:
-        """What the hedges pay the owner, undiscounted, as (path, day)."""
+        """What the hedges pay the owner, undiscounted.
+
+        Parameters
+        ----------
+        paths
+            The prices.
+
+        Returns
+        -------
+        numpy.ndarray
+            As (path, day).
+
+        Examples
+        --------
+        >>> plant = bs.Plant(hedges=[bs.Hedge("sell", "power", volume=2, price=65)])
+        >>> plant.hedge_flows(bs.PricePaths(["2030-01-01"], gas=[[20]], power=[[60]]))
+        array([[10.]])
+        """
         flows = np.zeros(paths.gas.shape)
         for commodity in COMMODITIES:
             if own := [hedge for hedge in self.hedges if hedge.commodity == commodity]:
@@ -197,13 +327,22 @@ class Plant:
         return flows
 
     def describe(self) -> str:
-        """The plant in a sentence or two."""
+        """The plant in a sentence or two.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> bs.Plant().describe()
+        'Plant: heat rate 3, cost 5, one unit of power a trading day.'
+        """
         parts = [f"heat rate {self.heat_rate:.4g}", f"cost {self.cost:g}"]
         if self.carbon_price:
-            parts.append(
-                f"carbon at {self.carbon_price:g} a tonne on {self.emission_factor:g} tonnes "
-                "a unit of gas"
-            )
+            price = self.carbon_price
+            quoted = "its curve's price" if isinstance(price, Curve) else f"{price:g} a tonne"
+            parts.append(f"carbon at {quoted} on {self.emission_factor:g} tonnes a unit of gas")
         if self.capacity is None:
             parts.append("one unit of power a trading day")
         else:
@@ -230,10 +369,21 @@ class Plant:
             float(self.start_cost), int(self.min_up), int(self.min_down), bool(self.initially_on)
         )
 
+    @cached_property
+    def _carbon(self) -> pd.Series:
+        price = self.carbon_price
+        return price.steps() if isinstance(price, Curve) else pd.Series([price])
+
+    def _running_costs(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        if not isinstance(self.carbon_price, Curve):
+            return np.full(len(dates), self.running_cost)
+        carbon = self._carbon.reindex(dates, method="nearest").to_numpy()
+        return self.cost + carbon * self.emission_factor * self.heat_rate
+
     def _margin(self, paths: PricePaths, floor: float) -> np.ndarray:
         gas, power = np.ascontiguousarray(paths.gas), np.ascontiguousarray(paths.power)
-        out = np.empty(gas.shape)
-        _fill_margin(out, gas, power, self.heat_rate, self.running_cost, self.output, floor)
+        out, costs = np.empty(gas.shape), self._running_costs(paths.dates)
+        _fill_margin(out, gas, power, self.heat_rate, costs, self.output, floor)
         return out
 
 
@@ -243,17 +393,30 @@ def _fill_margin(
     gas: np.ndarray,
     power: np.ndarray,
     heat_rate: float,
-    cost: float,
+    costs: np.ndarray,
     output: float,
     floor: float,
 ) -> None:
     for path in range(out.shape[0]):
         for day in range(out.shape[1]):
-            margin = output * (power[path, day] - heat_rate * gas[path, day] - cost)
+            margin = output * (power[path, day] - heat_rate * gas[path, day] - costs[day])
             out[path, day] = floor if margin < floor else margin  # A NaN price stays NaN.
 
 
-def _from_table(table: dict[str, Any]) -> Plant:
+def plant_to_table(plant: Plant) -> dict[str, Any]:
+    """The plant as plain data, with the keys of a plant file."""
+    table = {field.name: getattr(plant, field.name) for field in fields(plant)}
+    table["hedges"] = [
+        {key: str(x) if isinstance(x, date) else x for key, x in vars(hedge).items()}
+        for hedge in plant.hedges
+    ]
+    if isinstance(plant.carbon_price, Curve):
+        table["carbon_price"] = plant.carbon_price.to_dict()
+    return table
+
+
+def plant_from_table(table: dict[str, Any]) -> Plant:
+    """The reverse of `plant_to_table`."""
     hedges = table.get("hedges", [])
     if not isinstance(hedges, list) or not all(isinstance(item, dict) for item in hedges):
         raise InputError("Start each hedge with a line that reads [[hedges]].")
@@ -263,33 +426,9 @@ def _from_table(table: dict[str, Any]) -> Plant:
 def _heat_rate(heat_rate: float | None, efficiency: float | None) -> float:
     if efficiency is None:
         heat_rate = _PAPER_HEAT_RATE if heat_rate is None else heat_rate
-        _require_number(heat_rate, "heat_rate", above=0)
+        require_number(heat_rate, "heat_rate", above=0)
         return float(heat_rate)
     if heat_rate is not None:
         raise InputError("Give heat_rate or efficiency, not both: each settles the other.")
-    _require_number(efficiency, "efficiency, a fraction such as 0.55,", above=0, most=1)
+    require_number(efficiency, "efficiency, a fraction such as 0.55,", above=0, most=1)
     return 1 / efficiency
-
-
-def _require_number(
-    value: object,
-    name: str,
-    *,
-    above: float = -math.inf,
-    least: float = -math.inf,
-    most: float = math.inf,
-) -> None:
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if not (math.isfinite(number) and above < number and least <= number <= most):
-        limits = {"above": above, "of at least": least, "at most": most}
-        wanted = " and".join(f" {k} {v:g}" for k, v in limits.items() if math.isfinite(v))
-        raise InputError(f"{name} must be a finite number{wanted}, not {value!r}.")
-
-
-def _to_date(value: dt.date | str | None) -> dt.date | None:
-    if value is None:
-        return None
-    try:
-        return dt.datetime.fromisoformat(str(value)).date()
-    except ValueError:
-        raise InputError(f"A hedge's dates are written as 2026-01-31, not {value!r}.") from None

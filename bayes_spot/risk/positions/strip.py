@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,14 +11,24 @@ import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.calendar import DAYS_A_YEAR, Calendar, years_since
-from bayes_spot.risk.settings import parse_horizon
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.risk.settings import MAX_YEARS, parse_horizon
+from bayes_spot.simulation.curves.periods import find_period
+from bayes_spot.simulation.paths import PricePaths, select
 
 type Payoff = Callable[[PricePaths], np.ndarray]
 
 
 def horizon_end(label: str, today: pd.Timestamp, calendar: Calendar) -> pd.Timestamp:
     """The last calendar day that a horizon covers."""
+    if period := find_period(label):
+        if period.last <= today.date():
+            raise InputError(
+                f"The period {label} is past: it ended on {period.last}, and the valuation date is "
+                f"{today:%Y-%m-%d}. Choose a later one."
+            )
+        if period.last.year > today.year + MAX_YEARS:
+            raise InputError(f"The period {label} is over {MAX_YEARS} years off. Check its year.")
+        return pd.Timestamp(period.last)
     count, unit = parse_horizon(label)
     if unit == "d":
         return calendar.after(today, int(count))[-1]
@@ -30,14 +40,24 @@ def horizon_end(label: str, today: pd.Timestamp, calendar: Calendar) -> pd.Times
     return today + pd.Timedelta(days=round(count * DAYS_A_YEAR))
 
 
+def days_before(label: str, dates: pd.DatetimeIndex) -> int:
+    """How many of the dates come before a horizon's delivery begins."""
+    period = find_period(label)
+    return int((dates < pd.Timestamp(period.first)).sum()) if period else 0
+
+
 @dataclass(frozen=True, eq=False)
 class Strip:
-    """Delivery `dates`, with the number of them that each horizon covers, and the interest rate."""
+    """Delivery `dates` and the interest rate.
+
+    Horizon k ends after `days[k]` of the dates, and leaves out the first `skipped[k]`, if given.
+    """
 
     today: pd.Timestamp
     dates: pd.DatetimeIndex
     days: tuple[int, ...]
     rate: float = 0.0
+    skipped: tuple[int, ...] = ()
 
     @classmethod
     def over(
@@ -47,16 +67,35 @@ class Strip:
         ends = [horizon_end(label, today, calendar) for label in horizons]
         dates = calendar.between(today + pd.Timedelta(days=1), max(ends))
         days = tuple(int((dates <= end).sum()) for end in ends)
-        if 0 in days:
-            label = horizons[days.index(0)]
-            raise InputError(f"The horizon {label} holds no trading day. Give 1d or longer.")
-        return cls(today, dates, days, rate)
+        strip = cls(today, dates, days, rate, tuple(days_before(x, dates) for x in horizons))
+        for label, window in zip(horizons, strip.windows, strict=True):
+            if not len(dates[window]):
+                raise InputError(
+                    f"The horizon {label} holds no trading day after {today:%Y-%m-%d}. "
+                    "Give a longer or a later one."
+                )
+        return strip
+
+    @property
+    def windows(self) -> list[slice]:
+        """Each horizon's days of delivery."""
+        return list(map(slice, self.skipped or [0] * len(self.days), self.days))
+
+    @cached_property
+    def delivered(self) -> np.ndarray:
+        """Whether each day belongs to each horizon, as (day, horizon)."""
+        day = np.arange(len(self.dates))
+        return np.column_stack([(x.start <= day) & (day < x.stop) for x in self.windows])
+
+    @cached_property
+    def factors(self) -> np.ndarray:
+        """Each day's continuous discount factor."""
+        return np.exp(-self.rate * years_since(self.today, self.dates))
 
     @cached_property
     def discounts(self) -> np.ndarray:
-        """Continuous discount factors as (day, horizon), zero beyond each horizon."""
-        factors = np.exp(-self.rate * years_since(self.today, self.dates))
-        return factors[:, None] * (np.arange(len(factors))[:, None] < self.days)
+        """The discount factors as (day, horizon), zero outside each horizon."""
+        return self.factors[:, None] * self.delivered
 
     def present_values(
         self, payoff: Payoff, paths: PricePaths, flows: np.ndarray | None = None
@@ -64,24 +103,33 @@ class Strip:
         """The payoff's discounted sum, as (path, horizon). Pass its `flows` if they are at hand.
 
         A payoff returns cash flows as (path, day), or one amount a path. In that case it sees the
-        paths up to each horizon in turn, and is paid on the last day.
+        paths over each horizon in turn, and is paid on the last day.
         """
         flows = cash_flows(payoff, paths) if flows is None else flows
         if flows.ndim == 2:
             return flows @ self.discounts[: flows.shape[1]]
+        whole = slice(0, len(paths.dates))
         columns = [
-            self.discounts[days - 1, k]
-            * (flows if days == len(paths.dates) else cash_flows(payoff, first_days(paths, days)))
-            for k, days in enumerate(self.days)
+            self.factors[x.stop - 1]
+            * (flows if x == whole else cash_flows(payoff, select(paths, slice(None), x)))
+            for x in self.windows
         ]
         return np.column_stack(columns)
 
 
 def first_days(paths: PricePaths, days: int) -> PricePaths:
     """The paths over their first so many days."""
-    return replace(
-        paths, dates=paths.dates[:days], gas=paths.gas[:, :days], power=paths.power[:, :days]
-    )
+    return select(paths, slice(None), slice(days))
+
+
+def begun_periods(horizons: tuple[str, ...], strip: Strip) -> list[str]:
+    """A sentence for each delivery period of which only the rest counts."""
+    return [
+        f"Delivery in {label} has begun, so its figures are for the rest of it: from "
+        f"{strip.dates[0]:%Y-%m-%d}."
+        for label in horizons
+        if (period := find_period(label)) and period.first <= strip.today.date()
+    ]
 
 
 def cash_flows(payoff: Payoff, paths: PricePaths) -> np.ndarray:

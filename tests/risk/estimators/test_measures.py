@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
 
-from bayes_spot.risk.estimators.measures import FIGURES, figures, measure, sampler_errors
+from bayes_spot.risk.estimators.design import Design
+from bayes_spot.risk.estimators.measures import FIGURES, figures, measure
 
 samples = arrays(float, st.integers(20, 200), elements=st.floats(-1e6, 1e6))
 levels = st.floats(0.5, 0.99)
@@ -38,21 +39,36 @@ def test_errors_equal_the_scatter_over_repeats(sign, spread_of_draws):
     rng = np.random.default_rng(1)
     draw = np.repeat(np.arange(500), 8)
     centres = rng.normal(0, spread_of_draws, 500)[draw]
-    repeats = [measure(rng.lognormal(centres, 0.6), 0.95, sign, draw) for _ in range(400)]
+    repeats = [
+        measure(rng.lognormal(centres, 0.6), 0.95, sign, Design.of(draw)) for _ in range(400)
+    ]
     for name in FIGURES:
         means, errors = np.array([[*vars(getattr(x, name)).values()] for x in repeats]).T
         assert np.sqrt(np.mean(errors**2)) == pytest.approx(means.std(), rel=0.12)
 
 
-def test_sampler_error_is_the_rest_of_the_scatter_when_the_draws_change_too():
-    rng, draw = np.random.default_rng(2), np.repeat(np.arange(1000), 10)
-    found, stated = [], []
+@pytest.mark.parametrize("informed", [True, False])
+def test_a_weighted_choice_of_draws_is_unbiased_and_its_errors_are_honest(informed):
+    rng, mass = np.random.default_rng(2), np.full(2000, 1 / 2000)
+    centres = rng.normal(0, 0.6, 2000)
+    guess = centres + rng.normal(0, 0.2, 2000) if informed else -centres
+    truth = figures(rng.lognormal(np.repeat(centres, 1000), 0.4), 0.95)
+    repeats = []
     for _ in range(300):
-        sample = rng.lognormal(np.repeat(rng.normal(0, 0.5, 500), 20), 0.4)  # Draws come in pairs.
-        var = measure(sample, 0.95, 1, draw).var
-        found.append(var.mean)
-        stated.append(var.mcse**2 + sampler_errors(sample, 0.95, 1, draw)["var"] ** 2)
-    assert np.sqrt(np.mean(stated)) == pytest.approx(np.std(found), rel=0.12)
+        design = Design.choose(mass, 0.3 + np.exp(guess), np.argsort(guess), 4000, rng)
+        assert len(design) == 4000
+        found = measure(rng.lognormal(centres[design.path_draws], 0.4), 0.95, 1, design)
+        repeats.append([[x.mean, x.mcse] for x in vars(found).values()])
+    means, errors = np.array(repeats).transpose(2, 0, 1)
+    assert np.all(np.abs(means.mean(axis=0) - truth) < 0.25 * means.std(axis=0))
+    assert np.sqrt(np.mean(errors**2, axis=0)) == pytest.approx(means.std(axis=0), rel=0.2)
+
+
+@given(samples, levels, st.sampled_from([1, -1]))
+def test_equal_weights_give_the_plain_figures(x, level, sign):
+    level = round(level, 3) + 1e-5
+    found = [estimate.mean for estimate in vars(measure(x, level, sign)).values()]
+    assert found == pytest.approx(figures(x, level, sign), abs=1e-4)
 
 
 @given(samples, levels, st.floats(0.01, 100), st.floats(-1e6, 1e6))

@@ -121,3 +121,19 @@ def test_an_empty_plant_file_is_not_the_default_plant(tmp_path, text):
     (tmp_path / "plant.toml").write_text(text)
     with pytest.raises(InputError, match="is empty"):
         Plant.from_toml(tmp_path / "plant.toml")
+
+
+def test_a_hedge_takes_the_names_of_periods():
+    terms = {"side": "sell", "commodity": "power", "volume": 1, "price": 2}
+    winter = Hedge(**terms, start="2009-10-01", end="2010-03-31")
+    assert Hedge(**terms, period="Win-09") == Hedge(**terms, start="Oct 09", end="Q1-10") == winter
+    with pytest.raises(InputError, match="not both"):
+        Hedge(**terms, period="Win-09", end="2010-01-01")
+
+
+def test_overlapping_carbon_quotes_each_hold_as_a_mean():
+    plant = Plant(heat_rate=1, cost=0, emission_factor=1, carbon_price={"Cal-09": 20, "Q1-09": 14})
+    days = pd.date_range("2009-01-01", "2010-01-01")
+    carbon = pd.Series(-plant.spread(0, 0, days), days)
+    assert (carbon["2009-02-10"], carbon["2009"].mean()) == pytest.approx((14, 20))
+    assert carbon["2010-01-01"] == pytest.approx(carbon["2009-04-01"])

@@ -1,0 +1,112 @@
+"""The FIT argument, and the new prices that it is valued at."""
+
+from __future__ import annotations
+
+import argparse
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayes_spot.cli.options.prices import add_price_options, price_files, prices_from
+from bayes_spot.errors import InputError
+from bayes_spot.files import user_path
+from bayes_spot.settings import STARTS
+
+if TYPE_CHECKING:
+    from bayes_spot.results.average import Average
+    from bayes_spot.results.fit import Fit
+
+_NETCDF = (b"\x89HDF", b"CDF")
+
+
+def add_valuation_options(parser: argparse.ArgumentParser) -> None:
+    """Add FIT, the options of new prices, and a `--seed` that defaults to the fit's."""
+    add = parser.add_argument
+    add(
+        "fit",
+        nargs="+",
+        metavar="FIT",
+        help="a saved fit, its folder, or a model that fixes every parameter, by name (paper) or "
+        "TOML file; several are averaged, and a table after them holds new prices",
+    )
+    add("--weights", nargs="+", metavar="W", help="of several fits (default: equal)")
+    add("--prices", dest="new_prices", metavar="FILE", help="new prices, in place of PRICES")
+    add("--as-of", metavar="DATE", help="the valuation date (default: that of the last price)")
+    add("--seed", type=int, metavar="N", help="(default: the fit's own)")
+    add_price_options(parser)
+
+
+def sort_arguments(args: argparse.Namespace) -> None:
+    """Leave the fits in `args.fit`, and any table of prices in `args.prices`."""
+    tables = [word for word in args.fit[1:] if not _names_a_fit(word)]
+    args.fit = [args.fit[0], *filter(_names_a_fit, args.fit[1:])]
+    if len(tables := [*tables, *filter(None, (args.prices, args.new_prices))]) > 1:
+        raise InputError(
+            f"Give one table of new prices, not {' and '.join(tables)}. For a file of each "
+            "commodity, use --gas and --power."
+        )
+    args.prices = tables[0] if tables else None
+    if args.start in STARTS:  # It was short for --start-state before prices could be given.
+        args.start, args.start_state = None, args.start
+
+
+def valuation_files(args: argparse.Namespace) -> list[str]:
+    """The files that these options name, which no output may replace."""
+    return [*args.fit, *price_files(args)]
+
+
+def open_valued(args: argparse.Namespace) -> Fit | Average:
+    """The fit, or the average of the fits, at any new prices. Warnings are left in its own."""
+    from bayes_spot.cli.console import quiet
+    from bayes_spot.cli.runs import open_folder
+    from bayes_spot.results.average import average
+
+    folder, weights = user_path(args.fit[0]), None
+    if len(args.fit) == 1 and folder.is_dir():
+        fits, weights = open_folder(folder)
+    else:
+        fits = [open_fit(source) for source in args.fit]
+    if args.weights:
+        weights = [word for text in args.weights for word in text.replace(",", " ").split()]
+    with quiet():
+        prices = prices_from(args) if _any_price_option(args) else None
+        fits = [fit.update(prices, as_of=args.as_of) for fit in fits]
+    return average(fits, weights) if fits[1:] or args.weights else fits[0]
+
+
+def open_fit(source: str) -> Fit:
+    """A fit from its file or its folder, or a fully fixed model from its name or TOML file."""
+    from bayes_spot.cli.runs import open_folder
+    from bayes_spot.results.fit import load
+    from bayes_spot.results.fixed import fixed_fit
+
+    if _names_a_model(source):
+        return fixed_fit(source)
+    if not (path := user_path(source)).is_dir():
+        return load(path)
+    fit, *others = open_folder(path)[0]
+    if others:
+        raise InputError(f"{path} holds an average of fits. Name the file of one of them.")
+    return fit
+
+
+def _names_a_model(source: str) -> bool:
+    from bayes_spot.process.catalog import shipped_models
+
+    path = Path(source)
+    return path.suffix.lower() == ".toml" or (source in shipped_models() and not path.is_file())
+
+
+def _names_a_fit(source: str) -> bool:
+    path = user_path(source)
+    if path.is_file():
+        with suppress(OSError), path.open("rb") as file:
+            if file.read(4).startswith(_NETCDF):
+                return True
+    return path.is_dir() or path.suffix.lower() == ".nc" or _names_a_model(source)
+
+
+def _any_price_option(args: argparse.Namespace) -> bool:
+    blank = argparse.ArgumentParser()
+    add_price_options(blank)
+    return any(getattr(args, name) != x for name, x in vars(blank.parse_args([])).items())

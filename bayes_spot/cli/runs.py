@@ -1,0 +1,182 @@
+"""A run's folder: a page, the risk.json that remembers its plant and options, and its fit."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.cli.console import quiet
+from bayes_spot.errors import InputError
+from bayes_spot.files import PathLike, user_path
+from bayes_spot.results.average import Average, average
+from bayes_spot.results.fit import Fit, load
+from bayes_spot.results.forecasting import plan
+from bayes_spot.risk.positions.plant import Plant, plant_from_table
+from bayes_spot.risk.result import Risk
+from bayes_spot.risk.sensitivities.changes import LastRun
+from bayes_spot.simulation.by_commodity import by_commodity
+from bayes_spot.simulation.curves.quotes import ForwardCurves
+
+FIT, RESULT, PAGE = "fit.nc", "risk.json", "report.html"
+_VALUED = "report-fit"  # The fits behind the page, unless it is of fit.nc as that stands.
+_AS_GIVEN = ("level", "position", "rate", "trend", "importance_sampling", "seed", "currency")
+_HEDGE = re.compile(
+    r"(?P<side>\w+)s (?P<volume>\S+) of (?P<commodity>\w+) a day at (?P<price>\S+)"
+    r"(?: from (?P<start>\S+))?(?: to (?P<end>\S+))?"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class SavedRun:
+    """What a risk.json holds. `keywords` are those that `Fit.risk` was given."""
+
+    file: Path
+    today: pd.Timestamp
+    plant: Plant
+    keywords: dict[str, Any]
+    figures: dict[str, tuple[float, float]]
+    fits: list[dict[str, Any]]
+    lost_curve: bool
+
+    @classmethod
+    def read(cls, file: Path) -> SavedRun:
+        """Read the file, as this or any earlier release wrote it."""
+        with _explained(file):
+            saved = json.loads(file.read_bytes())
+            if saved["plant"] is None:
+                raise InputError("its payoff was a Python function")
+            # The first release kept only what the options came to. Equal caps were asked for.
+            caps = saved["price_cap"] if len(set(saved["price_cap"].values())) == 1 else None
+            asked = saved.get("asked", {"start": saved["start"], "price_cap": caps})
+            keywords = {name: saved.get(name) for name in (*_AS_GIVEN, "forward_basis")} | asked
+            keywords["horizons"] = tuple(item["horizon"] for item in saved["horizons"])
+            keywords["weekday_ratio"] = by_commodity(saved.get("weekday_ratio"), "weekday_ratio")
+            keywords["forward"] = saved.get("forward") and ForwardCurves.from_dict(saved["forward"])
+            hedges = [_hedge(text) for text in saved["plant"]["hedges"]]
+            return cls(
+                file,
+                pd.Timestamp(saved["valuation_date"]),
+                plant_from_table(saved["plant"] | {"hedges": hedges}),
+                {name: x for name, x in keywords.items() if x not in (None, {})},
+                {
+                    x["horizon"]: (x["value"]["mean"], x["var"]["predictive"])
+                    for x in saved["horizons"]
+                },
+                saved.get("fits", []),
+                "forward" not in saved and "forward curve" in " ".join(saved["assumptions"]),
+            )
+
+    def last_run(self, current: Fit | Average | None = None) -> LastRun:
+        """The run as `Fit.risk` takes it, with its fits found in its folder or among today's."""
+        if self.lost_curve:
+            raise InputError(
+                f"{self.file} does not record its forward curve. Write that report again, with "
+                "--forward, and give its folder."
+            )
+        fits = [self._find(wanted, current) for wanted in self.fits] or [
+            load(self.file.parent / FIT)
+        ]
+        source = average(fits, [x["weight"] for x in self.fits]) if fits[1:] else fits[0]
+        keywords = {k: x for k, x in self.keywords.items() if k not in ("forward", "stress")}
+        runs = plan(source, self.plant, self.keywords.get("forward"), **keywords)
+        return LastRun(runs.outlook, runs.plant, self.figures)
+
+    def _find(self, wanted: dict[str, Any], current: Fit | Average | None) -> Fit:
+        for fit in self._candidates(current):
+            if fit.as_of == self.today and fit._members[0].digests.items() <= wanted.items():
+                return fit
+        raise InputError(
+            f"The fit and the prices behind {self.file} are not beside it. Give --previous a "
+            "folder that `run` or `report` wrote, and keep each day's in a folder of its own."
+        )
+
+    def _candidates(self, current: Fit | Average | None) -> Iterator[Fit]:
+        folder = self.file.parent
+        yield from (load(x) for x in (*_valued_files(folder), folder / FIT) if x.is_file())
+        for fit in _fits(current) if current else ():
+            if fit.as_of >= self.today:
+                with quiet():
+                    earlier = fit.update(as_of=self.today)
+                yield earlier
+
+
+def remembered_beside(source: str) -> SavedRun | None:
+    """The run in the folder that FIT names, or whose own fit it names."""
+    path = user_path(source)
+    folder = path.parent if path.name == FIT or path.name.startswith(_VALUED) else path
+    whole = all((folder / name).is_file() for name in (RESULT, PAGE))
+    return SavedRun.read(folder / RESULT) if whole else None
+
+
+def read_previous(source: PathLike) -> SavedRun:
+    """The run that `--previous` names: its folder, its page or its JSON."""
+    path = user_path(source)
+    file = path / RESULT if path.is_dir() else path.with_name(RESULT) if path.name == PAGE else path
+    if not file.is_file():
+        raise InputError(
+            f"There is no {file}. Give --previous a folder that `run` or `report` wrote."
+        )
+    return SavedRun.read(file)
+
+
+def open_folder(folder: Path) -> tuple[list[Fit], list[float] | None]:
+    """The fits behind a folder's page, with their weights. A newer fit.nc goes before them."""
+    valued, own = [load(file) for file in _valued_files(folder)], folder / FIT
+    if own.is_file() or not valued:
+        fit = load(own)
+        if not any(np.array_equal(fit.draws.values, x.draws.values) for x in valued):
+            return [fit], None
+    weights = [x["weight"] for x in SavedRun.read(folder / RESULT).fits] if valued[1:] else None
+    return valued, weights
+
+
+def save_run(folder: Path, source: Fit | Average, risk: Risk, warnings: tuple[str, ...]) -> None:
+    """Write the risk.json that goes with the folder's page, and any fit that is not its fit.nc."""
+    fits, own = _fits(source), folder / FIT
+    with suppress(InputError):
+        if not fits[1:] and own.is_file():
+            saved = load(own)
+            same = saved._members[0].digests == fits[0]._members[0].digests
+            fits = [] if same and saved.as_of == fits[0].as_of else fits
+    files = [folder / f"{_VALUED}{f'-{k + 1}' * bool(k)}.nc" for k in range(len(fits))]
+    for fit, file in zip(fits, files, strict=True):
+        fit.save(file)
+    replace(risk, warnings=warnings).save(folder / RESULT)
+    for file in set(_valued_files(folder)) - set(files):
+        file.unlink()
+
+
+def _fits(source: Fit | Average) -> list[Fit]:
+    if isinstance(source, Fit):
+        return [source]
+    return [fit for name, fit in source.fits.items() if source.weights[name]]
+
+
+def _valued_files(folder: Path) -> list[Path]:
+    files = [x for x in folder.glob(f"{_VALUED}*.nc") if re.fullmatch(rf"{_VALUED}(-\d+)?", x.stem)]
+    return sorted(files, key=lambda file: (len(file.stem), file.stem))
+
+
+def _hedge(text: str) -> dict[str, str | float | None]:
+    if not (match := _HEDGE.fullmatch(text)):
+        raise ValueError(f"the hedge {text!r}")
+    return match.groupdict() | {x: float(match[x].replace(",", "")) for x in ("volume", "price")}
+
+
+@contextmanager
+def _explained(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"Cannot take a run's plant and options from {file} ({error}). Write that run again. "
+            "Or, to start from the defaults, leave out --previous and add --fresh."
+        ) from None

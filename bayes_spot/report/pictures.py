@@ -1,0 +1,110 @@
+"""The page's pictures, as data URLs.
+
+Margins are set by hand: Matplotlib's own layout would measure every label, and so double the time.
+"""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayes_spot.report.findings import Findings
+from bayes_spot.report.plots import of_checks, of_fit, of_risk
+from bayes_spot.simulation.paths import PricePaths, gather
+
+_WIDTH, _FAN_PATHS, _FAN_DRAWS, _ACROSS = 8.6, 1200, 100, 3
+_LETTER = 0.062  # Inches, in a row's label.
+
+
+def draw_pictures(found: Findings) -> dict[str, str]:
+    """Each picture that applies, by name."""
+    fit, risk, pictures = found.fit, found.risk, {}
+
+    def monthly(*columns: str) -> str:
+        return _picture(
+            [partial(of_risk.monthly, risk, x) for x in columns], 2.1, left=0.95, bottom=0.45
+        )
+
+    with ThreadPoolExecutor(1) as pool:  # These simulate while Matplotlib draws.
+        simulating, checking = pool.submit(_fan_paths, found), pool.submit(lambda: found.checks)
+        pictures["losses"] = _picture([partial(of_risk.losses, x) for x in risk.horizons], 2.5)
+        if found.uncertain:
+            pictures["var"] = _picture(
+                [partial(of_risk.var_posterior, x) for x in risk.horizons], 2.3
+            )
+            height, left = (
+                0.9 + 0.35 * len(risk.horizons),
+                _room_for(pd.Index(risk.settings.horizons)),
+            )
+            pictures["sources"] = _picture(
+                [partial(of_risk.sources, risk)], height, left=left + 0.2, top=0.35
+            )
+        if found.plant:
+            pictures["monthly"] = monthly("running_days", "margin")
+            pictures["deltas"] = monthly("delta_gas", "delta_power")
+        if found.record:
+            plot = partial(of_risk.past_forecasts, found.record.windows)
+            pictures["record"] = _picture([plot], 2.6, left=0.95, top=0.3)
+        if (table := found.sensitivity) is not None:
+            plot, height = partial(of_checks.priors, fit), 0.8 + 0.16 * len(table)
+            pictures["priors"] = _picture([plot], height, left=_room_for(table.index))
+        if fit.history:
+            plot = partial(of_fit.factors, fit, "power")
+            pictures["factors"] = _picture([plot], 3.6, left=1.0, bottom=0.35, dense=True)
+        history = fit.history and fit.history.prices
+        fan = partial(of_risk.fan, simulating.result(), history=history, plant=found.plant)
+        fans = [partial(fan, x) for x in ("gas", "power", "spread")[: 2 + bool(found.plant)]]
+        pictures["fans"] = _picture(fans, 2.1, across=1, left=0.7, top=0.25, bottom=0.4)
+    if checks := checking.result():
+        plot, height = partial(of_checks.checks, checks), 0.8 + 0.17 * len(checks.table)
+        pictures["checks"] = _picture([plot], height, left=_room_for(checks.table.index))
+    return pictures
+
+
+def _fan_paths(found: Findings) -> PricePaths:
+    outlook = found.risk._runs.outlook
+    draw = np.repeat(outlook.ensemble.spread(_FAN_DRAWS), _FAN_PATHS // _FAN_DRAWS)
+    return gather(outlook.ensemble.map(lambda x: x, draw, outlook.settings.seed, 1), len(draw))
+
+
+def _room_for(labels: pd.Index) -> float:
+    return 0.2 + _LETTER * max(map(len, labels))
+
+
+def _picture(
+    plots: Sequence[Callable[..., Axes]],
+    height: float,
+    *,
+    across: int = _ACROSS,
+    left: float = 0.15,
+    top: float = 0.1,
+    bottom: float = 0.5,
+    dense: bool = False,
+) -> str:
+    """Plots in rows, each `height` inches high with these margins. Only `dense` ones are pixels."""
+    rows = math.ceil(len(plots) / across)
+    columns = math.ceil(len(plots) / rows)
+    width = _WIDTH / columns
+    with mpl.rc_context({"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "page"}):
+        figure = Figure((_WIDTH, rows * height))
+        for k, plot in enumerate(plots):
+            x, y = k % columns * width + left, (rows - 1 - k // columns) * height + bottom
+            box = np.array([x, y, width - left - 0.25, height - top - bottom])
+            plot(ax=figure.add_axes(tuple(box / np.tile(figure.get_size_inches(), 2))))
+        buffer = io.BytesIO()
+        if dense:
+            figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
+        else:
+            figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    kind = "png" if dense else "svg+xml"
+    return f"data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"

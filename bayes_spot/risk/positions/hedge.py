@@ -1,0 +1,108 @@
+"""Fixed-price contracts."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import KW_ONLY, InitVar, dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.errors import InputError, reject_unknown
+from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.risk.positions.checks import require_number
+from bayes_spot.simulation.curves.periods import SPELLINGS, Period, find_day_or_period
+from bayes_spot.simulation.curves.quotes import within
+
+
+@dataclass(frozen=True)
+class Hedge:
+    """The plant's owner buys or sells a volume on every trading day at a fixed price.
+
+    Parameters
+    ----------
+    side
+        "buy" or "sell".
+    commodity
+        "gas" or "power".
+    volume
+        Units on each trading day.
+    price
+        For a unit.
+    start, end
+        The first and last days of delivery, or periods that begin and end on them. By default it
+        covers every day.
+    period
+        A delivery period such as "Q1-09", in place of `start` and `end`.
+
+    Examples
+    --------
+    >>> print(bs.Hedge("sell", "power", volume=4800, price=60, period="Q1 09"))
+    sells 4,800 of power a day at 60 from 2009-01-01 to 2009-03-31
+    """
+
+    side: Literal["buy", "sell"]
+    commodity: Literal["gas", "power"]
+    _: KW_ONLY
+    volume: float
+    price: float
+    start: dt.date | str | None = None
+    end: dt.date | str | None = None
+    period: InitVar[str | None] = None
+
+    def __post_init__(self, period: str | None) -> None:
+        reject_unknown([self.side], ("buy", "sell"), "side of a hedge")
+        reject_unknown([self.commodity], COMMODITIES, "commodity")
+        require_number(self.volume, "A hedge's volume", above=0)
+        require_number(self.price, "A hedge's price")
+        if period is not None and (self.start or self.end):
+            raise InputError("Give a hedge a period, or a start and an end, but not both.")
+        first, last = (_span(x if period is None else period) for x in (self.start, self.end))
+        start, end = first.first if first else None, last.last if last else None
+        if start and end and end < start:
+            raise InputError(f"A hedge ends on {end}, before it starts on {start}. Swap the dates.")
+        object.__setattr__(self, "start", start)
+        object.__setattr__(self, "end", end)
+
+    def volumes(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        """The volume bought on each date.
+
+        Parameters
+        ----------
+        dates
+            Trading days.
+
+        Returns
+        -------
+        numpy.ndarray
+            Negative if sold, and zero outside the delivery.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> hedge = bs.Hedge("sell", "power", volume=5, price=60, period="Jan-09")
+        >>> hedge.volumes(pd.to_datetime(["2009-01-30", "2009-02-02"]))
+        array([-5,  0])
+        """
+        first = self.start if isinstance(self.start, dt.date) else dt.date.min
+        last = self.end if isinstance(self.end, dt.date) else dt.date.max
+        bought = self.volume if self.side == "buy" else -self.volume
+        return within(Period(first, last), dates) * bought
+
+    def __str__(self) -> str:
+        return (
+            f"{self.side}s {self.volume:,.10g} of {self.commodity} a day at {self.price:,.10g}"
+            + (f" from {self.start}" if self.start else "")
+            + (f" to {self.end}" if self.end else "")
+        )
+
+
+def _span(value: dt.date | str | None) -> Period | None:
+    if value is None:
+        return None
+    if (span := find_day_or_period(str(value))) is None:
+        raise InputError(
+            f"A hedge's dates are written as 2026-01-31, not {value!r}. A period is {SPELLINGS}."
+        )
+    return span

@@ -1,0 +1,152 @@
+"""Why value and VaR moved since the last run.
+
+Starting from that run, one input at a time is brought up to date, on the same random numbers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.errors import InputError, option
+from bayes_spot.prices.history import History
+from bayes_spot.risk.estimators.design import Design
+from bayes_spot.risk.estimators.measures import figures
+from bayes_spot.risk.outlook import Member, Outlook
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.risk.simulations import Simulations
+from bayes_spot.simulation.curves.quotes import Curve
+
+PARTS = ("time", "prices", "curve", "position", "settings", "refit", "simulation_error")
+_DRAWS, _PATHS, _LEAST_TAIL = 400, 16_000, 200
+_SETTINGS = ("level", "rate", "price_cap", "price_floor", "start", "trend")
+
+
+@dataclass(frozen=True, eq=False)
+class LastRun:
+    """An earlier run's inputs, and the value and VaR that it gave at each horizon."""
+
+    outlook: Outlook
+    plant: Plant | Payoff
+    figures: Mapping[str, tuple[float, float]]
+
+
+def require_comparable(last: LastRun, now: Outlook) -> None:
+    """Raise an InputError unless the last run can be brought up to date."""
+    then = last.outlook
+    if then.today > now.today:
+        raise InputError(
+            f"The previous run is of {then.today:%Y-%m-%d}, after the valuation date, "
+            f"{now.today:%Y-%m-%d}. Give an earlier run, or newer prices."
+        )
+    if not set(last.figures) & set(now.settings.horizons):
+        raise InputError(
+            f"The previous run has none of these horizons. Add one of its own "
+            f"({', '.join(last.figures)}) to {option('horizons')}."
+        )
+
+
+def explain(
+    last: LastRun, now: Simulations, current: Mapping[str, tuple[float, float]]
+) -> pd.DataFrame:
+    """By horizon and figure: the `previous` figure, the `PARTS` of the change, and the `current`.
+
+    A refit's part is what the others leave, simulation error included, since other draws cannot
+    share random numbers. With no refit, what they leave is that error.
+    """
+    labels = tuple(label for label in current if label in last.figures)
+    steps = dict(_steps(last, now, labels))
+    days = max(len((x.outlook.targets or x.outlook.strip).dates) for x in steps.values())
+    paths = now.settings.paths or max(_PATHS, now.settings.paths_for_tail(_LEAST_TAIL))
+    reached = []
+    for step in steps.values():
+        members = tuple(map(_thinned, step.outlook.members))
+        outlook = replace(step.outlook, members=members, least_days=days, anchor_paths=paths)
+        design = Design.of(outlook.ensemble.spread(paths))
+        values = Simulations(outlook, step.plant).values(design, outlook.stream("changes"))
+        reached.append(figures(values, outlook.settings.level, outlook.settings.sign)[:2].T.ravel())
+
+    index = pd.MultiIndex.from_product([labels, ("value", "var")], names=("horizon", "figure"))
+    table = pd.DataFrame(0.0, index, ["previous", *PARTS, "current"])
+    table["previous"], table["current"] = (
+        np.ravel([x[k] for k in labels]) for x in (last.figures, current)
+    )
+    for part, change in zip(list(steps)[1:], np.diff(reached, axis=0), strict=True):
+        table[part] = change
+    rest = "simulation_error" if _same_models(last.outlook, now.outlook) else "refit"
+    table[rest] = table["current"] - table.drop(columns="current").sum(axis=1)
+    return table
+
+
+def _steps(
+    last: LastRun, now: Simulations, labels: tuple[str, ...]
+) -> Iterator[tuple[str, Simulations]]:
+    """The last run, and then its inputs after each part that changes any."""
+    new, plant = now.outlook, last.plant
+    settings = replace(last.outlook.settings, horizons=labels, seed=new.settings.seed, paths=None)
+    old = replace(last.outlook, settings=settings, threads=new.threads)
+    yield "previous", Simulations(old, plant)
+
+    if old.today < new.today:
+        members = tuple(_continued(x, x.history, new.today) for x in old.members)
+        old = replace(old, members=members, today=new.today)
+        yield "time", Simulations(old, plant)
+
+    members = tuple(_continued(x, new.leading.history, new.today) for x in old.members)
+    if not all(map(_same_prices, members, old.members)):
+        if old.leading.history is None:  # It could not start from the latest prices.
+            old = replace(old, settings=replace(old.settings, start=new.settings.start))
+        old = replace(old, members=members)
+        yield "prices", Simulations(old, plant)
+
+    basis = {name: getattr(new.settings, name) for name in ("forward_basis", "weekday_ratio")}
+    moved = replace(old, forward=new.forward, settings=replace(old.settings, **basis))
+    repriced = plant
+    if isinstance(plant, Plant) and isinstance(now.plant, Plant) and plant.emission_factor:
+        curves = isinstance(plant.carbon_price, Curve) or isinstance(now.plant.carbon_price, Curve)
+        if curves or now.plant.carbon_price:
+            repriced = replace(plant, carbon_price=now.plant.carbon_price)
+    quotes = [x.forward and x.forward.to_dict() for x in (old, moved)]
+    if quotes[0] != quotes[1] or moved.settings != old.settings or repriced != plant:
+        old, plant = moved, repriced
+        yield "curve", Simulations(old, plant)
+
+    if plant != now.plant or old.settings.position != new.settings.position:
+        old = replace(old, settings=replace(old.settings, position=new.settings.position))
+        yield "position", Simulations(old, now.plant)
+
+    settings = replace(old.settings, **{name: getattr(new.settings, name) for name in _SETTINGS})
+    if settings != old.settings or old.scheme != new.scheme:
+        yield "settings", Simulations(replace(old, settings=settings, scheme=new.scheme), now.plant)
+
+
+def _continued(member: Member, history: History | None, today: pd.Timestamp) -> Member:
+    """The member with this history, on its own calendar up to `today`."""
+    if history is None:
+        return replace(member, history=None)
+    price_map = member.draws.price_map
+    prices = history.prices.reindex(price_map.calendar.between(history.dates[0], today))
+    prices = prices.mask((prices <= 0) & (np.equal(price_map.knee, 0) & price_map.geometric))
+    return replace(member, history=replace(history, prices=prices, calendar=price_map.calendar))
+
+
+def _same_prices(one: Member, other: Member) -> bool:
+    if one.history is None or other.history is None:
+        return one.history is other.history
+    return bool(one.history.prices.equals(other.history.prices))
+
+
+def _same_models(old: Outlook, new: Outlook) -> bool:
+    return len(old.members) == len(new.members) and all(
+        np.isclose(a.weight, b.weight) and np.array_equal(a.draws.values, b.draws.values)
+        for a, b in zip(old.members, new.members, strict=True)
+    )
+
+
+def _thinned(member: Member) -> Member:
+    every = np.arange(0, len(member.draws), -(-len(member.draws) // _DRAWS))
+    return replace(member, draws=member.draws.take(every))

@@ -1,0 +1,215 @@
+"""The change in value for one unit more on a commodity's expected prices.
+
+Within each month every price is scaled by one factor, as a move of the forward curve scales it. A
+plant's dispatch is optimal, so a small move's effect on it costs nothing to first order, and the
+derivative is taken path by path (Glasserman 2004, section 7.2) on the paths behind the VaR.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.compiler.kernel import kernel
+from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.risk.estimators.conditional import INTERVAL
+from bayes_spot.risk.estimators.design import Design
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.strip import Payoff, Strip
+from bayes_spot.simulation.paths import PricePaths, draws_of
+
+_PRICES, _EXPOSURES, _RUNNING, _MARGIN, _COUNT = slice(0, 2), slice(2, 4), 4, 5, 6
+_MOST_LANES = 32
+_LEAST_UNITS = 20
+_BUMP = 0.01
+
+
+@dataclass(frozen=True)
+class Delta:
+    """A delta and its Monte Carlo error, in units of the commodity, discounted.
+
+    `interval` holds the 5% and 95% points of the delta given the parameters, if they can be
+    estimated.
+    """
+
+    mean: float
+    mcse: float
+    interval: tuple[float, float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """Sums over pieces of time: months, cut wherever a horizon begins or ends.
+
+    Each unit's paths are dealt into a few lanes, whose differences measure the noise.
+    """
+
+    strip: Strip
+    plant: Plant | Payoff
+    design: Design
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The first day of each piece, and the number of days."""
+        months = np.flatnonzero(np.diff(self.strip.dates.month)) + 1
+        ends = [day for window in self.strip.windows for day in (window.start, window.stop)]
+        return np.unique([0, *months, *ends, len(self.strip.dates)])
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        """Whether each piece belongs to each horizon, as (piece, horizon)."""
+        return self.strip.delivered[self.edges[:-1]].astype(float)
+
+    @cached_property
+    def lanes(self) -> int:
+        """The number of lanes in each unit."""
+        most = min(2 * _MOST_LANES // len(self.design.draw), _MOST_LANES)
+        return int(max(2, min(most, self.design.paths.min() // 2)))
+
+    def blank(self) -> np.ndarray:
+        """Sums of nothing, as (unit, lane, quantity, piece)."""
+        return np.zeros((len(self.design.draw), self.lanes, _COUNT + 1, len(self.edges) - 1))
+
+    def enter(self, paths: PricePaths, flows: np.ndarray) -> tuple[slice, np.ndarray, np.ndarray]:
+        """A block's units, their sums, and its discounted prices as (commodity, horizon, path)."""
+        unit = self.design.draw.searchsorted(draws_of(paths))
+        slot = (unit - unit[0]) * self.lanes + np.arange(len(unit)) % self.lanes
+        sums = np.zeros((unit[-1] - unit[0] + 1, self.lanes, _COUNT + 1, len(self.edges) - 1))
+        legs = _enter(
+            sums.reshape(-1, *sums.shape[2:]),
+            slot,
+            np.ascontiguousarray(paths.gas),
+            np.ascontiguousarray(paths.power),
+            np.ascontiguousarray(flows) if flows.ndim == 2 else np.full(paths.gas.shape, np.nan),
+            self.edges[self.edges <= len(paths.dates)],
+            *self._weights,
+        )
+        return slice(unit[0], unit[-1] + 1), sums, (legs @ self.members).swapaxes(1, 2)
+
+    @cached_property
+    def _weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Discount factors, and each commodity's volume on a running day and under hedges."""
+        burnt, hedged = np.zeros(2), np.zeros((2, len(self.strip.dates)))
+        if isinstance(self.plant, Plant):
+            burnt = self.plant.output * np.array([-self.plant.heat_rate, 1.0])
+            for hedge in self.plant.hedges:
+                hedged[COMMODITIES.index(hedge.commodity)] += hedge.volumes(self.strip.dates)
+        return np.array(self.strip.factors), burnt, hedged
+
+    def expected(self, sums: np.ndarray) -> np.ndarray:
+        """The predictive mean of each sum over a piece, as (quantity, piece)."""
+        totals = sums.sum(axis=1)
+        return np.tensordot(self.design.weight, totals / totals[:, _COUNT, None], 1)
+
+    def monthly(self, sums: np.ndarray) -> pd.DataFrame:
+        """By month, the days, expected prices, running days, margin and deltas."""
+        expected, month = self.expected(sums), self.strip.dates[self.edges[:-1]].to_period("M")
+        members = (month.to_numpy()[:, None] == month.unique().to_numpy()).astype(float)
+        days = np.diff(self.edges) @ members
+        table = pd.DataFrame({"days": days.astype(int)}, month.unique().rename("month"))
+        table[list(COMMODITIES)] = (expected[_PRICES] @ members / days).T
+        table[["running_days", "margin"]] = (expected[[_RUNNING, _MARGIN]] @ members).T
+        for commodity, deltas in self.deltas(sums, members).items():
+            found = np.array([[x.mean, x.mcse, *(x.interval or (np.nan, np.nan))] for x in deltas])
+            names = [f"delta_{commodity}{suffix}" for suffix in ("", "_mcse", "_lower", "_upper")]
+            table[names] = found if isinstance(self.plant, Plant) else np.nan
+        return table
+
+    def deltas(self, sums: np.ndarray, members: np.ndarray) -> dict[str, list[Delta]]:
+        """A plant's deltas over each group of pieces. `members` is (piece, group)."""
+        days, expected = np.diff(self.edges), self.expected(sums)
+        shares = expected[_EXPOSURES] / expected[_PRICES]
+        # Each lane's part in the error of that ratio, as (commodity, group, lane).
+        means = sums / sums[:, :, _COUNT, None]
+        gaps = (means[:, :, _EXPOSURES] - shares * means[:, :, _PRICES]) / expected[_PRICES]
+        parts = np.moveaxis((days * gaps @ members).reshape(-1, 2, members.shape[1]), 0, -1)
+        by_lane = replace(self.design, paths=np.full(len(sums), self.lanes))
+
+        def given(part: np.ndarray) -> np.ndarray:
+            totals = part.sum(axis=1)
+            prices = np.maximum(totals[:, _PRICES], 1e-9 * totals[:, _COUNT, None])
+            return np.moveaxis(days * totals[:, _EXPOSURES] / prices @ members, 0, -1)
+
+        halves = np.array([given(sums), given(sums[:, ::2]), given(sums[:, 1::2])])
+        return {
+            commodity: [
+                Delta(
+                    mean, by_lane.error(parts[side, k]), self._interval(mean, *halves[:, side, k])
+                )
+                for k, mean in enumerate((days * shares[side] @ members).tolist())
+            ]
+            for side, commodity in enumerate(COMMODITIES)
+        }
+
+    def _interval(
+        self, mean: float, own: np.ndarray, even: np.ndarray, odd: np.ndarray
+    ) -> tuple[float, float] | None:
+        """From the units' deltas, shrunk to the variance that their two halves share."""
+        weight = self.design.weight
+        if len(weight) < _LEAST_UNITS:
+            return (mean, mean) if self.design.inclusion.tolist() == [1] else None
+        a, b, c = (x - weight @ x for x in (even, odd, own))
+        real = np.clip(weight @ (a * b) / (weight @ c**2 or 1), 0, 1)
+        ends = np.quantile(c, INTERVAL[::2], weights=weight, method="inverted_cdf")
+        lower, upper = (weight @ own + np.sqrt(real) * ends).tolist()
+        return lower, upper
+
+    def bumps(
+        self, sums: np.ndarray, present_values: Callable[[PricePaths], np.ndarray]
+    ) -> Callable[[PricePaths], np.ndarray]:
+        """Central differences as (commodity, horizon, path), for a payoff with no known slope."""
+        days = np.diff(self.edges)
+        prices = np.repeat(self.expected(sums)[_PRICES] / days, days, axis=1)
+
+        def differences(paths: PricePaths) -> np.ndarray:
+            found = []
+            for commodity, expected in zip(COMMODITIES, prices, strict=True):
+                step = _BUMP * np.abs(expected).min()
+                up, down = (
+                    present_values(replace(paths, **{commodity: getattr(paths, commodity) * x}))
+                    for x in (1 + step / expected, 1 - step / expected)
+                )
+                found.append((up - down).T / (2 * step))
+            return np.array(found)
+
+        return differences
+
+
+@kernel
+def _enter(
+    sums: np.ndarray,
+    slot: np.ndarray,
+    gas: np.ndarray,
+    power: np.ndarray,
+    flows: np.ndarray,
+    edges: np.ndarray,
+    factors: np.ndarray,
+    burnt: np.ndarray,
+    hedged: np.ndarray,
+) -> np.ndarray:
+    """Add each path to its slot, and return its discounted prices as (commodity, path, piece)."""
+    legs = np.zeros((2, len(gas), sums.shape[2]))
+    for path in range(len(gas)):
+        own, gases, powers, cashes = sums[slot[path]], gas[path], power[path], flows[path]
+        for piece in range(len(edges) - 1):
+            g = p = gas_leg = power_leg = gas_held = power_held = runs = cash = 0.0
+            for day in range(np.uint64(edges[piece]), np.uint64(edges[piece + 1])):
+                on = 1.0 if cashes[day] != 0 else 0.0
+                x, y = factors[day] * gases[day], factors[day] * powers[day]
+                g, p, gas_leg, power_leg = (
+                    g + gases[day],
+                    p + powers[day],
+                    gas_leg + x,
+                    power_leg + y,
+                )
+                gas_held += x * (on * burnt[0] + hedged[0, day])
+                power_held += y * (on * burnt[1] + hedged[1, day])
+                runs, cash = runs + on, cash + cashes[day]
+            legs[0, path, piece], legs[1, path, piece] = gas_leg, power_leg
+            for row, amount in enumerate((g, p, gas_held, power_held, runs + 0 * cash, cash, 1.0)):
+                own[row, piece] += amount
+    return legs

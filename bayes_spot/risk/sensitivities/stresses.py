@@ -1,0 +1,180 @@
+"""Scenarios: prices scaled or shifted, or parameters changed."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayes_spot.errors import InputError, option, reject_unknown
+from bayes_spot.files import PathLike
+from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.process.draws import Draws
+from bayes_spot.process.toml_file import read_toml
+from bayes_spot.risk.positions.checks import require_number
+from bayes_spot.simulation.curves.periods import parse_period
+from bayes_spot.simulation.curves.quotes import within
+from bayes_spot.simulation.paths import PricePaths
+
+type Scenarios = Mapping[str, object] | PathLike
+type StressLike = Scenarios | Sequence[Scenarios]
+
+_KEYS = ("scale", "shift", "value", "period")
+
+
+@dataclass(frozen=True)
+class Move:
+    """`target`, a commodity or a parameter, becomes `scale` times itself plus `shift`."""
+
+    target: str
+    scale: float = 1.0
+    shift: float = 0.0
+    period: str | None = None
+
+    def __str__(self) -> str:
+        if self.scale == 0:
+            return f"{self.target} = {self.shift:g}"
+        scale = f" × {self.scale:g}" if self.scale != 1 or not self.shift else ""
+        shift = f" {'+' if self.shift > 0 else '−'} {abs(self.shift):g}" if self.shift else ""
+        return f"{self.target}{scale}{shift}" + (f" in {self.period}" if self.period else "")
+
+    def to_table(self) -> dict[str, object]:
+        """As a scenario file has it."""
+        if self.scale == 0:
+            return {"value": self.shift}
+        period = {"period": self.period} if self.period else {}
+        return {"scale": self.scale, "shift": self.shift, **period}
+
+    def columns(self, draws: Draws) -> list[int]:
+        """The places of the parameters that the target names: one, or a whole variable."""
+        target = re.sub(r"\.(gas|power)$", r"[\1]", self.target).replace(" ", "")
+        return [
+            k
+            for k, parameter in enumerate(draws.layout.parameters)
+            if target in (parameter.variable, parameter.name.replace(" ", ""))
+        ]
+
+
+@dataclass(frozen=True)
+class Stress:
+    """A named scenario."""
+
+    name: str
+    moves: tuple[Move, ...]
+
+    def __str__(self) -> str:
+        return ", ".join(map(str, self.moves))
+
+    @property
+    def of_parameters(self) -> list[Move]:
+        """The moves that change the model."""
+        return [move for move in self.moves if move.target not in COMMODITIES]
+
+    def to_table(self) -> dict[str, list[dict[str, object]]]:
+        """As a scenario file has it."""
+        targets = dict.fromkeys(move.target for move in self.moves)
+        return {name: [x.to_table() for x in self.moves if x.target == name] for name in targets}
+
+    def prices(self, paths: PricePaths) -> PricePaths:
+        """The paths with their prices moved. The cap and the floor move with them."""
+        for move in self.moves:
+            if move.target in COMMODITIES:
+                days = within(parse_period(move.period), paths.dates) if move.period else True
+                old = getattr(paths, move.target)
+                new = old * np.where(days, move.scale, 1.0) + np.where(days, move.shift, 0.0)
+                paths = replace(paths, **{move.target: new})
+        return paths
+
+    def parameters(self, draws: Draws) -> Draws:
+        """The draws with their parameters moved."""
+        values = draws.values.copy()
+        for move in self.of_parameters:
+            columns = move.columns(draws)
+            values[:, columns] = move.scale * values[:, columns] + move.shift
+        for factor in draws.spec.factors:
+            for variable, prior in factor.default_priors().items():
+                if prior.lower == 0 and (values[:, draws.layout.index[variable]] <= 0).any():
+                    raise InputError(
+                        f"The stress {self.name!r} takes {variable} to zero or below, and it must "
+                        "be positive. Scale it instead."
+                    )
+        return replace(draws, values=values)
+
+    def require_known(self, models: Sequence[Draws]) -> None:
+        """Raise an InputError unless some model has each parameter, and all can take the moves."""
+        if any(self.name in draws.layout.index for draws in models):
+            raise InputError(
+                f"The stress {self.name!r} has a parameter's name, but would move {self}. To move "
+                f"the parameter for one commodity, write {self.name}[gas]; otherwise rename it."
+            )
+        for move in self.of_parameters:
+            if not any(move.columns(draws) for draws in models):
+                known = dict.fromkeys(name for draws in models for name in draws.layout.index)
+                reject_unknown([move.target], [*COMMODITIES, *known], f"key in {self.name!r}")
+        for draws in models:
+            self.parameters(draws)
+
+
+def read_stresses(given: StressLike | None) -> tuple[Stress, ...]:
+    """From one scenario, a table of named ones, a TOML file of those, or a list of any of these."""
+    if given is None:
+        return ()
+    if isinstance(given, str | os.PathLike):
+        return read_toml(given, "stress", _from_table)
+    if isinstance(given, Mapping):
+        return _from_table(given)
+    if not isinstance(given, Sequence):
+        raise InputError(f"{option('stress')} takes scales such as {{'gas': 2}}, not {given!r}.")
+    found = tuple(dict.fromkeys(stress for item in given for stress in read_stresses(item)))
+    names = [stress.name for stress in found]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two stresses are named {twice[0]!r}. Rename one.")
+    return found
+
+
+def _from_table(table: Mapping[str, object]) -> tuple[Stress, ...]:
+    named = {
+        name: moves
+        for name, moves in table.items()
+        if isinstance(moves, Mapping) and not (moves and set(moves) <= set(_KEYS))
+        if name not in COMMODITIES or set(moves) & set(COMMODITIES)
+    }
+    found = [_scenario(str(name), moves) for name, moves in named.items()]
+    if (loose := {key: item for key, item in table.items() if key not in named}) or not table:
+        unnamed = _scenario("the stress", loose)
+        found.insert(0, replace(unnamed, name=str(unnamed)))
+    return tuple(found)
+
+
+def _scenario(name: str, table: Mapping[str, object]) -> Stress:
+    moves: list[Move] = []
+    for target, given in table.items():
+        if isinstance(given, Mapping) and given and set(given) <= set(COMMODITIES):
+            # TOML reads spike_sd.gas as a table within a table.
+            moves += _scenario(name, {f"{target}[{side}]": x for side, x in given.items()}).moves
+        else:
+            moves += [
+                _move(str(target), x) for x in (given if isinstance(given, list) else [given])
+            ]
+    if not moves:
+        raise InputError(f"Nothing is changed in {name!r}. Add a line such as gas = 2.")
+    return Stress(name, tuple(moves))
+
+
+def _move(target: str, given: object) -> Move:
+    table: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"scale": given}
+    keys = [key for key in _KEYS if key != ("value" if target in COMMODITIES else "period")]
+    reject_unknown(table, keys, f"key in the stress of {target}")
+    if not set(table) - {"period"} or ("value" in table and len(table) > 1):
+        raise InputError(f"Give {target} a scale, a shift or both; or a parameter a value alone.")
+    for key in set(table) - {"period"}:
+        least = 0 if key == "scale" else -np.inf
+        require_number(table[key], f"The {key} of {target} in a stress", above=least)
+    if "value" in table:
+        return Move(target, 0.0, float(table["value"]))
+    period = str(parse_period(table["period"])) if "period" in table else None
+    return Move(target, float(table.get("scale", 1)), float(table.get("shift", 0)), period)

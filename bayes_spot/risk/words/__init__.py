@@ -1,0 +1,1 @@
+"""A risk result in words, rounded figures and tables."""

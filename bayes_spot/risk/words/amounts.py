@@ -1,0 +1,37 @@
+"""Amounts as text."""
+
+from __future__ import annotations
+
+import math
+
+_MOST_DIGITS = 5
+_LEAST = 1e-6
+_UNITS = ((9, " bn"), (6, " m"), (0, ""))
+
+
+def format_amount(amount: float) -> str:
+    """An amount with thousands separators, and decimals only where they say something."""
+    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
+
+
+def rounded(
+    amount: float, error: float | None = None, *, beside: float | None = None, signed: bool = False
+) -> str:
+    """An amount to the place of its error's first digit, or else to three digits: "73 m".
+
+    With `beside`, it takes that other amount's unit.
+    """
+    size = max(abs(amount if beside is None else beside), _LEAST)
+    place = math.floor(math.log10(size)) - 2
+    if error is not None:
+        place = max(math.floor(math.log10(max(error, _LEAST))), place + 3 - _MOST_DIGITS)
+    size = max(round(size, -place), 10.0**place, 1)
+    power, unit = next(pair for pair in _UNITS if size >= 10 ** pair[0])
+    if not (kept := round(amount, -place)):
+        return "0"
+    return f"{kept / 10**power:{'+' * signed},.{max(power - place, 0)}f}{unit}"
+
+
+def rounded_error(amount: float, error: float) -> str:
+    """The error that goes with `rounded`, in the same unit: "± 2 m"."""
+    return f"± {rounded(error, error, beside=amount)}"

@@ -1,0 +1,103 @@
+"""Warnings about the position itself: its units, its starts, its hedges and its carbon."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_spot.errors import option
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.result import Risk
+from bayes_spot.risk.words.amounts import rounded
+from bayes_spot.simulation.curves.quotes import Curve
+
+_RARELY = 0.02
+_PATHS = 200
+
+
+def position_cautions(risk: Risk) -> Iterator[str]:
+    """Each doubt, with what to do about it."""
+    if isinstance(plant := risk.plant, Plant):
+        yield from _running_days(risk, plant)
+        yield from _hedges(risk, plant)
+        yield from _carbon(risk, plant)
+    forward = risk._runs.outlook.forward
+    if forward and forward.carbon and not (isinstance(plant, Plant) and plant.emission_factor):
+        yield (
+            "The forward curve's carbon prices are not used. They need a plant with an "
+            "emission_factor: about 0.202 tonnes for a MWh of gas, or 0.053 for an MMBtu."
+        )
+
+
+def _running_days(risk: Risk, plant: Plant) -> Iterator[str]:
+    if history := risk._runs.outlook.leading.history:
+        prices, when = history.prices.dropna(), "of the history"
+        spreads = plant.spread(prices["gas"].to_numpy(), prices["power"].to_numpy(), prices.index)
+    else:
+        paths, when = risk.simulate(_PATHS), "simulated"
+        spreads = plant.spread(paths.gas, paths.power, paths.dates)
+    share, running = (
+        np.mean(spreads > 0),
+        risk.monthly["running_days"].sum() / risk.monthly["days"].sum(),
+    )
+    if not _RARELY < share < 1 - _RARELY:
+        yield (
+            f"The plant would have run on nearly {'none' if share < 0.5 else 'all'} of the days "
+            f"{when} ({share:.1%}), which suggests mismatched units. Check that "
+            f"{option('heat_rate')} is in units of gas per unit of power, and {option('cost')} in "
+            "those of the power price."
+        )
+    if not plant.start_cost or share <= _RARELY:
+        return
+    scale = "Give the plant its capacity: with none it makes one unit of power a day."
+    remedy = "Check start_cost against the capacity." if plant.capacity else scale
+    earned = rounded(plant.output * spreads[spreads > 0].mean())
+    costs = f"A start costs {plant.start_cost:,.10g}, and a day with a margin earns about {earned}."
+    if running < _RARELY * share:
+        yield (
+            f"The start cost all but rules out running: the plant runs on {running:.1%} of the "
+            f"days ahead, though its margin was positive on {share:.0%} of those {when}. {costs} "
+            + remedy
+        )
+    elif losing := [x.horizon for x in risk.horizons if (x.unhedged or x).value.mean < 0]:
+        yield (
+            f"The plant's own cash flow over {', '.join(losing)} is negative, since it pays for "
+            f"starts there whose margins come later. {costs} {remedy} To value a plant that stops "
+            "with a horizon, ask for that one alone."
+        )
+
+
+def _hedges(risk: Risk, plant: Plant) -> Iterator[str]:
+    strip = risk._runs.outlook.strip
+    dates = strip.dates[strip.delivered.any(axis=1)]
+    for hedge in plant.hedges:
+        if not hedge.volumes(dates).any():
+            yield (
+                f"A hedge delivers nothing within the horizons, which run from {dates[0]:%Y-%m-%d} "
+                f"to {dates[-1]:%Y-%m-%d}: the owner {hedge}. Correct its dates, or remove it."
+            )
+    raised = [
+        f"{x.horizon} from {rounded(bare.mean, bare.mcse)} "
+        f"to {rounded(x.var.predictive, x.var.mcse)}"
+        for x in risk.horizons
+        if x.unhedged and x.var.predictive > (bare := x.unhedged.var).mean + 2 * x.var.mcse
+    ]
+    if raised:
+        yield (
+            f"The hedges raise the VaR: {'; '.join(raised)}. Check their sides, which are the "
+            "owner's, and their volumes, which are for each day. The best hedge shows what to add."
+        )
+
+
+def _carbon(risk: Risk, plant: Plant) -> Iterator[str]:
+    if not isinstance(curve := plant.carbon_price, Curve):
+        return
+    yield from curve.independent(curve.span(), "carbon")[1]
+    dates = risk._runs.outlook.strip.dates
+    if len(missing := dates[~curve.covers(dates).any(axis=0)]):
+        yield (
+            f"The carbon curve has no price for {len(missing):,} of the {len(dates):,} days "
+            f"simulated (first: {missing[0]:%Y-%m-%d}). They take the nearest quoted day's. "
+            "Add them to the curve."
+        )

@@ -1,0 +1,61 @@
+"""Writing tables in the format that a file's name says."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayes_spot.errors import InputError
+from bayes_spot.files import PathLike, atomic
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMATS = {
+    *(".csv", ".tsv", ".json", ".xlsx", ".xls", ".xlsm", ".ods", ".html", ".htm", ".pdf", ".nc"),
+    *(".parquet", ".feather", ".h5", ".pkl", ".npy", ".npz", ".docx", ".doc", ".pptx", ".png"),
+    *(".toml", ".yaml", ".yml", ".xml", ".md", ".zip", ".gz"),
+}
+_WIDEST = 100
+
+
+def format_of(path: PathLike, offered: Sequence[str]) -> str:
+    """The suffix of the format to write: the first offered, unless the name says another."""
+    suffix = Path(path).suffix.lower()
+    if suffix in _FORMATS and suffix not in offered:
+        raise InputError(
+            f"Cannot write {path}: that format is not offered here. "
+            f"End the name with {' or '.join(offered)}."
+        )
+    return suffix if suffix in offered else offered[0]
+
+
+def write_workbook(path: PathLike, tables: Mapping[str, pd.DataFrame]) -> None:
+    """A sheet for each table, without its index. Text is never taken for a formula or a link."""
+    import xlsxwriter
+
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        heading, prose = book.add_format({"bold": True}), book.add_format({"text_wrap": True})
+        large, small = (book.add_format({"num_format": x}) for x in ("#,##0", "0.0##"))
+        for name, table in tables.items():
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 1)
+            for column, (title, cells) in enumerate(table.items()):
+                sheet.write_string(0, column, str(title), heading)
+                texts = [str(title), *(x for x in cells if isinstance(x, str))]
+                sheet.set_column(column, column, min(max(12, *map(len, texts)) + 2, _WIDEST))
+                for row, cell in enumerate(cells.tolist(), start=1):
+                    if isinstance(cell, bool):
+                        sheet.write_boolean(row, column, cell)
+                    elif isinstance(cell, Real) and math.isfinite(cell):
+                        whole = isinstance(cell, int) or abs(float(cell)) >= 1000
+                        sheet.write_number(row, column, cell, large if whole else small)
+                    elif not (cell is None or isinstance(cell, Real)):
+                        sheet.write_string(row, column, str(cell), prose)
+    with atomic(path) as scratch:
+        scratch.write_bytes(buffer.getvalue())

@@ -1,0 +1,231 @@
+"""What a risk result says in words: its assumptions and its warnings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.errors import on_command_line, option
+from bayes_spot.prices.options import listed
+from bayes_spot.risk.estimators.conditional import END_ERROR
+from bayes_spot.risk.estimators.predictive import TARGET_ERROR
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.strip import begun_periods
+from bayes_spot.risk.result import HorizonRisk, Risk
+from bayes_spot.risk.sensitivities.changes import LastRun
+from bayes_spot.risk.simulations import GIVEN_SHARE
+from bayes_spot.risk.words.amounts import format_amount, rounded
+from bayes_spot.risk.words.doubts import position_cautions
+from bayes_spot.simulation.by_commodity import keyed_option
+from bayes_spot.simulation.curves.periods import parse_period
+from bayes_spot.simulation.curves.quotes import within
+
+TREND_MATTERS = 0.2
+CAP_MATTERS = 0.05
+OF_CASH_FLOWS = (
+    "VaR and ES are of the cash flows delivered within the horizon, not of a change in market "
+    "value."
+)
+_BACKTESTED = pd.Timedelta(days=366)
+_WITHIN_REACH = 200_000  # Paths that the default would add by itself.
+_ROUNDING = 1e-9
+_NAMES = {"value": "value", "var": "VaR", "es": "ES"}
+_LOSSES = {
+    "short": "the discounted payoff minus its value, so high margins are losses",
+    "long": "the value minus the discounted payoff, so low margins are losses",
+}
+
+
+def assumptions(risk: Risk) -> tuple[str, ...]:
+    """Sentences on the plant, the sign convention, the view of the future and the price limits."""
+    settings, outlook = risk.settings, risk._runs.outlook
+    start = "the latest prices" if settings.start == "latest" else "the factors' stationary laws"
+    trend = "held at that day's level" if settings.trend == "hold" else "extended"
+    trending = risk.horizons[0].other_trend_var is not None
+    found = [
+        *re.split(r"(?<=\.) (?=A start|The owner)", _describe(risk.plant)),
+        f"Position: {settings.position}. The loss is {_LOSSES[settings.position]}. VaR and ES are "
+        f"at the {100 * settings.level:g}% level, with interest at {100 * settings.rate:g}%."
+        + (f" Amounts are in {settings.currency}." if settings.currency else ""),
+        OF_CASH_FLOWS,
+        *begun_periods(settings.horizons, outlook.strip),
+        f"Paths start on {risk.today:%Y-%m-%d} from {start}"
+        + (f", with the trend {trend}." if trending else ". The model has no trend."),
+        "The figures are under the historical measure, not a pricing measure"
+        + (", with expected prices moved to the forward curve." if outlook.targets else "."),
+        *_describe_limits(risk),
+    ]
+    if beyond := [item.horizon for item in risk.horizons if item.end > risk.today + _BACKTESTED]:
+        found.append(
+            f"Forecasts beyond a year ({', '.join(beyond)}) have not been backtested: the "
+            "histories are too short."
+        )
+    if settings.importance_sampling:
+        found.append("The predictive and plug-in VaR and ES come from importance sampling.")
+    if outlook.members[1:]:
+        weights = ", ".join(f"{x.name} {x.weight:.0%}" for x in outlook.members)
+        found.append(
+            f"The figures average these models: {weights}. Intervals are over models and "
+            f"parameters, and the plug-in is at the point estimate of {outlook.leading.name}."
+        )
+    elif len(outlook.ensemble) == 1:
+        found.append(
+            "This fit has a single set of parameters, so the figures leave out parameter "
+            "uncertainty: the plug-in equals the predictive figure, and the intervals collapse."
+        )
+    return tuple(found)
+
+
+def cautions(risk: Risk, last: LastRun | None) -> tuple[str, ...]:
+    """Whatever makes the figures doubtful, each with what to do about it."""
+    return (
+        *position_cautions(risk),
+        *_limits(risk),
+        *_trend(risk),
+        *risk._runs.outlook.cautions,
+        *_unused(risk, last),
+        *_precision(risk),
+    )
+
+
+def _describe(plant: object) -> str:
+    if isinstance(plant, Plant):
+        return plant.describe()
+    return f"Payoff: the function {getattr(plant, '__name__', type(plant).__name__)}."
+
+
+def _describe_limits(risk: Risk) -> list[str]:
+    longest = max(risk.horizons, key=lambda horizon: horizon.days)
+    caps, floors = (
+        " and ".join(f"{format_amount(price)} for {name}" for name, price in limits.items())
+        for limits in (risk.price_cap, risk.price_floor)
+    )
+    touched = " and ".join(f"{share:.2%}" for share in longest.at_limits["floor"].values())
+    chances = [
+        f"{commodity} {odds['mean']:.0%} and {odds['variance']:.0%}"
+        for commodity, odds in risk.infinite_moments.items()
+    ]
+    return [
+        f"Prices are capped at {caps}; {longest.at_cap:.2%} of paths reach a cap within "
+        f"{longest.horizon}. Probability that the uncapped mean and variance are infinite: "
+        f"{', '.join(chances)}.",
+        f"Their floors are {floors}, which {touched} of paths reach.",
+    ]
+
+
+def _limits(risk: Risk) -> Iterator[str]:
+    def moved(item: HorizonRisk, name: str) -> float:
+        figure = getattr(item, name)
+        size = abs(figure.mean if name == "value" else figure.predictive)
+        # A figure that is lost in its own noise moves by any percentage.
+        return abs(item.cap_effect[name] or 0) * (size > 2 * figure.mcse)
+
+    effect, name, label = max(
+        (moved(x, name), name, x.horizon) for x in risk.horizons for name in _NAMES
+    )
+    if effect > CAP_MATTERS:
+        reached = {side: x for side, x in risk[label].at_limits["cap"].items() if x}
+        side = max(reached, key=reached.__getitem__)
+        yield (
+            f"The price cap matters: doubling it moves the {label} {_NAMES[name]} by {effect:.0%}, "
+            f"and {' and '.join(f'{x:.2%} of paths reach that of {k}' for k, x in reached.items())}"
+            f". Set it to your market's own limit, as in "
+            f"{keyed_option('price_cap', **{side: round(2 * risk.price_cap[side])})}, and state "
+            "it with the figures."
+        )
+    if (history := risk._runs.outlook.leading.history) is None:
+        return
+    for side, prices in history.prices.items():
+        for limit, bound, record, words in (
+            ("cap", risk.price_cap[side], np.ceil(prices.max()), "below the highest"),
+            ("floor", risk.price_floor[side], np.floor(prices.min()), "above the lowest"),
+        ):
+            if (prices > bound if limit == "cap" else prices < bound).any():
+                yield (
+                    f"The {side} price {limit}, {bound:g}, is {words} price in the history. Unless "
+                    "such prices can no longer occur, give at least "
+                    f"{keyed_option(f'price_{limit}', **{side: float(record)})}."
+                )
+
+
+def _trend(risk: Risk) -> Iterator[str]:
+    def change(item: HorizonRisk) -> float:
+        if item.other_trend_var is None or item.var.predictive <= 2 * item.var.mcse + _noise(item):
+            return 0.0
+        return abs(item.other_trend_var / item.var.predictive - 1)
+
+    worst = max(risk.horizons, key=change)
+    if worst.other_trend_var is not None and change(worst) > TREND_MATTERS:
+        other, chosen = (
+            rounded(x, worst.var.mcse) for x in (worst.other_trend_var, worst.var.predictive)
+        )
+        anchored = risk._runs.outlook.targets
+        yield (
+            f"The choice of trend matters: with {option('trend', risk.settings.other_trend)}, the "
+            f"{worst.horizon} VaR would be about {other}, not {chosen}. Choose the one that you "
+            + (
+                "believe."
+                if anchored
+                else f"believe, or give your own curves as {option('forward')}."
+            )
+        )
+
+
+def _unused(risk: Risk, last: LastRun | None) -> Iterator[str]:
+    strip = risk._runs.outlook.strip
+    dates = strip.dates[strip.delivered.any(axis=1)]
+    for stress in risk._stresses:
+        for move in stress.moves:
+            if move.period and not within(parse_period(move.period), dates).any():
+                yield (
+                    f"In the stress {stress.name!r}, {move} changes no day within the horizons. "
+                    f"Check its period, or add {move.period} to {option('horizons')}."
+                )
+    if last and (new := [x for x in risk.settings.horizons if x not in last.figures]):
+        yield f"The previous run lacks the horizons {listed(new)}, so no change is given for them."
+
+
+def _noise(item: HorizonRisk) -> float:
+    """What rounding leaves of a risk that is hedged away."""
+    return _ROUNDING * max(abs(item.value.mean), item.unhedged.es.mean if item.unhedged else 0)
+
+
+def _precision(risk: Risk) -> Iterator[str]:
+    settings, runs = risk.settings, risk._runs
+    short, needs = [], [0.0]
+    for item in risk.horizons:
+        for name, figure in (("var", item.var), ("es", item.es)):
+            if figure.mcse > TARGET_ERROR * figure.predictive > TARGET_ERROR * _noise(item):
+                error = figure.mcse / figure.predictive
+                short.append(f"{item.horizon} {_NAMES[name]} ± {error:.1%}")
+                needs.append(item.paths * (error / TARGET_ERROR) ** 2)
+    found = [f"above {TARGET_ERROR:.0%} ({'; '.join(short)})"] if short else []
+    if len(runs.outlook.ensemble) > 1:
+        errors = zip(risk.horizons, runs.conditional.end_errors, strict=True)
+        if rough := {x.horizon: e for x, e in errors if e > END_ERROR and x.es.upper > _noise(x)}:
+            ends = "; ".join(f"{label} ± {error:.1%}" for label, error in rough.items())
+            found.append(f"above {END_ERROR:.0%} at an end of the VaR's interval ({ends})")
+            needs.append(
+                runs.conditional.paths / GIVEN_SHARE * (max(rough.values()) / END_ERROR) ** 2
+            )
+    if found:
+        # Twice what the errors imply, since they are estimates, and heavy tails flatter them.
+        paths = int(float(f"{2 * max(*needs, *(x.paths for x in risk.horizons)):.2g}"))
+        enough = option("paths", "auto") if on_command_line() else "paths=None"
+        more = enough if settings.paths and paths <= _WITHIN_REACH else option("paths", paths)
+        steer = short and settings.position == "short" and settings.level >= 0.99
+        steer = steer and not (settings.importance_sampling or runs.outlook.members[1:])
+        yield (
+            f"The Monte Carlo error is {', and '.join(found)}. For more precision, give "
+            f"{more}" + (f", or try {option('importance_sampling', True)}." if steer else ".")
+        )
+    for item in risk.horizons:
+        if item.var.predictive <= 0 and item.es.predictive > _noise(item):
+            yield (
+                f"The {item.horizon} VaR is not positive: the losses are rarer than the level "
+                f"allows for. Use the ES, or raise {option('level')}."
+            )
+            break

@@ -1,0 +1,132 @@
+"""Moving a simulator's seasonal level until its expected prices are the quoted ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_spot.errors import InputError
+from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.simulation.by_commodity import keyed_option
+from bayes_spot.simulation.curves.matching import Targets
+from bayes_spot.simulation.curves.quotes import Curve
+from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.simulator import Seed, Simulator
+
+ANCHOR_PATHS = 60_000
+_PILOT_DRAWS, _PILOT_PATHS = 32, 1024
+_PILOT_TOLERANCE = 0.005
+_FAR = 3
+_MAX_STEPS = 30
+_MAX_STEP = 1.5
+
+
+def anchor(
+    simulator: Simulator,
+    targets: Targets,
+    seed: Seed = None,
+    threads: int | None = None,
+    paths: int = ANCHOR_PATHS,
+) -> Simulator:
+    """The simulator whose mean price over each quote's period is the quote.
+
+    Each quote adds one number to the log level on all of its days, which keeps the model's seasonal
+    shape within it. Caps and the soft logarithm leave no closed form, so Newton's method runs on a
+    small sample that stays the same, and takes its last step on `paths` paths. Every draw gets the
+    same shift, so the draws still differ about the level.
+    """
+    _require_within_limits(simulator, targets)
+    moved = replace(simulator, dates=targets.dates)
+    pilot = np.repeat(simulator.spread(_PILOT_DRAWS), _PILOT_PATHS // _PILOT_DRAWS)
+    seed = np.random.SeedSequence() if seed is None else seed
+    for _ in range(_MAX_STEPS):
+        step = _newton_step(moved, targets, pilot, seed, threads)
+        moved = replace(moved, shift=moved.shift + step)
+        if np.abs(step).max() < _PILOT_TOLERANCE:
+            break
+    else:
+        raise InputError(
+            "The model's expected prices cannot be brought to the forward curve. Check that it is "
+            "in the units of the prices and well within the price cap and floor, and that quotes "
+            "which overlap agree."
+        )
+    shift = moved.shift + _newton_step(moved, targets, simulator.spread(paths), seed, threads)
+    return replace(simulator, shift=shift[:, : len(simulator.dates)])
+
+
+def distance_cautions(anchored: Simulator) -> Iterator[str]:
+    """Warnings about a curve that is far from the model."""
+    for commodity, shift in zip(COMMODITIES, np.asarray(anchored.shift), strict=True):
+        if shift.any() and abs(typical := np.median(shift[shift != 0])) > np.log(_FAR):
+            yield (
+                f"The forward {commodity} curve is about {np.exp(typical):.2g} times the model's "
+                "own level. Check that it is in the units of the prices that were fitted."
+            )
+
+
+def _require_within_limits(simulator: Simulator, targets: Targets) -> None:
+    for side, (commodity, curve) in enumerate(zip(COMMODITIES, targets.curves, strict=True)):
+        rows = curve.covers(targets.dates[targets.counted])
+        for row, (period, price) in zip(rows, curve.quotes, strict=True):
+            said = f"The forward {commodity} price for {period} is {price:g}"
+            if price >= (cap := simulator.cap[side]):
+                higher = keyed_option("price_cap", **{commodity: round(10 * price)})
+                raise InputError(
+                    f"{said}, which is not below the price cap of {cap:g}. Check its units, or "
+                    f"raise the cap, as in {higher}."
+                )
+            total, left, inside = price * row.sum(), row.copy(), []
+            for part, quote in reversed(list(zip(rows, curve.quotes, strict=True))):
+                if part.sum() < left.sum() and left[part].all():
+                    total, left = total - quote.price * part.sum(), left & ~part
+                    inside.append(quote.period)
+            if total / left.sum() <= (floor := max(simulator.floor[side], 0)):
+                given = (
+                    f", which with {', '.join(map(str, sorted(inside)))}" if inside else ", which"
+                )
+                raise InputError(
+                    f"{said}{given} leaves {total / left.sum():.4g} for the rest of it: not above "
+                    f"{floor:g}. Correct the quote that is wrong, or lower any price floor."
+                )
+
+
+def _newton_step(
+    simulator: Simulator, targets: Targets, draw: np.ndarray, seed: Seed, threads: int | None
+) -> np.ndarray:
+    """The change of shift, as (commodity, day), that matches the means of one sample."""
+    price_map = simulator.draws.price_map
+    knees = price_map.knee if price_map.geometric else (0.0, 0.0)
+
+    def totals(paths: PricePaths) -> np.ndarray:
+        sums = []
+        for side, prices in enumerate((paths.gas, paths.power)):
+            some = prices[:: 1 if len(draw) <= _PILOT_PATHS else 8]  # A rough slope will do.
+            # How each price moves with the shift: not at all, once it is at a limit.
+            slopes = np.sqrt(some**2 + knees[side] ** 2) if knees[side] else some
+            free = (some > simulator.floor[side]) & (some < simulator.cap[side])
+            sums.append(
+                [prices.sum(axis=0), slopes.sum(axis=0, where=free) * len(prices) / len(some)]
+            )
+        return np.array(sums)
+
+    daily = np.asarray(sum(simulator.map(totals, draw, seed, threads))) / len(draw)
+    return np.array(
+        [_solve(x, targets, *own) for x, own in zip(targets.curves, daily, strict=True)]
+    )
+
+
+def _solve(curve: Curve, targets: Targets, mean: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    """Each day's step, were its mean to grow exponentially, as it does with no cap or knee."""
+    rows, step = curve.covers(targets.dates), np.zeros(len(mean))
+    means = rows * targets.counted / (rows * targets.counted).sum(axis=1, keepdims=True)
+    prices = np.array([quote.price for quote in curve.quotes])
+    for _ in range(_MAX_STEPS if curve else 0):
+        short = prices - means @ (mean + slope * np.expm1(step))
+        jacobian = means * np.maximum(slope * np.exp(step), 1e-12) @ rows.T
+        change = np.linalg.solve(jacobian, short) @ rows
+        step += change / max(1, 2 * np.abs(change).max())
+        if np.abs(change).max() < 1e-9 or np.abs(step).max() > _MAX_STEP:
+            break
+    return step

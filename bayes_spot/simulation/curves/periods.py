@@ -1,0 +1,99 @@
+"""Delivery periods by the names that desks use. Light enough for the command line to import."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+
+from bayes_spot.errors import InputError
+
+SPELLINGS = "Jan-09, Q1-09, Sum-09, Win-09, Cal-10 or 2009-01-15..2009-03-15"
+_MONTH_NAMES = (
+    *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
+    *("october", "november", "december"),
+)
+# Each name's first month and its number of months. Seasons and the gas year are Europe's.
+_SPANS = {
+    **{name[:3].title(): (month, 1) for month, name in enumerate(_MONTH_NAMES, start=1)},
+    **{f"Q{quarter}": (3 * quarter - 2, 3) for quarter in (1, 2, 3, 4)},
+    **{"Sum": (4, 6), "Win": (10, 6), "H1": (1, 6), "H2": (7, 6), "Cal": (1, 12), "GY": (10, 12)},
+}
+_NAMES = {
+    **{name.lower(): name for name in _SPANS},
+    **{name: name[:3].title() for name in (*_MONTH_NAMES, "sept", "summer", "winter")},
+    **{f"{m}{k:02}": x[:3].title() for k, x in enumerate(_MONTH_NAMES, start=1) for m in ("", "m")},
+    **{f"{quarter}q": f"Q{quarter}" for quarter in (1, 2, 3, 4)},
+    **dict.fromkeys(("calendar", "cy", "year", "yr", "y"), "Cal"),
+    **{"s": "Sum", "w": "Win", "gasyear": "GY"},
+}
+_GAP, _YEAR = r"[-\s_/'’.]*", r"(?:19|20|21)\d\d"
+_NAME_FIRST = re.compile(
+    rf"(?P<name>[qh]\d|\dq|m\d\d|[a-z]+|\d\d(?=[-/.]\d{{4}})){_GAP}(?P<year>{_YEAR}|\d\d)"
+    r"(?:[-/](?P<until>\d\d|\d{4}))?"
+)
+_YEAR_FIRST = re.compile(rf"(?P<year>{_YEAR})(?:{_GAP}(?P<name>[qh]\d|m?\d\d|[a-z]{{3,}}))?")
+
+
+@dataclass(frozen=True, order=True)
+class Period:
+    """The days from `first` to `last`, both included. As text it is its usual name."""
+
+    first: dt.date
+    last: dt.date
+
+    @classmethod
+    def of_months(cls, first: dt.date, months: int) -> Period:
+        """So many whole months, from the one that holds `first`."""
+        years, month = divmod(first.month - 1 + months, 12)
+        following = dt.date(first.year + years, month + 1, 1)
+        return cls(first.replace(day=1), following - dt.timedelta(days=1))
+
+    @property
+    def length(self) -> int:
+        """The number of calendar days."""
+        return (self.last - self.first).days + 1
+
+    def __str__(self) -> str:
+        for name, (month, months) in _SPANS.items():
+            if month == self.first.month and self == Period.of_months(self.first, months):
+                year = self.first.year
+                return f"{name}-{year % 100:02}" if 1970 <= year < 2070 else f"{name}-{year}"
+        return f"{self.first}..{self.last}"
+
+
+def find_period(text: str) -> Period | None:
+    """The period that the text names, if it names one."""
+    text = re.sub("[–‐‑−]", "-", text.strip().lower()).replace("gas year", "gasyear")
+    start, dots, end = text.partition("..")
+    if dots:
+        first, last = (find_day_or_period(x) for x in (start, end))
+        if first and last and last.last < first.first:
+            raise InputError(f"The period {text} ends before it starts. Swap its ends.")
+        return first and last and Period(first.first, last.last)
+    match = _YEAR_FIRST.fullmatch(text) or _NAME_FIRST.fullmatch(text)
+    if not match or (name := _NAMES.get(match["name"] or "cal")) is None:
+        return None
+    year = int(match["year"])
+    year += 0 if year > 99 else 2000 if year < 70 else 1900
+    month, months = _SPANS[name]
+    period = Period.of_months(dt.date(year, month, 1), months)
+    until = match.groupdict().get("until")  # As in Win-09/10.
+    fits = not until or (period.last.year > year and str(period.last.year).endswith(until))
+    return period if fits else None
+
+
+def find_day_or_period(text: str) -> Period | None:
+    """Like `find_period`, but an ISO date is a period of one day."""
+    try:
+        day = dt.datetime.fromisoformat(text.strip()).date()
+    except ValueError:
+        return find_period(text)
+    return Period(day, day)
+
+
+def parse_period(text: object) -> Period:
+    """The day or period that the text names."""
+    if (period := find_day_or_period(str(text))) is None:
+        raise InputError(f"Cannot read the period {text!r}. Write it as {SPELLINGS}.")
+    return period

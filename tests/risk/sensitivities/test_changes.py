@@ -1,0 +1,69 @@
+import pandas as pd
+import pytest
+
+import bayes_spot as bs
+from bayes_spot.risk.sensitivities.changes import PARTS
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
+OPTIONS = {"horizons": "Aug-08", "paths": 8000}
+CURVE = pd.DataFrame({"power": {"Aug-08": 70.0}})
+
+
+@pytest.fixture(scope="module")
+def fit(paper, prices):
+    return paper.update(prices)
+
+
+@pytest.fixture(scope="module")
+def before(fit):
+    return fit.risk(**OPTIONS)
+
+
+def test_each_cause_alone_gets_the_whole_change(fit, before, prices):
+    dearer = prices[-1:] * [1, 1.5]
+    causes = {
+        "time": (fit.update(as_of="2008-08-28"), {}),
+        "prices": (fit.update(dearer), {}),
+        "curve": (fit, {"forward": CURVE}),
+        "position": (fit, {"plant": bs.Plant(heat_rate=2), "position": "long"}),
+        "settings": (fit, {"level": 0.8, "price_cap": 50}),
+        "refit": (bs.fixed_fit("paper-gaussian").update(prices), {}),
+    }
+    for cause, (source, options) in causes.items():
+        now = source.risk(previous=before, **OPTIONS | options)
+        table, item = now.changes.loc["Aug-08"], now["Aug-08"]
+        assert table["previous"].tolist() == [
+            before["Aug-08"].value.mean,
+            before["Aug-08"].var.predictive,
+        ]
+        assert table["current"].tolist() == [item.value.mean, item.var.predictive]
+        others = [part for part in PARTS if part not in (cause, "simulation_error")]
+        assert not table[others].any(axis=None), cause
+        errors = [x.value.mcse + x.var.mcse for x in (item, before["Aug-08"])]
+        assert (table["simulation_error"].abs() < 4 * sum(errors)).all(), cause
+        assert table[cause].abs().max() > 3 * table["simulation_error"].abs().max(), cause
+
+
+def test_the_parts_add_up_when_everything_changes(small_fit, before):
+    monday = pd.DataFrame({"gas": [14.0], "power": [80.0]}, pd.to_datetime(["2008-08-25"]))
+    now = small_fit.update(monday).risk(bs.Plant(cost=1), forward=CURVE, previous=before, **OPTIONS)
+    table = now.changes
+    assert table[["time", "prices", "curve", "position", "refit"]].all(axis=None)
+    assert table[list(PARTS)].sum(axis=1).tolist() == pytest.approx(
+        table["current"] - table["previous"]
+    )
+
+
+def test_time_is_the_delivery_that_has_passed():
+    model, options = bs.fixed_fit("paper"), {"plant": lambda x: 0 * x.gas + 1, "rate": 0, **OPTIONS}
+    now = model.update(as_of="2008-08-25").risk(previous=model.risk(**options), **options)
+    assert now.changes.loc[("Aug-08", "value"), "time"] == pytest.approx(-3)
+
+
+def test_runs_that_cannot_be_compared(fit, before):
+    with pytest.raises(bs.InputError, match="after the valuation date"):
+        fit.update(as_of="2008-08-19").risk(previous=before, **OPTIONS)
+    with pytest.raises(bs.InputError, match=r"Add one of its own \(Aug-08\)"):
+        fit.risk(previous=before, horizons="5d")
+    with pytest.warns(bs.RiskWarning, match="lacks the horizons 5d"):
+        fit.risk(previous=before, horizons=["5d", "Aug-08"], paths=200)

@@ -1,0 +1,78 @@
+"""Each warning appears when it should, and goes when its advice is followed."""
+
+import ast
+import re
+from dataclasses import replace
+
+import pytest
+
+import bayes_spot as bs
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
+QUICK = {"horizons": "21d", "paths": 4000}
+
+
+def said(risk, words):
+    return next((text for text in risk.warnings if words in text), "")
+
+
+def advice(text):
+    pairs = re.findall(r"(\w+)=(\{.*?\}|'\w+'|\w+)", text)
+    assert pairs
+    return {name: ast.literal_eval(value) for name, value in pairs}
+
+
+@pytest.mark.parametrize("position", ["short", "long"])
+def test_the_paths_advised_are_enough(small_fit, position):
+    options = {"plant": bs.Plant(heat_rate=2), "horizons": "21d", "position": position}
+    text = said(small_fit.risk(paths=400, **options), "Monte Carlo")
+    assert not said(small_fit.risk(**advice(text), **options), "Monte Carlo")
+
+
+def test_importance_sampling_is_advised_only_where_it_pays(paper):
+    def advised(**options):
+        return advice(said(paper.risk(horizons="5d", paths=500, **options), "Monte Carlo"))
+
+    assert advised(level=0.99)["importance_sampling"]
+    assert "importance_sampling" not in advised(level=0.99, position="long") | advised()
+
+
+def test_the_cap_advised_leaves_the_other_commodity_alone(paper):
+    low = paper.risk(price_cap={"power": 100}, **QUICK)
+    followed = paper.risk(**advice(said(low, "cap matters")), **QUICK)
+    assert followed.price_cap == {"gas": low.price_cap["gas"], "power": 200}
+
+
+@pytest.mark.parametrize("limit", [{"price_cap": {"gas": 20}}, {"price_floor": {"power": 40}}])
+def test_a_limit_inside_the_history_is_warned_of(small_fit, limit):
+    text = said(small_fit.risk(**limit, **QUICK), "in the history")
+    assert not said(small_fit.risk(**advice(text), **QUICK), "in the history")
+
+
+def test_hedges_that_do_nothing_or_do_harm(paper):
+    def risk(side="sell", **delivery):
+        return paper.risk(
+            bs.Plant(hedges=[bs.Hedge(side, "power", volume=0.5, price=50, **delivery)]), **QUICK
+        )
+
+    assert "from 2009-01-01" in said(risk(period="Cal-09"), "delivers nothing")
+    assert said(risk("buy"), "raise the VaR")
+    assert not said(risk(period="Sep-08"), "hedge")
+
+
+def test_a_start_cost_that_rules_out_running_gives_nothing_and_is_blamed(small_fit):
+    plant = bs.Plant(heat_rate=2, start_cost=40_000)
+    risk = small_fit.risk(plant, horizons=["6m", "3y"], paths=2000)
+    assert [item.value.mean for item in risk.horizons] == [0, 0]
+    assert len(risk.warnings) == len(small_fit.warnings) + 1
+    assert "Give the plant its capacity" in said(risk, "start cost")
+    assert risk["6m"].parameter_share is None
+    sized = small_fit.risk(replace(plant, capacity=400), **QUICK)
+    assert sized["21d"].value.mean > 0
+    assert not said(sized, "start")
+
+
+def test_a_start_that_pays_only_after_the_horizon_is_explained(small_fit):
+    plant = bs.Plant(heat_rate=1, start_cost=500)
+    assert said(small_fit.risk(plant, horizons=["5d", "3m"], paths=500), "over 5d is negative")
+    assert small_fit.risk(plant, horizons="5d", paths=500)["5d"].value.mean >= 0

@@ -1,0 +1,138 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_spot as bs
+from bayes_spot.simulation.curves.anchoring import ANCHOR_PATHS
+from bayes_spot.simulation.curves.matching import weekday_ratios
+from bayes_spot.simulation.curves.periods import parse_period
+from bayes_spot.simulation.curves.quotes import within
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
+CURVE = pd.DataFrame(
+    {"gas": [20.0, 8, 31], "power": [70.0, 25, 140]}, ["Aug-08", "Sep-08", "Oct-08"]
+)
+
+
+def power(**quotes):
+    return pd.DataFrame({"power": {name.replace("_", "-"): x for name, x in quotes.items()}})
+
+
+def assert_matched(paths, curve):
+    for commodity, prices in curve.items():
+        for period, price in prices.items():
+            days = within(parse_period(period), paths.dates)
+            means = getattr(paths, commodity)[:, days].mean(axis=1)
+            error = means.std() * np.sqrt(1 / len(means) + 1 / ANCHOR_PATHS)
+            assert means.mean() == pytest.approx(price, abs=3.5 * error)
+
+
+def test_expected_prices_match_the_curve_even_under_a_tight_cap(paper):
+    paths = paper.simulate(20_000, "Oct-08", forward=CURVE, price_cap=160)
+    assert np.mean(paths.power == 160) > 0.1
+    assert_matched(paths, CURVE)
+
+
+def test_expected_prices_match_where_prices_can_be_negative(small_fit):
+    soft = replace(small_fit, price_map=replace(small_fit.price_map, knee=(0.0, 40.0)))
+    assert_matched(soft.simulate(20_000, "Oct-08", forward=CURVE), CURVE)
+
+
+def test_overlapping_quotes_are_all_matched_and_keep_the_seasonal_shape(paper):
+    curve = power(Oct_08=90, Q4_08=70, Win_08=60, H1_09=45)
+    paths, plain = (paper.simulate(8000, "H1-09", forward=x) for x in (curve, None))
+    assert_matched(paths, curve)
+    ratio = (paths.power[0] / plain.power[0])[within(parse_period("Q1-09"), paths.dates)]
+    assert ratio == pytest.approx(ratio[0])
+
+
+def test_a_quote_that_outlasts_the_horizon_is_matched_over_its_own_period(paper):
+    curve = power(Q4_08=70, Dec_08=120)
+    short, whole = (paper.simulate(4000, x, forward=curve) for x in ("Oct-08", "Q4-08"))
+    october = [x.power[:, x.dates.month == 10].mean() for x in (short, whole)]
+    assert october[0] == pytest.approx(october[1], rel=0.04)
+    assert october[0] < 55
+
+
+def test_risk_values_a_forward_sale_at_the_curve(paper, tmp_path):
+    CURVE.to_csv(tmp_path / "curve.csv")
+    risk = paper.risk(
+        lambda x: x.power, horizons="Aug-08..Oct-08", rate=0, forward=tmp_path / "curve.csv"
+    )
+    value = risk.horizons[0].value
+    assert value.mean == pytest.approx(np.dot([7, 22, 23], CURVE["power"]), abs=3 * value.mcse)
+    assert "forward curve" in " ".join(risk.assumptions)
+    assert "matched over the rest of it: Aug-08" in " ".join(risk.notes)
+
+
+def test_months_left_out_keep_the_model_level_with_a_warning(paper):
+    with pytest.warns(bs.RiskWarning, match="no (gas price for 3|power price for 2) of the 3"):
+        anchored = paper.simulate(100, "2m", forward=power(Sep_08=25))
+    plain, september = paper.simulate(100, "2m"), anchored.dates.month == 9
+    assert np.array_equal(anchored.gas, plain.gas)
+    assert np.array_equal(anchored.power[:, ~september], plain.power[:, ~september])
+    assert (anchored.power[:, september] < plain.power[:, september]).all()
+
+
+def test_quotes_that_contradict_each_other_are_named(paper):
+    def doubts(quarter):
+        curve = power(Oct_08=60, Nov_08=90, Dec_08=30, Q4_08=quarter)
+        return " ".join(paper.risk(horizons="Oct-08", paths=200, forward=curve).warnings)
+
+    assert "Q4-08 is 70, but Oct-08, Nov-08, Dec-08 make it 59.67" in doubts(70)
+    assert "contradict" not in doubts(59.7) + doubts(58.6)  # By calendar days, and by weekdays.
+
+
+def test_a_curve_in_other_units_is_warned_of(paper):
+    with pytest.warns(bs.RiskWarning, match="gas curve is about 0.(1|09.) times"):
+        paper.simulate(10, "2m", forward=CURVE.assign(gas=1.32))
+
+
+def test_the_weekday_ratio_is_measured_on_weeks_with_weekend_prices():
+    days = pd.date_range("2020-01-06", periods=700)
+    weekend = days.day_of_week > 4
+    prices = pd.DataFrame({"gas": np.where(weekend, np.nan, 9), "power": 100 - 35 * weekend}, days)
+    assert weekday_ratios(prices) == pytest.approx({"power": 100 / 90})
+    assert weekday_ratios(prices[~weekend]) == {}
+
+
+def test_baseload_quotes_are_converted_and_an_unstated_basis_is_warned_of(paper):
+    fit = replace(paper, provenance={"weekday_ratios": {"gas": 1.0, "power": 1.25}})
+    options = {"horizons": "Sep-08", "paths": 4000, "forward": CURVE}
+    unstated = fit.risk(**options)
+    (advice,) = (text for text in unstated.warnings if "baseload" in text)
+    assert "25.0% dearer" in advice
+    for basis, price in (("weekdays", 25), ("base", 31.25)):
+        assert f"forward_basis={basis!r}" in advice
+        found = fit.risk(forward_basis=basis, **options)
+        assert found.monthly.loc["2008-09", "power"] == pytest.approx(price, rel=0.02)
+        assert "baseload" not in " ".join(found.warnings)
+    with pytest.raises(bs.InputError, match=r"weekday_ratio=\{'power': 1.08\}"):
+        paper.risk(forward_basis="base", **options)
+    given = paper.risk(forward_basis="base", weekday_ratio={"power": 1.25}, **options)
+    assert given.monthly.equals(found.monthly)
+
+
+def test_a_carbon_curve_prices_each_days_carbon(paper):
+    curve = pd.DataFrame({"EUA": {"Sep-08": 10, "Oct-08": 40}})
+    plant = bs.Plant(heat_rate=2, cost=-1e5, emission_factor=0.5)
+    options = {"horizons": ["Sep-08", "Oct-08"], "rate": 0, "paths": 200}
+    free, taxed = (paper.risk(plant, forward=x, **options) for x in (None, curve))
+    assert (free.to_frame() - taxed.to_frame())["value"].tolist() == pytest.approx([220, 920])
+    assert "no price for 7 of the 52 days" in " ".join(taxed.warnings)
+    assert "are not used" in " ".join(paper.risk(forward=curve, **options).warnings)
+
+
+@pytest.mark.parametrize(
+    ("curve", "words"),
+    [
+        (power(Aug_10=50, Oct_10=50), "covers 2010-08 to 2010-10"),
+        (CURVE * 1000, "not below the price cap"),
+        (power(Oct_08=300, Q4_08=80), "Q4-08 is 80, which with Oct-08 leaves -"),
+    ],
+)
+def test_curves_that_cannot_be_matched_are_refused(paper, curve, words):
+    with pytest.raises(bs.InputError, match=words):
+        paper.simulate(10, "2m", forward=curve)
