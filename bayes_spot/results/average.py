@@ -14,6 +14,7 @@ from bayes_spot.files import PathLike
 from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.prices.history import History
 from bayes_spot.prices.options import Day
+from bayes_spot.process.regressors import RegressorsLike
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.forecasting import BaseForecaster
 from bayes_spot.risk.outlook import Member
@@ -51,13 +52,17 @@ class Average(BaseForecaster):
         return self.leading.seed
 
     def update(
-        self, prices: pd.DataFrame | PathLike | History | None = None, *, as_of: Day | None = None
+        self,
+        prices: pd.DataFrame | PathLike | History | None = None,
+        *,
+        as_of: Day | None = None,
+        regressors: RegressorsLike | None = None,
     ) -> Average:
         """The same average, with every fit valued at new prices.
 
         Parameters
         ----------
-        prices, as_of
+        prices, as_of, regressors
             As for `Fit.update`.
 
         Returns
@@ -70,8 +75,8 @@ class Average(BaseForecaster):
         >>> both.update(as_of="2008-08-21").leading.as_of.day
         21
         """
-        fits = {name: fit.update(prices, as_of=as_of) for name, fit in self.fits.items()}
-        return average(fits, self.weights)
+        fits = update_all(list(self.fits.values()), prices, as_of=as_of, regressors=regressors)
+        return average(dict(zip(self.fits, fits, strict=True)), self.weights)
 
     @property
     def _members(self) -> tuple[Member, ...]:
@@ -127,6 +132,23 @@ def average(fits: Iterable[Fit] | Mapping[str, Fit], weights: Weights | None = N
     named = dict(zip(names, given, strict=True))
     _require_one_market(named)
     return Average(named, _weights(names, weights))
+
+
+def update_all(
+    fits: Sequence[Fit],
+    prices: pd.DataFrame | PathLike | History | None,
+    *,
+    as_of: Day | None,
+    regressors: RegressorsLike | None,
+) -> list[Fit]:
+    """`Fit.update` for each. The regressors go to those that have some, and fail if none has."""
+    some = any(fit.spec.regressors for fit in fits)
+    return [
+        fit.update(
+            prices, as_of=as_of, regressors=regressors if fit.spec.regressors or not some else None
+        )
+        for fit in fits
+    ]
 
 
 def _names(fits: Sequence[Fit]) -> list[str]:

@@ -44,8 +44,10 @@ class Member:
 
     @property
     def digests(self) -> dict[str, str]:
-        """Fingerprints of the draws and the prices, by which a saved result finds its fit again."""
+        """Fingerprints of the draws and the data, by which a saved result finds its fit again."""
         prices = self.history.values if self.history else np.zeros(0)
+        if regressors := self.draws.spec.regressors:
+            prices = np.r_[prices.ravel(), regressors.table.to_numpy().ravel()]
         arrays = {"draws": self.draws.values, "prices": prices}
         return {
             name: sha256(np.nan_to_num(x, nan=0.0).astype("<f4").tobytes()).hexdigest()[:16]

@@ -92,7 +92,7 @@ def test_fit_saves_a_fit_that_remembers_its_options(run, prices_file, monkeypatc
     [
         ("fit prices.csv --fix spike_speed", "NAME=VALUE"),
         ("fit prices.csv --fix spike_sped=3", "spike_speed"),
-        ("fit prices.csv --fix spike_speed=30 --fix spike_speed.gas=40", "twice"),
+        ("fit prices.csv --fix spike_speed[gas]=30 --fix spike_speed.gas=40", "twice"),
         ("fit prices.csv --model nothing", "no model"),
         ("fit prices.csv --draws 0", "draws"),
         ("fit prices.csv --cores 0", "cores"),

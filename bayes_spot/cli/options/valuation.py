@@ -32,6 +32,7 @@ def add_valuation_options(parser: argparse.ArgumentParser) -> None:
     add("--weights", nargs="+", metavar="W", help="of several fits (default: equal)")
     add("--prices", dest="new_prices", metavar="FILE", help="new prices, in place of PRICES")
     add("--as-of", metavar="DATE", help="the valuation date (default: that of the last price)")
+    add("--regressors", metavar="FILE", help="newer values of the model's own daily series")
     add("--seed", type=int, metavar="N", help="(default: the fit's own)")
     add_price_options(parser)
 
@@ -52,14 +53,14 @@ def sort_arguments(args: argparse.Namespace) -> None:
 
 def valuation_files(args: argparse.Namespace) -> list[str]:
     """The files that these options name, which no output may replace."""
-    return [*args.fit, *price_files(args)]
+    return [*args.fit, *price_files(args), *filter(None, [args.regressors])]
 
 
 def open_valued(args: argparse.Namespace) -> Fit | Average:
     """The fit, or the average of the fits, at any new prices. Warnings are left in its own."""
     from bayes_spot.cli.console import quiet
     from bayes_spot.cli.runs import open_folder
-    from bayes_spot.results.average import average
+    from bayes_spot.results.average import average, update_all
 
     folder, weights = user_path(args.fit[0]), None
     if len(args.fit) == 1 and folder.is_dir():
@@ -70,7 +71,7 @@ def open_valued(args: argparse.Namespace) -> Fit | Average:
         weights = [word for text in args.weights for word in text.replace(",", " ").split()]
     with quiet():
         prices = prices_from(args) if _any_price_option(args) else None
-        fits = [fit.update(prices, as_of=args.as_of) for fit in fits]
+        fits = update_all(fits, prices, as_of=args.as_of, regressors=args.regressors)
     return average(fits, weights) if fits[1:] or args.weights else fits[0]
 
 

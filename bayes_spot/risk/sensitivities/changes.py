@@ -88,7 +88,8 @@ def _steps(
     """The last run, and then its inputs after each part that changes any."""
     new, plant = now.outlook, last.plant
     settings = replace(last.outlook.settings, horizons=labels, seed=new.settings.seed, paths=None)
-    old = replace(last.outlook, settings=settings, threads=new.threads)
+    members = tuple(_with_regressors(x, new, revised=False) for x in last.outlook.members)
+    old = replace(last.outlook, members=members, settings=settings, threads=new.threads)
     yield "previous", Simulations(old, plant)
 
     if old.today < new.today:
@@ -104,14 +105,18 @@ def _steps(
         yield "prices", Simulations(old, plant)
 
     basis = {name: getattr(new.settings, name) for name in ("forward_basis", "weekday_ratio")}
-    moved = replace(old, forward=new.forward, settings=replace(old.settings, **basis))
+    members = tuple(_with_regressors(x, new, revised=True) for x in old.members)
+    revised = any(x.digests != y.digests for x, y in zip(members, old.members, strict=True))
+    moved = replace(
+        old, members=members, forward=new.forward, settings=replace(old.settings, **basis)
+    )
     repriced = plant
     if isinstance(plant, Plant) and isinstance(now.plant, Plant) and plant.emission_factor:
         curves = isinstance(plant.carbon_price, Curve) or isinstance(now.plant.carbon_price, Curve)
         if curves or now.plant.carbon_price:
             repriced = replace(plant, carbon_price=now.plant.carbon_price)
     quotes = [x.forward and x.forward.to_dict() for x in (old, moved)]
-    if quotes[0] != quotes[1] or moved.settings != old.settings or repriced != plant:
+    if revised or quotes[0] != quotes[1] or moved.settings != old.settings or repriced != plant:
         old, plant = moved, repriced
         yield "curve", Simulations(old, plant)
 
@@ -132,6 +137,17 @@ def _continued(member: Member, history: History | None, today: pd.Timestamp) -> 
     prices = history.prices.reindex(price_map.calendar.between(history.dates[0], today))
     prices = prices.mask((prices <= 0) & (np.equal(price_map.knee, 0) & price_map.geometric))
     return replace(member, history=replace(history, prices=prices, calendar=price_map.calendar))
+
+
+def _with_regressors(member: Member, now: Outlook, revised: bool) -> Member:
+    """The member with today's regressors where it has none or, if `revised`, wherever they run."""
+    price_map, newer = member.draws.price_map, now.leading.draws.spec.regressors
+    if not (own := price_map.spec.regressors) or not newer or own.names != newer.names:
+        return member
+    first, second = (newer, own) if revised else (own, newer)
+    table = first.table.combine_first(second.table)[list(own.names)]
+    spec = replace(price_map.spec, regressors=replace(own, table=table))
+    return replace(member, draws=replace(member.draws, price_map=replace(price_map, spec=spec)))
 
 
 def _same_prices(one: Member, other: Member) -> bool:

@@ -67,3 +67,13 @@ def test_runs_that_cannot_be_compared(fit, before):
         fit.risk(previous=before, horizons="5d")
     with pytest.warns(bs.RiskWarning, match="lacks the horizons 5d"):
         fit.risk(previous=before, horizons=["5d", "Aug-08"], paths=200)
+
+
+def test_revised_regressors_count_as_the_curve(prices):
+    days = pd.date_range(prices.index[0], "2008-09-01")
+    carbon = pd.DataFrame({"carbon": range(len(days))}, days)
+    model = bs.load_model("paper", regressors=carbon, fixed={"effect": 0.1})
+    fit = bs.fixed_fit(model).update(prices)
+    now = fit.update(regressors=2 * carbon["2008-08-21":])
+    table = now.risk(previous=fit.risk(**OPTIONS), **OPTIONS).changes
+    assert (table["curve"].abs() > 3 * table["simulation_error"].abs()).all()
