@@ -64,7 +64,8 @@ def run(args: argparse.Namespace) -> None:
     for note in (*(fit.notes if args.as_of or price_files(args) else ()), *outlook.notes):
         console.say(note, stderr=True)
     days = len(outlook.strip.dates)
-    with stage("Simulating", args.paths, shown=args.paths * days > _LONG_WORK) as advance:
+    slow = args.paths * days > _LONG_WORK or bool(args.forward)
+    with stage("Simulating", args.paths, shown=slow) as advance:
         ensemble, seed = outlook.ensemble, outlook.settings.seed
         blocks = ensemble.map(lambda block: block, ensemble.spread(args.paths), seed, args.threads)
         if args.out:

@@ -119,7 +119,7 @@ class BaseForecaster(ABC):
         scheme
             How spikes are stepped; by default, as the fit assumed.
         importance_sampling
-            Steer paths towards the tail. A path then costs about eight times as much, so use it
+            Steer paths towards the tail. A path then costs several times as much, so use it
             only for a short position's ES at levels from 0.99, or for a payoff that is slow.
         paths
             By default, enough for a Monte Carlo error under 2%, within a limit.

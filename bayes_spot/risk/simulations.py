@@ -171,15 +171,12 @@ class Simulations:
             settings = replace(self.settings, price_cap=cap, price_floor=floor)
             outlook = replace(outlook, members=tuple(members), settings=settings)
         runs = Simulations(outlook, self.plant, stress)
-        return [
-            replace(
-                x,
-                outcomes=runs.values(x.design, x.seed, runs._shortened(outlook.ensemble, x.days))[
-                    None
-                ],
-            )
-            for x in self.predictive
-        ]
+
+        def again(old: Round) -> Round:
+            ensemble = runs._shortened(outlook.ensemble, old.days)
+            return replace(old, outcomes=runs.values(old.design, old.seed, ensemble)[None])
+
+        return list(map(again, self.predictive))
 
     def tilted(self, outlook: Outlook, horizon: int) -> TailMeasures:
         """One horizon's figures by importance sampling."""

@@ -91,7 +91,7 @@ def add_risk_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--importance-sampling",
         action=argparse.BooleanOptionalAction,
-        help="steer paths towards the tail, at about eight times the cost of a path: use it only "
+        help="steer paths towards the tail, at several times the cost of a path: use it only "
         "for a short position's ES at levels from 0.99, and otherwise raise --paths",
     )
     add_simulation_options(parser)

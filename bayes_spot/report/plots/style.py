@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_spot.errors import reject_unknown
@@ -30,7 +31,7 @@ def side_of(commodity: str) -> int:
     return COMMODITIES.index(commodity)
 
 
-def band(ax: Axes, x: Any, draws: np.ndarray, colour: str, label: str) -> None:
+def band(ax: Axes, x: np.ndarray | pd.Index, draws: np.ndarray, colour: str, label: str) -> None:
     """The median of (draw, point) values, within their central 50% and 90%."""
     low, lower, median, upper, high = np.quantile(draws, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
     ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)

@@ -5,8 +5,8 @@ enough paths for figures of their own. Regressing these on the guesses carries t
 What the regression leaves is the posterior's scatter plus the simulation's, and splitting each
 draw's paths in two measures the latter.
 
-The constants are judgements, checked against 600 paths at each of a real fit's 3,000 draws and, in
-the tests, against exact figures.
+No theory fixes the constants. They are judgements, checked against 600 paths at each of a real
+fit's 3,000 draws and, in the tests, against exact figures.
 """
 
 from __future__ import annotations
@@ -27,12 +27,13 @@ from bayes_spot.simulation.simulator import Seed, Simulator
 INTERVAL = (0.05, 0.5, 0.95)
 END_ERROR = 0.05  # The target for the ends of the VaR's interval.
 _AIM = 0.042  # Below the target, since the error is itself an estimate.
-_LEAST_ROUND = 12
-_SURVEY_DRAWS, _SURVEY_PATHS = 600, 20
+_LEAST_ROUND = 12  # Draws. Fewer would hardly move the error.
+_SURVEY_DRAWS, _SURVEY_PATHS = 600, 20  # About ten draws for each number that is regressed on.
 _SPLITS = 4  # One split measures a draw's noise on one degree of freedom; a few steady it.
 _REACH = 2.2  # The chosen draws span so many sds, a little beyond the ends at 1.645.
 _SIGNIFICANT = 3.0  # Standard errors: with no true scatter, a width is then seldom reported.
-_DRAWS_A_TERM = 6
+_DRAWS_A_TERM = 6  # With fewer, the regression drops its last terms.
+_LEAST_UNFITTED = 0.05  # Only guards a division.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -174,7 +175,8 @@ def _denoise(
     y = parts[0] + (parts[0].mean() - parts[1:].mean())
     solver = np.linalg.pinv(seen, rtol=1e-8)
     slopes = solver @ y
-    squares = np.square(y - seen @ slopes) / np.maximum(1 - (seen * solver.T).sum(axis=1), 0.05)
+    unfitted = 1 - (seen * solver.T).sum(axis=1)  # One less each draw's leverage.
+    squares = np.square(y - seen @ slopes) / np.maximum(unfitted, _LEAST_UNFITTED)
     covariance = solver * squares @ solver.T
     excess = squares - noise_variance(parts)
     doubt = excess.std() / np.sqrt(max(len(y) - seen.shape[1], 1))

@@ -70,7 +70,7 @@ def knee(x: np.ndarray, spreads: float = 0.0) -> np.ndarray:
     """For each row, the c that makes asinh(x / c) nearly a logarithm, yet safe at and below zero.
 
     It is a fifth of the row's typical size, plus so many of its standard deviations. The fifth is a
-    judgement: the scale is then within 1% of a logarithm at the typical size.
+    judgement: at the typical size, the slope is then within 2% of a logarithm's.
     """
     typical = np.median(np.abs(x), axis=-1, keepdims=True)
     typical = np.maximum(typical, np.abs(x).mean(axis=-1, keepdims=True) / 2)

@@ -90,11 +90,12 @@ def _steps(
     settings = replace(last.outlook.settings, horizons=labels, seed=new.settings.seed, paths=None)
     members = tuple(_with_regressors(x, new, revised=False) for x in last.outlook.members)
     old = replace(last.outlook, members=members, settings=settings, threads=new.threads)
+    old = _unless_expired(old)
     yield "previous", Simulations(old, plant)
 
     if old.today < new.today:
         members = tuple(_continued(x, x.history, new.today) for x in old.members)
-        old = replace(old, members=members, today=new.today)
+        old = _unless_expired(replace(old, members=members, today=new.today))
         yield "time", Simulations(old, plant)
 
     members = tuple(_continued(x, new.leading.history, new.today) for x in old.members)
@@ -115,6 +116,7 @@ def _steps(
         curves = isinstance(plant.carbon_price, Curve) or isinstance(now.plant.carbon_price, Curve)
         if curves or now.plant.carbon_price:
             repriced = replace(plant, carbon_price=now.plant.carbon_price)
+    moved = _unless_expired(moved)
     quotes = [x.forward and x.forward.to_dict() for x in (old, moved)]
     if revised or quotes[0] != quotes[1] or moved.settings != old.settings or repriced != plant:
         old, plant = moved, repriced
@@ -127,6 +129,15 @@ def _steps(
     settings = replace(old.settings, **{name: getattr(new.settings, name) for name in _SETTINGS})
     if settings != old.settings or old.scheme != new.scheme:
         yield "settings", Simulations(replace(old, settings=settings, scheme=new.scheme), now.plant)
+
+
+def _unless_expired(outlook: Outlook) -> Outlook:
+    """The outlook, without its curve if no quote bears on its days any longer."""
+    if (forward := outlook.forward) is None:
+        return outlook
+    if any(curve.covers(outlook.strip.dates).any() for curve in (forward.gas, forward.power)):
+        return outlook
+    return replace(outlook, forward=replace(forward, gas=Curve(), power=Curve()))
 
 
 def _continued(member: Member, history: History | None, today: pd.Timestamp) -> Member:

@@ -57,7 +57,7 @@ def _running_days(risk: Risk, plant: Plant) -> Iterator[str]:
     if running < _RARELY * share:
         yield (
             f"The start cost all but rules out running: the plant runs on {running:.1%} of the "
-            f"days ahead, though its margin was positive on {share:.0%} of those {when}. {costs} "
+            f"days ahead. Its margin was positive on {share:.0%} of the days {when}. {costs} "
             + remedy
         )
     elif losing := [x.horizon for x in risk.horizons if (x.unhedged or x).value.mean < 0]:

@@ -77,3 +77,10 @@ def test_revised_regressors_count_as_the_curve(prices):
     now = fit.update(regressors=2 * carbon["2008-08-21":])
     table = now.risk(previous=fit.risk(**OPTIONS), **OPTIONS).changes
     assert (table["curve"].abs() > 3 * table["simulation_error"].abs()).all()
+
+
+def test_a_curve_that_has_run_out_since_is_no_obstacle(fit):
+    options = {"horizons": "5d", "paths": 500}
+    then = fit.risk(forward=CURVE, **options)
+    table = fit.update(as_of="2008-09-05").risk(previous=then, **options).changes
+    assert table.loc[("5d", "value"), "time"] < -0.5 * then["5d"].value.mean
