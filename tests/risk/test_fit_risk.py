@@ -241,12 +241,14 @@ def test_monthly_margins_add_up_to_the_undiscounted_value(fit):
     assert risk.monthly["margin"].sum() == pytest.approx(risk["3m"].value.mean, rel=1e-9)
 
 
-def test_the_parameters_share_is_found_with_under_two_paths_a_draw(small_fit):
-    few, many = (
-        small_fit.risk(horizons="1y", paths=n)["1y"].parameter_share for n in (1000, 20_000)
-    )
-    assert many > 0.05
-    assert few == pytest.approx(many, abs=0.04)
+def test_the_parameters_share_is_unbiased_with_under_two_paths_a_draw(small_fit):
+    def share(paths, seed=0):
+        return small_fit.risk(horizons="1y", paths=paths, seed=seed)["1y"].parameter_share
+
+    few, many = [share(1000, seed) for seed in range(8)], share(20_000)
+    error = np.std(few, ddof=1) / np.sqrt(len(few))
+    assert np.mean(few) == pytest.approx(many, abs=3 * error)
+    assert many > 3 * error
 
 
 def test_stated_errors_include_the_choice_of_draws(small_fit):
@@ -316,6 +318,7 @@ def test_the_name_says_the_format(risk, tmp_path):
         json.loads((tmp_path / "risk.json").read_text())["horizons"][0]["var"]["predictive"] == var
     )
     assert pd.read_csv(tmp_path / "risk.csv")["var"][0] == pytest.approx(var)
-    assert pd.read_excel(tmp_path / "risk.xlsx", "risk")["var"][0] == pytest.approx(var)
+    sheet = pd.read_excel(tmp_path / "risk.xlsx", "risk", engine="openpyxl")
+    assert sheet["var"][0] == pytest.approx(var)
     with pytest.raises(bs.InputError, match=r"\.json or \.xlsx or \.csv"):
         risk.save(tmp_path / "risk.pdf")
