@@ -17,11 +17,11 @@ _UNMOVED_SD, _UNMOVED_MEAN = 0.8, 0.5
 
 def prior_scores(fit: Fit) -> pd.DataFrame:
     """Each free parameter's draws, on the scale on which its prior is standard normal."""
-    if fit.history is None or len(fit.draws) == 1:
+    if fit.fitted_history is None or len(fit.draws) == 1:
         raise InputError("This fit has no posterior to set against priors. Use a Bayesian method.")
     scores = {}
     for parameter, values in zip(fit.draws.layout.parameters, fit.draws.values.T, strict=True):
-        if prior := parameter.prior_given(fit.history):
+        if prior := parameter.prior_given(fit.fitted_history):
             scores[parameter.name] = ndtri(np.clip(prior.cdf(values), 1e-15, 1 - 1e-15))
     return pd.DataFrame(scores).rename_axis(columns="parameter")
 

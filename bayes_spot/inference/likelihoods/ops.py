@@ -19,7 +19,6 @@ from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule, o
 from bayes_spot.inference.likelihoods.kernels.kalman import kalman_logp
 
 type Tensor = Any  # PyTensor's variables carry no types that a checker can use.
-type Array = np.ndarray
 
 
 @lru_cache(32)
@@ -83,7 +82,9 @@ class OrderZeroLogLikelihood(KernelOp):
         """See `order_zero`."""
         nodes, weights = hermite_rule(self.nodes)
 
-        def evaluate(points: Array, counts: Array, numbers: Array, amplitudes: Array) -> tuple:
+        def evaluate(
+            points: np.ndarray, counts: np.ndarray, numbers: np.ndarray, amplitudes: np.ndarray
+        ) -> tuple:
             # Fresh copies have one array type, so one compiled kernel serves every caller.
             data = points.copy(), counts.copy()
             found = order_zero(
@@ -125,7 +126,7 @@ class KalmanLogLikelihood(KernelOp):
     def implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
         """See `kalman_logp`."""
 
-        def plain(*arrays: Array) -> tuple:
+        def plain(*arrays: np.ndarray) -> tuple:
             logp, *partials = kalman_logp(*(array.copy() for array in arrays))
             return np.asarray(logp), *partials
 
@@ -138,7 +139,11 @@ class KalmanLogLikelihood(KernelOp):
         size = (0,) * self.factors
 
         def filter_(
-            y: Array, rate: Array, variance: Array, loadings: Array, weights: Array
+            y: np.ndarray,
+            rate: np.ndarray,
+            variance: np.ndarray,
+            loadings: np.ndarray,
+            weights: np.ndarray,
         ) -> tuple:
             factors = rate.copy(), variance.copy(), loadings.copy()
             found = kalman_logp_simd(size, y.copy(), *factors, weights.copy())

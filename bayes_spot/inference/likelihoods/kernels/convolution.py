@@ -95,6 +95,8 @@ def _convolve(
     """
     cosh, sinh, found = np.cosh(skew), np.sinh(skew), np.empty((7, len(y)))
     width, count = _WINDOW_WIDTH * sd / np.sqrt(len(nodes)), 2 * len(nodes)
+    if zeta > 5 and sd > 0.7 * up * cosh / np.sqrt(zeta):
+        width = max(width, 1.5 * up * abs(sinh))  # A nearly Gaussian law peaks far from loc.
     peak = _trapezoid(zeta, skew, np.arcsinh(_WINDOW_REACH * width / min(up, down)), count)
     per_up, per_down, per_sd, per_width = 1 / up, 1 / down, 1 / sd, 1 / width
     for i in range(count):
