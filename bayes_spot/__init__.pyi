@@ -21,6 +21,7 @@ from .process.catalog import load_model as load_model
 from .process.laws import Law as Law
 from .report import plots as plots
 from .report.page import write_report as write_report
+from .results.average import average as average
 from .results.fit import Fit as Fit
 from .results.fit import load as load
 from .results.fixed import fixed_fit as fixed_fit

@@ -24,6 +24,7 @@ from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.fixed import provenance, to_tree
 from bayes_spot.settings import Rule, SeedLike, Settings, require_whole, resolve_seed
+from bayes_spot.simulation.curves.matching import weekday_ratios
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -105,14 +106,15 @@ def fit(
     settings = Settings(resolve_seed(seed), method, adjust, rule, *sampler, order, persist)
     if cores is not None:
         require_whole(cores, option("cores"), 1)
-    spec, history = _specification(model, method), _history(prices, calendar)
+    spec, (history, ratios) = _specification(model, method), _history(prices, calendar)
     layout = ParameterLayout(spec, history.calendar)
     if not len(layout.free):
         fixed = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
-        return _assemble(Estimation(fixed, 1, "chain"), history, None)
+        return _assemble(Estimation(fixed, 1, "chain"), history, None, ratios)
     # The matrices are small: BLAS threads only get in each other's way, and can change rounding.
     with threadpool_limits(1):
-        return _assemble(estimate(spec, history, settings, cores, progress), history, settings)
+        found = estimate(spec, history, settings, cores, progress)
+        return _assemble(found, history, settings, ratios)
 
 
 def build_model(
@@ -151,7 +153,7 @@ def build_model(
     settings = Settings(resolve_seed(seed), method, adjust, rule)
     with threadpool_limits(1):
         posterior = make_posterior(
-            _specification(model, method), _history(prices, calendar), settings
+            _specification(model, method), _history(prices, calendar)[0], settings
         )
     from bayes_spot.inference.model import pymc_model  # A fit itself has no need of PyMC.
 
@@ -164,15 +166,19 @@ def _specification(model: ModelLike | None, method: str) -> ModelSpec:
     return spec.replace(half_life=None) if method in ("classical", "filter") else spec
 
 
-def _history(prices: pd.DataFrame | PathLike, calendar: str) -> History:
+def _history(prices: pd.DataFrame | PathLike, calendar: str) -> tuple[History, dict[str, float]]:
+    """The prices on their calendar, and what the weekends that it may drop say of baseload."""
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        history = make_history(read_prices(prices), get_calendar(calendar))
+        table = read_prices(prices)
+        history = make_history(table, get_calendar(calendar))
     for text in history.warnings:
         warnings.warn(text, DataWarning, stacklevel=3)
-    return history
+    return history, weekday_ratios(table)
 
 
-def _assemble(found: Estimation, history: History, settings: Settings | None) -> Fit:
+def _assemble(
+    found: Estimation, history: History, settings: Settings | None, ratios: dict[str, float]
+) -> Fit:
     groups, price_map = dict(found.groups), found.draws.price_map
     cautions = list(found.warnings)
     if settings and "sample_stats" in groups:
@@ -191,7 +197,7 @@ def _assemble(found: Estimation, history: History, settings: Settings | None) ->
         diagnostics=found.diagnostics,
         notes=(*history.notes, *price_map.describe(history), *found.notes),
         warnings=(*cautions, *history.warnings),
-        provenance=provenance(),
+        provenance=provenance() | {"weekday_ratios": ratios},
     )
 
 

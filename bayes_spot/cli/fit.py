@@ -57,15 +57,13 @@ def run(args: argparse.Namespace) -> None:
 def fit_from(args: argparse.Namespace, prices: pd.DataFrame) -> Fit:
     """Fit as the options say, and record the command. Warnings are left in `fit.warnings`."""
     from bayes_spot.cli.console import quiet
-    from bayes_spot.simulation.curves.matching import weekday_ratios
 
     model, keywords = model_from(args), fit_keywords(args)
     from bayes_spot.fitting import fit  # Slow to import, so the options are checked first.
 
     with quiet():
         found = fit(prices, model, **keywords)
-    known = {"command": command_line(args), "weekday_ratios": weekday_ratios(prices)}
-    return replace(found, provenance={**found.provenance, **known})
+    return replace(found, provenance={**found.provenance, "command": command_line(args)})
 
 
 def command_line(args: argparse.Namespace) -> str:

@@ -14,6 +14,7 @@ from pytensor.link.numba.dispatch.basic import (
     numba_njit,
     register_funcify_default_op_cache_key,
 )
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.link.numba.linker import NumbaLinker
 
 from bayes_spot.compiler.store import source_digest
@@ -24,9 +25,20 @@ def dispatch_to_kernels(kind: type[Op]) -> None:
 
     @register_funcify_default_op_cache_key(kind)
     def funcify(op: Op, **_: object) -> tuple[Callable, int]:
-        # PyTensor's cache holds copies of the kernels, so its key has to follow their source.
-        source = int(source_digest(type(op).__module__)[:12], 16)
-        return numba_njit(op.fast_implementation()), source
+        return numba_njit(op.fast_implementation()), _version(op)
+
+
+def dispatch_draws(kind: type[Op]) -> None:
+    """Have it call such a random Op's `draw` for each element."""
+
+    @numba_core_rv_funcify.register(kind)
+    def funcify(op: Op, node: object) -> tuple[Callable, int]:
+        return numba_njit(op.draw), _version(op)
+
+
+def _version(op: Op) -> int:
+    """PyTensor's cache holds copies of the kernels, so its key has to follow their source."""
+    return int(source_digest(type(op).__module__)[:12], 16)
 
 
 def compile_graph(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> CompileResult:

@@ -97,7 +97,7 @@ class FactorSpec:
         if self.loading:
             priors["loading"] = lognormal(1.0, 0.5)
         if self.seasonal:
-            priors |= dict.fromkeys(DIRECTIONS, normal(0.0, 0.3))
+            priors |= dict.fromkeys(DIRECTIONS, normal(0.0, 0.3)) | {"tilt": normal(0.0, 0.6)}
         return {f"{self.name}_{key}": prior for key, prior in priors.items()}
 
     def derived_name(self, key: str) -> str:
@@ -109,7 +109,7 @@ class FactorSpec:
 class Factor:
     """One hidden path's parameters. NumPy values lead with a draw axis; tensors have none.
 
-    `waves` holds a seasonal spike's coefficients, upward and then downward.
+    `waves` holds a seasonal spike's coefficients, upward and downward, and then its tilt.
     """
 
     spec: FactorSpec
@@ -135,11 +135,15 @@ class Factor:
         """By (draw, month): the amplitudes up and down, and what the factor adds at its `pivot`."""
         if not self.waves:
             return np.stack(np.broadcast_arrays(np.ones(MONTHS), 1.0, self.mean[:, None]), axis=-1)
-        up, down = map(amplitudes, self.waves)
+        sizes = amplitudes(np.stack(self.waves[:2], axis=1), self.waves[2])
         u, weights = self.law.nodes(self.shape, count=128)
         x = self.scale_and_location()[0][:, None] * u
-        above, below = ((weights * x * side).sum(axis=1)[:, None] for side in (x > 0, x < 0))
-        return np.stack([up, down, self.mean[:, None] - up * above - down * below], axis=-1)
+        sides = np.stack([np.maximum(x, 0), np.minimum(x, 0)], axis=1)
+        mean, square = ((sides**k @ weights[..., None] * sizes**k).sum(axis=1) for k in (1, 2))
+        scale = (self.sd / np.sqrt((square - mean**2).mean(axis=1)))[:, None]
+        return np.stack(
+            [*(scale * sizes.swapaxes(0, 1)), self.mean[:, None] - scale * mean], axis=-1
+        )
 
     @cached_property
     def pivot(self) -> np.ndarray:

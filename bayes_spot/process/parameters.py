@@ -115,7 +115,7 @@ class ParameterLayout:
             loadings = np.array([1.0, 0.0]) + value("loading")[..., None] * np.array([0.0, 1.0])
         shape = tuple(value(name) for name in factor.family.shape_priors)
         mean = ones * self.spec.fixed.get(key, 0.0)
-        ways = DIRECTIONS if factor.seasonal else ()
+        ways = (*DIRECTIONS, "tilt") if factor.seasonal else ()
         waves = tuple(vector[..., self.index[f"{factor.name}_{way}"][side]] for way in ways)
         return Factor(factor, target, value("speed"), value("sd"), mean, shape, loadings, waves)
 

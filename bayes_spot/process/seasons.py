@@ -1,9 +1,12 @@
 """How a spike's size and direction vary over the year.
 
 The factor x itself stays stationary. What it adds to the price is `up` times its part above its
-law's `loc`, and `down` times its part below, shifted to keep its mean. Each amplitude is the
-exponential of two harmonics, taken month by month and scaled so that its square averages one. The
-factor's sd is then close to that of the whole year.
+law's `loc`, and `down` times its part below. Each amplitude is the exponential of two harmonics,
+taken month by month, and a tilt raises one against the other. The result is shifted to keep the
+factor's mean in every month, and scaled to keep its sd over the year.
+
+The law's own skew makes spikes on one side larger but also rarer. The tilt makes them only larger,
+which is what one-sided markets need.
 """
 
 from __future__ import annotations
@@ -31,9 +34,9 @@ def months(dates: pd.DatetimeIndex) -> np.ndarray:
     return dates.month.to_numpy().astype(np.intp) - 1
 
 
-def amplitudes(coefficients: Array, xp: ModuleType = np) -> Array:
-    """The amplitude in each month, from coefficients of `WAVES` along the last axis."""
+def amplitudes(waves: Array, tilt: Array, xp: ModuleType = np) -> Array:
+    """As (..., direction, month) and up to a factor, from `waves` as (..., direction, wave)."""
     angle = 2 * np.pi * (np.arange(MONTHS) + 0.5) / MONTHS
-    waves = np.array([f(k * angle) for k in (1, 2) for f in (np.cos, np.sin)])
-    growth = xp.exp((coefficients[..., None] * waves).sum(axis=-2))
-    return growth / xp.sqrt((growth**2).sum(axis=-1, keepdims=True) / MONTHS)
+    curves = np.array([f(k * angle) for k in (1, 2) for f in (np.cos, np.sin)])
+    level = tilt[..., None, None] * np.array([[1.0], [-1.0]])
+    return xp.exp(level + (waves[..., None] * curves).sum(axis=-2))

@@ -79,7 +79,7 @@ def test_a_redefined_law_gets_its_own_likelihood(prices, monkeypatch):
     prior = {"distribution": "lognormal", "median": 0.2, "sigma": 1}
     one_free = {
         "priors": {"spike_sd[gas]": prior},
-        "fixed": {"order0_width": 0.1, "spike_up": 0.1, "spike_down": 0},
+        "fixed": {"order0_width": 0.1, "spike_up": 0.1, "spike_down": 0, "spike_tilt": 0.2},
     }
     spec, values = None, []
     for power in (0.5, 1.0):

@@ -57,7 +57,7 @@ def models():
     flat = {"harmonics": 0, "trend": False, "as_of": "2008-08-20"}
     plain = bs.load_model("multi-factor", fixed=fixed, **flat)
     *slow, spike = plain.to_dict()["factors"]
-    waves = {"spike_up": [0.3, 0, 0.5, 0.2], "spike_down": [0, 0.6, -0.3, 0]}
+    waves = {"spike_up": [0.3, 0, 0.5, 0.2], "spike_down": [0, 0.6, -0.3, 0], "spike_tilt": 0.4}
     seasonal = plain.replace(factors=[*slow, spike | {"seasonal": True}], fixed=waves)
     specs = {"multi-factor": plain, "seasonal": seasonal}
     specs |= {name: bs.load_model(name, trend=False) for name in MODELS[2:]}

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from numba.extending import register_jitable
-from pytensor.graph import Apply
-from pytensor.link.numba.dispatch.basic import numba_njit
-from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
-_CACHE_VERSION = 2  # PyTensor keeps compiled copies of the samplers: raise this with them.
 _DEPTH = 40.0  # Beyond the proposal's range, the log density has fallen by this much.
 
 
@@ -63,9 +60,10 @@ class ScalarRV(RandomVariable):
         return np.vectorize(self.draw, otypes=[float])(rng, *parameters)
 
 
-@numba_core_rv_funcify.register(ScalarRV)
-def _funcify(op: ScalarRV, node: Apply) -> tuple[Callable[..., float], int]:
-    return numba_njit(op.draw), _CACHE_VERSION
+with suppress(Exception):  # Without it, the draws need a back end other than Numba's.
+    from bayes_spot.compiler.graphs import dispatch_draws
+
+    dispatch_draws(ScalarRV)
 
 
 class SpikeRV(ScalarRV):

@@ -55,7 +55,7 @@ def _order_zero(
     width_at = int(layout.index[WIDTH][COMMODITIES.index(commodity)])
     sizes = pt.ones((2, 1))
     if first.waves:
-        sizes = amplitudes(vector[layout.places(first, *DIRECTIONS)], pt)
+        sizes = amplitudes(vector[layout.places(first, *DIRECTIONS)], first.waves[2], pt)
     if type(first.law) is SaddlepointLaw and not others and rule == "split":
         numbers = vector[np.append(layout.places(first, "sd", "zeta", "skew"), width_at)]
         op = OrderZeroLogLikelihood(_MONTHLY_NODES if first.waves else _NODES)
@@ -67,12 +67,13 @@ def _order_zero(
 
 
 def _seasonal_logpdf(spike: Factor, sizes: Tensor, y: Tensor, width: Tensor) -> Tensor:
-    def in_season(x: Tensor) -> Tensor:
+    def stretched(x: Tensor) -> Tensor:
         return x * pt.where(x > 0, sizes[0][:, None, None], sizes[1][:, None, None])
 
-    delta, (u, weights) = spike.scale_and_location(pt)[0], spike.law.nodes(spike.shape, xp=pt)
-    mean = (weights * in_season(delta * u)).sum(axis=-1)
-    return stretched_trapezoid(spike.law, y + mean, delta, spike.shape, width, in_season)
+    u, weights = spike.law.nodes(spike.shape, 128, xp=pt)
+    mean, square = ((weights * stretched(u) ** k).sum(axis=-1) for k in (1, 2))
+    delta = spike.sd / pt.sqrt((square - mean**2).mean())
+    return stretched_trapezoid(spike.law, y + delta * mean, delta, spike.shape, width, stretched)
 
 
 def _marginal_logpdf(spikes: list[Factor], y: Tensor, width: Tensor, rule: Rule) -> Tensor:

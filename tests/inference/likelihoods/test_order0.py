@@ -7,7 +7,7 @@ from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule, o
 from bayes_spot.inference.likelihoods.residuals import gauss_rule
 from bayes_spot.process.seasons import amplitudes
 
-WAVES = {"spike_up": [0.3, 0, 0.5, 0.2], "spike_down": [0, 0.6, -0.3, 0]}
+WAVES = {"spike_up": [0.3, 0, 0.5, 0.2], "spike_down": [0, 0.6, -0.3, 0], "spike_tilt": 0.4}
 POINTS = np.tile(np.linspace(-1, 2, 7), (12, 1))
 
 
@@ -25,20 +25,18 @@ def test_the_term_is_the_density_of_what_the_simulator_adds(zeta, width):
     u, weights = spike.law.nodes(spike.shape, count=20_000, depth=80)
     delta, loc = spike.scale_and_location()
     numbers = np.hstack([spike.sd, *spike.shape, width])
-    sizes = amplitudes(np.vstack(spike.waves))
-    for month in (0, 3, 9):
+    sizes = amplitudes(np.vstack(spike.waves[:2]), spike.waves[2][0])
+    variances = []
+    for month in range(12):
         added = spike.in_season(loc + delta * u, np.zeros(1, int), np.full(20_000, month))
         assert added @ weights[0] == pytest.approx(0, abs=2e-4)
+        variances.append(added**2 @ weights[0])
+        counts = np.eye(12)[:, [month]]
         for y in np.quantile(added, [0.3, 0.5, 0.7]) + np.array([-width, 0, width]):
-            found = order_zero(
-                np.array([[y]]),
-                np.ones((1, 1)),
-                numbers,
-                sizes[:, [month]].copy(),
-                *hermite_rule(32),
-            )
+            found = order_zero(np.full((12, 1), y), counts, numbers, sizes, *hermite_rule(32))
             exact = np.log(norm.pdf(y, added[0], width) @ weights[0])
             assert found[0] == pytest.approx(exact, abs=0.02)
+    assert np.mean(variances) == pytest.approx(spike.sd**2, rel=2e-3)
 
 
 def test_gradients_match_finite_differences():
@@ -66,7 +64,7 @@ def test_simulated_months_have_their_own_size_and_direction():
     spike = fit.draws.factors[2]
     u, weights = spike.law.nodes(spike.shape, count=2000)
     x = spike.scale_and_location()[0] * u[0]
-    for month, (up, down) in enumerate(amplitudes(np.vstack(spike.waves)).T, 1):
+    for month, (up, down) in enumerate(spike.season[0, :, :2], 1):
         scaled = x * np.where(x > 0, up, down)
         scaled -= scaled @ weights[0]
         found = added[:, paths.dates.month == month]

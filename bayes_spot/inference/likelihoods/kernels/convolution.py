@@ -58,19 +58,19 @@ def _trapezoid(zeta: float, skew: float, limit: float, count: int) -> np.ndarray
 
 @kernel
 def _moments(zeta: float, skew: float) -> np.ndarray:
-    """Rows for the law's log constant, and the means of u above zero, u below zero and u².
+    """Rows for the law's log constant, and the means of u and u², each above and below zero.
 
     The columns are the value, and its derivatives in zeta and skew.
     """
-    rule, sums = _trapezoid(zeta, skew, np.inf, 96), np.zeros((4, 3))
+    rule, sums = _trapezoid(zeta, skew, np.inf, 96), np.zeros((5, 3))
     for i in range(rule.shape[1]):
-        u = rule[0, i]
-        for k, value in enumerate((1.0, max(u, 0.0), min(u, 0.0), u * u)):
+        above, below = max(rule[0, i], 0.0), min(rule[0, i], 0.0)
+        for k, value in enumerate((1.0, above, below, above**2, below**2)):
             sums[k, 0] += rule[1, i] * value
             sums[k, 1] -= rule[1, i] * value * rule[2, i]
             sums[k, 2] += rule[1, i] * value * rule[3, i]
     constant = sums[0, 0]
-    for k in range(4):
+    for k in range(5):
         for j in range(3):
             sums[k, j] = sums[k, j] / constant - (sums[k, 0] * sums[0, j] if k and j else 0.0)
     sums[0, 0] = np.log(constant)
@@ -185,10 +185,13 @@ def order_zero(
     spike_sd, zeta, skew, sd = numbers[0], numbers[1], numbers[2], numbers[3]
     d_numbers, d_amplitudes, y = np.zeros(4), np.zeros(amplitudes.shape), np.empty(points.shape[1])
     moments = _moments(zeta, skew)
-    mean = moments[1, 0] + moments[2, 0]
-    variance = moments[3, 0] - mean * mean
+    seasons, variance = len(points), 0.0
+    for season in range(seasons):
+        up, down = amplitudes[0, season], amplitudes[1, season]
+        mean = up * moments[1, 0] + down * moments[2, 0]
+        variance += (up * up * moments[3, 0] + down * down * moments[4, 0] - mean * mean) / seasons
     delta, logp, d_log_delta = spike_sd / np.sqrt(variance), 0.0, 0.0
-    for season in range(len(points)):
+    for season in range(seasons):
         up, down = delta * amplitudes[0, season], delta * amplitudes[1, season]
         for t in range(len(y)):
             y[t] = points[season, t] + up * moments[1, 0] + down * moments[2, 0]
@@ -204,9 +207,16 @@ def order_zero(
                 d_shift = up * moments[1, 1 + k] + down * moments[2, 1 + k]
                 d_numbers[1 + k] += count * (found[4 + k, t] + found[1, t] * d_shift)
     d_numbers[0] = d_log_delta / spike_sd
-    for k in range(1, 3):
-        d_variance = moments[3, k] - 2 * mean * (moments[1, k] + moments[2, k])
-        d_numbers[k] -= d_log_delta * d_variance / (2 * variance)
+    d_variance = -d_log_delta / (2 * variance * seasons)
+    for season in range(seasons):
+        mean = amplitudes[0, season] * moments[1, 0] + amplitudes[1, season] * moments[2, 0]
+        for k in range(2):
+            size = amplitudes[k, season]
+            slope = size * moments[3 + k, 0] - mean * moments[1 + k, 0]
+            d_amplitudes[k, season] += 2 * d_variance * slope
+            for j in range(1, 3):
+                slope = size * moments[3 + k, j] - 2 * mean * moments[1 + k, j]
+                d_numbers[j] += d_variance * size * slope
     return (logp if np.isfinite(logp) else -np.inf), d_numbers, d_amplitudes
 
 
