@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError, option
 from bayes_spot.files import PathLike
 from bayes_spot.inference.methods import Estimation, estimate, make_posterior
+from bayes_spot.inference.support import as_fitted
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History, make_history
 from bayes_spot.prices.reader import read_prices
@@ -106,7 +108,8 @@ def fit(
     settings = Settings(resolve_seed(seed), method, adjust, rule, *sampler, order, persist)
     if cores is not None:
         require_whole(cores, option("cores"), 1)
-    spec, (history, ratios) = _specification(model, method), _history(prices, calendar)
+    spec, dropped = as_fitted(load_model(model or default_model(method)), settings)
+    history, ratios = _history(prices, calendar)
     layout = ParameterLayout(spec, history.calendar)
     if not len(layout.free):
         fixed = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
@@ -114,6 +117,7 @@ def fit(
     # The matrices are small: BLAS threads only get in each other's way, and can change rounding.
     with threadpool_limits(1):
         found = estimate(spec, history, settings, cores, progress)
+        found = replace(found, warnings=(*found.warnings, *dropped))
         return _assemble(found, history, settings, ratios)
 
 
@@ -151,19 +155,14 @@ def build_model(
     if method == "classical":
         raise InputError("The classical method has no PyMC model. Choose a Bayesian method.")
     settings = Settings(resolve_seed(seed), method, adjust, rule)
+    spec, dropped = as_fitted(load_model(model or default_model(method)), settings)
+    for text in dropped:
+        warnings.warn(text, ConvergenceWarning, stacklevel=2)
     with threadpool_limits(1):
-        posterior = make_posterior(
-            _specification(model, method), _history(prices, calendar)[0], settings
-        )
+        posterior = make_posterior(spec, _history(prices, calendar)[0], settings)
     from bayes_spot.inference.model import pymc_model  # A fit itself has no need of PyMC.
 
     return pymc_model(posterior)
-
-
-def _specification(model: ModelLike | None, method: str) -> ModelSpec:
-    spec = load_model(model or default_model(method))
-    # These two weigh all days alike, and the fit must not claim otherwise.
-    return spec.replace(half_life=None) if method in ("classical", "filter") else spec
 
 
 def _history(prices: pd.DataFrame | PathLike, calendar: str) -> tuple[History, dict[str, float]]:

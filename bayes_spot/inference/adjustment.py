@@ -23,7 +23,7 @@ def matrix_power(matrix: np.ndarray, power: float, floor: float) -> np.ndarray:
 
 def stretch_matrix(curvature: np.ndarray, variability: np.ndarray) -> np.ndarray:
     """The matrix C with Cᵀ H C = H J⁻¹ H, except that it never sharpens any direction."""
-    root, inverse_root = (matrix_power(curvature, power, 1e-2) for power in (0.5, -0.5))
+    root, inverse_root = _roots(curvature)
     return inverse_root @ matrix_power(inverse_root @ variability @ inverse_root, -0.5, 1.0) @ root
 
 
@@ -35,7 +35,7 @@ def simulated_variability(
     Chance spreads a sample covariance's eigenvalues, and the stretch heeds only the large ones. So
     each is measured on errors that had no part in choosing its direction.
     """
-    root, inverse_root = (matrix_power(curvature, power, 1e-2) for power in (0.5, -0.5))
+    root, inverse_root = _roots(curvature)
     scores, known = (errors - errors.mean(axis=0)) @ root, inverse_root @ prior @ inverse_root
 
     def second_moment(rows: np.ndarray) -> np.ndarray:
@@ -68,3 +68,7 @@ def at_least(covariance: np.ndarray, variances: np.ndarray) -> np.ndarray:
     ratio = variances / np.maximum(np.diag(covariance), 1e-12)
     scale = np.sqrt(np.where(ratio > _CLEARLY_MORE, ratio, 1))
     return covariance * np.outer(scale, scale)
+
+
+def _roots(curvature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return matrix_power(curvature, 0.5, 1e-2), matrix_power(curvature, -0.5, 1e-2)

@@ -9,15 +9,26 @@ from bayes_spot.process.spec import ModelSpec
 from bayes_spot.settings import Settings
 
 
+def as_fitted(spec: ModelSpec, settings: Settings) -> tuple[ModelSpec, list[str]]:
+    """The model without what the method has no use for, so that a fit does not claim it."""
+    cautions = []
+    if settings.method in ("classical", "filter"):  # They weigh all days alike.
+        spec = spec.replace(half_life=None)
+    if any(x.seasonal for x in spec.factors) and (settings.method, settings.rule) != (
+        "order-0",
+        "split",
+    ):
+        spec = spec.replace(factors=[x.to_dict() | {"seasonal": False} for x in spec.factors])
+        cautions.append(
+            f"The spikes of {spec.name} were fitted without their seasons, which need "
+            f"{option('method', 'order-0')} and {option('rule', 'split')}."
+        )
+    return spec, cautions
+
+
 def require_supported(spec: ModelSpec, settings: Settings) -> None:
     """Raise an InputError unless the method can fit the model with these settings."""
     method = settings.method
-    if any(f.seasonal for f in spec.factors) and (method, settings.rule) != ("order-0", "split"):
-        raise InputError(
-            f"The model {spec.name} has seasonal spikes, which only the method order-0 with the "
-            f"split rule can fit. Use that, or a model without them, such as "
-            f"{option('model', 'multi-factor')}."
-        )
     if method == "order-0":
         return
     if settings.rule != "split":

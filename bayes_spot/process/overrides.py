@@ -45,6 +45,14 @@ def vector_key(name: str) -> Key:
     return variable, labels[0] if labels and labels[0] in COMMODITIES else None
 
 
+def still_exists(key: Key, keys: Collection[Key], axes: Axes) -> bool:
+    """Whether an entry belongs to a model that has these variables and axes."""
+    variable, labels = _split(key[0])
+    if not labels:
+        return key in keys
+    return vector_key(key[0]) in keys and labels[-1] in map(str, axes.get(variable, ()))
+
+
 def read_priors(table: object, defaults: Mapping[Key, Prior], axes: Axes) -> dict[Key, Prior]:
     """Priors given by the user, checked against the model's variables."""
     priors = {}

@@ -17,6 +17,7 @@ from bayes_spot.process.overrides import (
     Key,
     read_fixed,
     read_priors,
+    still_exists,
     to_tables,
     vector_key,
 )
@@ -61,6 +62,7 @@ class ModelSpec:
     priors: Mapping[Key, Prior]
     fixed: Mapping[Key, Any]
     regressors: Regressors | None = None
+    recentre: bool = False
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> ModelSpec:
@@ -76,8 +78,9 @@ class ModelSpec:
         harmonics = table.get("harmonics", 2)
         if type(harmonics) is not int or not 0 <= harmonics <= MAX_HARMONICS:
             raise InputError(f"`harmonics` must be a whole number from 0 to {MAX_HARMONICS}.")
-        if not isinstance(table.get("trend", True), bool):
-            raise InputError("`trend` must be true or false.")
+        for key in ("trend", "recentre"):
+            if not isinstance(table.get(key, True), bool):
+                raise InputError(f"`{key}` must be true or false.")
         half_life = table.get("half_life")
         if half_life is not None and not (is_number(half_life) and half_life >= 0.5):
             raise InputError("`half_life` is in years, and at least 0.5. Leave it out for none.")
@@ -99,6 +102,7 @@ class ModelSpec:
             priors=ByParameter(defaults | read_priors(table.get("priors", {}), defaults, axes)),
             fixed=ByParameter(read_fixed(table.get("fixed", {}), defaults, factors, axes)),
             regressors=regressors,
+            recentre=table.get("recentre", False),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -130,7 +134,7 @@ class ModelSpec:
         priors = {
             key: prior
             for key, prior in self.priors.items()
-            if {key, vector_key(key[0])} & bare.priors.keys() and not outranked(key)
+            if still_exists(key, bare.priors, axes) and not outranked(key)
         }
         # Giving a fixed parameter a prior sets it free.
         fixed = {k: x for k, x in self.fixed.items() if k not in new_priors and not outranked(k)}

@@ -94,7 +94,7 @@ class Fit(Forecaster):
     _fingerprint: int = field(init=False)
 
     def __post_init__(self) -> None:
-        names = tuple(self.idata["posterior"].data_vars)
+        names = tuple(map(str, self.idata["posterior"].data_vars))
         vars(self).update(_watched=names, _fingerprint=fingerprint(self.idata, names))
 
     @property

@@ -20,6 +20,7 @@ from bayes_spot.simulation.state_kernel import (
 
 MEMORY = 250  # Trading days. Older prices say next to nothing more about today's factors.
 _NODES = 48
+_LEAN_SD = 0.25  # The prior sd of a lean, in spike sds. Real markets show up to 0.4.
 
 
 def stationary_state(draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -39,7 +40,7 @@ class LatestState:
     """The factors' distribution given the prices up to the last day of a history."""
 
     def __init__(self, draws: Draws, history: History) -> None:
-        self._filter = _Filter(draws, history, MEMORY)
+        self._filter = _Filter(draws, history, MEMORY, leans(draws, history))
         self._known: dict[bytes, np.ndarray] = {}
 
     def __call__(self, draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -53,7 +54,7 @@ class LatestState:
             self._known |= {keys[i]: state for i, state in zip(new, states, strict=True)}
         known = np.array([self._known[key] for key in keys])[owner]
         noise = rng.standard_normal((len(owner), 1, known.shape[2]))
-        start = known[:, -1] + (noise @ known[:, :-1])[:, 0]
+        start = known[:, -1] + (noise @ known[:, :-1])[:, 0] - self._filter.lean
         for factor, column in zip(draws.factors, start.T, strict=True):
             up, down, _ = factor.season[owner, self._filter.month[-1]].T
             column[:] = factor.pivot[owner] + column / np.where(column > 0, up, down)
@@ -66,7 +67,8 @@ def surprises(draws: Draws, history: History, days: int) -> np.ndarray:
     The result is (commodity, day), NaN where there is no price. Each is given the days before, and
     power's is given that day's gas too, so all are independent and uniform if the model is right.
     """
-    found = _Filter(draws, history, MEMORY + days).run(draws, ranked=min(days, len(history.dates)))
+    filter_ = _Filter(draws, history, MEMORY + days, leans(draws, history))
+    found = filter_.run(draws, ranked=min(days, len(history.dates)))
     return np.mean([ranks for _, ranks in found], axis=0)
 
 
@@ -75,24 +77,47 @@ def sample_factors(draws: Draws, history: History, rng: np.random.Generator) -> 
 
     A seasonal spike is given as what it adds to the price.
     """
-    filter_ = _Filter(draws, history, len(history.dates))
-    paths = rng.standard_normal((len(draws), len(history.dates), len(draws.factors)))
-    for path, (states, _) in zip(paths, filter_.run(draws, smoothing=True), strict=True):
-        sample_backwards(states, path)
-    return paths.mT + filter_.centres(draws)
+    filter_ = _Filter(draws, history, len(history.dates), leans(draws, history))
+    normals = rng.standard_normal((len(draws), len(history.dates), len(draws.factors)))
+    return filter_.smooth(draws, normals)
+
+
+def leans(draws: Draws, history: History) -> np.ndarray:
+    """By factor, how far the filter's spikes stand above their mean, if the model `recentre`s.
+
+    Real prices jump one way in more ways than the model knows, and the filter gives every such jump
+    to the spike. The slow factors are left too low or too high, and so is every forecast. A lean is
+    the spike's average excess over the history, shrunk by its noise. If the model is true, it is 0
+    but for that noise.
+    """
+    if not draws.spec.recentre:
+        return np.zeros(len(draws.factors))
+    point, days, count = draws.point(), len(history.dates), len(draws.factors)
+    means = _Filter(point, history, days, np.zeros(count)).smooth(point, np.zeros((1, days, count)))
+    weights = draws.price_map.day_weights(days)
+    excess = np.average(means[0], axis=1, weights=weights) - point.stacked("mean")[0]
+    noise = 2 / (point.stacked("speed")[0] * draws.calendar.step * weights.sum())
+    return excess * [factor.spec.spiky for factor in point.factors] / (1 + noise / _LEAN_SD**2)
 
 
 class _Filter:
     """The last days of a history, made ready for `filter_factors`."""
 
-    def __init__(self, draws: Draws, history: History, days: int) -> None:
-        dates = history.dates[-days:]
+    def __init__(self, draws: Draws, history: History, days: int, lean: np.ndarray) -> None:
+        dates, self.lean = history.dates[-days:], lean
         self.regressors, self.month = draws.price_map.regressors(dates), months(dates)
         self.observed = draws.price_map.observe(history.values[:, -days:])
 
     def centres(self, draws: Draws) -> np.ndarray:
         """What the kernel measures each factor from, as (draw, factor, day)."""
-        return np.stack([factor.season[:, self.month, 2] for factor in draws.factors], axis=1)
+        centres = np.stack([factor.season[:, self.month, 2] for factor in draws.factors], axis=1)
+        return centres - self.lean[:, None]
+
+    def smooth(self, draws: Draws, normals: np.ndarray) -> np.ndarray:
+        """Paths as (draw, factor, day), made in place of (draw, day, factor) normals."""
+        for path, (states, _) in zip(normals, self.run(draws, smoothing=True), strict=True):
+            sample_backwards(states, path)
+        return normals.mT + self.centres(draws)
 
     def run(
         self, draws: Draws, *, ranked: int = 0, smoothing: bool = False

@@ -128,7 +128,7 @@ def test_build_model_is_what_fit_samples(prices, changes):
             for rv, part in zip(model.free_RVs, np.split(theta, ends[:-1]), strict=True)
         }
         gaps.append(logp(point) - posterior.density(theta)[0])
-    assert np.ptp(gaps) < 1e-6
+    assert np.ptp(gaps) < 1e-8 * abs(logp(point))
     assert {"alpha", "beta", "delta", "loc"} <= {variable.name for variable in model.deterministics}
 
 
@@ -252,12 +252,30 @@ def test_a_new_law_and_two_spikes_go_through_fitting_and_simulation(new_law):
     assert posterior.draws(posterior.mode[None]).factors[3].sd[0] == pytest.approx(0.2, rel=0.1)
 
 
+def test_a_new_law_reaches_a_studys_workers(new_law, prices):
+    factors = [SHARED, {"name": "spike", "law": new_law, "on": "each"}]
+    fixed = bs.load_model("paper-gaussian", factors=factors, fixed={"spike_peak": 1.0})
+    options = {"forecasters": "bayes", "first": 300, "refit_every": 3, "paths": 200}
+    here, there = (
+        bs.backtest(prices[:500], model=fixed, workers=count, progress=False, **options)
+        for count in (1, 2)
+    )
+    assert not there.tally.failures
+    assert there.forecasts.equals(here.forecasts)
+
+
+def test_a_method_that_has_no_seasons_for_spikes_says_so(prices):
+    with pytest.warns(bs.ConvergenceWarning, match="without their seasons"):
+        fit = bs.fit(prices, bs.load_model(), method="classical")
+    assert not any(factor.seasonal for factor in fit.spec.factors)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"method": "order-2"}, "Unknown method"),
         ({"calendar": "lunar"}, "weekdays, all-days"),
-        ({"draws": 0}, "draws must be"),
+        ({"draws": 0}, "draws` must be"),
         ({"seed": -1}, "seed` must be"),
     ],
 )

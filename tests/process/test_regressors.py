@@ -47,3 +47,16 @@ def test_bad_series_are_named(tmp_path, text, message):
     (tmp_path / "own.csv").write_text(text)
     with pytest.raises(bs.InputError, match=message):
         bs.load_model(regressors=tmp_path / "own.csv")
+
+
+@pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
+def test_a_fit_finds_the_effect_and_keeps_the_series(prices, tmp_path):
+    days = pd.date_range(prices.index[0], periods=2500)
+    cold = pd.Series(np.random.default_rng(0).standard_normal(len(days)), days, name="cold")
+    moved = prices.assign(power=prices["power"] * np.exp(0.1 * cold[prices.index]))
+    spec = bs.load_model("gaussian", regressors=cold)
+    bs.fit(moved, spec, seed=1, draws=100, chains=2, progress=False).save(tmp_path / "fit.nc")
+    fit = bs.load(tmp_path / "fit.nc")
+    found = fit.summary()["median"][["effect[gas, cold]", "effect[power, cold]"]]
+    np.testing.assert_allclose(found, [0, 0.1], atol=0.015)
+    assert np.isfinite(fit.simulate(10, "1m").power).all()

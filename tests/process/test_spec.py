@@ -203,3 +203,9 @@ def test_a_redefined_law_changes_new_models_and_travels_with_old_ones(monkeypatc
     del LAWS["mine"]
     arrived = pickle.loads(pickle.dumps(old)).replace(harmonics=1)
     assert type(arrived.factors[1].family) is type(LAWS["nig"])
+
+
+def test_priors_of_harmonics_that_are_dropped_go_with_them():
+    prior = {"distribution": "normal", "mu": 0, "sigma": 0.01}
+    spec = bs.load_model("gaussian", priors={"cos[gas, 1]": prior, "cos[gas, 2]": prior})
+    assert [x for x, _ in spec.replace(harmonics=1).priors if "[" in x] == ["cos[gas, 1]"]

@@ -7,7 +7,7 @@ from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.seasons import months
 from bayes_spot.simulation.schemes.chain import chain_nodes, transitions
 from bayes_spot.simulation.simulator import Simulator
-from bayes_spot.simulation.state import LatestState, sample_factors, surprises
+from bayes_spot.simulation.state import LatestState, leans, sample_factors, surprises
 
 MODELS = ("multi-factor", "seasonal", "paper", "paper-independent", "paper-gaussian")
 
@@ -39,7 +39,9 @@ def test_gaussian_factors_match_direct_conditioning():
     assert found.var() == pytest.approx(shared[0, 0] - cross @ np.linalg.solve(joint, cross), 0.04)
 
 
-def test_the_state_adds_up_to_the_last_prices(paper):
+@pytest.mark.parametrize("recentre", [False, True])
+def test_the_state_adds_up_to_the_last_prices(recentre):
+    paper = bs.fixed_fit(bs.load_model("paper", recentre=recentre))
     residuals = np.random.default_rng(1).normal(0, 0.2, (2, 50))
     shared, gas, power = states(paper, residuals, count=50).T
     np.testing.assert_allclose(shared + gas, residuals[0, -1], atol=1e-6)
@@ -115,15 +117,15 @@ def particle_filter(fit, history, residuals, count, rng):
     *calm, gas, power = draws.factors
     decay, variance = np.transpose([(np.exp(-step * f.speed[0]), f.sd[0] ** 2) for f in calm])
     mean, covariance = np.zeros((count, len(calm))), np.diag(variance)
-    chains = [(f, *chain_nodes(f, 500)) for f in (gas, power)]
+    chains = [(f, *chain_nodes(f, 250)) for f in (gas, power)]
     moves = [transitions(nodes, weights, f.speed * step)[0] for f, nodes, weights in chains]
-    at = np.array([rng.choice(500, count, p=weights[0]) for *_, weights in chains])
+    at = np.array([rng.choice(250, count, p=weights[0]) for *_, weights in chains])
     for y, month in zip(residuals.T, months(history.dates), strict=True):
         mean = mean * decay
         covariance = covariance * np.outer(decay, decay) + np.diag(variance * (1 - decay**2))
         for side, (spike, nodes, _) in enumerate(chains):
             loadings = np.array([f.loadings[0, side] for f in calm])
-            added = spike.in_season(nodes, np.zeros(1, int), np.full(500, month))
+            added = spike.in_season(nodes, np.zeros(1, int), np.full(250, month))
             errors, cross = (y[side] - mean @ loadings)[:, None] - added, covariance @ loadings
             weights = (
                 moves[side][at[side]] * np.exp(-(errors**2) / (2 * cross @ loadings))
@@ -131,7 +133,7 @@ def particle_filter(fit, history, residuals, count, rng):
             picks = weights.searchsorted(
                 weights[-1] * (np.arange(count) + rng.random(count)) / count
             )
-            kept, to = np.divmod(picks, 500)
+            kept, to = np.divmod(picks, 250)
             at, gain = at[:, kept], cross / (cross @ loadings)
             at[side], mean = to, mean[kept] + np.outer(errors[kept, to], gain)
             covariance = covariance - np.outer(gain, cross)
@@ -146,7 +148,7 @@ def test_the_state_is_that_of_a_particle_filter(models, name, after):
     history, residuals = long_history(fit, 600)
     last = 50 + np.diff(residuals[1, 49:-30]).argmax() + after
     recent = History(history.prices.iloc[last - 40 : last + 1], history.calendar)
-    exact = particle_filter(fit, recent, residuals[:, last - 40 : last + 1], 3000, rng)
+    exact = particle_filter(fit, recent, residuals[:, last - 40 : last + 1], 10_000, rng)
     found = LatestState(fit.draws, recent)(fit.draws, np.zeros(20_000, int), rng)
     # What each state implies for the two log prices, a day and a month ahead.
     decay = np.exp(-np.outer([1, 21], fit.draws.stacked("speed")[0]) / 252)
@@ -191,3 +193,18 @@ def test_sampled_paths_add_up_to_the_prices_and_give_a_spike_to_the_spike(models
     paths = sample_factors(draws.take(np.zeros(20, int)), history, np.random.default_rng(0))
     np.testing.assert_allclose(draws.stacked("loadings")[0] @ paths - residuals, 0, atol=1e-4)
     assert np.diff(paths[:, -1, 499:501]).mean() > 0.85 * np.diff(residuals[1, 499:501])[0]
+
+
+def test_recentring_removes_the_bias_of_one_sided_spikes_and_adds_none(models):
+    symmetric = bs.fixed_fit(models["seasonal"].spec.replace(fixed={"spike_tilt": 0}))
+    recentred = bs.fixed_fit(symmetric.spec.replace(recentre=True))
+    truth = bs.fixed_fit(symmetric.spec.replace(fixed={"spike_tilt": 1.5, "spike_zeta": 0.3}))
+    history, residuals = long_history(truth, 6000)
+    gaps = []
+    for fit in (symmetric, recentred):
+        paths = sample_factors(fit.draws, history, np.random.default_rng(0))[0]
+        np.testing.assert_allclose(fit.draws.stacked("loadings")[0] @ paths, residuals, atol=1e-4)
+        gaps.append(paths[-1].mean())
+    assert gaps[0] > 0.03
+    assert abs(gaps[1]) < 0.01
+    assert abs(leans(recentred.draws, long_history(symmetric, 6000)[0])).max() < 0.015

@@ -173,7 +173,7 @@ def risk_keywords(args: argparse.Namespace, remembered: Mapping[str, Any] = {}) 
         del keywords["paths"]
     for name in _BY_COMMODITY:
         if name in typed and name in remembered:
-            keywords[name] = {**remembered[name], **typed[name]}
+            keywords[name] = remembered[name] | typed[name]
     if keywords.get("forward_basis") == "weekdays" and "weekday_ratio" not in typed:
         keywords.pop("weekday_ratio", None)
     RiskSettings(**{x.name: keywords[x.name] for x in fields(RiskSettings) if x.name in keywords})

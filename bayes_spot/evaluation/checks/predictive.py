@@ -8,7 +8,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, on_command_line, option
 from bayes_spot.files import PathLike
 from bayes_spot.inference.likelihoods.residuals import least_squares
 from bayes_spot.prices.calendar import get_calendar
@@ -19,19 +19,17 @@ from bayes_spot.process.correlations import CURVES, LAGS, empirical_correlations
 from bayes_spot.process.draws import Draws, prior_draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.seasons import months
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.settings import SeedLike, resolve_seed
 from bayes_spot.simulation.histories import simulate_histories
 
-_DRAWS, _REPLICATES = 100, 1000
+_DRAWS, _REPLICATES = 100, 1000  # With fewer replicates, no p-value could be low enough to fail.
 _FAMILY_LEVEL = 0.05
 _CHECKED_LAGS = (1, 20, LAGS)
 _SPIKE = 4 / 0.6745  # Four robust standard deviations, in median absolute changes.
-_ADVICE = {
-    "tails": "Trust the ES less than the VaR, and try other models with `bayes-spot compare`",
-    "correlations": "Figures at long horizons suffer most: try a model with more factors",
-    "spark spread": "Check the heat rate, and consider anchoring prices with --forward",
-}
+_FLANK = 5  # Days either side: most of a spike is gone by then, and little of the level.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +53,15 @@ class Checks:
     @property
     def warnings(self) -> tuple[str, ...]:
         """A sentence for each group of statistics that the model misses."""
+        compare = "`bayes-spot compare`" if on_command_line() else "`bs.compare`"
+        advice = {
+            "tails": f"Trust the ES less than the VaR, and try other models with {compare}",
+            "seasons": "Figures for a single season suffer most: try a model with seasonal spikes, "
+            "or wider priors on theirs",
+            "correlations": "Figures at long horizons suffer most: try a model with more factors",
+            "spark spread": "Check the heat rate, and consider anchoring prices with "
+            + option("forward"),
+        }
         texts = []
         for group, rows in self.table[self.table["failed"]].groupby("group", sort=False):
             misses = "; ".join(
@@ -62,7 +69,7 @@ class Checks:
                 for row in rows.itertuples()
             )
             texts.append(
-                f"The model fails a predictive check on the {group} ({misses}). {_ADVICE[group]}."
+                f"The model fails a predictive check on the {group} ({misses}). {advice[group]}."
             )
         return tuple(texts)
 
@@ -74,14 +81,38 @@ class Checks:
         return alerts + self.table.to_html(float_format="{:.3g}".format)
 
 
-def predictive_checks(fit: Fit, plant: Plant | None = None, *, seed: int = 0) -> Checks:
-    """Posterior predictive checks of tails, spike counts, correlations and the plant's spread.
+def predictive_checks(fit: Fit, plant: Plant | None = None, *, seed: SeedLike = 0) -> Checks:
+    """Posterior predictive checks of tails, seasons, correlations and the plant's spread.
 
     A model with a half-life is checked on its last two half-lives, which carry most of the weight.
+
+    Parameters
+    ----------
+    fit
+        A fit that has prices.
+    plant
+        Whose spark spread is checked. By default `Plant()`.
+    seed
+        For the simulated histories.
+
+    Returns
+    -------
+    Checks
+        Its `table` has a row for each statistic, and its `warnings` name those that fail.
+
+    References
+    ----------
+    Gelman, Meng and Stern (1996). Posterior predictive assessment of model fitness via realized
+    discrepancies. Statistica Sinica 6.
+
+    Examples
+    --------
+    >>> bs.predictive_checks(bs.load("fit.nc")).warnings
+    ()
     """
     if fit.history is None:
         raise InputError(f"The model {fit.spec.name} has no prices to check. Fit it to some.")
-    return _check(fit.draws, fit.history, plant or Plant(), fit.scheme, seed)
+    return _check(fit.draws, fit.history, plant or Plant(), fit.scheme, resolve_seed(seed))
 
 
 def prior_checks(
@@ -90,9 +121,28 @@ def prior_checks(
     plant: Plant | None = None,
     *,
     calendar: str = "weekdays",
-    seed: int = 0,
+    seed: SeedLike = 0,
 ) -> Checks:
-    """The same checks with parameters drawn from the priors. Nothing is fitted."""
+    """The predictive checks with parameters drawn from the priors. Nothing is fitted.
+
+    Parameters
+    ----------
+    prices, model, calendar
+        As for `fit`.
+    plant, seed
+        As for `predictive_checks`.
+
+    Returns
+    -------
+    Checks
+        A failure means that the priors all but rule these prices out.
+
+    Examples
+    --------
+    >>> bs.prior_checks("prices.csv", "cross-commodity").warnings
+    ()
+    """
+    seed = resolve_seed(seed)
     spec, history = load_model(model), make_history(read_prices(prices), get_calendar(calendar))
     layout = ParameterLayout(spec, history.calendar)
     blank = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
@@ -116,7 +166,7 @@ def _check(
         history = replace(history, prices=history.prices[-days:])
     dates = history.dates
     histories = _with_replicates(draws, history.values, dates, _REPLICATES, scheme, seed, most)
-    found = _statistics(histories, _residuals(draws.price_map, histories, dates), plant)
+    found = _statistics(histories, _residuals(draws.price_map, histories, dates), dates, plant)
     groups, values = found.columns.get_level_values(0), found.droplevel(0, axis=1)
     observed, replicates = values.iloc[0], values.iloc[1:]
     rarer = np.minimum((replicates >= observed).sum(), (replicates <= observed).sum())
@@ -144,12 +194,13 @@ def _with_replicates(
 
 
 def _residuals(price_map: PriceMap, histories: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
-    return least_squares(price_map, histories.swapaxes(0, 1), price_map.regressors(dates))[
-        1
-    ].swapaxes(0, 1)
+    _, residuals = least_squares(price_map, histories.swapaxes(0, 1), price_map.regressors(dates))
+    return residuals.swapaxes(0, 1)
 
 
-def _statistics(histories: np.ndarray, residuals: np.ndarray, plant: Plant) -> pd.DataFrame:
+def _statistics(
+    histories: np.ndarray, residuals: np.ndarray, dates: pd.DatetimeIndex, plant: Plant
+) -> pd.DataFrame:
     """A row for each history, and a column for each (group, statistic)."""
     columns = {}
     for side, commodity in enumerate(COMMODITIES):
@@ -160,6 +211,10 @@ def _statistics(histories: np.ndarray, residuals: np.ndarray, plant: Plant) -> p
         columns["tails", f"{commodity}'s 1% level"] = low
         columns["tails", f"{commodity}'s 99% daily change"] = large
         columns["tails", f"{commodity}'s count of spikes"] = (_SPIKE * typical < changes.T).sum(0)
+    for side, commodity in enumerate(COMMODITIES):
+        size, direction = _seasonal_ranges(residuals[:, side], dates)
+        columns["seasons", f"{commodity}'s wildest season over its calmest"] = size
+        columns["seasons", f"{commodity}'s range of upward share by season"] = direction
     correlations = empirical_correlations(residuals)
     for curve, name in enumerate(CURVES):
         label = "the cross-correlation" if name == "cross" else f"{name}'s autocorrelation"
@@ -169,6 +224,25 @@ def _statistics(histories: np.ndarray, residuals: np.ndarray, plant: Plant) -> p
     for share in (0.05, 0.5, 0.95):
         columns["spark spread", f"the spread's {share:.0%} point"] = np.quantile(spread, share, 1)
     return pd.DataFrame(columns, dtype=float)
+
+
+def _seasonal_ranges(
+    residuals: np.ndarray, dates: pd.DatetimeIndex
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far the four seasons differ in their excursions' mean size, and in their direction.
+
+    An excursion is a day less the mean of two days on its flanks. The direction is the share of
+    their squares that the upward ones have.
+    """
+    flanks = residuals[:, : -2 * _FLANK] + residuals[:, 2 * _FLANK :]
+    excursions = residuals[:, _FLANK:-_FLANK] - flanks / 2
+    seen = ~np.isnan(excursions[0])
+    season = (months(dates)[_FLANK:-_FLANK][seen] + 1) % 12 // 3
+    x, member = excursions[:, seen], 1.0 * (season[:, None] == np.unique(season))
+    if not len(season):
+        return np.full(len(x), np.nan), np.full(len(x), np.nan)
+    size, upward = abs(x) @ member / member.sum(0), np.maximum(x, 0) ** 2 @ member / (x**2 @ member)
+    return size.max(axis=1) / size.min(axis=1), np.ptp(upward, axis=1)
 
 
 def _seen(rows: np.ndarray) -> np.ndarray:

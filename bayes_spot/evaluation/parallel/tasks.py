@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from bayes_spot.errors import InputError, on_command_line, spelled_for
 from bayes_spot.files import to_json, write_text
+from bayes_spot.process.laws import Law
 from bayes_spot.process.spec import ModelSpec
 
 # Warning filters and BLAS limits belong to the process, so a worker's threads take turns.
@@ -89,7 +90,10 @@ def derive_seed(*keys: int) -> int:
 
 def _describe(value: object) -> object:
     if isinstance(value, ModelSpec):
-        return value.to_dict()
+        return [value.to_dict(), *(factor.family for factor in value.factors)]
+    if isinstance(value, Law):  # One that is defined again keeps its name, but not its values.
+        shape = [prior.quantile(np.array([0.6])) for prior in value.shape_priors.values()]
+        return [np.float32(x) for x in value.nodes(shape, count=8)]
     if is_dataclass(value):
         return [type(value).__name__, *(getattr(value, x.name) for x in fields(value))]
     if isinstance(value, pd.DataFrame | pd.Series):

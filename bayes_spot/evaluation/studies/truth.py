@@ -81,12 +81,9 @@ class Truth:
 
     @property
     def draws(self) -> Draws:
-        """The process."""
-        return Draws(
-            self.price_map,
-            ParameterLayout(self.price_map.spec, self.price_map.calendar),
-            self.values,
-        )
+        """The process. Being true, it has no need to be recentred."""
+        price_map = replace(self.price_map, spec=replace(self.price_map.spec, recentre=False))
+        return Draws(price_map, ParameterLayout(price_map.spec, price_map.calendar), self.values)
 
     def simulate(self, days: int, seed: int) -> pd.DataFrame:
         """A history of prices."""
@@ -136,7 +133,7 @@ def _moved(prior: Prior, offset: float) -> dict[str, float | str]:
 
 def _set_free(spec: ModelSpec) -> ModelSpec:
     """The model with nothing fixed. A shipped one takes the priors of its free counterpart."""
-    table = spec.to_dict() | {"fixed": {}}
+    table: dict[str, object] = spec.to_dict() | {"fixed": {}}
     if spec.name in shipped_models():
         for other in map(load_model, shipped_models()):
             if other.factors == spec.factors and not other.fixed:

@@ -9,14 +9,16 @@ from bayes_spot.evaluation.checks.sensitivity import prior_scores
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_true_model_passes_and_a_gaussian_one_fails(paper, seed):
-    prices = paper.simulate_history(1400, seed=seed)
-    prices.iloc[100:130] = np.nan
-    assert bs.predictive_checks(bs.fit(prices, "paper")).warnings == ()
-    fitted = bs.predictive_checks(bs.fit(prices, "gaussian", method="classical"))
-    assert fitted.table.loc["power's count of spikes", "failed"]
-    assert "tails" in fitted.warnings[0]
+def test_the_true_model_seldom_fails_and_a_gaussian_one_always(paper):
+    false_alarms = 0
+    for seed in range(4):
+        prices = paper.simulate_history(1400, seed=seed)
+        prices.iloc[100:130] = np.nan
+        false_alarms += bool(bs.predictive_checks(bs.fit(prices, "paper")).warnings)
+        fitted = bs.predictive_checks(bs.fit(prices, "gaussian", method="classical"))
+        assert fitted.table.loc["power's count of spikes", "failed"]
+        assert "tails" in fitted.warnings[0]
+    assert false_alarms <= 1  # At a rate of 5%, two or more have a probability of 1.4%.
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -73,3 +75,22 @@ def test_stylised_facts_of_known_series(prices):
     assert facts.loc["cross-correlation, lag 0", "gas"] == pytest.approx(0, abs=0.15)
     for test in ("ADF", "Phillips-Perron"):
         assert facts.loc[f"{test} p-value", "power"] < 1e-6 < facts.loc[f"{test} p-value", "gas"]
+
+
+@pytest.mark.parametrize(
+    ("waves", "missed"),
+    [
+        ({"spike_up": [0, 0, 0.6, 0], "spike_down": [0, 0, 0.6, 0]}, "wildest season"),
+        ({"spike_up": [0.8, 0, 0, 0], "spike_down": [-0.8, 0, 0, 0]}, "upward share"),
+    ],
+)
+def test_seasonal_spikes_fail_a_model_without_them(waves, missed):
+    factors = bs.load_model("paper").to_dict()["factors"]
+    factors[1]["seasonal"] = True
+    fixed = waves | {"spike_tilt": 0, "spike_zeta": 0.5, "spike_speed": 150, "spike_mean": 0}
+    truth = bs.load_model("paper", factors=factors, fixed=fixed)
+    prices = bs.fixed_fit(truth).simulate_history(2500, seed=0)
+    flat = truth.replace(fixed={"spike_up": 0, "spike_down": 0})
+    right, wrong = (bs.predictive_checks(bs.fit(prices, x)) for x in (truth, flat))
+    assert right.warnings == ()
+    assert any(f"power's {missed}" in x.replace("range of ", "") for x in wrong.warnings)
