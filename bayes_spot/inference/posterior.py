@@ -95,7 +95,19 @@ class Posterior:
         """Widen the posterior to match how much its mode varies from history to history.
 
         Seasonal coefficients are left alone: the Kalman term has the right covariances, which is
-        all that their intervals need.
+        all that their intervals need. For that reason too, the Gaussian factors are widened but not
+        moved. Their mode is biased low, as any variance's is, but the posterior's own skew already
+        makes up for that, and to correct it again would put the VaR too high.
+
+        The method is that of Ribatet, Cooley and Davison (2012). No theory fixes the constants:
+
+        - 20 shapes × 6 histories give a variance to 13%, and so a width to 6%.
+        - The least favourable tenth is the upper tail of a 90% interval, doubled for safety.
+        - A floor of 0.2 on the curvature is about that of the widest shipped prior, whose sd is 2.
+          It matters only where differencing has left an eigenvalue near or under zero.
+        - A slope of 0.1, in posterior sds, leaves each mode within a tenth of an sd.
+
+        `coverage` is the test of them all together.
         """
         dynamic = np.flatnonzero(~self.coordinates.seasonal)
         if not dynamic.size:
@@ -111,7 +123,7 @@ class Posterior:
         )
         stretch = np.eye(len(self.mode))
         stretch[block] = stretch_matrix(curvature, variability)
-        centre = self.mode - errors.mean(axis=0)
+        centre = self.mode - errors.mean(axis=0) * ~self.coordinates.gaussian
         density = self.density.given(offset=self.mode - stretch @ centre, stretch=stretch)
         return replace(self, density=density, mode=_find_mode(density, [centre]))
 
