@@ -13,7 +13,7 @@ from bayes_spot.process.toml_file import read_toml
 
 type ModelLike = ModelSpec | PathLike
 
-DEFAULT_MODEL = "multi-factor"
+DEFAULT_MODEL = "seasonal-spikes"
 
 
 def default_model(method: str) -> str:

@@ -25,7 +25,9 @@ def empirical_correlations(residuals: np.ndarray, lags: int = LAGS) -> np.ndarra
     days = residuals.shape[-1]
     centred = residuals - np.nanmean(residuals, axis=-1, keepdims=True)
     standard = centred / np.nanstd(centred, axis=-1, keepdims=True)
-    pairs = np.rint(_lagged_sums(1.0 - np.isnan(residuals), lags))
+    present = ~np.isnan(residuals)
+    first = present.reshape(-1, 2, days)[0]  # Replicates share their gaps, and so their counts.
+    pairs = np.rint(_lagged_sums(1.0 * (first if (present == first).all() else present), lags))
     means = _lagged_sums(np.nan_to_num(standard), lags) / np.where(pairs > 0, pairs, np.nan)
     return means * (1 - np.arange(lags + 1) / days)
 
@@ -33,9 +35,8 @@ def empirical_correlations(residuals: np.ndarray, lags: int = LAGS) -> np.ndarra
 def _lagged_sums(series: np.ndarray, lags: int) -> np.ndarray:
     size = fft.next_fast_len(series.shape[-1] + lags, real=True)
     spectra = fft.rfft(series, size)
-    return fft.irfft(spectra[..., _LATER, :] * spectra[..., _EARLIER, :].conj(), size)[
-        ..., : lags + 1
-    ]
+    products = spectra[..., _LATER, :] * spectra[..., _EARLIER, :].conj()
+    return fft.irfft(products, size)[..., : lags + 1]
 
 
 def model_covariances(draws: Draws, lags: int = LAGS) -> np.ndarray:

@@ -188,6 +188,7 @@ def _assumed_scheme(spec: ModelSpec, sampling: FitOptions) -> str:
 
 
 def _trial(truth: Truth, days: int, plant: Plant, sampling: FitOptions, seed: int) -> Json:
+    truth = truth.levelled(days, derive_seed(seed, 0))
     prices = truth.simulate(days, derive_seed(seed, 0))
     fit = refit(prices, truth.model_for(prices), truth.price_map.calendar, sampling, seed)
     true_values = named_values(truth.draws)

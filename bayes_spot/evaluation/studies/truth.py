@@ -91,6 +91,24 @@ class Truth:
         (prices,) = simulate_histories(self.draws, dates, 1, seed, self.scheme)
         return pd.DataFrame(prices.T, dates, list(COMMODITIES))
 
+    def levelled(self, days: int, seed: int) -> Truth:
+        """The truth in units that keep this history near the seasonal level.
+
+        A level that wanders far could otherwise leave all its prices under the logarithm's knee.
+        The intercepts' priors move with them, so nothing is given away.
+        """
+        intercepts = self.draws.layout.index["intercept"]
+        if not self.price_map.geometric or not np.isin(intercepts, self.draws.layout.free).all():
+            return self
+        prices = self.simulate(days, seed)
+        drift = np.median(
+            self.price_map.log(prices.T.to_numpy()) - self.draws.seasonal(prices.index)
+        )
+        values = self.values.copy()
+        values[:, intercepts] -= drift
+        medians = None if self.medians is None else self.medians * np.exp(-drift)
+        return replace(self, values=values, medians=medians)
+
     def model_for(self, prices: pd.DataFrame) -> ModelSpec:
         """The model to fit, with the true trend origin and knee, so that parameters match."""
         spec = self.price_map.spec.replace(origin=self.price_map.origin)
