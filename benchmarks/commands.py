@@ -64,7 +64,8 @@ def measure(command: Path, folder: Path) -> dict[str, float]:
 def main() -> None:
     """Print the timings."""
     commands = {"this": Path(sys.executable).with_name("bayes-spot")}
-    commands |= {"other": Path(x).absolute() for x in sys.argv[1:2]}
+    if sys.argv[1:]:
+        commands["other"] = Path(sys.argv[1]).absolute()
     table = pd.DataFrame()
     for name, command in commands.items():
         with tempfile.TemporaryDirectory() as folder:

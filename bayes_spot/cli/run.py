@@ -74,7 +74,6 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     for file in files:
         require_writable(file)
 
-    console.say("Fitting. A model's first fit also compiles it, in about a minute.", stderr=True)
     fit = fit_from(args, prices)
     if simulated:
         provenance = {**fit.provenance, "simulated": True}

@@ -13,6 +13,7 @@ from bayes_spot.compiler.kernel import PORTABLE, portable
 from bayes_spot.compiler.store import source_digest
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.likelihoods.base import Arrays, Likelihood
+from bayes_spot.inference.warm_up import warming_up
 from bayes_spot.prices.history import History
 from bayes_spot.process.laws import Law
 from bayes_spot.process.price_map import PriceMap
@@ -60,9 +61,11 @@ class Density:
         }
         parts = [spec.form, spec.factors, sizes, means, price_map.calendar, likelihood.structure]
         laws = tuple(factor.family for factor in spec.factors)
-        structure = _Structure(
-            repr([*parts, coordinates.pymc_groups]), laws, portable(), graph, progress
+        key, paths = (
+            repr([*parts, coordinates.pymc_groups]),
+            len(coordinates.layout.positions("sd")),
         )
+        structure = _Structure(key, laws, portable(), paths, graph, progress)
         with _compiling:
             function, notes = _compile(structure)
         return cls(function, {}, notes).given(**arrays)
@@ -108,6 +111,7 @@ class _Structure:
     key: str
     laws: tuple[Law, ...]
     portable: bool
+    paths: int
     graph: Callable[[], Graph] = field(compare=False)
     progress: bool = field(compare=False)
 
@@ -128,7 +132,8 @@ def _machine_code(structure: _Structure) -> Compiled:
     from bayes_spot.compiler.machine_code import load_or_compile
 
     def compile_() -> object:
-        with stage("Compiling the model, which is needed once", shown=structure.progress):
+        title = "Compiling the model, which is needed once"
+        with stage(title, shown=structure.progress), warming_up(structure.paths):
             from bayes_spot.compiler.graphs import compile_graph
 
             return compile_graph(*structure.graph())

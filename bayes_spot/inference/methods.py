@@ -21,6 +21,7 @@ from bayes_spot.inference.support import require_supported
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.spec import ModelSpec
+from bayes_spot.progress import stage
 from bayes_spot.settings import Settings
 
 _STEEPEST = 30.0  # In log density per posterior sd. It is near 0 at a true mode.
@@ -61,7 +62,10 @@ def make_posterior(
     rng = np.random.default_rng([settings.seed, 0])
     likelihood = choose_likelihood(spec, settings)
     posterior = Posterior.unadjusted(spec, history, likelihood, rng, progress)
-    return posterior.adjusted(rng, cores) if settings.adjust and likelihood.composite else posterior
+    if not (settings.adjust and likelihood.composite):
+        return posterior
+    with stage("Adjusting for serial dependence", shown=progress):
+        return posterior.adjusted(rng, cores)
 
 
 def estimate(

@@ -102,7 +102,7 @@ def run_nuts(
     The sampler moves in coordinates whitened by `centre` and `covariance`, so it needs little
     tuning and takes few steps a draw.
     """
-    import nutpie  # With ArviZ it takes a second, which `fit` spends beside other work.
+    import nutpie  # With ArviZ it takes a second, which other methods are spared.
     from nutpie.compiled_pyfunc import from_pyfunc
 
     root, size, done = np.linalg.cholesky(covariance), len(centre), 0
