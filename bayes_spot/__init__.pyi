@@ -17,8 +17,8 @@ from .inference.distributions.continuous import QuasiSaddlepointNIG as QuasiSadd
 from .inference.distributions.continuous import SpikePlusGaussian as SpikePlusGaussian
 from .inference.distributions.densities import convolution_logpdf as convolution_logpdf
 from .prices.reader import read_prices as read_prices
-from .process.catalog import load_model as load_model
 from .process.laws import Law as Law
+from .process.specification.catalog import load_model as load_model
 from .report import plots as plots
 from .report.page import write_report as write_report
 from .results.average import average as average

@@ -17,11 +17,11 @@ from bayes_spot.inference.support import as_fitted
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History, make_history
 from bayes_spot.prices.reader import read_prices
-from bayes_spot.process.catalog import ModelLike, default_model, load_model
 from bayes_spot.process.draws import Draws, prior_draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.catalog import ModelLike, default_model, load_model
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.fixed import provenance, to_tree

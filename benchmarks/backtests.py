@@ -15,7 +15,7 @@ from bayes_spot.evaluation.studies.backtest import FORECASTERS
 from bayes_spot.evaluation.studies.rolling import common_origins
 from bayes_spot.evaluation.studies.scoring.record import pooled_mean, windows_of
 from bayes_spot.prices.calendar import get_calendar
-from bayes_spot.process.catalog import DEFAULT_MODEL
+from bayes_spot.process.specification.catalog import DEFAULT_MODEL
 
 HORIZONS = (21, 126, 252)
 WINDOW = ["market", "horizon", "origin"]

@@ -1,7 +1,6 @@
 """One gradient, and effective draws a second, beside the same model without custom Ops."""
 
 import time
-from types import SimpleNamespace
 
 import numpy as np
 from arviz_stats.base import array_stats
@@ -44,7 +43,7 @@ def main() -> None:
         print(f"  {name}: {1e3 * seconds:.2f} ms, {seconds / ours:.1f} times ours")
     for label, other in {
         "14,000 days": posterior_for(14_000),
-        "multi-factor": posterior_for(1400, "multi-factor"),
+        "seasonal-spikes": posterior_for(1400, "seasonal-spikes"),
     }.items():
         seconds = best_time(lambda other=other: other.density(other.mode), 100)
         print(f"  ours, {label}: {1e3 * seconds:.3f} ms, {seconds / ours:.1f} times")
@@ -60,10 +59,12 @@ def main() -> None:
     print(f"  14,000 days: {times[14_000] / times[1400]:.1f} times as long")
 
     # The baseline is handed our mode, adjustment and whitening, and is timed on sampling alone.
-    stand_in = SimpleNamespace(mode=posterior.mode, covariance=posterior.covariance, density=plain)
-    options = {"draws": 225, "tune": 60, "chains": 1, "target_accept": Settings.target_accept}
+    start, settings = (
+        (posterior.mode, posterior.covariance),
+        Settings(1, draws=225, tune=60, chains=1),
+    )
     started = time.perf_counter()
-    theta, _ = run_nuts(stand_in, np.random.default_rng(1), **options, cores=1, progress=False)
+    theta, _ = run_nuts(plain, *start, np.random.default_rng(1), settings, 1, lambda _: None)
     baseline = array_stats.ess(np.moveaxis(theta, 2, 0)).min() / (time.perf_counter() - started)
     print(f"  plain PyTensor: {baseline:.2f} a second; ours is {rate / baseline:.0f} times that")
 

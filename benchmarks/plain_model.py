@@ -21,11 +21,11 @@ LOADINGS = np.array([[1.0, 1.0, 0.0], [1.0, 0.0, 1.0]])
 def log_posterior(theta: Any, posterior: Posterior, xp: Any, scan: Any, logsumexp: Any) -> Any:
     """The density of `posterior` up to a constant, for a history with no gaps."""
     data, layout = posterior.density.arrays, posterior.coordinates.layout
-    priors = posterior.coordinates.priors
+    priors = [item.prior_given(posterior.history) for item in layout.parameters]
     positive = np.array([prior.distribution == "lognormal" for prior in priors])
     centre, spread = np.array([prior.arguments for prior in priors]).T
     centre[positive] = np.log(centre[positive])
-    centre[layout.index["intercept"]] += data["log_median"]
+    centre += [prior.offset for prior in priors]
     total = -0.5 * (((theta - centre) / spread) ** 2).sum()
 
     seen = data["offset"] + data["stretch"] @ theta

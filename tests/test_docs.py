@@ -1,4 +1,5 @@
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -33,10 +34,15 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_public_name_is_documented():
+def test_the_reference_is_up_to_date_and_has_every_public_name():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    assert [name for name in bs.__all__ if f"`{name}" not in reference] == []
-    assert [name for name in bs.__all__ if not getattr(bs, name).__doc__] == []
+    assert reference == runpy.run_path(ROOT / "docs" / "make_reference.py")["page"]()
+    assert [name for name in bs.__all__ if f"- `{name}" not in reference] == []
+
+
+@pytest.mark.parametrize("name", sorted(set(bs.__all__) - {"plots"}))
+def test_every_public_name_has_an_example(name):
+    assert ">>>" in getattr(bs, name).__doc__
 
 
 def test_ci_runs_the_readmes_test_command():

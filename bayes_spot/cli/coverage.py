@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
     """Run the study and print it."""
     from bayes_spot.cli.console import quiet
     from bayes_spot.evaluation.studies.coverage import coverage
-    from bayes_spot.process.catalog import shipped_models
+    from bayes_spot.process.specification.catalog import shipped_models
 
     keywords = study_keywords(args, "histories", "days", "vary", "prior")
     is_model = args.truth.lower().endswith(".toml") or args.truth in shipped_models()

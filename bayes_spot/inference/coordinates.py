@@ -9,8 +9,8 @@ import numpy as np
 
 from bayes_spot.process.laws import Array
 from bayes_spot.process.parameters import ParameterLayout
-from bayes_spot.process.pymc_priors import PymcPrior
-from bayes_spot.process.spec import SEASONAL
+from bayes_spot.process.specification.pymc_priors import PymcPrior
+from bayes_spot.process.specification.spec import SEASONAL
 
 
 class Bounds(NamedTuple):

@@ -16,7 +16,7 @@ from bayes_spot.inference.likelihoods.base import Arrays, Likelihood
 from bayes_spot.inference.likelihoods.ops import Tensor
 from bayes_spot.inference.likelihoods.terms import log_likelihoods
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.pymc_priors import PymcPrior
+from bayes_spot.process.specification.pymc_priors import PymcPrior
 
 
 def density_graph(

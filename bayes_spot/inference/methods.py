@@ -20,7 +20,7 @@ from bayes_spot.inference.sampling import sample
 from bayes_spot.inference.support import require_supported
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.progress import stage
 from bayes_spot.settings import Settings
 

@@ -10,7 +10,7 @@ from bayes_spot.inference.likelihoods.ops import Tensor
 from bayes_spot.inference.likelihoods.terms import log_likelihoods
 from bayes_spot.inference.posterior import Posterior
 from bayes_spot.process.priors import Prior
-from bayes_spot.process.pymc_priors import PymcPrior
+from bayes_spot.process.specification.pymc_priors import PymcPrior
 
 _FAMILIES = {
     "normal": ("Normal", "mu", "sigma"),

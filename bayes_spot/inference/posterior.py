@@ -27,7 +27,7 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.seasons import months
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.simulation.histories import simulate_histories
 
 _STARTS = 3

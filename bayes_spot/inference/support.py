@@ -5,7 +5,7 @@ from __future__ import annotations
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.laws import SaddlepointLaw
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.settings import Settings
 
 

@@ -19,10 +19,10 @@ from bayes_spot.cores import available_cores
 from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule, order_zero
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import COMMODITIES, History
-from bayes_spot.process.catalog import load_model
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.specification.catalog import load_model
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.state import sample_factors
 

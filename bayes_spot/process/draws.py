@@ -13,7 +13,7 @@ from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.factors import Factor
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.spec import ModelSpec
 
 
 @dataclass(frozen=True, eq=False)

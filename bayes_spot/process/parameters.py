@@ -14,7 +14,7 @@ from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.factors import DIRECTIONS, Factor, FactorSpec
 from bayes_spot.process.priors import Prior
 from bayes_spot.process.seasons import WAVES
-from bayes_spot.process.spec import SEASONAL, WEEKDAYS, WIDTH, ModelSpec
+from bayes_spot.process.specification.spec import SEASONAL, WEEKDAYS, WIDTH, ModelSpec
 
 
 @dataclass(frozen=True)

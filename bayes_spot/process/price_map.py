@@ -13,7 +13,7 @@ from bayes_spot.errors import InputError
 from bayes_spot.prices.calendar import Calendar, years_since
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.seasons import years
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.spec import ModelSpec
 
 _NEAR_ZERO = 0.1  # Of the median price.
 _SOFTNESS = 0.3

@@ -14,7 +14,7 @@ from bayes_spot.files import PathLike
 from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.prices.history import History
 from bayes_spot.prices.options import Day
-from bayes_spot.process.regressors import RegressorsLike
+from bayes_spot.process.specification.regressors import RegressorsLike
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.forecasting import BaseForecaster
 from bayes_spot.risk.outlook import Member

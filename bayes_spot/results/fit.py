@@ -20,8 +20,8 @@ from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.prices.options import Account, Day
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.regressors import RegressorsLike
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.regressors import RegressorsLike
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.datasets import from_dataset, history_from_dataset, history_to_dataset
 from bayes_spot.results.forecasting import Forecaster
 from bayes_spot.results.posterior.factors import split_prices

@@ -11,10 +11,10 @@ import xarray as xr
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History
-from bayes_spot.process.catalog import ModelLike, load_model
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.specification.catalog import ModelLike, load_model
 from bayes_spot.results.datasets import history_to_dataset, to_dataset
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.storage import how_to_fit

@@ -18,7 +18,7 @@ from bayes_spot.prices.options import Account, Day, listed
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.prices.suspects import describe_slips
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.regressors import Regressors, RegressorsLike
+from bayes_spot.process.specification.regressors import Regressors, RegressorsLike
 from bayes_spot.results.storage import Record
 
 _STALE_DAYS = 5  # Calendar days: a weekend and two holidays pass without a word.

@@ -10,7 +10,7 @@ import pytest
 
 import bayes_spot as bs
 from bayes_spot.cli import main
-from bayes_spot.process.catalog import shipped_models
+from bayes_spot.process.specification.catalog import shipped_models
 
 QUICK = ["--horizons", "21d", "--paths", "1000"]
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")

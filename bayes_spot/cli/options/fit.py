@@ -11,7 +11,7 @@ from bayes_spot.errors import InputError
 from bayes_spot.settings import METHODS, RULES, Settings, require_whole, resolve_seed
 
 if TYPE_CHECKING:
-    from bayes_spot.process.spec import ModelSpec
+    from bayes_spot.process.specification.spec import ModelSpec
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
@@ -20,8 +20,8 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--model",
         metavar="NAME",
-        help="a TOML file, or seasonal-spikes (the default for order-0), cross-commodity (for other "
-        "methods), multi-factor, independent, gaussian, paper, paper-independent or "
+        help="a TOML file, or seasonal-spikes (the default for order-0), cross-commodity (for "
+        "other methods), multi-factor, independent, gaussian, paper, paper-independent or "
         "paper-gaussian",
     )
     add("--method", choices=METHODS, default=Settings.method, help="(default: %(default)s)")
@@ -73,7 +73,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 def model_from(args: argparse.Namespace) -> ModelSpec:
     """The model that the options describe."""
-    from bayes_spot.process.catalog import default_model, load_model
+    from bayes_spot.process.specification.catalog import default_model, load_model
 
     changes = {
         "harmonics": args.harmonics,

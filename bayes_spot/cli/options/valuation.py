@@ -92,7 +92,7 @@ def open_fit(source: str) -> Fit:
 
 
 def _names_a_model(source: str) -> bool:
-    from bayes_spot.process.catalog import shipped_models
+    from bayes_spot.process.specification.catalog import shipped_models
 
     path = Path(source)
     return path.suffix.lower() == ".toml" or (source in shipped_models() and not path.is_file())

@@ -11,9 +11,9 @@ from bayes_spot.inference.likelihoods.residuals import least_squares
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import COMMODITIES, make_history
 from bayes_spot.prices.reader import read_prices
-from bayes_spot.process.catalog import ModelLike, load_model
 from bayes_spot.process.correlations import LAGS, empirical_correlations
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.specification.catalog import ModelLike, load_model
 
 _LAGS = (0, 1, 5, 20, 60, LAGS)
 

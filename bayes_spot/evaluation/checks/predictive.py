@@ -14,12 +14,12 @@ from bayes_spot.inference.likelihoods.residuals import least_squares
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import COMMODITIES, History, make_history
 from bayes_spot.prices.reader import read_prices
-from bayes_spot.process.catalog import DEFAULT_MODEL, ModelLike, load_model
 from bayes_spot.process.correlations import CURVES, LAGS, empirical_correlations
 from bayes_spot.process.draws import Draws, prior_draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.seasons import months
+from bayes_spot.process.specification.catalog import DEFAULT_MODEL, ModelLike, load_model
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.settings import SeedLike, resolve_seed

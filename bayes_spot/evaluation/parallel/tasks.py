@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 from bayes_spot.errors import InputError, on_command_line, spelled_for
 from bayes_spot.files import to_json, write_text
 from bayes_spot.process.laws import Law
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.spec import ModelSpec
 
 # Warning filters and BLAS limits belong to the process, so a worker's threads take turns.
 _turn = threading.Lock()

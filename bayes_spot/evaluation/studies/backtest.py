@@ -22,7 +22,7 @@ from bayes_spot.evaluation.studies.study import FitOptions, Json, Tally, require
 from bayes_spot.files import PathLike
 from bayes_spot.prices.calendar import Calendar, get_calendar
 from bayes_spot.prices.history import History
-from bayes_spot.process.catalog import DEFAULT_MODEL, ModelLike, load_model
+from bayes_spot.process.specification.catalog import DEFAULT_MODEL, ModelLike, load_model
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.settings import RiskSettings, parse_horizon
 from bayes_spot.settings import SeedLike, require_whole, resolve_seed

@@ -27,8 +27,8 @@ from bayes_spot.evaluation.studies.study import (
 )
 from bayes_spot.files import PathLike
 from bayes_spot.prices.history import History
-from bayes_spot.process.catalog import ModelLike, load_model
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.catalog import ModelLike, load_model
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.settings import Horizons, RiskSettings, horizon_labels
 from bayes_spot.settings import SeedLike, require_whole, resolve_seed

@@ -26,9 +26,9 @@ from bayes_spot.evaluation.studies.study import (
 from bayes_spot.evaluation.studies.truth import Truth, named_values
 from bayes_spot.files import PathLike
 from bayes_spot.prices.history import MIN_DAYS, History
-from bayes_spot.process.catalog import ModelLike, load_model
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.catalog import ModelLike, load_model
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.fit import Fit, load
 from bayes_spot.results.fixed import fixed_fit
 from bayes_spot.risk.estimators.conditional import INTERVAL, conditional_risk

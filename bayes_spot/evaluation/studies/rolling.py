@@ -19,7 +19,7 @@ from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History, make_history
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import first_days

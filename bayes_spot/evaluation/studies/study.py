@@ -16,7 +16,7 @@ from bayes_spot.errors import BayesSpotWarning, InputError, option, reject_unkno
 from bayes_spot.evaluation.parallel.tasks import Outcome
 from bayes_spot.files import PathLike, to_json, write_csv, write_text
 from bayes_spot.prices.calendar import Calendar
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.settings import Rule, Settings

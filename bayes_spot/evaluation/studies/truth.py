@@ -10,12 +10,12 @@ import pandas as pd
 from bayes_spot.errors import InputError
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import COMMODITIES, History
-from bayes_spot.process.catalog import load_model, shipped_models
 from bayes_spot.process.draws import Draws, prior_draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.priors import Prior
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.catalog import load_model, shipped_models
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit, scalar_draws
 from bayes_spot.risk.positions.plant import Plant

@@ -29,7 +29,7 @@ from bayes_spot.process.factors import Factor
 from bayes_spot.process.laws import SaddlepointLaw
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.spec import ModelSpec
 
 # Searches stay where a daily history can tell values apart. An sd is relative to the residuals'.
 _LIMITS = {

@@ -21,7 +21,7 @@ from bayes_spot.process.laws import SaddlepointLaw
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.seasons import amplitudes
-from bayes_spot.process.spec import WIDTH
+from bayes_spot.process.specification.spec import WIDTH
 from bayes_spot.settings import Rule
 
 _NODES, _MONTHLY_NODES, _SECOND_SPIKE_NODES = 64, 32, 32

@@ -8,7 +8,7 @@ import xarray as xr
 from bayes_spot.errors import InputError
 from bayes_spot.prices.history import History
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.spec import WIDTH
+from bayes_spot.process.specification.spec import WIDTH
 from bayes_spot.results.datasets import from_dataset, history_to_dataset, spaced
 from bayes_spot.settings import Settings
 from bayes_spot.simulation.histories import simulate_histories

@@ -15,7 +15,7 @@ from bayes_spot.prices.options import listed
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.spec import WIDTH
+from bayes_spot.process.specification.spec import WIDTH
 from bayes_spot.results.datasets import from_dataset, to_dataset
 from bayes_spot.results.posterior.predictive import is_added
 

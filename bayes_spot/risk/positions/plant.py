@@ -15,7 +15,7 @@ from bayes_spot.compiler.kernel import kernel
 from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.process.toml_file import build, read_toml
+from bayes_spot.process.specification.toml_file import build, read_toml
 from bayes_spot.risk.positions.checks import require_number
 from bayes_spot.risk.positions.dispatch import Commitment, Policy, best_in_hindsight
 from bayes_spot.risk.positions.hedge import Hedge

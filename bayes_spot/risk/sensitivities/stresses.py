@@ -14,7 +14,7 @@ from bayes_spot.errors import InputError, option, reject_unknown
 from bayes_spot.files import PathLike
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.toml_file import read_toml
+from bayes_spot.process.specification.toml_file import read_toml
 from bayes_spot.risk.positions.checks import require_number
 from bayes_spot.simulation.curves.periods import parse_period
 from bayes_spot.simulation.curves.quotes import within

@@ -8,8 +8,8 @@ import pandas as pd
 from bayes_spot.errors import InputError
 from bayes_spot.evaluation.studies.rolling import Forecast, recent
 from bayes_spot.prices.history import History
-from bayes_spot.process.catalog import load_model
 from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.specification.catalog import load_model
 from bayes_spot.simulation.continuation import default_limits
 from bayes_spot.simulation.paths import PricePaths
 

@@ -8,8 +8,8 @@ from typing import Any
 from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike, user_path
 from bayes_spot.process.laws import LAWS
-from bayes_spot.process.spec import ModelSpec
-from bayes_spot.process.toml_file import read_toml
+from bayes_spot.process.specification.spec import ModelSpec
+from bayes_spot.process.specification.toml_file import read_toml
 
 type ModelLike = ModelSpec | PathLike
 
@@ -23,7 +23,7 @@ def default_model(method: str) -> str:
 
 def shipped_models() -> dict[str, Path]:
     """The model files that come with the package, by name."""
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parents[2]
     # A wheel holds them inside the package; a checkout, beside it.
     folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayes_spot as bs
-from bayes_spot.process.catalog import shipped_models
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.catalog import shipped_models
+from bayes_spot.process.specification.spec import ModelSpec
 
 DATES = pd.to_datetime(["2008-08-01", "2008-09-01", "2008-10-01"])
 CARBON = pd.Series([10.0, 41.0, 20.0], DATES, name="carbon")

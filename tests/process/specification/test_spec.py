@@ -12,12 +12,12 @@ from scipy import stats
 
 import bayes_spot as bs
 from bayes_spot.prices.calendar import CALENDARS
-from bayes_spot.process.catalog import shipped_models
 from bayes_spot.process.laws import LAWS
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.priors import Prior
-from bayes_spot.process.spec import ModelSpec
+from bayes_spot.process.specification.catalog import shipped_models
+from bayes_spot.process.specification.spec import ModelSpec
 
 SHARED = {"name": "shared", "law": "gaussian", "on": "both"}
 SPIKE = {"name": "spike", "law": "nig", "on": "each"}
@@ -188,7 +188,7 @@ def test_a_saved_pymc_prior_is_read_without_pymc():
         "gaussian", priors={"shared_sd": {"distribution": "HalfCauchy", "beta": 1}}
     )
     code = (
-        "import sys; from bayes_spot.process.spec import ModelSpec;"
+        "import sys; from bayes_spot.process.specification.spec import ModelSpec;"
         f"ModelSpec.from_dict({spec.to_dict()}).replace(harmonics=1);"
         "assert 'pymc' not in sys.modules"
     )

@@ -11,7 +11,9 @@ from typing import Any
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.factors import DIRECTIONS, FactorSpec
-from bayes_spot.process.overrides import (
+from bayes_spot.process.priors import Prior, is_number, lognormal, normal
+from bayes_spot.process.seasons import WAVES
+from bayes_spot.process.specification.overrides import (
     Axes,
     ByParameter,
     Key,
@@ -21,9 +23,7 @@ from bayes_spot.process.overrides import (
     to_tables,
     vector_key,
 )
-from bayes_spot.process.priors import Prior, is_number, lognormal, normal
-from bayes_spot.process.regressors import Regressors, RegressorsLike
-from bayes_spot.process.seasons import WAVES
+from bayes_spot.process.specification.regressors import Regressors, RegressorsLike
 
 FORMS = ("geometric", "arithmetic")
 MAX_HARMONICS = 12

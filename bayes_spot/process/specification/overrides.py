@@ -16,7 +16,7 @@ from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.factors import FactorSpec
 from bayes_spot.process.laws import NIGFamily
 from bayes_spot.process.priors import Prior, is_number
-from bayes_spot.process.pymc_priors import PymcPrior
+from bayes_spot.process.specification.pymc_priors import PymcPrior
 
 type Key = tuple[str, str | None]
 type Axes = Mapping[str, Sequence[object]]  # The labels along each vector variable's last axis.

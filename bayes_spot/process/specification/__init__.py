@@ -1,0 +1,1 @@
+"""What a user says of a model: its file, its priors and fixed values, and its regressors."""

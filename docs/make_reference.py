@@ -1,0 +1,70 @@
+"""Rewrite the list of public names in reference.md from their signatures and docstrings."""
+
+import inspect
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import bayes_spot as bs
+
+PAGE = Path(__file__).with_name("reference.md")
+START, END = "<!-- python docs/make_reference.py writes what follows. -->\n", "\n## risk.json"
+GROUPS = {
+    "Prices, models and fits": "read_prices load_model fit fixed_fit load average Fit",
+    "Risk": "Plant Hedge Risk PricePaths measure_risk write_report",
+    "PyMC": "build_model QuasiSaddlepointNIG SpikePlusGaussian convolution_logpdf Law",
+    "Checks and studies": "stylised_facts predictive_checks prior_checks prior_sensitivity "
+    "compare backtest coverage",
+    "Errors and warnings": "InputError BayesSpotWarning DataWarning ConvergenceWarning RiskWarning",
+}
+# Of a class, only these members are public.
+MEMBERS = {
+    "Fit": "summary risk simulate simulate_history update with_draws with_predictive factors save "
+    "prices spec method seed as_of",
+    "Risk": "to_frame to_dict save simulate given_parameters",
+    "Law": "log_kernel span tail_rate",
+}
+NOT_CALLED = ("Fit", "Risk", "Law")
+
+
+def signature(function: object) -> str:
+    """The parameters and their defaults, without the types."""
+    parameters = [
+        x.replace(annotation=x.empty)
+        for x in inspect.signature(function).parameters.values()
+        if x.name not in ("self", "cls")
+    ]
+    return str(inspect.Signature(parameters)).replace(repr(inspect.getmodule(bs.Law).np), "np")
+
+
+def entry(name: str, value: object) -> str:
+    """A name with its signature, and the first paragraph of its docstring."""
+    summary = " ".join(inspect.getdoc(value).split("\n\n")[0].split())
+    error = isinstance(value, type) and issubclass(value, Exception)
+    if error or name in NOT_CALLED or isinstance(value, property | cached_property):
+        return f"- `{name}`: {summary}"
+    if hasattr(value, "dist"):
+        return f"- `{name}(name, {signature(value.dist)[1:]}`: {summary}"
+    return f"- `{name}{signature(value)}`: {summary}"
+
+
+def lines() -> Iterator[str]:
+    """The whole list."""
+    for title, names in GROUPS.items():
+        yield f"\n### {title}\n"
+        for name in names.split():
+            yield entry(name, value := getattr(bs, name))
+            for member in MEMBERS.get(name, "").split():
+                yield "  " + entry(f"{name}.{member}", getattr(value, member))
+    yield "\n### Plots\n"
+    yield from (entry(f"plots.{name}", getattr(bs.plots, name)) for name in bs.plots.__all__)
+
+
+def page() -> str:
+    """The page as it should be."""
+    text = PAGE.read_text(encoding="utf-8")
+    return text[: text.index(START)] + START + "\n".join(lines()) + "\n" + text[text.index(END) :]
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
