@@ -5,16 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from itertools import product
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.factors import DIRECTIONS, Factor, FactorSpec
+from bayes_spot.process.laws import Array
 from bayes_spot.process.priors import Prior
 from bayes_spot.process.seasons import WAVES
 from bayes_spot.process.specification.spec import SEASONAL, WEEKDAYS, WIDTH, ModelSpec
+
+type Label = str | int
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Parameter:
     """One number of the model: it has a prior, or else a fixed value."""
 
     variable: str
-    labels: tuple[Any, ...]
+    labels: tuple[Label, ...]
     prior: Prior | None
     value: float
 
@@ -48,7 +50,7 @@ class ParameterLayout:
 
     def __init__(self, spec: ModelSpec, calendar: Calendar, widths: bool = False) -> None:
         self.spec = spec
-        self.coords: dict[str, tuple[Any, ...]] = {
+        self.coords: dict[str, tuple[Label, ...]] = {
             "commodity": COMMODITIES,
             "harmonic": tuple(range(1, spec.harmonics + 1)),
             "day_of_week": WEEKDAYS,
@@ -67,8 +69,8 @@ class ParameterLayout:
         self.free = np.flatnonzero([item.prior is not None for item in self.parameters])
         self.fixed_values = np.array([item.value for item in self.parameters])
 
-    def _parameter(self, variable: str, labels: tuple[Any, ...]) -> Parameter:
-        key = (variable, labels[0] if "commodity" in self.dims[variable] else None)
+    def _parameter(self, variable: str, labels: tuple[Label, ...]) -> Parameter:
+        key = (variable, str(labels[0]) if "commodity" in self.dims[variable] else None)
         own = (Parameter(variable, labels, None, 0.0).name, None)
         if own in self.spec.fixed or own in self.spec.priors:
             key = own
@@ -79,12 +81,12 @@ class ParameterLayout:
             value = value[self.coords[self.dims[variable][-1]].index(labels[-1])]
         return Parameter(variable, labels, None, value)
 
-    def coefficients(self, vector: Any) -> Any:
+    def coefficients(self, vector: Array) -> Array:
         """Seasonal coefficients as (commodity, regressor), in the order of `regressors`."""
         columns = [self.index[name].reshape(2, -1) for name in SEASONAL if name in self.index]
         return vector[..., np.hstack(columns)]
 
-    def factors(self, vector: Any) -> list[Factor]:
+    def factors(self, vector: Array) -> list[Factor]:
         """Every hidden path's parameters."""
         return [
             self._factor(vector, factor, target)
@@ -101,10 +103,10 @@ class ParameterLayout:
         side = COMMODITIES.index(factor.target) if factor.spec.on == "each" else ()
         return np.array([self.index[f"{factor.spec.name}_{key}"][side] for key in keys])
 
-    def _factor(self, vector: Any, factor: FactorSpec, target: str) -> Factor:
+    def _factor(self, vector: Array, factor: FactorSpec, target: str) -> Factor:
         side = COMMODITIES.index(target) if factor.on == "each" else ()
 
-        def value(key: str) -> Any:
+        def value(key: str) -> Array:
             return vector[..., int(self.index[f"{factor.name}_{key}"][side])]
 
         # Only a fixed mean is allowed: a free one could not be told from the intercept.
@@ -119,9 +121,11 @@ class ParameterLayout:
         waves = tuple(vector[..., self.index[f"{factor.name}_{way}"][side]] for way in ways)
         return Factor(factor, target, value("speed"), value("sd"), mean, shape, loadings, waves)
 
-    def derived(self, vector: Any, xp: ModuleType = np) -> dict[str, tuple[tuple[str, ...], Any]]:
+    def derived(
+        self, vector: Array, xp: ModuleType = np
+    ) -> dict[str, tuple[tuple[str, ...], Array]]:
         """Dimensions and values of each law's customary parameters, such as `alpha`."""
-        found: dict[str, list[Any]] = {}
+        found: dict[str, list[Array]] = {}
         for factor in self.factors(vector):
             if factor.spec.spiky:
                 values = factor.law.derived(*factor.scale_and_location(xp), factor.shape, xp)

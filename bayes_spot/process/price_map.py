@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pandas as pd
 from bayes_spot.errors import InputError
 from bayes_spot.prices.calendar import Calendar, years_since
 from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.process.laws import Array
 from bayes_spot.process.seasons import years
 from bayes_spot.process.specification.spec import ModelSpec
 
@@ -93,7 +93,7 @@ class PriceMap:
         """Prices as `residuals` takes them: soft logarithms, or as they are if arithmetic."""
         return self.log(prices) if self.geometric else prices
 
-    def residuals(self, observed: Any, seasonal: Any, xp: ModuleType = np) -> Any:
+    def residuals(self, observed: Array, seasonal: Array, xp: ModuleType = np) -> Array:
         """The sum of the factors that the observations imply, given the log seasonal level."""
         return observed - seasonal if self.geometric else observed * xp.exp(-seasonal) - 1
 

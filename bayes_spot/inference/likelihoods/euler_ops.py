@@ -32,7 +32,9 @@ class FilterLogLikelihood(KernelOp):
     def implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
         """See `filter_logp`."""
 
-        def filter_(y: Any, gaussian: Any, spikes: Any, start: Any) -> Any:
+        def filter_(
+            y: np.ndarray, gaussian: np.ndarray, spikes: np.ndarray, start: np.ndarray
+        ) -> tuple:
             found = filter_logp(y.copy(), gaussian.copy(), spikes.copy(), start.copy())
             return np.asarray(found[0]), found[1], found[2], found[3], found[4]
 
@@ -58,7 +60,7 @@ class OrderOneLogLikelihood(KernelOp):
     def implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
         """See `order_one`."""
 
-        def evaluate(pairs: Any, numbers: Any) -> Any:
+        def evaluate(pairs: np.ndarray, numbers: np.ndarray) -> tuple:
             return order_one(pairs.copy(), numbers[:5].copy(), numbers[5], numbers[6])
 
         return evaluate

@@ -6,17 +6,18 @@ its mean.
 
 from __future__ import annotations
 
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
 from bayes_spot.compiler.kernel import kernel
 from bayes_spot.process.factors import Factor
+from bayes_spot.process.laws import Array
 
 type Step = tuple[float, float, float, float, float]
 
 
-def spike_numbers(spikes: list[Factor], step: float, xp: Any = np) -> Any:
+def spike_numbers(spikes: list[Factor], step: float, xp: ModuleType = np) -> Array:
     """The five numbers of each spike, as (..., spike, number)."""
     rows = [(spike.speed, spike.sd, *spike.shape) for spike in spikes]
     speed, sd, zeta, skew = (xp.stack(column, axis=-1) for column in zip(*rows, strict=True))
