@@ -109,16 +109,20 @@ def _read_series(source: RegressorsLike) -> pd.DataFrame:
                 f"It has two rows for {dates[dates.duplicated()].iloc[0]:%F}. Keep one."
             )
         # Brackets and commas would break a parameter's name.
-        names = [" ".join(re.sub(r"[][,]", " ", label).split()) for label in table.labels[1:]]
-        if not names or len(set(names)) < len(names):
+        names = {
+            k: " ".join(re.sub(r"[][,]", " ", label).split())
+            for k, label in enumerate(table.labels)
+            if k and (table.names[k] or (body[k] != "").any())
+        }
+        if not names or len(set(names.values())) < len(names):
             raise InputError(
                 "Give dates, and then a column with a name of its own for each series."
             )
-        columns = {name: tables.numbers_in(table, body[k]) for k, name in enumerate(names, 1)}
+        columns = {name: tables.numbers_in(table, body[k]) for k, name in names.items()}
         series = pd.DataFrame(columns).set_axis(pd.DatetimeIndex(dates).rename(None)).sort_index()
         for name in series.columns[series.isna().all() | np.isinf(series).any()]:
             raise InputError(f"The column {name} is empty or has infinite values. Mend or drop it.")
     except InputError as error:
-        name = tables.source_name(source)
-        raise InputError(f"Cannot read the regressors in {name}. {error}") from None
+        name, reason = tables.source_name(source), str(error).replace("a price", "a number")
+        raise InputError(f"Cannot read the regressors in {name}. {reason}") from None
     return series

@@ -29,7 +29,7 @@ def test_future_values_move_the_forecast_by_their_effect():
 
 
 def test_a_model_file_finds_its_series_beside_it(tmp_path):
-    (tmp_path / "own.csv").write_text("Datum;CO2 [EUR]\n13.08.2008;10,5\n14.08.2008;11,5\n")
+    (tmp_path / "own.csv").write_text("Datum;CO2 [EUR];\n13.08.2008;10,5;\n14.08.2008;11,5;\n")
     model = tmp_path / "model.toml"
     model.write_text('regressors = "own.csv"\n' + shipped_models()["gaussian"].read_text())
     assert bs.load_model(model).regressors.table["CO2 EUR"].tolist() == [10.5, 11.5]
