@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayes_spot.cores import available_cores
 from bayes_spot.inference.diagnostics import Diagnostics
+from bayes_spot.inference.funnel import Unfunnelled
 from bayes_spot.inference.optimise import LogDensity
 from bayes_spot.inference.posterior import Posterior
 from bayes_spot.progress import stage
@@ -42,24 +43,22 @@ def sample(posterior: Posterior, settings: Settings, cores: int | None, progress
     Each further round is whitened by the draws so far. After too many divergences it starts afresh
     with shorter steps; otherwise its draws join the others.
     """
-    rng, centre, covariance = (
-        np.random.default_rng([settings.seed, 1]),
-        posterior.mode,
-        posterior.covariance,
-    )
+    rng, covariance = np.random.default_rng([settings.seed, 1]), posterior.covariance
+    seasonal = posterior.coordinates.seasonal
+    density = Unfunnelled.of(posterior.density, posterior.mode, covariance, seasonal)
+    centre = posterior.mode + covariance @ density(posterior.mode)[1]
     rounds: list[tuple[np.ndarray, xr.Dataset]] = []
     asked, title = settings, "Sampling"
     for _ in range(_MAX_ROUNDS if settings.persist else 1):
         with stage(
             title, settings.chains * (settings.tune + settings.draws), shown=progress
         ) as advance:
-            rounds.append(
-                run_nuts(posterior.density, centre, covariance, rng, settings, cores, advance)
-            )
-        theta = np.concatenate([found for found, _ in rounds], axis=1)
+            rounds.append(run_nuts(density, centre, covariance, rng, settings, cores, advance))
+        points = np.concatenate([found for found, _ in rounds], axis=1)
+        theta = density.restore(points)
         statistics = xr.concat([found for _, found in rounds], "draw")
         statistics = statistics.assign_coords(draw=range(theta.shape[1]))
-        pooled, accept = theta.reshape(-1, len(centre)), settings.target_accept
+        pooled, accept = points.reshape(-1, len(centre)), settings.target_accept
         diagnostics = Diagnostics.measure(_everything(posterior, theta), statistics)
         if not diagnostics.problems:
             break

@@ -92,18 +92,18 @@ class Truth:
         return pd.DataFrame(prices.T, dates, list(COMMODITIES))
 
     def levelled(self, days: int, seed: int) -> Truth:
-        """The truth in units that keep this history near the seasonal level.
+        """The truth in units that leave this history where a soft logarithm expects it.
 
-        A level that wanders far could otherwise leave all its prices under the logarithm's knee.
-        The intercepts' priors move with them, so nothing is given away.
+        A level that wanders far could otherwise put all its prices under the knee. The intercepts'
+        priors move with them, so nothing is given away.
         """
-        intercepts = self.draws.layout.index["intercept"]
-        if not self.price_map.geometric or not np.isin(intercepts, self.draws.layout.free).all():
+        layout, softness = self.draws.layout, self.price_map.spec.softness
+        intercepts = layout.index["intercept"]
+        soft = all(self.price_map.knee) and all(map(softness.get, COMMODITIES))
+        if not (soft and np.isin(intercepts, layout.free).all()):
             return self
-        prices = self.simulate(days, seed)
-        drift = np.median(
-            self.price_map.log(prices.T.to_numpy()) - self.draws.seasonal(prices.index)
-        )
+        usual = np.log(np.divide(self.price_map.knee, [softness[x] for x in COMMODITIES]))
+        drift = np.median(self.price_map.log(self.simulate(days, seed).to_numpy().T).T - usual)
         values = self.values.copy()
         values[:, intercepts] -= drift
         medians = None if self.medians is None else self.medians * np.exp(-drift)

@@ -112,7 +112,7 @@ def _read_series(source: RegressorsLike) -> pd.DataFrame:
         names = {
             k: " ".join(re.sub(r"[][,]", " ", label).split())
             for k, label in enumerate(table.labels)
-            if k and (table.names[k] or (body[k] != "").any())
+            if k and (label != f"column {k + 1}" or (body[k] != "").any())
         }
         if not names or len(set(names.values())) < len(names):
             raise InputError(
