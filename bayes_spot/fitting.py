@@ -79,7 +79,7 @@ def fit(
     target_accept
         Raise it towards 1 if draws diverge.
     persist
-        If the diagnostics fall short, sample on or retune, in up to six rounds of `draws`.
+        If the diagnostics fall short, sample on or retune, in up to six rounds.
         By default it does so unless `draws` is given.
     cores
         How many chains run at once; by default, one a core.

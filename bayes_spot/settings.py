@@ -26,7 +26,7 @@ TRENDS = ("hold", "extend")
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of `fit` that change its numbers. `draws` is for each round of sampling."""
+    """The options of `fit` that change its numbers. `draws` is for the first round of sampling."""
 
     seed: int
     method: str = "order-0"

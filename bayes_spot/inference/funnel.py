@@ -1,10 +1,10 @@
 """Coordinates for the sampler in which the seasonal coefficients form no funnel.
 
 The further the slow factors wander, the less the prices say of the intercepts and trends, and the
-widest direction of all turns with power's loading. NUTS diverges in such a funnel. So each principal
-direction of the seasonal coefficients is measured in its sd given the other parameters, and the
-widest is turned with them. This is a partly non-centred parameterisation (Papaspiliopoulos, Roberts
-and Sköld 2007), and the posterior is the same however well it is chosen.
+widest direction of all turns with power's loading. NUTS diverges in such a funnel. So each
+principal direction of the seasonal coefficients is measured in its sd given the other parameters,
+and the widest is turned with them. This is a partly non-centred parameterisation (Papaspiliopoulos,
+Roberts and Sköld 2007), and the posterior is the same however well it is chosen.
 """
 
 from __future__ import annotations

@@ -41,7 +41,7 @@ def sample(posterior: Posterior, settings: Settings, cores: int | None, progress
     """Run the chains. With `settings.persist`, go on until the diagnostics pass, within a limit.
 
     Each further round is whitened by the draws so far. After too many divergences it starts afresh
-    with shorter steps; otherwise its draws join the others.
+    with shorter steps; otherwise it adds half as many draws again, after half the tuning.
     """
     rng, covariance = np.random.default_rng([settings.seed, 1]), posterior.covariance
     seasonal = posterior.coordinates.seasonal
@@ -67,7 +67,11 @@ def sample(posterior: Posterior, settings: Settings, cores: int | None, progress
         covariance = 0.8 * np.cov(pooled.T) + 0.2 * posterior.covariance
         title = "Sampling on, to meet the diagnostics"
         if diagnostics.diverged:
-            rounds, settings = [], replace(settings, target_accept=1 - (1 - accept) / 3)
+            rounds, settings = [], replace(asked, target_accept=1 - (1 - accept) / 3)
+        else:
+            settings = replace(
+                settings, draws=max(theta.shape[1] // 2, 10), tune=max(asked.tune // 2, 10)
+            )
     notes = []
     if theta.shape[1] > asked.draws:
         notes.append(f"Each chain ran on to {theta.shape[1]:,} draws, for the diagnostics.")

@@ -103,7 +103,9 @@ class Truth:
         if not (soft and np.isin(intercepts, layout.free).all()):
             return self
         usual = np.log(np.divide(self.price_map.knee, [softness[x] for x in COMMODITIES]))
-        drift = np.median(self.price_map.log(self.simulate(days, seed).to_numpy().T).T - usual)
+        excess = self.price_map.log(self.simulate(days, seed).to_numpy().T).T - usual
+        # Priors draw the two intercepts apart, whereas a posterior's keep their spread.
+        drift = np.median(excess, axis=None if self.medians is None else 0)
         values = self.values.copy()
         values[:, intercepts] -= drift
         medians = None if self.medians is None else self.medians * np.exp(-drift)
