@@ -47,7 +47,7 @@ from bayes_spot.results.updating import (
 )
 from bayes_spot.settings import SeedLike, Settings, require_whole, resolve_seed
 from bayes_spot.simulation.continuation import valuation_date
-from bayes_spot.simulation.histories import simulate_histories
+from bayes_spot.simulation.histories import at_level_of, simulate_histories
 
 _LATEST = "latest_prices"  # The group that holds an updated fit's prices, in its file alone.
 
@@ -430,10 +430,10 @@ class Fit(Forecaster):
             days = len(self.history.dates) if self.history else 1400
         require_whole(days, option("days"), 1)
         dates = self.price_map.calendar.ending(self.as_of, days)
-        (prices,) = simulate_histories(
-            self.draws.point(), dates, 1, resolve_seed(seed), self.scheme
-        )
-        return pd.DataFrame(prices.T, dates, list(COMMODITIES))
+        found = simulate_histories(self.draws.point(), dates, 1, resolve_seed(seed), self.scheme)
+        if self.history:
+            found = at_level_of(self.history.values, found, self.draws)
+        return pd.DataFrame(found[0].T, dates, list(COMMODITIES))
 
     def save(self, path: PathLike) -> None:
         """Write the draws, data, specification and seed as one netCDF file.

@@ -20,3 +20,18 @@ def simulate_histories(
     simulator = Simulator(draws, dates[0] - pd.Timedelta(days=1), dates, scheme=stepper)
     paths = simulator.simulate(count, seed, threads=1)
     return np.stack([paths.gas, paths.power], axis=1)
+
+
+def at_level_of(prices: np.ndarray, histories: np.ndarray, draws: Draws) -> np.ndarray:
+    """Histories moved, both commodities alike, to the mean log of real (commodity, day) prices.
+
+    From a stationary start, a level that wanders far puts a history nowhere near the real one, and
+    may put it under a soft logarithm's knee. So this is for fitted models with a `softness` alone.
+    """
+    price_map, layout = draws.price_map, draws.layout
+    fitted = np.isin(layout.index["intercept"], layout.free).all()
+    if not (price_map.geometric and draws.spec.softness and fitted):
+        return histories
+    logs = price_map.log(histories.swapaxes(0, 1)).swapaxes(0, 1)
+    shift = np.nanmean(price_map.log(prices)) - logs.mean(axis=(1, 2), keepdims=True)
+    return price_map.prices(shift, logs)

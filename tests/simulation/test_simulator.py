@@ -7,7 +7,13 @@ from scipy.special import ndtri
 
 import bayes_spot as bs
 from bayes_spot.compiler.kernel import simd_exp
+from bayes_spot.prices.calendar import CALENDARS
+from bayes_spot.prices.history import make_history
+from bayes_spot.process.draws import Draws, prior_draws
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
 from bayes_spot.simulation.continuation import make_simulator, valuation_date
+from bayes_spot.simulation.histories import at_level_of, simulate_histories
 from bayes_spot.simulation.schemes.base import Block
 from bayes_spot.simulation.schemes.chain import Chain, chain_nodes, transitions
 from bayes_spot.simulation.schemes.noise import draw_noise, fill_sfc64, from_normals, to_normal
@@ -124,3 +130,15 @@ def test_the_arithmetic_form_is_linear_in_the_factors():
     ratio = paths.power[:, 0] / np.exp(fit.draws.seasonal(paths.dates, paths.today)[0, 1, 0])
     assert ratio.mean() == pytest.approx(1, abs=0.005)
     assert ratio.var() == pytest.approx(0.075 + 0.06437, rel=0.02)
+
+
+def test_histories_of_a_wandering_level_are_moved_to_the_real_prices(prices):
+    history, spec = make_history(prices, CALENDARS["weekdays"]), bs.load_model()
+    layout = ParameterLayout(spec, history.calendar)
+    blank = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
+    draws = prior_draws(blank, history, 5, np.random.default_rng(0))
+    before = simulate_histories(draws, history.dates[-200:], 5, 0)
+    after = at_level_of(history.values, before, draws)
+    old, new = (draws.price_map.log(x.swapaxes(0, 1)) for x in (before, after))
+    np.testing.assert_allclose(new.mean(axis=(0, 2)), draws.price_map.log(history.values).mean())
+    np.testing.assert_allclose(np.ptp(new - old, axis=(0, 2)), 0, atol=1e-6)

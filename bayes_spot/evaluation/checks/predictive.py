@@ -23,7 +23,7 @@ from bayes_spot.process.specification.catalog import DEFAULT_MODEL, ModelLike, l
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.settings import SeedLike, resolve_seed
-from bayes_spot.simulation.histories import simulate_histories
+from bayes_spot.simulation.histories import at_level_of, simulate_histories
 
 _DRAWS, _REPLICATES = 100, 1000  # With fewer replicates, no p-value could be low enough to fail.
 _FAMILY_LEVEL = 0.05
@@ -190,6 +190,7 @@ def _with_replicates(
     """The real prices and then the replicates, so that all get the same treatment."""
     some = draws.take(np.unique(np.linspace(0, len(draws) - 1, most, dtype=int)))
     replicates = simulate_histories(some, dates, count, seed, scheme)
+    replicates = at_level_of(prices, replicates, some)
     return np.where(np.isnan(prices), np.nan, np.concatenate([prices[None], replicates]))
 
 

@@ -11,7 +11,7 @@ from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.spec import WIDTH
 from bayes_spot.results.datasets import from_dataset, history_to_dataset, spaced
 from bayes_spot.settings import Settings
-from bayes_spot.simulation.histories import simulate_histories
+from bayes_spot.simulation.histories import at_level_of, simulate_histories
 
 _MARK = {"added_by": "with_predictive"}
 # Given two variables, `az.loo` stops and prints their names: the one way to speak to its caller.
@@ -38,6 +38,8 @@ def add_replicates(
         prices = simulate_histories(
             draws, history.dates, len(draws), np.random.SeedSequence([seed, stream]), scheme
         )
+        if group == "posterior":
+            prices = at_level_of(history.values, prices, draws)
         price = xr.DataArray(
             prices.mT.reshape(some.sizes["chain"], some.sizes["draw"], -1, 2),
             {"chain": some["chain"], "draw": some["draw"], **coords},
