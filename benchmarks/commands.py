@@ -1,7 +1,7 @@
 """Whole commands on 1,784 days, beside those of another installation.
 
 Usage: python benchmarks/commands.py [OTHER], where OTHER is that installation's `bayes-spot`.
-Each gets empty caches of its own.
+Each gets empty caches of its own. Two take over ten minutes.
 """
 
 import os
@@ -15,7 +15,7 @@ import pandas as pd
 from markets import FOLDER
 
 PRICES = FOLDER / "de_eex_2002_2008.csv"
-HISTORIES = 2, 10  # The difference between two studies leaves out what starting one costs.
+HISTORIES = 2, 8  # The difference between two studies leaves out what starting one costs.
 REFIT = """
 import sys, time, warnings, bayes_spot as bs
 warnings.simplefilter("ignore")
@@ -47,18 +47,18 @@ def measure(command: Path, folder: Path) -> dict[str, float]:
     found = {"run, with empty caches": timed(*run), "run": timed(*run, repeat=3)}
     (folder / "run" / "fit.nc").rename(folder / "fit.nc")  # Away from the run's own options.
     risk = "risk", "fit.nc", "--heat-rate=2"
-    found["risk"] = timed(*risk, repeat=5)
+    found["risk"] = timed(*risk, repeat=3)
     if "--as-of" in call(command, "risk", "--help").stdout:
         lines = PRICES.read_text().splitlines()
         (folder / "new.csv").write_text("\n".join([*lines, "2008-11-03" + lines[-1][10:]]))
-        found["risk, with a new day's prices"] = timed(*risk, "--prices=new.csv", repeat=5)
+        found["risk, with a new day's prices"] = timed(*risk, "--prices=new.csv", repeat=3)
     refit = call(command.with_name("python"), "-c", REFIT, PRICES)
     found["fit again, with another prior"] = float(refit.stdout)
     study = "coverage", "fit.nc", "--heat-rate=2", "--workers=1"
     timed(*study, "--histories=2")
     few, many = (timed(*study, f"--histories={count}") for count in HISTORIES)
     found["coverage, a history on one core"] = (many - few) / (HISTORIES[1] - HISTORIES[0])
-    return found | {"--help": timed("--help", repeat=5)}
+    return found | {"--help": timed("--help", repeat=3)}
 
 
 def main() -> None:
@@ -70,9 +70,10 @@ def main() -> None:
     for name, command in commands.items():
         with tempfile.TemporaryDirectory() as folder:
             table[name] = pd.Series(measure(command, Path(folder)))
+        print(table[name].round(2).to_string(), end="\n\n", flush=True)
     if "other" in table:
         table["ratio"] = table["this"] / table["other"]
-    print(table.round(2).to_string())
+        print(table.round(2).to_string())
 
 
 if __name__ == "__main__":
