@@ -59,10 +59,8 @@ def main() -> None:
     print(f"  14,000 days: {times[14_000] / times[1400]:.1f} times as long")
 
     # The baseline is handed our mode, adjustment and whitening, and is timed on sampling alone.
-    start, settings = (
-        (posterior.mode, posterior.covariance),
-        Settings(1, draws=225, tune=60, chains=1),
-    )
+    start = posterior.mode, posterior.covariance
+    settings = Settings(1, draws=225, tune=60, chains=1)
     started = time.perf_counter()
     theta, _ = run_nuts(plain, *start, np.random.default_rng(1), settings, 1, lambda _: None)
     baseline = array_stats.ess(np.moveaxis(theta, 2, 0)).min() / (time.perf_counter() - started)

@@ -61,10 +61,8 @@ class Density:
         }
         parts = [spec.form, spec.factors, sizes, means, price_map.calendar, likelihood.structure]
         laws = tuple(factor.family for factor in spec.factors)
-        key, paths = (
-            repr([*parts, coordinates.pymc_groups]),
-            len(coordinates.layout.positions("sd")),
-        )
+        key = repr([*parts, coordinates.pymc_groups])
+        paths = len(coordinates.layout.positions("sd"))
         structure = _Structure(key, laws, portable(), paths, graph, progress)
         with _compiling:
             function, notes = _compile(structure)

@@ -102,9 +102,9 @@ class Posterior:
         The method is that of Ribatet, Cooley and Davison (2012). No theory fixes the constants:
 
         - 20 shapes × 6 histories give a variance to 13%, and so a width to 6%.
-        - The least favourable tenth is the upper tail of a 90% interval, doubled for safety.
-        - A floor of 0.2 on the curvature is about that of the widest shipped prior, whose sd is 2.
-          It matters only where differencing has left an eigenvalue near or under zero.
+        - The least favourable tenth is a judgement; `_least_favourable` says why one is needed.
+        - A floor of 0.2 on the curvature is about that of the widest prior among the adjusted
+          parameters, whose sd is 2.
         - A slope of 0.1, in posterior sds, leaves each mode within a tenth of an sd.
 
         `coverage` is the test of them all together.

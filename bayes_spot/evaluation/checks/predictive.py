@@ -18,7 +18,6 @@ from bayes_spot.process.correlations import CURVES, LAGS, empirical_correlations
 from bayes_spot.process.draws import Draws, prior_draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.seasons import months
 from bayes_spot.process.specification.catalog import DEFAULT_MODEL, ModelLike, load_model
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
@@ -238,7 +237,7 @@ def _seasonal_ranges(
     flanks = residuals[:, : -2 * _FLANK] + residuals[:, 2 * _FLANK :]
     excursions = residuals[:, _FLANK:-_FLANK] - flanks / 2
     seen = ~np.isnan(excursions[0])
-    season = (months(dates)[_FLANK:-_FLANK][seen] + 1) % 12 // 3
+    season = dates[_FLANK:-_FLANK][seen].month.to_numpy() % 12 // 3
     x, member = excursions[:, seen], 1.0 * (season[:, None] == np.unique(season))
     if not len(season):
         return np.full(len(x), np.nan), np.full(len(x), np.nan)
