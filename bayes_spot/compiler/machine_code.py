@@ -20,6 +20,7 @@ from numba.core.codegen import JITCPUCodegen
 from numba.core.compiler import CompileResult
 from numba.core.environment import Environment
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from bayes_spot.compiler import store
@@ -35,8 +36,7 @@ class KernelCache(NullCache):
         """The saved code. Any failure is a miss."""
         with suppress(Exception):
             if code := store.recall(self._key(signature)):
-                context.refresh()
-                return CompileResult._rebuild(context, *pickle.loads(code))
+                return _rebuild(context, code)
         return None
 
     def save_overload(self, signature: object, compiled: CompileResult) -> None:
@@ -80,9 +80,14 @@ def _link(code: bytes) -> Callable:
     Numba's shared engine would swap in any copies of its subroutines that it already holds. Those
     round differently, so a seed's draws would depend on what the process had compiled before.
     """
-    cpu_target.target_context.refresh()
     context = cpu_target.target_context.subtarget(_internal_codegen=JITCPUCodegen(__name__))
-    return CompileResult._rebuild(context, *pickle.loads(code)).entry_point
+    return _rebuild(context, code).entry_point
+
+
+def _rebuild(context: BaseContext, code: bytes) -> CompileResult:
+    """Machine code needs Numba's runtime, but not its compiler, which is slow to set up."""
+    rtsys.initialize(cpu_target.target_context)
+    return CompileResult._rebuild(context, *pickle.loads(code))
 
 
 @cache

@@ -151,11 +151,9 @@ class Factor:
         return self.scale_and_location()[1] if self.waves else self.mean
 
     def in_season(self, values: np.ndarray, owner: np.ndarray, month: np.ndarray) -> np.ndarray:
-        """What (path, day) values add to the price. Path i belongs to draw `owner[i]`."""
-        if not self.waves:
-            return values
+        """What values add to the price. The first axis goes with `owner`, the rest with `month`."""
         up, down, centre = np.moveaxis(self.season[:, month][owner], -1, 0)
-        excess = values - self.pivot[owner, None]
+        excess = values - np.expand_dims(self.pivot[owner], tuple(range(1, up.ndim)))
         return centre + excess * np.where(excess > 0, up, down)
 
     def take(self, draws: np.ndarray) -> Factor:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -54,7 +56,7 @@ def assess(
         stress.require_known([member.draws for member in outlook.members])
     if last:
         require_comparable(last, outlook)
-    steps = 2 + len(labels) + len(stresses) + bool(last)
+    steps = 4 + len(labels) + len(stresses) + bool(last)
     # On arrays this small, BLAS's own threads would only spin.
     with threadpool_limits(1), stage("Simulating", steps, shown=progress) as advance:
 
@@ -62,8 +64,11 @@ def assess(
             advance(1)
             return result
 
-        done(outlook.ensemble), done(runs.predictive)
-        deltas = _deltas(runs)
+        done(outlook.ensemble), done(runs.book)
+        with _beside(runs) as start:
+            start(lambda: runs.plug_in), done(runs.survey), start(lambda: runs.conditional)
+            done(runs.predictive)
+            deltas, infinite_moments = _deltas(runs), _infinite_moments(runs)
         horizons = tuple(done(_horizon(runs, k, deltas)) for k in range(len(labels)))
         stressed = {stress.name: done(_stressed(runs, stress)) for stress in stresses}
         changes = last and done(explain(last, runs, headline_figures(horizons)))
@@ -74,7 +79,7 @@ def assess(
         today=outlook.today,
         price_cap=outlook.limits("cap"),
         price_floor=outlook.limits("floor"),
-        infinite_moments=_infinite_moments(runs),
+        infinite_moments=infinite_moments,
         monthly=runs.ledger.monthly(runs.first[1]),
         stresses=pd.concat(stressed, names=["stress"]) if stressed else None,
         changes=changes,
@@ -85,6 +90,20 @@ def assess(
     )
     cautions = statements.cautions(risk, last)
     return replace(risk, assumptions=statements.assumptions(risk), warnings=cautions)
+
+
+@contextmanager
+def _beside(runs: Simulations) -> Iterator[Callable[[Callable[[], object]], None]]:
+    """Yield a function that starts work early, to fill the cores between other work's rounds.
+
+    Ctrl-C cannot stop such work, so none is started if the user has said how large it is.
+    """
+    outlook, started = runs.outlook, []
+    wanted = len(outlook.ensemble) > 1 and outlook.threads is None and not runs.settings.paths
+    with ThreadPoolExecutor(1) as pool:
+        yield lambda work: started.append(pool.submit(work)) if wanted else None
+    for future in started:
+        future.result()
 
 
 def headline_figures(horizons: Sequence[HorizonRisk]) -> dict[str, tuple[float, float]]:

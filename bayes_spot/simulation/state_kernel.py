@@ -34,7 +34,8 @@ def mixture_parts(nodes: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """Each part's mean and variance as (draw, row, 2, part), for rows of probabilities of nodes."""
     sums = np.zeros((*moves.shape[:2], 2, _SLICES))
     _sum_slices(nodes, nodes**2 + np.gradient(nodes, axis=1) ** 2 / 12, moves, sums)
-    parts = (sums.reshape(-1, _SLICES) @ (_BLEND / _SHARES)).reshape(*sums.shape[:3], PARTS)
+    parts = sums.reshape(len(sums), -1, _SLICES) @ (_BLEND / _SHARES)
+    parts = parts.reshape(*sums.shape[:3], PARTS)
     parts[:, :, 1] -= parts[:, :, 0] ** 2
     return parts
 
@@ -281,13 +282,15 @@ def _weigh(
 @kernel
 def _collapse(state: np.ndarray, basis: np.ndarray, moments: np.ndarray) -> None:
     size = state.shape[1]
-    for k in range(4):
-        for i in range(size + 1):
-            along = moments[4, k] if i == size else 0.0
-            for m in range(4 if i < size else 0):
-                along += basis[m, i] * moments[m, k]
-            for j in range(size):
-                state[i, j] += along * basis[k, j]
+    for i in range(size + 1):
+        g, p, a, b = moments[4, 0], moments[4, 1], moments[4, 2], moments[4, 3]
+        if i < size:
+            g = p = a = b = 0.0
+            for m in range(4):
+                g, p = g + basis[m, i] * moments[m, 0], p + basis[m, i] * moments[m, 1]
+                a, b = a + basis[m, i] * moments[m, 2], b + basis[m, i] * moments[m, 3]
+        for j in range(size):
+            state[i, j] += g * basis[0, j] + p * basis[1, j] + a * basis[2, j] + b * basis[3, j]
     for i in range(size):  # Rounding would otherwise pull the two halves apart.
         for j in range(i):
             state[i, j] = state[j, i]

@@ -17,7 +17,7 @@ from bayes_spot.simulation.schemes import compiled_steps, numpy_steps
 from bayes_spot.simulation.schemes.base import Block
 
 _DEPTH = 20.0
-_SUBSTEPS = 32
+_SUBSTEPS, _PARTS = 32, 4  # Solving for a quarter and squaring it twice is the quickest.
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,7 @@ class Chain:
         moves = transitions(nodes, weights, factor.speed * block.step, block.compiled)
         first = nearest_nodes(nodes, block.owner, start, block.rng)
         engine = compiled_steps if block.compiled else numpy_steps
-        draw, month = np.arange(len(nodes)), np.repeat(np.arange(MONTHS), self.nodes)
-        values = factor.in_season(np.tile(nodes, MONTHS), draw, month).reshape(
-            -1, MONTHS, self.nodes
-        )
+        values = factor.in_season(nodes[:, None], np.arange(len(nodes)), np.arange(MONTHS)[:, None])
         engine.walk(block.total_for(factor), first, values, block.months, moves, block.owner, noise)
 
 
@@ -67,7 +64,8 @@ def transitions(
     """
     flow = conductances(nodes, weights) * np.expm1(speed_step / _SUBSTEPS)[:, None]
     up, down = flow / weights[:, :-1], flow / weights[:, 1:]
-    return (compiled_steps if compiled else numpy_steps).implicit_steps(up, down, _SUBSTEPS)
+    engine = compiled_steps if compiled else numpy_steps
+    return np.linalg.matrix_power(engine.implicit_steps(up, down, _SUBSTEPS // _PARTS), _PARTS)
 
 
 def nearest_nodes(

@@ -25,9 +25,12 @@ def autoregress(
     for path in range(len(noise)):
         row, gas, power, keep = noise[path], total[0, path], total[1, path], decay[path]
         on_gas, on_power = loadings[path]
-        pull, size, level = mean[path] * (1 - keep), scale[path], start[path]
+        # In units of a day's shock, each day waits on one operation of the day before, not two.
+        centre, size = mean[path], max(scale[path], 1e-100)
+        score = (start[path] - centre) / size
         for day in range(len(row)):
-            level = keep * level + (pull + size * to_normal(row[day]))
+            score = keep * score + to_normal(row[day])
+            level = centre + size * score
             if on_gas:
                 gas[day] += on_gas * level
             if on_power:
@@ -93,7 +96,8 @@ def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:
     """See `numpy_steps.implicit_steps`. The Thomas algorithm, on all columns at once."""
     count = up.shape[1] + 1
     # Not zero: products would then pass through the subnormal numbers, which are slow.
-    matrices, scale = np.full((len(up), count, count), 1e-200), np.empty(count)
+    matrices = np.full((len(up), count, count), 1e-150)
+    scale, last = np.empty(count), np.zeros(count)
     for draw in range(len(up)):
         matrix, rise, fall, kept = matrices[draw], up[draw], down[draw], 1.0
         for i in range(count):
@@ -101,18 +105,15 @@ def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:
             scale[i] = 1 / (kept + (rise[i] if i < count - 1 else 0.0))
             kept = 1 + (fall[i] * scale[i] * kept if i < count - 1 else 0.0)
         for _ in range(steps):
-            for i in range(1, count):
-                _blend(matrix[i], 1.0, matrix[i - 1], fall[i - 1] * scale[i - 1])
-            _blend(matrix[-1], scale[-1], matrix[0], 0.0)
-            for i in range(count - 2, -1, -1):
-                _blend(matrix[i], scale[i], matrix[i + 1], rise[i] * scale[i])
+            for i in range(count):
+                share = fall[i - 1] * scale[i - 1] if i else 0.0
+                for j in range(count):
+                    matrix[i, j] = last[j] = matrix[i, j] + share * last[j]
+            for i in range(count - 1, -1, -1):
+                keep, share = scale[i], rise[i] * scale[i] if i < count - 1 else 0.0
+                for j in range(count):
+                    matrix[i, j] = last[j] = keep * matrix[i, j] + share * last[j]
     return matrices
-
-
-@kernel
-def _blend(row: np.ndarray, keep: float, other: np.ndarray, share: float) -> None:
-    for j in range(len(row)):
-        row[j] = keep * row[j] + share * other[j]
 
 
 @kernel

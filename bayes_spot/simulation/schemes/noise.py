@@ -29,10 +29,11 @@ def draw_noise(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
 def fill_sfc64(words: np.ndarray, state: np.ndarray) -> None:
     """What NumPy's SFC64 gives from this state, without its function call for every word."""
     a, b, c, counter = state
+    for i in range(len(words)):  # Apart, or LLVM expands the counter into every term below.
+        words[i] = counter + np.uint64(i)
     for i in range(len(words)):
-        words[i] = word = a + b + counter
+        words[i] = word = a + b + words[i]
         a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
-        counter += np.uint64(1)
 
 
 def from_normals(normals: np.ndarray) -> np.ndarray:
