@@ -108,12 +108,13 @@ def fit(
     settings = Settings(resolve_seed(seed), method, adjust, rule, *sampler, order, persist)
     if cores is not None:
         require_whole(cores, option("cores"), 1)
-    spec, dropped = as_fitted(load_model(model or default_model(method)), settings)
+    spec = load_model(model or default_model(method))
     history, ratios = _history(prices, calendar)
     layout = ParameterLayout(spec, history.calendar)
     if not len(layout.free):
         fixed = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
         return _assemble(Estimation(fixed, 1, "chain"), history, None, ratios)
+    spec, dropped = as_fitted(spec, settings)
     # The matrices are small: BLAS threads only get in each other's way, and can change rounding.
     with threadpool_limits(1):
         found = estimate(spec, history, settings, cores, progress)

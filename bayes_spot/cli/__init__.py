@@ -34,6 +34,8 @@ def console_script() -> int:
     # The libraries make a million lasting objects. Looking through them for cycles, again and
     # again and then on the way out, takes seconds.
     gc.set_threshold(100_000)
+    # A thread that leaves a kernel would wait 5 ms for one that is importing or plotting.
+    sys.setswitchinterval(5e-5)
     status = main()
     gc.freeze()
     return status

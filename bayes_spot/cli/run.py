@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import replace
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from bayes_spot.cli.fit import fit_from, require_writable
@@ -60,6 +61,8 @@ def demo(args: argparse.Namespace) -> None:
 
 
 def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: bool) -> None:
+    from concurrent.futures import ThreadPoolExecutor
+
     from bayes_spot.cli import console, runs
     from bayes_spot.report.record import read_backtest
 
@@ -78,17 +81,19 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     if simulated:
         provenance = {**fit.provenance, "simulated": True}
         fit = replace(fit, notes=(SIMULATED, *fit.notes), provenance=provenance)
-    fit.save(fit_file)
     console.print_fit(fit)
-    with console.quiet():
+    with console.quiet(), ThreadPoolExecutor(1) as pool:  # Python's share, beside the kernels'.
+        saving = pool.submit(fit.save, fit_file)
+        pool.submit(import_module, "matplotlib.figure")
         risk = fit.risk(plant, **keywords, progress=True)
+    saving.result()
     risk.save(risk_file)
     console.print_risk(risk, said=fit.notes)
     with console.working("Writing the report"):
         from bayes_spot.report.page import write_report
 
         warnings = write_report(fit, page, risk, backtest=args.backtest)
-    runs.save_run(out, fit, risk, warnings)  # Now with any failed predictive checks.
+    runs.save_run(out, None, risk, warnings)  # Now with any failed predictive checks.
     console.say(
         f"\nWrote {fit_file}, {risk_file} and {page}, with its tables for Excel and as CSV."
     )

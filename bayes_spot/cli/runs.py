@@ -138,11 +138,16 @@ def open_folder(folder: Path) -> tuple[list[Fit], list[float] | None]:
     return valued, weights
 
 
-def save_run(folder: Path, source: Fit | Average, risk: Risk, warnings: tuple[str, ...]) -> None:
-    """Write the risk.json that goes with the folder's page, and any fit that is not its fit.nc."""
-    fits, own = _fits(source), folder / FIT
+def save_run(
+    folder: Path, source: Fit | Average | None, risk: Risk, warnings: tuple[str, ...]
+) -> None:
+    """Write the risk.json that goes with the folder's page, and any fit that is not its fit.nc.
+
+    With no `source`, the page is of fit.nc.
+    """
+    fits, own = _fits(source) if source else [], folder / FIT
     with suppress(InputError):
-        if not fits[1:] and own.is_file():
+        if len(fits) == 1 and own.is_file():
             saved = load(own)
             same = saved._members[0].digests == fits[0]._members[0].digests
             fits = [] if same and saved.as_of == fits[0].as_of else fits

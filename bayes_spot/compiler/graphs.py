@@ -10,12 +10,14 @@ from numba.core.compiler import CompileResult
 from pytensor.compile.mode import Mode, get_mode
 from pytensor.graph import FunctionGraph, Op, Variable
 from pytensor.link.numba.dispatch.basic import (
-    numba_funcify_FunctionGraph,
+    numba_funcify_and_cache_key,
     numba_njit,
+    numba_typify,
     register_funcify_default_op_cache_key,
 )
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.link.numba.linker import NumbaLinker
+from pytensor.link.utils import fgraph_to_python
 
 from bayes_spot.compiler.store import source_digest
 
@@ -46,8 +48,10 @@ def compile_graph(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Co
 
     nutpie's own compiler wraps the graph in a C callback that Numba cannot cache.
     """
-    # Coordinates cannot leave a prior's support, so PyMC's parameter checks have nothing to find.
-    rewrites = get_mode("NUMBA").provided_optimizer.including("local_remove_check_parameter")
+    # Coordinates cannot leave a prior's support and shapes are ours, so checks would find nothing.
+    rewrites = get_mode("NUMBA").provided_optimizer.including(
+        "local_remove_check_parameter", "local_remove_all_assert"
+    )
     # PyTensor's own cache is not checked for damage, and ours makes it needless.
     with pytensor.config.change_flags(numba__cache=False, numba__fastmath=True):
         mode = Mode(_GilFreeLinker(), rewrites)
@@ -59,7 +63,14 @@ def compile_graph(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Co
 
 class _GilFreeLinker(NumbaLinker):
     def fgraph_convert(self, fgraph: FunctionGraph, **options: object) -> Callable:
-        function = numba_funcify_FunctionGraph(fgraph, **options)[0].py_func
+        known: dict[str, Callable] = {}
+
+        def convert(op: Op, **options: object) -> Callable:
+            """Operations that PyTensor's cache would take for the same are compiled once."""
+            function, key = numba_funcify_and_cache_key(op, **options)
+            return known.setdefault(key, function) if key else function
+
+        function = fgraph_to_python(fgraph, convert, type_conversion_fn=numba_typify, **options)
         # Loading a function imports the module that it names, and this must not import PyTensor.
         function.__module__ = function.__globals__["__name__"] = __package__
         return function

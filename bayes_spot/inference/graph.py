@@ -24,7 +24,7 @@ def density_graph(
 ) -> tuple[list[Tensor], list[Tensor]]:
     """The inputs, which are the coordinates and then the arrays; and the density and gradient."""
     theta = pt.dvector("theta")
-    data = {x: pt.tensor(x, shape=(None,) * np.ndim(arrays[x]), dtype="float64") for x in arrays}
+    data = {name: _input(name, np.shape(value)) for name, value in arrays.items()}
     bounds = Bounds(*(data[name] for name in Bounds._fields))
     # Products are written out: PyTensor's own call into Python for BLAS, and so import PyTensor.
     seen = bounds.constrain(data["offset"] + (data["stretch"] * theta).sum(axis=1), pt)
@@ -32,6 +32,12 @@ def density_graph(
     terms = log_likelihoods(likelihood, price_map, coordinates.layout, vector, data)
     logp = _log_prior(theta, bounds, coordinates, data) + data["power"] * sum(terms.values())
     return [theta, *data.values()], [logp, pt.grad(logp, theta)]
+
+
+def _input(name: str, shape: tuple[int, ...]) -> Tensor:
+    """Only sizes that the model's structure settles are stated. That spares many small steps."""
+    settled = shape[:-1] if name in ("observed", "present", "regressors") else ()
+    return pt.tensor(name, shape=(*settled, *[None] * (len(shape) - len(settled))), dtype="float64")
 
 
 def _log_prior(

@@ -16,7 +16,7 @@ from bayes_spot.inference.likelihoods.filter import Filter, daily_log_likelihood
 from bayes_spot.inference.likelihoods.order0 import OrderZero
 from bayes_spot.inference.likelihoods.order1 import OrderOne
 from bayes_spot.inference.posterior import Posterior
-from bayes_spot.inference.sampling import sample
+from bayes_spot.inference.sampling.rounds import sample
 from bayes_spot.inference.support import require_supported
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws

@@ -6,8 +6,9 @@ commodity's autocorrelation, then the correlation of gas with the power of `lag`
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy import fft
 
 from bayes_spot.process.draws import Draws
 
@@ -16,27 +17,26 @@ LAGS = 150
 _LATER, _EARLIER = [0, 1, 0], [0, 1, 1]
 
 
-def empirical_correlations(residuals: np.ndarray, lags: int = LAGS) -> np.ndarray:
+def empirical_correlations(residuals: np.ndarray, lags: int | Sequence[int] = LAGS) -> np.ndarray:
     """The sample correlations of residuals given as (..., commodity, day), NaN where missing.
 
     With no gaps these are the usual estimates. With gaps, each lag's sum is scaled up for the
-    pairs that it lacks; a lag with no pair at all is NaN.
+    pairs that it lacks; a lag with no pair at all is NaN. `lags` may list just those wanted.
     """
-    days = residuals.shape[-1]
+    days, wanted = residuals.shape[-1], np.arange(lags + 1) if isinstance(lags, int) else np.array(lags)
     centred = residuals - np.nanmean(residuals, axis=-1, keepdims=True)
     standard = centred / np.nanstd(centred, axis=-1, keepdims=True)
     present = ~np.isnan(residuals)
     first = present.reshape(-1, 2, days)[0]  # Replicates share their gaps, and so their counts.
-    pairs = np.rint(_lagged_sums(1.0 * (first if (present == first).all() else present), lags))
-    means = _lagged_sums(np.nan_to_num(standard), lags) / np.where(pairs > 0, pairs, np.nan)
-    return means * (1 - np.arange(lags + 1) / days)
+    pairs = _lagged_sums(1.0 * (first if (present == first).all() else present), wanted)
+    means = _lagged_sums(np.nan_to_num(standard), wanted) / np.where(pairs > 0, pairs, np.nan)
+    return means * (1 - wanted / days)
 
 
-def _lagged_sums(series: np.ndarray, lags: int) -> np.ndarray:
-    size = fft.next_fast_len(series.shape[-1] + lags, real=True)
-    spectra = fft.rfft(series, size)
-    products = spectra[..., _LATER, :] * spectra[..., _EARLIER, :].conj()
-    return fft.irfft(products, size)[..., : lags + 1]
+def _lagged_sums(series: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    later, earlier, days = series[..., _LATER, :], series[..., _EARLIER, :], series.shape[-1]
+    sums = [np.vecdot(later[..., lag:], earlier[..., : max(days - lag, 0)]) for lag in lags]
+    return np.stack(sums, axis=-1)
 
 
 def model_covariances(draws: Draws, lags: int = LAGS) -> np.ndarray:

@@ -35,8 +35,9 @@ def draw_pictures(found: Findings) -> dict[str, str]:
             [partial(of_risk.monthly, risk, x) for x in columns], 2.1, left=0.95, bottom=0.45
         )
 
-    with ThreadPoolExecutor(1) as pool:  # These simulate while Matplotlib draws.
+    with ThreadPoolExecutor(1) as pool:  # These compute while Matplotlib draws.
         simulating, checking = pool.submit(_fan_paths, found), pool.submit(lambda: found.checks)
+        pool.submit(lambda: found.tables)
         pictures["losses"] = _picture([partial(of_risk.losses, x) for x in risk.horizons], 2.5)
         if found.uncertain:
             pictures["var"] = _picture(

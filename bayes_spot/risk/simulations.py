@@ -201,22 +201,23 @@ class Simulations:
         usual = int(np.clip(_FIRST_PATH_DAYS // len(self.outlook.strip.dates), *_FIRST_PATHS))
         return self.settings.paths or max(usual, self.settings.paths_for_tail(_LEAST_TAIL))
 
-    @cached_property
-    def _allocation(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each draw's importance, and their order of risk, from a pilot."""
+    def _pilot(self) -> Survey:
         ensemble = self.outlook.ensemble
-        if len(ensemble) == 1:
-            return np.ones(1), np.zeros(1, dtype=np.intp)
         count = len(ensemble.simulators)
         draw = replace(ensemble, weights=(1 / count,) * count).spread(count * _PILOT[0])
         design = Design.of(np.repeat(draw, _PILOT[1]))
-        pilot = Survey.of(ensemble, design, self.values(design, self.outlook.stream("pilot")))
-        importance = pilot.importance(ensemble.mass, self.settings.level, self.settings.sign)
-        return importance, pilot.order(ensemble)
+        return Survey.of(ensemble, design, self.values(design, self.outlook.stream("pilot")))
 
     def _design(self, number: int, paths: int) -> Design:
+        """A pilot guides the first round, and that round the others."""
+        ensemble, settings = self.outlook.ensemble, self.settings
+        importance, order = np.ones(1), np.zeros(1, dtype=np.intp)
+        if len(ensemble) > 1:
+            guide = self.survey if number else self._pilot()
+            importance = guide.importance(ensemble.mass, settings.level, settings.sign)
+            order = guide.order(ensemble)
         rng = np.random.default_rng(self.outlook.stream("choice", number))
-        return Design.choose(self.outlook.ensemble.mass, *self._allocation, paths, rng)
+        return Design.choose(ensemble.mass, importance, order, paths, rng)
 
     def _topped_up(self, first: Round, more: Callable[[int, int, int], Round]) -> list[Round]:
         if self.settings.paths or self.settings.importance_sampling:

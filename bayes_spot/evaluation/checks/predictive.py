@@ -146,25 +146,25 @@ def prior_checks(
     layout = ParameterLayout(spec, history.calendar)
     blank = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
     draws = prior_draws(blank, history, _REPLICATES // 2, np.random.default_rng(seed))
-    return _check(draws, history, plant or Plant(), "chain", seed, most=len(draws))
+    return _check(draws, history, plant or Plant(), "chain", seed, fitted=False)
 
 
 def replicate_residuals(fit: Fit, count: int = 200, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """Least-squares residuals of the prices, and of so many simulated histories with their gaps."""
-    dates, prices = fit.prices.index, fit.prices.to_numpy().T
-    histories = _with_replicates(fit.draws, prices, dates, count, fit.scheme, seed, _DRAWS // 2)
-    residuals = _residuals(fit.price_map, histories, dates)
+    history = fit._require_history()
+    histories = _with_replicates(_spaced(fit.draws, _DRAWS // 2), history, count, fit.scheme, seed)
+    residuals = _residuals(fit.price_map, histories, history.dates)
     return residuals[0], residuals[1:]
 
 
 def _check(
-    draws: Draws, history: History, plant: Plant, scheme: str, seed: int, most: int = _DRAWS
+    draws: Draws, history: History, plant: Plant, scheme: str, seed: int, fitted: bool = True
 ) -> Checks:
     if half_life := draws.spec.half_life:
         days = round(2 * half_life * history.calendar.steps_a_year)
         history = replace(history, prices=history.prices[-days:])
-    dates = history.dates
-    histories = _with_replicates(draws, history.values, dates, _REPLICATES, scheme, seed, most)
+    dates, some = history.dates, _spaced(draws, _DRAWS) if fitted else draws
+    histories = _with_replicates(some, history, _REPLICATES, scheme, seed, fitted)
     found = _statistics(histories, _residuals(draws.price_map, histories, dates), dates, plant)
     groups, values = found.columns.get_level_values(0), found.droplevel(0, axis=1)
     observed, replicates = values.iloc[0], values.iloc[1:]
@@ -177,19 +177,17 @@ def _check(
     return checks
 
 
+def _spaced(draws: Draws, most: int) -> Draws:
+    return draws.take(np.unique(np.linspace(0, len(draws) - 1, most, dtype=int)))
+
+
 def _with_replicates(
-    draws: Draws,
-    prices: np.ndarray,
-    dates: pd.DatetimeIndex,
-    count: int,
-    scheme: str,
-    seed: int,
-    most: int,
+    draws: Draws, history: History, count: int, scheme: str, seed: int, fitted: bool = True
 ) -> np.ndarray:
     """The real prices and then the replicates, so that all get the same treatment."""
-    some = draws.take(np.unique(np.linspace(0, len(draws) - 1, most, dtype=int)))
-    replicates = simulate_histories(some, dates, count, seed, scheme)
-    replicates = at_level_of(prices, replicates, some)
+    prices, replicates = history.values, simulate_histories(draws, history.dates, count, seed, scheme)
+    if fitted:  # The priors' own level is among the things to check.
+        replicates = at_level_of(prices, replicates, draws)
     return np.where(np.isnan(prices), np.nan, np.concatenate([prices[None], replicates]))
 
 
@@ -215,11 +213,11 @@ def _statistics(
         size, direction = _seasonal_ranges(residuals[:, side], dates)
         columns["seasons", f"{commodity}'s wildest season over its calmest"] = size
         columns["seasons", f"{commodity}'s range of upward share by season"] = direction
-    correlations = empirical_correlations(residuals)
+    correlations = empirical_correlations(residuals, _CHECKED_LAGS)
     for curve, name in enumerate(CURVES):
         label = "the cross-correlation" if name == "cross" else f"{name}'s autocorrelation"
-        for lag in _CHECKED_LAGS:
-            columns["correlations", f"{label} at lag {lag}"] = correlations[:, curve, lag]
+        for k, lag in enumerate(_CHECKED_LAGS):
+            columns["correlations", f"{label} at lag {lag}"] = correlations[:, curve, k]
     spread = _seen(plant.spread(histories[:, 0], histories[:, 1]))
     for share in (0.05, 0.5, 0.95):
         columns["spark spread", f"the spread's {share:.0%} point"] = np.quantile(spread, share, 1)

@@ -1,0 +1,1 @@
+"""From a posterior's density to its draws."""
