@@ -82,7 +82,7 @@ def fit(
         If the diagnostics fall short, sample on or retune, in up to six rounds.
         By default it does so unless `draws` is given.
     cores
-        How many chains run at once; by default, one a core.
+        How many chains run at once; by default they share all the cores.
     progress
         Show progress on standard error.
 

@@ -13,6 +13,7 @@ from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from types import FunctionType
+from typing import Any
 
 from numba.core.base import BaseContext
 from numba.core.caching import NullCache
@@ -50,8 +51,19 @@ class KernelCache(NullCache):
         return repr((self.module, self.name, str(signature), source, _platform()))
 
 
-def load_or_compile(key: str | None, compile_: Callable[[], CompileResult]) -> Callable:
-    """The function saved under `key`, or a new one that is then saved. It checks no argument.
+class MachineCode:
+    """A compiled function. It checks no argument."""
+
+    def __init__(self, compiled: CompileResult) -> None:
+        self.compiled = compiled
+
+    def __call__(self, *arguments: object) -> Any:
+        """Run it from Python."""
+        return self.compiled.entry_point(*arguments)
+
+
+def load_or_compile(key: str | None, compile_: Callable[[], CompileResult]) -> MachineCode:
+    """The function saved under `key`, or a new one that is then saved.
 
     With no key, nothing is saved.
     """
@@ -74,14 +86,14 @@ def _homeless(environment: Environment) -> Environment:
     return copy
 
 
-def _link(code: bytes) -> Callable:
+def _link(code: bytes) -> MachineCode:
     """Load machine code into an engine of its own.
 
     Numba's shared engine would swap in any copies of its subroutines that it already holds. Those
     round differently, so a seed's draws would depend on what the process had compiled before.
     """
     context = cpu_target.target_context.subtarget(_internal_codegen=JITCPUCodegen(__name__))
-    return _rebuild(context, code).entry_point
+    return MachineCode(_rebuild(context, code))
 
 
 def _rebuild(context: BaseContext, code: bytes) -> CompileResult:

@@ -9,12 +9,14 @@ Roberts and Sköld 2007), and the posterior is the same however well it is chose
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_spot.compiler.kernel import kernel
-from bayes_spot.inference.optimise import LogDensity
+from bayes_spot.inference.density import Density
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +28,14 @@ class Unfunnelled:
     in its log sd, and how far the widest has turned towards it.
     """
 
-    density: LogDensity
+    density: Density
     directions: np.ndarray
     linear: np.ndarray
     offset: np.ndarray
 
     @classmethod
     def of(
-        cls, density: LogDensity, mode: np.ndarray, covariance: np.ndarray, seasonal: np.ndarray
+        cls, density: Density, mode: np.ndarray, covariance: np.ndarray, seasonal: np.ndarray
     ) -> Unfunnelled:
         """Measure how the curvature along each direction changes with the other parameters."""
         curvature = np.linalg.inv(covariance)
@@ -62,10 +64,11 @@ class Unfunnelled:
         """The density's own coordinates."""
         return _bend(np.array(point), self.directions, self.linear, self.offset)[0]
 
-    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log density and its gradient."""
-        theta, numbers = _bend(point, self.directions, self.linear, self.offset)
-        return _pull_back(*self.density(theta), self.directions, self.linear, numbers)
+    def __call__(self, point: np.ndarray, call: Callable = operator.call) -> tuple[float, np.ndarray]:
+        """The log density and its gradient. Another `call` can record the steps instead."""
+        theta, numbers = call(_bend, point, self.directions, self.linear, self.offset)
+        logp, slope = call(self.density.function, theta, *self.density.arrays.values())
+        return call(_pull_back, logp, slope, self.directions, self.linear, numbers)
 
 
 @kernel
@@ -90,11 +93,11 @@ def _bend(
 
 @kernel
 def _pull_back(
-    logp: float, slope: np.ndarray, directions: np.ndarray, linear: np.ndarray, numbers: np.ndarray
+    value: np.ndarray, slope: np.ndarray, directions: np.ndarray, linear: np.ndarray, numbers: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """From the density and its slope at `_bend`'s result, to those at its point."""
     count, size = directions.shape
-    gradient, by_turning = np.zeros(size), 0.0
+    logp, gradient, by_turning = value.item(), np.zeros(size), 0.0
     for j in range(size):
         _add(gradient, slope[j], linear[j])
     widest = np.exp(min(numbers[size + count], 300.0)) * numbers[size] if count else 0.0
@@ -107,7 +110,7 @@ def _pull_back(
         _add(gradient, growth * score * by_grown + 1, linear[size + count + k])
         _add(gradient, widest * along, linear[size + 2 * count + k])
         logp += log_sd
-    return logp, gradient
+    return (logp if np.isfinite(logp + _dot(gradient, gradient)) else -np.inf), gradient
 
 
 @kernel

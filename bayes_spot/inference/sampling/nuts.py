@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from types import ModuleType
 from typing import NamedTuple
@@ -52,21 +53,15 @@ def run_nuts(
         before, done = done, sum(chain.finished_draws for chain in chains)
         advance(done - before)
 
-    model = nutpie.compiled_pyfunc.from_pyfunc(
-        size,
-        make_logp_fn=lambda: density,
-        make_expand_fn=lambda *_: lambda point: {"point": point},
-        expanded_dtypes=[np.dtype(float)],
-        expanded_shapes=[(size,)],
-        expanded_names=["point"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).standard_normal(size),
-    )
+    model, threads = _model(nutpie, density, size), min(cores or available_cores(), settings.chains)
+    if cores is None and isinstance(model, nutpie.compile_pymc.CompiledPyMCModel):
+        threads = settings.chains  # Chains differ in length, and this keeps every core at work.
     sampler = nutpie.sample(
         model,
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
-        cores=min(cores or available_cores(), settings.chains),
+        cores=threads,
         seed=int(rng.integers(2**63)),
         target_accept=settings.target_accept,
         maxdepth=depth,
@@ -92,6 +87,37 @@ def run_nuts(
     named = {_ARVIZ_NAMES.get(x, x): (("chain", "draw"), kept(statistics, x)) for x in _STATISTICS}
     dataset = xr.Dataset(named, {"chain": range(settings.chains)}, {"inference_library": "nutpie"})
     return Run(kept(draws, "point"), kept(statistics, "gradient"), dataset)
+
+
+def _model(nutpie: ModuleType, density: LogDensity, size: int) -> object:
+    """nutpie's view of the density: a C function if it can be one, and the same draws if not."""
+
+    def start(seed: int) -> np.ndarray:
+        return np.random.default_rng(seed).standard_normal(size)
+
+    with suppress(Exception):  # The density is not machine code, or some internals have moved.
+        from bayes_spot.compiler.callback import nutpie_callbacks
+
+        return nutpie.compile_pymc.CompiledPyMCModel(
+            None,
+            *nutpie_callbacks(density, size),
+            initial_point_func=start,
+            user_data=np.zeros(1),
+            n_expanded=size,
+            shape_info=(["point"], None, [(size,)]),
+            _n_dim=size,
+            _shapes={"point": (size,)},
+            **dict.fromkeys(["shared_data", "shared_var_keys", "logp_func", "expand_func", "_coords"]),
+        )
+    return nutpie.compiled_pyfunc.from_pyfunc(
+        size,
+        make_logp_fn=lambda: density,
+        make_expand_fn=lambda *_: lambda point: {"point": point},
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(size,)],
+        expanded_names=["point"],
+        make_initial_point_fn=start,
+    )
 
 
 def _import_nutpie() -> ModuleType:

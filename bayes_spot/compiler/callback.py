@@ -1,0 +1,122 @@
+"""A log density as a C function, so that a sampler's threads never wait for Python.
+
+A few lines of LLVM call machine code that is already compiled, with the data's addresses written
+in. That takes milliseconds, whereas a Numba `cfunc` would compile the whole model again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import typeof, types
+from numba.core import cgutils
+from numba.core.codegen import JITCPUCodegen
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+
+from bayes_spot.compiler.machine_code import MachineCode
+
+_INT, _DOUBLES = ir.IntType(64), ir.DoubleType().as_pointer()
+_VECTOR = types.Array(types.float64, 1, "C")
+_REJECTED = 1  # nutpie takes a positive status for a divergence.
+
+
+class CFunction(NamedTuple):
+    """An address that is good for as long as `owners` live."""
+
+    address: int
+    owners: object
+
+
+class _Value(NamedTuple):
+    kind: types.Type
+    llvm: Any
+
+
+@global_compiler_lock
+def nutpie_callbacks(evaluate: Callable[..., Any], size: int) -> tuple[CFunction, CFunction]:
+    """The density and the function that records a point, with the signatures that nutpie calls.
+
+    `evaluate(point, call)` returns the log density, which is finite unless the point is to be
+    rejected, and its gradient. All its work goes through `call(function, *arguments)`, for kernels
+    or a model's machine code that return tuples.
+    """
+    library = JITCPUCodegen(__name__).create_library(__name__)
+    module, owners = library.create_ir_module(__name__), [library]
+
+    writer = _Writer(module, "density", [_INT, *[_DOUBLES] * 4], owners)
+    builder, (_, point, slope, value, _) = writer.builder, writer.builder.function.args
+    logp, gradient = evaluate(writer.array(_VECTOR, point, (size,)), writer.call)
+    if (logp.kind, gradient.kind) != (types.float64, _VECTOR):
+        raise TypeError(f"A density gives a float and a vector, not {logp.kind}, {gradient.kind}.")
+    builder.store(logp.llvm, value)
+    cgutils.memcpy(builder, slope, writer.struct(*gradient).data, _INT(size))
+    finite = builder.fcmp_ordered(">", logp.llvm, ir.DoubleType()(-np.inf))
+    writer.leave(builder.select(finite, _INT(0), _INT(_REJECTED)))
+
+    writer = _Writer(module, "record", [_INT, _INT, *[_DOUBLES] * 3], owners)
+    _, _, point, kept, _ = writer.builder.function.args
+    cgutils.memcpy(writer.builder, kept, point, _INT(size))
+    writer.leave(_INT(0))
+
+    library.add_ir_module(module)
+    library.add_linking_library(rtsys.library)
+    density, record = map(library.get_pointer_to_function, ("density", "record"))
+    return CFunction(density, owners), CFunction(record, owners)
+
+
+class _Writer:
+    """Writes one function, and frees on its way out what the calls in it have returned."""
+
+    def __init__(self, module: ir.Module, name: str, arguments: list, owners: list) -> None:
+        function = ir.Function(module, ir.FunctionType(_INT, arguments), name)
+        self.builder, self.owners = ir.IRBuilder(function.append_basic_block()), owners
+        self.context = cpu_target.target_context.subtarget(enable_nrt=True)
+        self.results: list[_Value] = []
+
+    def call(self, function: Any, *arguments: _Value | np.ndarray) -> list[_Value]:
+        values = [x if isinstance(x, _Value) else self._constant(x) for x in arguments]
+        kinds = tuple(value.kind for value in values)
+        if not isinstance(function, MachineCode):
+            function.compile(kinds)
+            function = MachineCode(function.overloads[kinds])
+        code, convention = function.compiled, self.context.call_conv
+        if kinds != code.signature.args:
+            raise TypeError(f"The machine code takes {code.signature.args}, not {kinds}.")
+        self.owners.append(code)
+        address = code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
+        if not address:
+            raise LookupError(f"{code.fndesc.qualname} has no address.")
+        returns = code.signature.return_type
+        pointer = convention.get_function_type(returns, kinds).as_pointer()
+        callee = self.builder.inttoptr(_INT(address), pointer)
+        status, result = convention.call_function(
+            self.builder, callee, returns, kinds, [value.llvm for value in values]
+        )
+        with cgutils.if_unlikely(self.builder, status.is_error):
+            self.leave(_INT(_REJECTED))
+        self.results.append(_Value(returns, result))
+        return list(map(_Value, returns, cgutils.unpack_tuple(self.builder, result)))
+
+    def leave(self, status: ir.Value) -> None:
+        for result in self.results:
+            self.context.nrt.decref(self.builder, *result)
+        self.builder.ret(status)
+
+    def array(self, kind: types.Array, data: ir.Value, shape: tuple[int, ...]) -> _Value:
+        """A C-ordered array of floats that someone else owns."""
+        array, strides = self.struct(kind), np.empty(shape).strides
+        sizes = {"shape": list(map(_INT, shape)), "strides": list(map(_INT, strides))}
+        self.context.populate_array(array, data=data, itemsize=8, meminfo=None, **sizes)
+        return _Value(kind, array._getvalue())
+
+    def struct(self, kind: types.Array, value: ir.Value | None = None) -> Any:
+        return self.context.make_array(kind)(self.context, self.builder, value)
+
+    def _constant(self, array: np.ndarray) -> _Value:
+        self.owners.append(array)
+        return self.array(typeof(array), _INT(array.ctypes.data).inttoptr(_DOUBLES), array.shape)
