@@ -10,7 +10,7 @@ from timing import best_time
 import bayes_spot as bs
 from bayes_spot.inference.methods import make_posterior
 from bayes_spot.inference.posterior import Posterior
-from bayes_spot.inference.sampling import run_nuts
+from bayes_spot.inference.sampling.nuts import run_nuts
 from bayes_spot.prices.calendar import CALENDARS
 from bayes_spot.prices.history import make_history
 from bayes_spot.settings import Settings
@@ -59,10 +59,15 @@ def main() -> None:
     print(f"  14,000 days: {times[14_000] / times[1400]:.1f} times as long")
 
     # The baseline is handed our mode, adjustment and whitening, and is timed on sampling alone.
-    start = posterior.mode, posterior.covariance
-    settings = Settings(1, draws=225, tune=60, chains=1)
+    root = np.linalg.cholesky(posterior.covariance)
+
+    def whitened(point: np.ndarray) -> tuple[float, np.ndarray]:
+        logp, gradient = plain(posterior.mode + root @ point)
+        return logp, gradient @ root
+
+    settings, rng = Settings(1, draws=225, tune=60, chains=1), np.random.default_rng(1)
     started = time.perf_counter()
-    theta, _ = run_nuts(plain, *start, np.random.default_rng(1), settings, 1, lambda _: None)
+    theta = run_nuts(whitened, len(root), settings, rng, 1, lambda _: None, depth=6).points @ root.T
     baseline = array_stats.ess(np.moveaxis(theta, 2, 0)).min() / (time.perf_counter() - started)
     print(f"  plain PyTensor: {baseline:.2f} a second; ours is {rate / baseline:.0f} times that")
 

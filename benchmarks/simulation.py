@@ -1,13 +1,16 @@
-"""Simulation and payoff of the paper's model, beside a plain vectorised NumPy Euler loop."""
+"""Simulation and payoff: the paper's model beside a NumPy Euler loop, and a fit's posterior."""
 
 import resource
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from timing import best_time
+from markets import FOLDER
+from timing import best_time, ratio
 
 import bayes_spot as bs
 from bayes_spot.simulation.continuation import make_simulator, valuation_date
+from bayes_spot.simulation.simulator import Simulator
 
 PATHS, DAYS = 40_000, 783  # As in a default risk calculation.
 FIT, PLANT = bs.fixed_fit("paper"), bs.Plant()
@@ -37,9 +40,8 @@ def euler_loop(paths: int) -> np.ndarray:
     return total
 
 
-def ours(paths: int, threads: int, compiled: bool = True) -> np.ndarray:
+def ours(paths: int, threads: int, simulator: Simulator = SIMULATOR) -> np.ndarray:
     """The same present values from the package's simulator."""
-    simulator = replace(SIMULATOR, compiled=compiled)
     blocks = simulator.map(
         lambda block: PLANT.cash_flows(block) @ DISCOUNTS, simulator.spread(paths), 0, threads
     )
@@ -50,7 +52,9 @@ def main() -> None:
     """Print the timings."""
     baseline = best_time(lambda: euler_loop(PATHS), repeat=3)
     one, two = (best_time(lambda n=n: ours(PATHS, n)) for n in (1, 2))
-    plain = best_time(lambda: ours(PATHS // 10, 1, compiled=False), repeat=1) * 10
+    plain = (
+        best_time(lambda: ours(PATHS // 10, 1, replace(SIMULATOR, compiled=False)), repeat=1) * 10
+    )
     for name, seconds in {
         "NumPy Euler loop": baseline,
         "ours, one core": one,
@@ -60,11 +64,25 @@ def main() -> None:
         print(
             f"{name}: {1e9 * seconds / PATHS / DAYS:.1f} ns a path-day, {baseline / seconds:.2f}x"
         )
-    print(f"The second core gives {one / two:.2f}x")
-    print(f"Ten times the paths: {best_time(lambda: ours(10 * PATHS, 2), repeat=1) / two:.1f}x")
+    print(f"The second core gives {ratio(partial(ours, PATHS, 1), partial(ours, PATHS, 2)):.2f}x")
     FIT.risk(paths=1_000_000, horizons="3y")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"Peak memory after the risk of a million 3-year paths: {peak:.0f} MB")
+
+    fit = bs.fit(FOLDER / "de_eex_2002_2008.csv", seed=1, progress=False)
+
+    def fitted(paths: int, threads: int, days: int = DAYS) -> None:
+        dates = fit.price_map.calendar.after(fit.as_of, days)
+        simulator = make_simulator(fit.draws, fit.history, dates)
+        sum(simulator.map(lambda x: PLANT.cash_flows(x).sum(), simulator.spread(paths), 0, threads))
+
+    usual = partial(fitted, PATHS, 2)
+    print(
+        f"The default model's posterior: {1e9 * best_time(usual) / PATHS / DAYS:.1f} ns a path-day"
+    )
+    print(f"  The second core gives {ratio(partial(fitted, PATHS, 1), usual):.2f}x")
+    print(f"  Ten times the paths: {ratio(partial(fitted, 10 * PATHS, 2), usual, 1):.1f}x")
+    print(f"  Ten times the days: {ratio(partial(fitted, PATHS, 2, 10 * DAYS), usual, 1):.1f}x")
 
 
 if __name__ == "__main__":

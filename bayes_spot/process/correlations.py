@@ -23,7 +23,10 @@ def empirical_correlations(residuals: np.ndarray, lags: int | Sequence[int] = LA
     With no gaps these are the usual estimates. With gaps, each lag's sum is scaled up for the
     pairs that it lacks; a lag with no pair at all is NaN. `lags` may list just those wanted.
     """
-    days, wanted = residuals.shape[-1], np.arange(lags + 1) if isinstance(lags, int) else np.array(lags)
+    days, wanted = (
+        residuals.shape[-1],
+        np.arange(lags + 1) if isinstance(lags, int) else np.array(lags),
+    )
     centred = residuals - np.nanmean(residuals, axis=-1, keepdims=True)
     standard = centred / np.nanstd(centred, axis=-1, keepdims=True)
     present = ~np.isnan(residuals)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.draws import Draws
 from bayes_spot.simulation.schemes.catalog import SCHEMES
 from bayes_spot.simulation.schemes.chain import Chain
@@ -22,16 +23,26 @@ def simulate_histories(
     return np.stack([paths.gas, paths.power], axis=1)
 
 
+def needs_levelling(draws: Draws) -> bool:
+    """Whether the model has fitted intercepts and a `softness` of its own.
+
+    From a stationary start, a level that wanders far puts a history nowhere near the real one, and
+    may put it under a soft logarithm's knee.
+    """
+    fitted = np.isin(draws.layout.index["intercept"], draws.layout.free).all()
+    return bool(
+        fitted and draws.price_map.geometric and all(map(draws.spec.softness.get, COMMODITIES))
+    )
+
+
 def at_level_of(prices: np.ndarray, histories: np.ndarray, draws: Draws) -> np.ndarray:
     """Histories moved, both commodities alike, to the mean log of real (commodity, day) prices.
 
-    From a stationary start, a level that wanders far puts a history nowhere near the real one, and
-    may put it under a soft logarithm's knee. So this is for fitted models with a `softness` alone.
+    Only if the model `needs_levelling`.
     """
-    price_map, layout = draws.price_map, draws.layout
-    fitted = np.isin(layout.index["intercept"], layout.free).all()
-    if not (price_map.geometric and draws.spec.softness and fitted):
+    if not needs_levelling(draws):
         return histories
+    price_map = draws.price_map
     logs = price_map.log(histories.swapaxes(0, 1)).swapaxes(0, 1)
     shift = np.nanmean(price_map.log(prices)) - logs.mean(axis=(1, 2), keepdims=True)
     return price_map.prices(shift, logs)

@@ -94,7 +94,7 @@ class Simulator:
     ) -> PricePaths:
         """One block of paths. `normals`, as (factor, path, day), replace the driving noise."""
         distinct, owner = np.unique(draw, return_inverse=True)
-        draws = self.draws.take(distinct)
+        draws = self.draws if len(distinct) == len(self.draws) else self.draws.take(distinct)
         shape = (len(draw), len(self.dates))
         total = np.zeros((2, *shape))
         block = Block(total, owner, draws.calendar.step, rng, self.compiled, self._months)

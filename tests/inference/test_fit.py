@@ -2,6 +2,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy.stats import norm
+from threadpoolctl import threadpool_limits
 
 import bayes_spot as bs
 from bayes_spot.fitting import _comparison_cautions
@@ -24,7 +25,8 @@ SHARED = {"name": "shared", "law": "gaussian", "on": "both"}
 
 def posterior_of(prices, spec="cross-commodity", calendar=WEEKDAYS, **settings):
     history = make_history(prices, calendar)
-    return make_posterior(bs.load_model(spec), history, Settings(seed=1, **settings))
+    with threadpool_limits(1):  # As a fit does. Other rounding would move the mode a little.
+        return make_posterior(bs.load_model(spec), history, Settings(seed=1, **settings))
 
 
 def z_scores(posterior, truth):
@@ -128,7 +130,7 @@ def test_build_model_is_what_fit_samples(prices, changes):
             for rv, part in zip(model.free_RVs, np.split(theta, ends[:-1]), strict=True)
         }
         gaps.append(logp(point) - posterior.density(theta)[0])
-    assert np.ptp(gaps) < 1e-8 * abs(logp(point))
+    assert np.ptp(gaps) < 1e-8
     assert {"alpha", "beta", "delta", "loc"} <= {variable.name for variable in model.deterministics}
 
 
@@ -268,6 +270,13 @@ def test_a_method_that_has_no_seasons_for_spikes_says_so(prices):
     with pytest.warns(bs.ConvergenceWarning, match="without their seasons"):
         fit = bs.fit(prices, bs.load_model(), method="classical")
     assert not any(factor.seasonal for factor in fit.spec.factors)
+
+
+def test_a_fixed_model_keeps_its_seasons_whatever_the_method(prices, paper):
+    factors = [x.to_dict() | {"seasonal": x.spiky} for x in paper.spec.factors]
+    waves = {"spike_up": 0.3, "spike_down": 0, "spike_tilt": 0}
+    spec = bs.load_model("paper", factors=factors, fixed=waves)
+    assert bs.fit(prices, spec, method="order-1").spec.factors == spec.factors
 
 
 @pytest.mark.parametrize(

@@ -185,7 +185,10 @@ def _with_replicates(
     draws: Draws, history: History, count: int, scheme: str, seed: int, fitted: bool = True
 ) -> np.ndarray:
     """The real prices and then the replicates, so that all get the same treatment."""
-    prices, replicates = history.values, simulate_histories(draws, history.dates, count, seed, scheme)
+    prices, replicates = (
+        history.values,
+        simulate_histories(draws, history.dates, count, seed, scheme),
+    )
     if fitted:  # The priors' own level is among the things to check.
         replicates = at_level_of(prices, replicates, draws)
     return np.where(np.isnan(prices), np.nan, np.concatenate([prices[None], replicates]))

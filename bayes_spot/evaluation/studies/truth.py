@@ -20,7 +20,7 @@ from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit, scalar_draws
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.simulation.continuation import valuation_date
-from bayes_spot.simulation.histories import simulate_histories
+from bayes_spot.simulation.histories import needs_levelling, simulate_histories
 
 # For a model that comes with no prices, any will do.
 _GAS, _TODAY, _WEEKDAYS = 20.0, pd.Timestamp("2024-12-31"), get_calendar("weekdays")
@@ -94,14 +94,11 @@ class Truth:
     def levelled(self, days: int, seed: int) -> Truth:
         """The truth in units that leave this history where a soft logarithm expects it.
 
-        A level that wanders far could otherwise put all its prices under the knee. The intercepts'
-        priors move with them, so nothing is given away.
+        The intercepts' priors move with them, so nothing is given away.
         """
-        layout, softness = self.draws.layout, self.price_map.spec.softness
-        intercepts = layout.index["intercept"]
-        soft = all(self.price_map.knee) and all(map(softness.get, COMMODITIES))
-        if not (soft and np.isin(intercepts, layout.free).all()):
+        if not needs_levelling(self.draws):
             return self
+        intercepts, softness = self.draws.layout.index["intercept"], self.price_map.spec.softness
         usual = np.log(np.divide(self.price_map.knee, [softness[x] for x in COMMODITIES]))
         excess = self.price_map.log(self.simulate(days, seed).to_numpy().T).T - usual
         # Priors draw the two intercepts apart, whereas a posterior's keep their spread.

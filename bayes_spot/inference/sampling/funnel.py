@@ -64,7 +64,9 @@ class Unfunnelled:
         """The density's own coordinates."""
         return _bend(np.array(point), self.directions, self.linear, self.offset)[0]
 
-    def __call__(self, point: np.ndarray, call: Callable = operator.call) -> tuple[float, np.ndarray]:
+    def __call__(
+        self, point: np.ndarray, call: Callable = operator.call
+    ) -> tuple[float, np.ndarray]:
         """The log density and its gradient. Another `call` can record the steps instead."""
         theta, numbers = call(_bend, point, self.directions, self.linear, self.offset)
         logp, slope = call(self.density.function, theta, *self.density.arrays.values())
@@ -84,7 +86,7 @@ def _bend(
         theta[j] = numbers[j]
     widest = 0.0
     for k in range(count):
-        score, log_sd, turn = numbers[size + k::count]
+        score, log_sd, turn = numbers[size + k :: count]
         grown = np.exp(min(log_sd, 300.0)) * score
         widest = widest if k else grown
         _add(theta, grown - score + widest * turn, directions[k])
@@ -93,7 +95,11 @@ def _bend(
 
 @kernel
 def _pull_back(
-    value: np.ndarray, slope: np.ndarray, directions: np.ndarray, linear: np.ndarray, numbers: np.ndarray
+    value: np.ndarray,
+    slope: np.ndarray,
+    directions: np.ndarray,
+    linear: np.ndarray,
+    numbers: np.ndarray,
 ) -> tuple[float, np.ndarray]:
     """From the density and its slope at `_bend`'s result, to those at its point."""
     count, size = directions.shape
@@ -102,7 +108,7 @@ def _pull_back(
         _add(gradient, slope[j], linear[j])
     widest = np.exp(min(numbers[size + count], 300.0)) * numbers[size] if count else 0.0
     for k in range(count - 1, -1, -1):
-        score, log_sd, turn = numbers[size + k::count]
+        score, log_sd, turn = numbers[size + k :: count]
         along, growth = _dot(directions[k], slope), np.exp(min(log_sd, 300.0))
         by_turning += along * turn
         by_grown = along if k else along + by_turning

@@ -90,7 +90,7 @@ def run_nuts(
 
 
 def _model(nutpie: ModuleType, density: LogDensity, size: int) -> object:
-    """nutpie's view of the density: a C function if it can be one, and the same draws if not."""
+    """nutpie's view of the density: a C function if it can be one, and else a Python one."""
 
     def start(seed: int) -> np.ndarray:
         return np.random.default_rng(seed).standard_normal(size)
@@ -107,7 +107,9 @@ def _model(nutpie: ModuleType, density: LogDensity, size: int) -> object:
             shape_info=(["point"], None, [(size,)]),
             _n_dim=size,
             _shapes={"point": (size,)},
-            **dict.fromkeys(["shared_data", "shared_var_keys", "logp_func", "expand_func", "_coords"]),
+            **dict.fromkeys(
+                ["shared_data", "shared_var_keys", "logp_func", "expand_func", "_coords"]
+            ),
         )
     return nutpie.compiled_pyfunc.from_pyfunc(
         size,

@@ -79,7 +79,7 @@ def parse_numbers(
     proofs: dict[str, Cell] = {}
     for cell, values in readings.items():
         if not values:
-            raise InputError(f"{locate(cell)} is not a price. Correct or empty the cell.")
+            raise InputError(f"{locate(cell)} is not a number. Correct or empty the cell.")
         if len(values) == 1:
             proofs.setdefault(next(iter(values)), cell)
     if len(proofs) > 1:

@@ -63,6 +63,10 @@ class Table:
         unfit = [labels.count(x) > 1 or len(x) > 80 or self.sheet.garbled for x in labels]
         return listed((quoted(labels[at]) + f" (as '#{at + 1}')" * unfit[at] for at in places), 100)
 
+    def is_blank(self, place: int) -> bool:
+        """Whether a column has neither a header nor a cell, as after a trailing separator."""
+        return self.labels[place] == _unnamed(place) and not (self.body[place] != "").any()
+
     def sample(self, place: int) -> pd.Series:
         """Filled cells from all the way down a column."""
         cells = self.body[place].to_numpy()
@@ -185,11 +189,15 @@ def _table_from(sheet: Sheet, rows: list[_Row], start: int, dates: int | None) -
         if top and sheet.widths is not None:
             top[0] = _aligned(top[0], sheet, sheet.cells.index[above], start, dates)
     texts = [[_text(row[place]) for row in top] or [""] for place in sheet.cells]
-    labels = [" ".join(filter(None, stack)) or f"column {at + 1}" for at, stack in enumerate(texts)]
+    labels = [" ".join(filter(None, stack)) or _unnamed(at) for at, stack in enumerate(texts)]
     names = [stack[0] or label for stack, label in zip(texts, labels, strict=True)]
     title = " ".join(map(_text, rows[above - 1])).strip() if above else ""
     asides = tuple(sheet.cells.index[:above])
     return Table(sheet, sheet.cells.iloc[start:], tuple(names), tuple(labels), (), title, asides)
+
+
+def _unnamed(place: int) -> str:
+    return f"column {place + 1}"
 
 
 def _with_dates_joined(sheet: Sheet) -> Sheet:

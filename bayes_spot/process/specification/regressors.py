@@ -112,7 +112,7 @@ def _read_series(source: RegressorsLike) -> pd.DataFrame:
         names = {
             k: " ".join(re.sub(r"[][,]", " ", label).split())
             for k, label in enumerate(table.labels)
-            if k and (label != f"column {k + 1}" or (body[k] != "").any())
+            if k and not table.is_blank(k)
         }
         if not names or len(set(names.values())) < len(names):
             raise InputError(
@@ -123,6 +123,6 @@ def _read_series(source: RegressorsLike) -> pd.DataFrame:
         for name in series.columns[series.isna().all() | np.isinf(series).any()]:
             raise InputError(f"The column {name} is empty or has infinite values. Mend or drop it.")
     except InputError as error:
-        name, reason = tables.source_name(source), str(error).replace("a price", "a number")
-        raise InputError(f"Cannot read the regressors in {name}. {reason}") from None
+        name = tables.source_name(source)
+        raise InputError(f"Cannot read the regressors in {name}. {error}") from None
     return series

@@ -10,23 +10,26 @@ from typing import Any
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.files import PathLike, user_path
-from bayes_spot.prices.stages.text import decode
+from bayes_spot.prices.stages.text import decode, is_garbled
 
 
 def read_toml[T](path: PathLike, what: str, interpret: Callable[[dict[str, Any]], T]) -> T:
     """What `interpret` makes of a file in Unicode or Windows-1252. Errors name the file."""
     file = user_path(path)
     try:
-        text = decode(file.read_bytes())
+        content = file.read_bytes()
     except OSError as error:
         raise InputError(
             f"Cannot read the {what} file {file}: {error.strerror}. Check the path."
         ) from error
+    text = decode(content)
     try:
         table = tomllib.loads(re.sub("\r\n?", "\n", text).replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         hint = ' Use straight quotes, as in "gas".' if re.search("[“”„‘’]", text) else ""
         raise InputError(f"Cannot read {file.name} as a TOML {what} file: {error}.{hint}") from None
+    if is_garbled(content + b"\n", None) and not str(table).isascii():  # Comments do no harm.
+        raise InputError(f"The text in {file.name} is in an unknown code page. Save it as UTF-8.")
     if not table:
         raise InputError(f"The {what} file {file.name} is empty. Fill it in, or leave it out.")
     try:

@@ -8,6 +8,7 @@ inflates the variance of the paper's gas spike by half.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,12 +29,18 @@ class Chain:
 
     def add(self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block) -> None:
         """See `Scheme`."""
-        nodes, weights = chain_nodes(factor, self.nodes)
-        moves = transitions(nodes, weights, factor.speed * block.step, block.compiled)
+        nodes, values, moves = _tables(factor, self.nodes, block.step, block.compiled)
         first = nearest_nodes(nodes, block.owner, start, block.rng)
         engine = compiled_steps if block.compiled else numpy_steps
-        values = factor.in_season(nodes[:, None], np.arange(len(nodes)), np.arange(MONTHS)[:, None])
         engine.walk(block.total_for(factor), first, values, block.months, moves, block.owner, noise)
+
+
+@lru_cache(4)  # At a point estimate, every block has the same factors.
+def _tables(factor: Factor, count: int, step: float, compiled: bool) -> tuple[np.ndarray, ...]:
+    """By draw: the nodes, what they add to the price in each month, and the moves between them."""
+    nodes, weights = chain_nodes(factor, count)
+    values = factor.in_season(nodes[:, None], np.arange(len(nodes)), np.arange(MONTHS)[:, None])
+    return nodes, values, transitions(nodes, weights, factor.speed * step, compiled)
 
 
 def chain_nodes(factor: Factor, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -47,7 +47,7 @@ def test_it_matches_the_reference(split, reference):
         np.testing.assert_allclose(found, case["log_convolution"], atol=1e-6, rtol=0)
 
 
-@pytest.mark.parametrize("zeta", [0.004, 0.03, 0.3, 1.5, 5.0])
+@pytest.mark.parametrize("zeta", [0.001, 0.004, 0.03, 0.3, 1.5, 5.0])
 def test_it_is_accurate_down_to_a_log_density_of_minus_25(split, zeta):
     law = LAWS["quasi-saddlepoint-nig"]
     for skew, ratio in product([-1.0, 0.0, 0.5], [1 / 20, 1 / 6, 1, 5, 20]):

@@ -62,7 +62,7 @@ def test_missing_marks(cell):
 
 @pytest.mark.parametrize("cell", ["inf", "1e999", "12%", "1.2k", "1.2.3", "12 5", "--5", "10-12"])
 def test_other_text_is_refused_with_its_row(cell):
-    with pytest.raises(InputError, match="in row 3 is not a price"):
+    with pytest.raises(InputError, match="in row 3 is not a number"):
         parse("1.5", cell)
 
 

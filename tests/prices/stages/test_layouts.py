@@ -110,7 +110,7 @@ def test_a_rule_that_picks_among_whole_series_draws_a_warning(power):
         ("Day,P\n2024-02-30,1\n" + ROWS, {}, "Row 2 has a price, but '2024-02-30' is not a date"),
         ("Day,P\n" + ROWS + "2024-02-30,1\n", {}, "Row 4 has a price"),
         ("Day,P\n2024-01-14,1\n\n,2\n" + ROWS, {}, "Row 4 has a price, but its date is empty"),
-        ("Day,P\n2024-01-14,oops\n" + ROWS, {}, "'oops' in row 2 is not a price"),
+        ("Day,P\n2024-01-14,oops\n" + ROWS, {}, "'oops' in row 2 is not a number"),
         ("Day,P\n" + ROWS + "2024-01-17,1,080.5\n", {}, "Row 4 has more cells than the header"),
         ("Day,P\n01/02/2024,1\n02/02/2024,2\n", {}, "'01/02/2024' in row 2.*--date-order"),
         ("Day,power\n2024-01-15,\n2024-01-16,", {}, "'power' has no prices"),

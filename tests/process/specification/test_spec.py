@@ -99,6 +99,18 @@ def test_mistakes_are_named(changes, message):
         bs.load_model("cross-commodity", **changes)
 
 
+def test_text_in_another_code_page_is_refused_unless_it_is_a_comment(tmp_path):
+    path, model = tmp_path / "mine.toml", shipped_models()["gaussian"].read_text()
+    path.write_bytes(f"# Модель цен\n{model}".encode("cp1251"))
+    assert bs.load_model(path).factors == bs.load_model("gaussian").factors
+    text = model.replace('description = "', 'description = "Модель цен ')
+    path.write_bytes(text.encode("cp1251"))
+    with pytest.raises(bs.InputError, match="Save it as UTF-8"):
+        bs.load_model(path)
+    path.write_text(text, "utf-8")
+    assert bs.load_model(path).description.startswith("Модель цен")
+
+
 def test_missing_and_broken_files_are_named(tmp_path):
     with pytest.raises(bs.InputError, match="cross-commodity"):
         bs.load_model("no-such-model")
