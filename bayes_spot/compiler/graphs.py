@@ -8,7 +8,7 @@ import numba
 import pytensor
 from numba.core.compiler import CompileResult
 from pytensor.compile.mode import Mode, get_mode
-from pytensor.graph import FunctionGraph, Op, Variable
+from pytensor.graph import Apply, FunctionGraph, Op, Variable
 from pytensor.link.numba.dispatch.basic import (
     numba_funcify_and_cache_key,
     numba_njit,
@@ -63,12 +63,13 @@ def compile_graph(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Co
 
 class _GilFreeLinker(NumbaLinker):
     def fgraph_convert(self, fgraph: FunctionGraph, **options: object) -> Callable:
-        known: dict[str, Callable] = {}
+        known: dict[object, Callable] = {}
 
-        def convert(op: Op, **options: object) -> Callable:
-            """Operations that PyTensor's cache would take for the same are compiled once."""
-            function, key = numba_funcify_and_cache_key(op, **options)
-            return known.setdefault(key, function) if key else function
+        def convert(op: Op, node: Apply, **options: object) -> Callable:
+            """An operation that recurs on the same types is compiled once."""
+            function, key = numba_funcify_and_cache_key(op, node=node, **options)
+            types = tuple(x.type for x in (*node.inputs, *node.outputs))
+            return known.setdefault((key, types), function) if key else function
 
         function = fgraph_to_python(fgraph, convert, type_conversion_fn=numba_typify, **options)
         # Loading a function imports the module that it names, and this must not import PyTensor.

@@ -40,7 +40,7 @@ def test_the_priors_allow_the_papers_prices_and_are_wider_than_the_posterior(pri
 def test_a_prior_check_sees_priors_that_put_the_level_far_off(prices):
     far = {"distribution": "normal", "mu": 4, "sigma": 0.1}
     model = bs.load_model("cross-commodity", softness=0.3, priors={"intercept": far})
-    assert bs.prior_checks(prices[:500], model).table.loc["the spread's 5% point", "failed"]
+    assert bs.prior_checks(prices[:500], model).table.loc["the spread's 95% point", "failed"]
 
 
 def test_checks_need_prices_and_sensitivity_a_posterior(paper):

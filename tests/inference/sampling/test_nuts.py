@@ -2,8 +2,8 @@ import ctypes
 import subprocess
 import sys
 
-import nutpie
 import numpy as np
+import nutpie
 import pytest
 
 import bayes_spot as bs
