@@ -54,7 +54,7 @@ def nutpie_callbacks(evaluate: Callable[..., Any], size: int) -> tuple[CFunction
     if (logp.kind, gradient.kind) != (types.float64, _VECTOR):
         raise TypeError(f"A density gives a float and a vector, not {logp.kind}, {gradient.kind}.")
     builder.store(logp.llvm, value)
-    cgutils.memcpy(builder, slope, writer.struct(*gradient).data, _INT(size))
+    cgutils.memcpy(builder, slope, writer.data(gradient), _INT(size))
     finite = builder.fcmp_ordered(">", logp.llvm, ir.DoubleType()(-np.inf))
     writer.leave(builder.select(finite, _INT(0), _INT(_REJECTED)))
 
@@ -109,13 +109,14 @@ class _Writer:
 
     def array(self, kind: types.Array, data: ir.Value, shape: tuple[int, ...]) -> _Value:
         """A C-ordered array of floats that someone else owns."""
-        array, strides = self.struct(kind), np.empty(shape).strides
-        sizes = {"shape": list(map(_INT, shape)), "strides": list(map(_INT, strides))}
-        self.context.populate_array(array, data=data, itemsize=8, meminfo=None, **sizes)
-        return _Value(kind, array._getvalue())
+        model, like = self.context.data_model_manager[kind], np.empty(shape)
+        fields = {"nitems": like.size, "itemsize": 8, "shape": shape, "strides": like.strides}
+        described = model.get_value_type()([fields.get(name) for name in model._fields])
+        place = model.get_field_position("data")
+        return _Value(kind, self.builder.insert_value(described, data, place))
 
-    def struct(self, kind: types.Array, value: ir.Value | None = None) -> Any:
-        return self.context.make_array(kind)(self.context, self.builder, value)
+    def data(self, array: _Value) -> ir.Value:
+        return self.context.data_model_manager[array.kind].get(self.builder, array.llvm, "data")
 
     def _constant(self, array: np.ndarray) -> _Value:
         self.owners.append(array)

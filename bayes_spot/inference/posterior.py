@@ -30,7 +30,7 @@ from bayes_spot.process.seasons import months
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.simulation.histories import simulate_histories
 
-_STARTS = 3
+_STARTS, _NUDGE = 3, 1e-4
 _SHAPES, _REPEATS = 20, 6
 
 
@@ -72,9 +72,13 @@ class Posterior:
         return cls(price_map, history, refined, coordinates, density, mode)
 
     @cached_property
+    def _curvature(self) -> np.ndarray:
+        return self.density.curvature(self.mode)
+
+    @cached_property
     def covariance(self) -> np.ndarray:
         """The inverse of the curvature at the mode."""
-        return matrix_power(self.density.curvature(self.mode), -1, floor=0.2)
+        return matrix_power(self._curvature, -1, floor=0.2)
 
     def approximate(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Coordinates drawn from the normal approximation."""
@@ -113,7 +117,7 @@ class Posterior:
         if not dynamic.size:
             return self
         block = np.ix_(dynamic, dynamic)
-        curvature = matrix_power(self.density.curvature(self.mode)[block], 1, floor=0.2)
+        curvature = matrix_power(self._curvature[block], 1, floor=0.2)
         basis = np.eye(len(self.mode))[:, dynamic] @ matrix_power(curvature, -0.5, floor=0.2)
         errors = self._bootstrap_errors(basis, rng, cores)
         prior = self.density.given(power=0.0).curvature(self.mode)[block]
@@ -190,7 +194,8 @@ def _starts(
 def _find_mode(density: Density, starts: list[np.ndarray]) -> np.ndarray:
     peaks = []
     for start in starts:
-        scales = 1 / np.sqrt(np.fmax(abs(np.diag(density.curvature(start))), 1))
+        slopes = np.diag([density(start + move)[1] for move in _NUDGE * np.eye(len(start))])
+        scales = 1 / np.sqrt(np.fmax(abs(slopes - density(start)[1]) / _NUDGE, 1))
         peaks.append(climb(density, start, np.diag(scales), tolerance=1e-3))
     value, mode = max(peaks, key=lambda peak: peak[0])
     if not np.isfinite(value):

@@ -102,7 +102,7 @@ def backtest(
     progress : bool
         Report progress on standard error.
     **fit_options
-        For `fit`, such as `method`. Chains default to 2 × 250 draws after 200.
+        For `fit`, such as `method`. Chains default to 2 × 250 draws.
 
     Returns
     -------

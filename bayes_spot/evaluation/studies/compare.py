@@ -160,7 +160,7 @@ def compare(
     calendar, seed, workers, scheduler, out, progress
         As for `backtest`.
     **fit_options
-        For `fit`, such as `method`. Chains default to 2 × 400 draws after 200.
+        For `fit`, such as `method`. Chains default to 2 × 400 draws.
 
     Returns
     -------

@@ -84,8 +84,8 @@ def coverage(
     seed, workers, scheduler, out, progress
         As for `backtest`.
     **fit_options
-        For `fit`, such as `method` or `adjust`. Chains default to 2 × 400 draws after 200, and the
-        method to that of the fit.
+        For `fit`, such as `method` or `adjust`. Chains default to 2 × 400 draws, and the method
+        to that of the fit.
 
     Returns
     -------

@@ -41,13 +41,13 @@ class FitOptions(TypedDict, total=False):
 # Looser than a single fit's limits: short chains only add noise, which many fits average out.
 _LOOSE_R_HAT = 1.05
 _LOOSE_DIVERGENT_SHARE = 0.01
-_TUNE, _CHAINS = 200, 2
+_CHAINS = 2
 
 
 def short_chains(options: FitOptions, draws: int) -> FitOptions:
     """Checked keywords for `fit`: the user's, over a study's defaults."""
     reject_unknown(options, [x.name for x in fields(Settings) if x.name != "seed"], "option")
-    defaults: FitOptions = {"draws": draws, "tune": _TUNE, "chains": _CHAINS, "persist": False}
+    defaults: FitOptions = {"draws": draws, "chains": _CHAINS, "persist": False}
     settings = asdict(Settings(0, **(defaults | options)))
     del settings["seed"]
     return cast(FitOptions, settings)

@@ -17,15 +17,17 @@ def least_squares(
     logs = price_map.log(prices) if price_map.geometric else _floored_log(prices)
     present = ~np.isnan(logs).reshape(2, -1, logs.shape[-1]).any(axis=1)
     coefficients = np.array(
-        [
-            x[..., seen] @ np.linalg.pinv(regressors[:, seen])
-            for x, seen in zip(logs, present, strict=True)
-        ]
+        [_regress(x[..., seen], regressors[:, seen]) for x, seen in zip(logs, present, strict=True)]
     )
     if not price_map.geometric:
         ratio = prices * np.exp(-coefficients @ regressors)
         coefficients[..., 0] += np.log(np.maximum(np.nanmean(ratio, axis=-1), 0.1))
     return coefficients, price_map.residuals(price_map.observe(prices), coefficients @ regressors)
+
+
+def _regress(y: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """By the normal equations, which are quick, and sound for rows of about unit size."""
+    return y @ rows.T @ np.linalg.pinv(rows @ rows.T, rtol=1e-12, hermitian=True)
 
 
 def _floored_log(prices: np.ndarray) -> np.ndarray:
