@@ -10,10 +10,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import typeof, types
 from numba.core import cgutils
-from numba.core.codegen import JITCPUCodegen
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
@@ -45,8 +44,8 @@ def nutpie_callbacks(evaluate: Callable[..., Any], size: int) -> tuple[CFunction
     rejected, and its gradient. All its work goes through `call(function, *arguments)`, for kernels
     or a model's machine code that return tuples.
     """
-    library = JITCPUCodegen(__name__).create_library(__name__)
-    module, owners = library.create_ir_module(__name__), [library]
+    module = ir.Module(__name__)
+    owners: list[object] = []
 
     writer = _Writer(module, "density", [_INT, *[_DOUBLES] * 4], owners)
     builder, (_, point, slope, value, _) = writer.builder, writer.builder.function.args
@@ -63,9 +62,15 @@ def nutpie_callbacks(evaluate: Callable[..., Any], size: int) -> tuple[CFunction
     cgutils.memcpy(writer.builder, kept, point, _INT(size))
     writer.leave(_INT(0))
 
-    library.add_ir_module(module)
-    library.add_linking_library(rtsys.library)
-    density, record = map(library.get_pointer_to_function, ("density", "record"))
+    # Numba's own libraries would optimise this, to no purpose, and never give the memory back.
+    code = binding.parse_assembly(str(module))
+    machine = binding.Target.from_triple(binding.get_process_triple())
+    engine = binding.create_mcjit_compiler(code, machine.create_target_machine(opt=0, jit=True))
+    free = rtsys.library.get_pointer_to_function("NRT_decref")
+    engine.add_global_mapping(code.get_function("NRT_decref"), free)
+    engine.finalize_object()
+    owners.append(engine)
+    density, record = map(engine.get_function_address, ("density", "record"))
     return CFunction(density, owners), CFunction(record, owners)
 
 

@@ -66,7 +66,9 @@ def assess(
 
         done(outlook.ensemble), done(runs.book)
         with _beside(runs) as start:
-            start(lambda: runs.plug_in), done(runs.survey), start(lambda: runs.conditional)
+            start(lambda: runs.plug_in)
+            done(runs.survey)
+            start(lambda: runs.conditional)
             done(runs.predictive)
             deltas, infinite_moments = _deltas(runs), _infinite_moments(runs)
         horizons = tuple(done(_horizon(runs, k, deltas)) for k in range(len(labels)))

@@ -85,6 +85,11 @@ def test_jupyter_table_keeps_text_as_text(risk):
     assert "<script>" not in html
 
 
+def test_work_that_is_started_early_gives_the_same_numbers(small_fit):
+    alone, together = (small_fit.risk(horizons="5d", threads=n).to_dict() for n in (1, None))
+    assert alone == together
+
+
 def test_numbers_depend_on_the_seed_and_not_on_threads(fit):
     first, second = (fit.risk(horizons="21d", paths=9000, threads=n).to_dict() for n in (1, 3))
     assert first == second

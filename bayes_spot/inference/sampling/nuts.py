@@ -24,6 +24,7 @@ _ARVIZ_NAMES = {
     "maxdepth_reached": "reached_max_treedepth",
 }
 _STATISTICS = ["diverging", "energy", "n_steps", "step_size", *_ARVIZ_NAMES]
+_UNUSED = ["shared_data", "shared_var_keys", "logp_func", "expand_func", "_coords"]
 
 
 class Run(NamedTuple):
@@ -107,9 +108,7 @@ def _model(nutpie: ModuleType, density: LogDensity, size: int) -> object:
             shape_info=(["point"], None, [(size,)]),
             _n_dim=size,
             _shapes={"point": (size,)},
-            **dict.fromkeys(
-                ["shared_data", "shared_var_keys", "logp_func", "expand_func", "_coords"]
-            ),
+            **dict.fromkeys(_UNUSED),
         )
     return nutpie.compiled_pyfunc.from_pyfunc(
         size,

@@ -26,7 +26,7 @@ _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_LINES = 200
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\x00]")
 # What other scripts come to in Windows-1252, where two accents in a row are the most to expect.
-_GARBLED = re.compile(r"[ƒ†‡ˆ‰]|[^\x00-\x7f€\xa0]{3}|[a-z][¹³¿±¶¼¾][a-z]")
+_GARBLED = re.compile(r"[ƒ†‡ˆ‰]|[^\x00-\x7f€\xa0]{3}|[a-z][¹³¿±¶¼¾][a-z]|Ã[\xa0-\xbf]")
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
