@@ -33,9 +33,9 @@ class Settings:
     adjust: bool = True
     rule: Rule = "split"
     draws: int = 500
-    tune: int = 100
+    tune: int = 150
     chains: int = 4
-    target_accept: float = 0.75
+    target_accept: float = 0.85
     order: int = 0
     persist: bool = False
 

@@ -38,7 +38,7 @@ def add_study_options(parser: argparse.ArgumentParser, *, draws: int) -> None:
         help="ignore serial dependence",
     )
     add("--draws", type=int, metavar="N", help=f"draws kept from each chain (default: {draws})")
-    add("--tune", type=int, metavar="N", help="tuning steps of each chain (default: 100)")
+    add("--tune", type=int, metavar="N", help="tuning steps of each chain (default: 150)")
     add("--chains", type=int, metavar="N", help="number of chains (default: 2)")
     add("--target-accept", type=float, metavar="P", help="raise it towards 1 if draws diverge")
 

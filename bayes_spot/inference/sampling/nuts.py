@@ -17,6 +17,8 @@ from bayes_spot.cores import available_cores
 from bayes_spot.inference.optimise import LogDensity
 from bayes_spot.settings import Settings
 
+# On a normal density steps would grow towards half a period, which only flips the point's sign.
+_LONGEST_STEP = 1.0
 _ARVIZ_NAMES = {
     "depth": "tree_depth",
     "logp": "lp",
@@ -67,6 +69,7 @@ def run_nuts(
         target_accept=settings.target_accept,
         maxdepth=depth,
         exact_normal_trajectory=True,  # Only the departure from normality limits the step.
+        max_step_size=_LONGEST_STEP,
         store_gradient=True,
         return_raw_trace=True,
         progress_bar=False,

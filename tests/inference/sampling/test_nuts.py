@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import nutpie
 import pytest
+from arviz_stats.base import array_stats
 
 import bayes_spot as bs
 from bayes_spot.compiler.callback import nutpie_callbacks
@@ -55,6 +56,12 @@ def test_the_draws_have_a_skewed_densitys_moments():
     np.testing.assert_allclose(run.statistics["lp"][1, 5], log_gamma(run.points[1, 5])[0])
     assert np.exp(run.points / 2).mean() == pytest.approx(4, abs=0.12)
     assert np.exp(run.points / 2).var() == pytest.approx(4, abs=0.4)
+
+
+def test_a_normal_densitys_tails_mix_as_well_as_its_centre():
+    rng, settings = np.random.default_rng(0), Settings(0)
+    run = run_nuts(lambda x: (-x @ x / 2, -x), 10, settings, rng, None, lambda _: None, depth=6)
+    assert array_stats.ess(np.moveaxis(run.points**2, 2, 0)).min() > 400
 
 
 def test_gradients_whiten_a_normal_law_far_better_than_its_draws_alone():
