@@ -1,7 +1,7 @@
 """Whole commands on 1,784 days, beside those of another installation.
 
 Usage: python benchmarks/commands.py [OTHER], where OTHER is that installation's `bayes-spot`.
-Each gets empty caches of its own. Two take about eight minutes.
+Each gets empty caches of its own. Two take about six minutes.
 """
 
 import os
