@@ -160,7 +160,8 @@ def _carry(
         terms = np.column_stack([np.ones(len(first)), first, second, bend])
         terms = terms[:, : max(1, len(chosen) // _DRAWS_A_TERM)]
         own = parts[:, figure, k]
-        scale = knee(own[0], float(own[0].min() <= 0))
+        # One wild path can lift a draw's mean over its quantile, and must not straighten the scale.
+        scale = knee(own[0], float(np.quantile(own[0], INTERVAL[0]) <= 0))
         y, error = _denoise(np.arcsinh(own / scale), terms[chosen], terms[draw])
         found[figure, :, k] = scale * np.sinh(y)
         errors[figure, :, k] = scale * np.cosh(np.quantile(y, INTERVAL)) * error

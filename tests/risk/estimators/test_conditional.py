@@ -45,6 +45,22 @@ def test_the_interval_is_that_of_the_exact_figures(spread, figure):
     assert found == pytest.approx(np.quantile(exact(simulator)[figure], INTERVAL), rel=0.06)
 
 
+def test_one_negative_figure_does_not_drag_the_lower_end_down():
+    simulator, spoilt = posterior(shared_sd=0.7, spike_sd=0.7), []
+    var = exact(simulator)["var"]
+
+    def with_one_wild_path(paths):
+        values, own = power(paths).copy(), paths.draw == paths.draw[0]
+        if own.sum() >= 300 and not spoilt:  # Past the survey, whose draws have few paths.
+            values[0] = 1.5 * own.sum() * var[paths.draw[0]]
+            spoilt.append(np.quantile(values[own], 0.95) - values[own].mean())
+        return values
+
+    found = conditional_risk(simulator, with_one_wild_path, seed=1, threads=1).interval()[0, 0]
+    assert spoilt[0] < 0
+    assert found == pytest.approx(np.quantile(var, INTERVAL[0]), rel=0.2)
+
+
 def test_draws_that_differ_only_where_it_does_not_matter_give_no_width():
     simulator = posterior(shared_speed=0.3, spike_speed=0.3, cos=1e-6)
     for seed in range(5):
