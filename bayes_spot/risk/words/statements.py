@@ -208,9 +208,9 @@ def _precision(risk: Risk) -> Iterator[str]:
         if rough := {x.horizon: e for x, e in errors if e > END_ERROR and x.es.upper > _noise(x)}:
             ends = "; ".join(f"{label} ± {error:.1%}" for label, error in rough.items())
             found.append(f"above {END_ERROR:.0%} at an end of the VaR's interval ({ends})")
-            needs.append(
-                runs.conditional.paths / GIVEN_SHARE * (max(rough.values()) / END_ERROR) ** 2
-            )
+            spent = runs.conditional.paths / GIVEN_SHARE
+            # Half as much again, since an end's error is judged from only a few dozen draws.
+            needs.append(1.5 * spent * (max(rough.values()) / END_ERROR) ** 2)
     if found:
         # Twice what the errors imply, since they are estimates, and heavy tails flatter them.
         paths = int(float(f"{2 * max(*needs, *(x.paths for x in risk.horizons)):.2g}"))

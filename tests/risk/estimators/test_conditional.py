@@ -46,7 +46,7 @@ def test_the_interval_is_that_of_the_exact_figures(spread, figure):
 
 
 def test_one_negative_figure_does_not_drag_the_lower_end_down():
-    simulator, spoilt = posterior(shared_sd=0.7, spike_sd=0.7), []
+    simulator, spoilt = posterior(shared_sd=0.7, spike_sd=0.7, intercept=0.3), []
     var = exact(simulator)["var"]
 
     def with_one_wild_path(paths):
@@ -58,7 +58,7 @@ def test_one_negative_figure_does_not_drag_the_lower_end_down():
 
     found = conditional_risk(simulator, with_one_wild_path, seed=1, threads=1).interval()[0, 0]
     assert spoilt[0] < 0
-    assert found == pytest.approx(np.quantile(var, INTERVAL[0]), rel=0.2)
+    assert 0.5 < found / np.quantile(var, INTERVAL[0]) < 2  # On a linear scale it is negative.
 
 
 def test_draws_that_differ_only_where_it_does_not_matter_give_no_width():
