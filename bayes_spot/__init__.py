@@ -6,4 +6,6 @@ saved fit does not pay for importing PyMC.
 
 import lazy_loader
 
+from bayes_spot import sources  # noqa: F401  Before any other module, so that none is older.
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

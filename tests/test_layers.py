@@ -11,8 +11,9 @@ import bayes_spot
 
 PACKAGE = Path(bayes_spot.__file__).parent
 LAYERS = [
-    *("errors", "files", "cores", "progress", "settings", "compiler", "prices", "process"),
-    *("simulation", "inference", "risk", "results", "fitting", "evaluation", "report", "cli"),
+    *("sources", "errors", "files", "cores", "progress", "settings", "compiler", "prices"),
+    *("process", "simulation", "inference", "risk", "results", "fitting", "evaluation"),
+    *("report", "cli"),
 ]
 FILES = {
     ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): file

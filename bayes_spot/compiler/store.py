@@ -5,17 +5,18 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from bayes_spot import sources
 from bayes_spot.errors import InputError
 from bayes_spot.files import atomic
 
 MAX_BYTES = 200 * 2**20
-_ROOT = Path(__file__).parents[2]
 _LAYERS = "compiler|process|simulation|inference|risk"  # No other shapes any compiled code.
 _IMPORT = re.compile(rf"^\s*from (bayes_spot\.(?:{_LAYERS})[\w.]*) import (\w+)?", re.MULTILINE)
 
@@ -42,6 +43,8 @@ def recall(key: str) -> bytes | None:
 def keep(key: str, code: bytes) -> None:
     """Save the code if that is possible, and drop what has gone unused the longest."""
     with suppress(InputError, OSError):
+        if sources.read_sources() != sources.AT_IMPORT:
+            return  # Modules are imported as they are needed, so the code may mix two releases.
         with atomic(_file(key)) as scratch:
             scratch.write_bytes(_seal(key, code) + code)
         files, total = {file: file.stat() for file in folder().glob("*.code")}, 0
@@ -53,19 +56,25 @@ def keep(key: str, code: bytes) -> None:
 @cache
 def source_digest(*modules: str) -> str:
     """A digest of these modules' source, and of all that they import from those layers."""
-    sources, waiting = {}, list(modules)
+    found = set()
+    waiting = list(modules)
     while waiting:
-        if (name := waiting.pop()) not in sources:
-            sources[name] = _source(name)
-            for module, member in _IMPORT.findall(sources[name]):
+        name = waiting.pop()
+        if name in sources.AT_IMPORT and name not in found:
+            found.add(name)
+            for module, member in _IMPORT.findall(sources.AT_IMPORT[name].decode()):
                 waiting += [module, f"{module}.{member}"]
-    return hashlib.sha256("".join(sources[name] for name in sorted(sources)).encode()).hexdigest()
+    return _digest(found)
 
 
-@cache
-def _source(module: str) -> str:
-    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    return file.read_text(encoding="utf-8") if file.is_file() else ""
+def package_digest() -> str:
+    """A digest of the whole package's source."""
+    return _digest(sources.AT_IMPORT)
+
+
+def _digest(modules: Iterable[str]) -> str:
+    texts = [sources.AT_IMPORT[name] for name in sorted(modules)]
+    return hashlib.sha256(b"".join(texts)).hexdigest()
 
 
 def _file(key: str) -> Path:

@@ -1,10 +1,12 @@
 import os
+import shutil
 import subprocess
 import sys
 
 import numba
 import pytest
 
+from bayes_spot import sources
 from bayes_spot.compiler import machine_code, store
 from bayes_spot.compiler.machine_code import load_or_compile
 
@@ -20,8 +22,9 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "bayes_spot"
 
 
-def value_and_cache_hits():
-    done = subprocess.run([sys.executable, "-c", CALL], check=True, capture_output=True)
+def value_and_cache_hits(first="", folder=None):
+    command = [sys.executable, "-c", first + CALL]
+    done = subprocess.run(command, cwd=folder, check=True, capture_output=True)
     return tuple(map(float, done.stdout.split()))
 
 
@@ -40,20 +43,29 @@ def test_a_kernel_is_kept_and_a_damaged_one_replaced(folder):
     assert [value_and_cache_hits() for _ in range(2)] == [(2.718, 0), (2.718, 1)]
 
 
-def test_the_digest_follows_every_module_that_a_kernel_imports(tmp_path, monkeypatch):
-    (tmp_path / "bayes_spot").mkdir()
-    monkeypatch.setattr(store, "_ROOT", tmp_path)
-    monkeypatch.setattr(store, "_source", store._source.__wrapped__)
+def test_the_digest_follows_every_module_that_a_kernel_imports(monkeypatch):
+    monkeypatch.setattr(sources, "AT_IMPORT", {})
 
-    def digest(**sources):
-        for name, text in sources.items():
-            (tmp_path / "bayes_spot" / f"risk_{name}.py").write_text(text)
+    def digest(**texts):
+        for name, text in texts.items():
+            sources.AT_IMPORT[f"bayes_spot.risk_{name}"] = text.encode()
         return store.source_digest.__wrapped__("bayes_spot.risk_a")
 
     first = digest(
         a="from bayes_spot.risk_b import f", b="  from bayes_spot.risk_c import (\ng)", c="1", d="1"
     )
     assert digest(d="2") == first != digest(c="2")
+
+
+def test_a_process_left_open_across_an_upgrade_does_not_mislead_later_ones(folder, tmp_path):
+    shutil.copytree(sources.PACKAGE, tmp_path / "copy" / "bayes_spot")
+    upgrade = (
+        "import pathlib, bayes_spot.compiler.kernel as module;"
+        "file = pathlib.Path(module.__file__); assert 'copy' in file.parts;"
+        "file.write_text(file.read_text().replace('return (even', 'return 2 * (even'));"
+    )
+    assert value_and_cache_hits(upgrade, tmp_path / "copy") == (2.718, 0)
+    assert value_and_cache_hits("", tmp_path / "copy") == (5.437, 0)
 
 
 def test_code_is_reused_until_its_key_or_a_library_changes(folder, monkeypatch):
