@@ -13,6 +13,7 @@ from .evaluation.studies.compare import compare as compare
 from .evaluation.studies.coverage import coverage as coverage
 from .fitting import build_model as build_model
 from .fitting import fit as fit
+from .fitting import sample as sample
 from .inference.distributions.continuous import QuasiSaddlepointNIG as QuasiSaddlepointNIG
 from .inference.distributions.continuous import SpikePlusGaussian as SpikePlusGaussian
 from .inference.distributions.densities import convolution_logpdf as convolution_logpdf

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError, option
 from bayes_spot.files import PathLike
-from bayes_spot.inference.methods import Estimation, estimate, make_posterior
+from bayes_spot.inference.methods import Estimation, estimate, estimate_extended, make_posterior
 from bayes_spot.inference.support import as_fitted
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History, make_history
+from bayes_spot.prices.options import listed
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.process.draws import Draws, prior_draws
 from bayes_spot.process.parameters import ParameterLayout
@@ -25,11 +26,15 @@ from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.fixed import provenance, to_tree
+from bayes_spot.results.posterior.belonging import STAMP, stamp
+from bayes_spot.results.posterior.supplied import EXTENDED
 from bayes_spot.settings import Rule, SeedLike, Settings, require_whole, resolve_seed
 from bayes_spot.simulation.curves.matching import weekday_ratios
 
 if TYPE_CHECKING:
     import pymc as pm
+
+    from bayes_spot.inference.extension import AsBuilt, Extension
 
 _PRIOR_DRAWS = 1000
 
@@ -103,11 +108,8 @@ def fit(
     >>> bs.fit("prices.csv", "cross-commodity", seed=1, draws=50, chains=2, progress=False)
     <Fit cross-commodity, order-0, 1,400 days, 100 draws>
     """
-    persist = draws is None if persist is None else persist
-    sampler = (Settings.draws if draws is None else draws, tune, chains, target_accept)
-    settings = Settings(resolve_seed(seed), method, adjust, rule, *sampler, order, persist)
-    if cores is not None:
-        require_whole(cores, option("cores"), 1)
+    settings = Settings(resolve_seed(seed), method, adjust, rule, order=order)
+    settings = _with_sampler(settings, draws, tune, chains, target_accept, persist, cores)
     spec = load_model(model or default_model(method))
     history, ratios = _history(prices, calendar)
     layout = ParameterLayout(spec, history.calendar)
@@ -145,7 +147,7 @@ def build_model(
     -------
     pymc.Model
         A random variable for each parameter, and a potential for each term of the likelihood.
-        `Fit.with_draws` takes its draws back.
+        Add to it as you like, and give it to `sample` or to any of PyMC's samplers.
 
     Examples
     --------
@@ -159,11 +161,137 @@ def build_model(
     spec, dropped = as_fitted(load_model(model or default_model(method)), settings)
     for text in dropped:
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
+    history, ratios = _history(prices, calendar)
     with threadpool_limits(1):
-        posterior = make_posterior(spec, _history(prices, calendar)[0], settings)
-    from bayes_spot.inference.model import pymc_model  # A fit itself has no need of PyMC.
+        blueprint = make_posterior(spec, history, settings).non_centred()
+    import pymc as pm  # A fit of a model that is compiled already has no need of it.
 
-    return pymc_model(posterior)
+    from bayes_spot.inference.extension import AsBuilt
+    from bayes_spot.inference.model import pymc_model
+
+    with pymc_model(blueprint) as built:
+        mark = pm.Data(STAMP, stamp(blueprint.price_map, history, blueprint.likelihood.scheme))
+    # On a variable and not on the model, so that PyMC's copies of the model have it too.
+    mark.tag.source = _Source(AsBuilt.of(built, blueprint), settings, ratios, tuple(dropped))
+    return built
+
+
+def sample(
+    model: pm.Model,
+    *,
+    seed: SeedLike = None,
+    draws: int | None = None,
+    tune: int = Settings.tune,
+    chains: int = Settings.chains,
+    target_accept: float = Settings.target_accept,
+    persist: bool | None = None,
+    cores: int | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Sample a model from `build_model`, with whatever you have added to it, as `fit` would.
+
+    Parameters
+    ----------
+    model
+        It may have further continuous variables, observations, potentials and deterministics, and
+        its `prior_arguments` may have been changed with `pm.set_data`.
+    seed
+        A whole number or a NumPy Generator; by default the one that the model was built with.
+        With one seed for both steps and nothing added, the draws are those of `fit`.
+    draws, tune, chains, target_accept, persist, cores, progress
+        As for `fit`.
+
+    Returns
+    -------
+    Fit
+        Its `idata` holds your variables and observations beside the model's.
+
+    Raises
+    ------
+    InputError
+        If the model has a discrete variable, has lost one of its own, or has other prices.
+        `pm.sample` and `Fit.with_draws` take any model.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with bs.build_model("prices.csv", "cross-commodity", seed=1) as model:
+    ...     expert = pm.Normal("expert", model["spike_sd"][1], 0.02, observed=0.3)
+    >>> bs.sample(model, draws=50, chains=2, progress=False)
+    <Fit cross-commodity, order-0, 1,400 days, 100 draws>
+    """
+    from bayes_spot.inference.extension import Extension
+
+    source = _source_of(model)
+    settings = (
+        source.settings if seed is None else replace(source.settings, seed=resolve_seed(seed))
+    )
+    settings = _with_sampler(settings, draws, tune, chains, target_accept, persist, cores)
+    extension = Extension(model, source.built)
+    with threadpool_limits(1):
+        found = estimate_extended(extension, settings, cores, progress)
+        notes = (*found.notes, *_extension_notes(extension, source.settings.seed, settings.seed))
+        found = replace(found, notes=notes, warnings=(*found.warnings, *source.warnings))
+        fitted = _assemble(found, extension.blueprint.history, settings, source.ratios)
+    return replace(fitted, provenance={**fitted.provenance, "model_seed": source.settings.seed})
+
+
+class _Source(NamedTuple):
+    """What `build_model` leaves on a model for `sample`."""
+
+    built: AsBuilt
+    settings: Settings
+    ratios: dict[str, float]
+    warnings: tuple[str, ...]
+
+
+def _source_of(model: pm.Model) -> _Source:
+    mark = getattr(model, "named_vars", {}).get(STAMP)
+    if mark is None or not hasattr(mark.tag, "source"):
+        raise InputError(
+            "`bs.sample` takes a model from `bs.build_model`, whose data have not been frozen. "
+            "For prices, call `bs.fit`; for any other model, `pm.sample`."
+        )
+    return mark.tag.source
+
+
+def _extension_notes(extension: Extension, model_seed: int, seed: int) -> list[str]:
+    notes = []
+    if extension.terms:
+        names = listed([term.name for term in extension.terms])
+        notes.append(
+            f"{EXTENDED} has the user's own {names}. The prior's draws, the log densities and "
+            "studies that fit again leave that out."
+        )
+    if extension.new_priors:
+        notes.append(
+            f"{EXTENDED} had the priors of {listed(list(extension.new_priors))} set after it was "
+            "built, and keeps the adjustment that was measured before."
+        )
+    if model_seed != seed:
+        notes.append(f"{EXTENDED} was built with the seed {model_seed}, and sampled with {seed}.")
+    return notes
+
+
+def _with_sampler(
+    settings: Settings,
+    draws: int | None,
+    tune: int,
+    chains: int,
+    target_accept: float,
+    persist: bool | None,
+    cores: int | None,
+) -> Settings:
+    if cores is not None:
+        require_whole(cores, option("cores"), 1)
+    return replace(
+        settings,
+        draws=Settings.draws if draws is None else draws,
+        tune=tune,
+        chains=chains,
+        target_accept=target_accept,
+        persist=draws is None if persist is None else persist,
+    )
 
 
 def _history(prices: pd.DataFrame | PathLike, calendar: str) -> tuple[History, dict[str, float]]:
@@ -185,7 +313,7 @@ def _assemble(
         rng = np.random.default_rng([settings.seed, 2])
         groups["prior"] = to_dataset(prior_draws(found.draws, history, _PRIOR_DRAWS, rng), 1)
         cautions += _comparison_cautions(price_map.spec, settings)
-    tree = to_tree(found.draws, found.chains, history, **groups)
+    tree = to_tree(found.draws, found.chains, history, found.scheme, **groups)
     for text in cautions:
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
     return Fit(

@@ -21,7 +21,7 @@ LOADINGS = np.array([[1.0, 1.0, 0.0], [1.0, 0.0, 1.0]])
 def log_posterior(theta: Any, posterior: Posterior, xp: Any, scan: Any, logsumexp: Any) -> Any:
     """The density of `posterior` up to a constant, for a history with no gaps."""
     data, layout = posterior.density.arrays, posterior.coordinates.layout
-    priors = [item.prior_given(posterior.history) for item in layout.parameters]
+    priors = [item.prior_given(posterior.blueprint.history) for item in layout.parameters]
     positive = np.array([prior.distribution == "lognormal" for prior in priors])
     centre, spread = np.array([prior.arguments for prior in priors]).T
     centre[positive] = np.log(centre[positive])
@@ -48,9 +48,11 @@ def log_posterior(theta: Any, posterior: Posterior, xp: Any, scan: Any, logsumex
     total += scan(day, (xp.zeros(3), xp.diag(variance)), residuals.T).sum()
 
     law, (nodes, weights) = LAWS["quasi-saddlepoint-nig"], hermite_rule(64)
-    _, step_one = least_squares(posterior.price_map, posterior.history.values, data["regressors"])
+    _, step_one = least_squares(
+        posterior.blueprint.price_map, posterior.blueprint.history.values, data["regressors"]
+    )
     for j in range(2):
-        y = less_local_level(step_one[j], posterior.likelihood.guards[j])
+        y = less_local_level(step_one[j], posterior.blueprint.likelihood.guards[j])
         names = ("spike_sd", "spike_zeta", "spike_skew", "order0_width")
         sd, zeta, skew, width = (vector[int(layout.index[name][j])] for name in names)
         delta, loc = law.scale_and_location(sd, 0.0, (zeta, skew), xp)

@@ -7,6 +7,7 @@ in. That takes milliseconds, whereas a Numba `cfunc` would compile the whole mod
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from bayes_spot.compiler.machine_code import MachineCode
 
 _INT, _DOUBLES = ir.IntType(64), ir.DoubleType().as_pointer()
 _VECTOR = types.Array(types.float64, 1, "C")
-_REJECTED = 1  # nutpie takes a positive status for a divergence.
+_REJECTED = 1  # nutpie takes a positive status for a divergence, and panics at a negative one.
 
 
 class CFunction(NamedTuple):
@@ -37,19 +38,28 @@ class _Value(NamedTuple):
 
 
 @global_compiler_lock
-def nutpie_callbacks(evaluate: Callable[..., Any], size: int) -> tuple[CFunction, CFunction]:
+def nutpie_callbacks(
+    evaluate: Callable[..., Any], failed_at: np.ndarray
+) -> tuple[CFunction, CFunction]:
     """The density and the function that records a point, with the signatures that nutpie calls.
 
     `evaluate(point, call)` returns the log density, which is finite unless the point is to be
     rejected, and its gradient. All its work goes through `call(function, *arguments)`, for kernels
-    or a model's machine code that return tuples.
+    or a model's machine code that return tuples. If one raises an error, the point is rejected and
+    left in `failed_at`.
     """
     module = ir.Module(__name__)
-    owners: list[object] = []
+    owners: list[object] = [failed_at]
+    size = len(failed_at)
 
     writer = _Writer(module, "density", [_INT, *[_DOUBLES] * 4], owners)
     builder, (_, point, slope, value, _) = writer.builder, writer.builder.function.args
-    logp, gradient = evaluate(writer.array(_VECTOR, point, (size,)), writer.call)
+
+    def fail() -> None:
+        cgutils.memcpy(builder, _INT(failed_at.ctypes.data).inttoptr(_DOUBLES), point, _INT(size))
+        writer.leave(_INT(_REJECTED))
+
+    logp, gradient = evaluate(writer.array(_VECTOR, point, (size,)), partial(writer.call, fail))
     if (logp.kind, gradient.kind) != (types.float64, _VECTOR):
         raise TypeError(f"A density gives a float and a vector, not {logp.kind}, {gradient.kind}.")
     builder.store(logp.llvm, value)
@@ -57,10 +67,10 @@ def nutpie_callbacks(evaluate: Callable[..., Any], size: int) -> tuple[CFunction
     finite = builder.fcmp_ordered(">", logp.llvm, ir.DoubleType()(-np.inf))
     writer.leave(builder.select(finite, _INT(0), _INT(_REJECTED)))
 
-    writer = _Writer(module, "record", [_INT, _INT, *[_DOUBLES] * 3], owners)
-    _, _, point, kept, _ = writer.builder.function.args
-    cgutils.memcpy(writer.builder, kept, point, _INT(size))
-    writer.leave(_INT(0))
+    recorder = _Writer(module, "record", [_INT, _INT, *[_DOUBLES] * 3], owners)
+    _, _, drawn, kept, _ = recorder.builder.function.args
+    cgutils.memcpy(recorder.builder, kept, drawn, _INT(size))
+    recorder.leave(_INT(0))
 
     # Numba's own libraries would optimise this, to no purpose, and never give the memory back.
     code = binding.parse_assembly(str(module))
@@ -83,7 +93,9 @@ class _Writer:
         self.context = cpu_target.target_context.subtarget(enable_nrt=True)
         self.results: list[_Value] = []
 
-    def call(self, function: Any, *arguments: _Value | np.ndarray) -> list[_Value]:
+    def call(
+        self, fail: Callable[[], None], function: Any, *arguments: _Value | np.ndarray
+    ) -> list[_Value]:
         values = [x if isinstance(x, _Value) else self._constant(x) for x in arguments]
         kinds = tuple(value.kind for value in values)
         if not isinstance(function, MachineCode):
@@ -103,7 +115,7 @@ class _Writer:
             self.builder, callee, returns, kinds, [value.llvm for value in values]
         )
         with cgutils.if_unlikely(self.builder, status.is_error):
-            self.leave(_INT(_REJECTED))
+            fail()
         self.results.append(_Value(returns, result))
         return list(map(_Value, returns, cgutils.unpack_tuple(self.builder, result)))
 

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from unittest.mock import patch
 
 import numba
 import pytensor
 from numba.core.compiler import CompileResult
 from pytensor.compile.mode import Mode, get_mode
 from pytensor.graph import Apply, FunctionGraph, Op, Variable
-from pytensor.link.numba.dispatch.basic import (
-    numba_funcify_and_cache_key,
-    numba_njit,
-    numba_typify,
-    register_funcify_default_op_cache_key,
-)
+from pytensor.link.numba.dispatch import basic
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.link.numba.linker import NumbaLinker
-from pytensor.link.utils import fgraph_to_python
 
 from bayes_spot.compiler.store import source_digest
 
@@ -48,10 +44,7 @@ def compile_graph(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Co
 
     nutpie's own compiler wraps the graph in a C callback that Numba cannot cache.
     """
-    # Coordinates cannot leave a prior's support and shapes are ours, so checks would find nothing.
-    rewrites = get_mode("NUMBA").provided_optimizer.including(
-        "local_remove_check_parameter", "local_remove_all_assert"
-    )
+    rewrites = get_mode("NUMBA").provided_optimizer
     # PyTensor's own cache is not checked for damage, and ours makes it needless.
     with pytensor.config.change_flags(numba__cache=False, numba__fastmath=True):
         mode = Mode(_GilFreeLinker(), rewrites)
@@ -65,13 +58,14 @@ class _GilFreeLinker(NumbaLinker):
     def fgraph_convert(self, fgraph: FunctionGraph, **options: object) -> Callable:
         known: dict[object, Callable] = {}
 
-        def convert(op: Op, node: Apply, **options: object) -> Callable:
-            """An operation that recurs on the same types is compiled once."""
-            function, key = numba_funcify_and_cache_key(op, node=node, **options)
+        def convert(op: Op, node: Apply, **options: object) -> tuple[Callable, str | None]:
+            """An operation that recurs on the same types is compiled once, in inner graphs too."""
+            function, key = basic.numba_funcify_and_cache_key(op, node=node, **options)
             types = tuple(x.type for x in (*node.inputs, *node.outputs))
-            return known.setdefault((key, types), function) if key else function
+            return known.setdefault((key, types), function) if key else function, key
 
-        function = fgraph_to_python(fgraph, convert, type_conversion_fn=numba_typify, **options)
+        with patch.object(basic, "numba_funcify_ensure_cache", convert):
+            function = basic.numba_funcify_FunctionGraph(fgraph, **options)[0].py_func
         # Loading a function imports the module that it names, and this must not import PyTensor.
         function.__module__ = function.__globals__["__name__"] = __package__
         return function

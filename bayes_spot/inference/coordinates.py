@@ -9,27 +9,48 @@ import numpy as np
 
 from bayes_spot.process.laws import Array
 from bayes_spot.process.parameters import ParameterLayout
-from bayes_spot.process.specification.pymc_priors import PymcPrior
 from bayes_spot.process.specification.spec import SEASONAL
 
 
 class Bounds(NamedTuple):
-    """A `bounded` value is edge + span × exp(θ), or edge + span × sigmoid(θ) in an `interval`."""
+    """The map from the real line to between `lower` and `upper`, for arrays and tensors alike.
 
-    bounded: Array
-    interval: Array
-    edge: Array
-    span: Array
+    `below` and `above` say which of those are finite, and are known when a model is compiled.
+    """
+
+    lower: Array
+    upper: Array
+    below: Array
+    above: Array
 
     def constrain(self, theta: Array, xp: ModuleType = np) -> Array:
-        """The values at these coordinates."""
-        growth = xp.exp(theta * self.bounded)
-        inside = self.edge + self.span * growth / (1 + growth * self.interval)
-        return xp.where(self.bounded, inside, theta)
+        """One bound gives edge ± exp(θ), and two give edge + span × sigmoid(θ)."""
+        bounded, interval, edge, span = self._parts(xp)
+        growth = xp.exp(theta * bounded)
+        return xp.where(bounded, edge + span * growth / (1 + growth * interval), theta)
+
+    def unconstrain(self, value: Array, xp: ModuleType = np) -> Array:
+        """The reverse of `constrain`."""
+        bounded, interval, edge, span = self._parts(xp)
+        share = xp.where(bounded, (value - edge) / span, 0.5)
+        return xp.where(bounded, xp.log(share / (1 - share * interval)), value)
 
     def log_jacobian(self, theta: Array, xp: ModuleType = np) -> Array:
-        """The log slope of `constrain`, up to a constant."""
-        return theta * self.bounded - 2 * xp.log1p(xp.exp(theta * self.bounded) * self.interval)
+        """The log of the size of `constrain`'s slope."""
+        bounded, interval, _, span = self._parts(xp)
+        growth = xp.exp(theta * bounded)
+        return xp.log(abs(span)) + theta * bounded - 2 * xp.log1p(growth * interval)
+
+    def at(self, places: np.ndarray) -> Bounds:
+        """The bounds of some of the coordinates."""
+        return Bounds(*(part[places] for part in self))
+
+    def _parts(self, xp: ModuleType) -> tuple[Array, ...]:
+        bounded = 1.0 * (self.below | self.above)
+        interval = 1.0 * (self.below & self.above)
+        edge = xp.where(self.below, self.lower, xp.where(self.above, self.upper, 0.0))
+        span = xp.where(interval, self.upper - self.lower, 1.0 - 2 * self.above)
+        return bounded, interval, edge, span
 
 
 class Coordinates:
@@ -47,25 +68,21 @@ class Coordinates:
         self.gaussian = np.array([item.variable in calm for item in free], dtype=bool)
         lower = np.array([prior.lower for prior in self.priors])
         upper = np.array([prior.upper for prior in self.priors])
-        below, above = np.isfinite(lower), np.isfinite(upper)
-        edge = np.where(below, lower, np.where(above, upper, 0.0))
-        span = np.where(below & above, upper - lower, np.where(above, -1.0, 1.0))
-        self.bounds = Bounds(1.0 * (below | above), 1.0 * (below & above), edge, span)
-        self.placing = np.eye(len(layout.parameters))[layout.free]
-        self.pymc_groups: dict[tuple[str, ...], list[int]] = {}
-        for place, prior in enumerate(self.priors):
-            if isinstance(prior, PymcPrior):
-                self.pymc_groups.setdefault((prior.distribution, *prior.keywords), []).append(place)
+        self.bounds = Bounds(lower, upper, np.isfinite(lower), np.isfinite(upper))
 
     def __len__(self) -> int:
         return len(self.priors)
 
-    def constrain(self, theta: Array, xp: ModuleType = np) -> Array:
-        """The layout's whole vector, fixed values included."""
-        return self.layout.fixed_values + self.bounds.constrain(theta, xp) @ self.placing
+    def of(self, places: np.ndarray) -> np.ndarray:
+        """Which coordinates belong to these places in the layout's vector."""
+        return np.searchsorted(self.layout.free, places)
 
-    def unconstrain(self, free: Array, xp: ModuleType = np) -> Array:
+    def constrain(self, theta: np.ndarray) -> np.ndarray:
+        """The layout's whole vector, fixed values included."""
+        vector = np.tile(self.layout.fixed_values, (*theta.shape[:-1], 1))
+        vector[..., self.layout.free] = self.bounds.constrain(theta)
+        return vector
+
+    def unconstrain(self, free: np.ndarray) -> np.ndarray:
         """Coordinates for values of the free parameters."""
-        bounded, interval, edge, span = self.bounds
-        share = xp.where(bounded, (free - edge) / span, 1.0)
-        return xp.where(bounded, xp.log(share / (1 - share * interval)), free)
+        return self.bounds.unconstrain(free)

@@ -1,72 +1,87 @@
-"""A model compiled once, and then bound to any history and any priors."""
+"""A PyMC model's `logp` and its gradient, compiled once and then bound to any data."""
 
 from __future__ import annotations
 
+import operator
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 
-from bayes_spot.compiler.kernel import PORTABLE, portable
+from bayes_spot.compiler.kernel import PORTABLE, kernel, portable
 from bayes_spot.compiler.store import source_digest
-from bayes_spot.inference.coordinates import Coordinates
-from bayes_spot.inference.likelihoods.base import Arrays, Likelihood
+from bayes_spot.inference.blueprint import Blueprint
+from bayes_spot.inference.likelihoods.base import Arrays
 from bayes_spot.inference.warm_up import warming_up
-from bayes_spot.prices.history import History
 from bayes_spot.process.laws import Law
-from bayes_spot.process.price_map import PriceMap
 from bayes_spot.progress import stage
 
 type Compiled = Callable[..., tuple[np.ndarray, np.ndarray]]
-type Graph = tuple[list, list]
 
 _compiling = threading.Lock()
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """How to compile a density. Recipes of one `identity` share their code within a process.
+
+    With a `key`, it is kept on disk too. The kernels for so many hidden `paths` are compiled
+    beside it.
+    """
+
+    identity: Hashable
+    graph: Callable[[], tuple[list, list]] = field(compare=False)
+    title: str = field(compare=False)
+    progress: bool = field(compare=False)
+    key: str | None = None
+    paths: int = 0
+    portable: bool = field(default_factory=portable)
+
+
 @dataclass(frozen=True, eq=False)
 class Density:
-    """The log posterior in unconstrained coordinates. Calling it changes no shared state.
+    """The log posterior at a point, up to a constant. Calling it changes no shared state.
 
-    Besides the likelihood's own, `arrays` holds the priors; `offset` and `stretch`, the curvature
-    adjustment; and `power`, 1 for the posterior and 0 for the prior.
+    `arrays` are the model's data. `added` holds the terms that a user has added to the model, whose
+    own variables lengthen the point.
     """
 
     function: Compiled
     arrays: Arrays
     notes: tuple[str, ...] = ()
+    added: Density | None = None
 
     @classmethod
-    def compile(
-        cls,
-        price_map: PriceMap,
-        coordinates: Coordinates,
-        likelihood: Likelihood,
-        history: History,
-        data: Arrays,
-        progress: bool = False,
-    ) -> Density:
-        """Compile the model, unless one of the same structure has been compiled before."""
-        spec, arrays = price_map.spec, data | _prior_arrays(coordinates, history)
+    def of(cls, blueprint: Blueprint, progress: bool = False) -> Density:
+        """That of a blueprint's model. PyMC is imported only if it has to be compiled."""
 
-        def graph() -> Graph:
-            from bayes_spot.inference.graph import density_graph
+        def graph() -> tuple[list, list]:
+            from bayes_spot.inference.gradient import whole_graph
 
-            return density_graph(price_map, coordinates, likelihood, arrays)
+            return whole_graph(blueprint)
 
-        sizes = {name: places.shape for name, places in coordinates.layout.index.items()}
-        means = {
-            key: x for key, x in spec.fixed.items() if key[0] not in sizes and "[" not in key[0]
-        }
-        parts = [spec.form, spec.factors, sizes, means, price_map.calendar, likelihood.structure]
-        laws = tuple(factor.family for factor in spec.factors)
-        key = repr([*parts, coordinates.pymc_groups])
-        paths = len(coordinates.layout.positions("sd"))
-        structure = _Structure(key, laws, portable(), paths, graph, progress)
+        # A law that is defined again is another object. The source of a user's own law could
+        # change unseen, so its code is not kept on disk.
+        laws = tuple(factor.family for factor in blueprint.layout.spec.factors)
+        ours = all(type(law).__module__ == Law.__module__ for law in laws)
+        recipe = Recipe(
+            identity=(blueprint.structure, laws),
+            graph=graph,
+            title="Compiling the model, which is needed once",
+            progress=progress,
+            key=blueprint.structure + source_digest(__name__) if ours else None,
+            paths=len(blueprint.layout.positions("sd")),
+        )
+        return cls.compile(recipe).given(**blueprint.data)
+
+    @classmethod
+    def compile(cls, recipe: Recipe) -> Density:
+        """A density that is yet to be `given` its data."""
         with _compiling:
-            function, notes = _compile(structure)
-        return cls(function, {}, notes).given(**arrays)
+            function, notes = _compile(recipe)
+        return cls(function, {}, notes)
 
     def given(self, **arrays: np.ndarray | float) -> Density:
         """The same density with some of its data replaced."""
@@ -75,8 +90,18 @@ class Density:
 
     def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient."""
-        logp, gradient = self.function(np.array(theta, dtype=float), *self.arrays.values())
+        logp, gradient = self.evaluate(np.array(theta, dtype=float))
         return float(logp), gradient
+
+    def evaluate(
+        self, theta: np.ndarray, call: Callable = operator.call
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same, unchecked. Another `call` can record the steps instead of taking them."""
+        if self.added is None:
+            return call(self.function, theta, *self.arrays.values())
+        (own,) = call(_as_long_as, self.arrays["offset"], theta)
+        logp, gradient = call(self.function, own, *self.arrays.values())
+        return call(_sum, logp, gradient, *self.added.evaluate(theta, call))
 
     def curvature(self, theta: np.ndarray, step: float = 1e-4) -> np.ndarray:
         """Minus the Hessian, by central differences of the gradient."""
@@ -85,60 +110,50 @@ class Density:
         return (rows + rows.T) / (4 * step)
 
 
-def _prior_arrays(coordinates: Coordinates, history: History) -> Arrays:
-    layout = coordinates.layout
-    priors = [prior for item in layout.parameters if (prior := item.prior_given(history))]
-    columns = np.transpose([prior.coefficients() for prior in priors])
-    arrays = {f"prior_{letter}": column for letter, column in zip("abcdef", columns, strict=True)}
-    for k, places in enumerate(coordinates.pymc_groups.values()):
-        numbers = [(priors[i].offset, *priors[i].arguments) for i in places]
-        arrays[f"pymc_prior_{k}"] = np.transpose(numbers)
-    arrays |= {
-        "fixed": layout.fixed_values,
-        "placing": coordinates.placing.T,
-        "power": np.array(1.0),
-    }
-    unadjusted = {"offset": np.zeros(len(priors)), "stretch": np.eye(len(priors))}
-    return arrays | coordinates.bounds._asdict() | unadjusted
+@kernel
+def _as_long_as(like: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray]:
+    return (theta[: len(like)].copy(),)
 
 
-@dataclass(frozen=True)
-class _Structure:
-    """What settles the compiled code. A law that is defined again is another object."""
+@kernel
+def _sum(
+    logp: np.ndarray, gradient: np.ndarray, added_logp: np.ndarray, added_gradient: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    total = added_gradient.copy()
+    for j in range(len(gradient)):
+        total[j] += gradient[j]
+    return np.asarray(logp.item() + added_logp.item()), total
 
-    key: str
-    laws: tuple[Law, ...]
-    portable: bool
-    paths: int
-    graph: Callable[[], Graph] = field(compare=False)
-    progress: bool = field(compare=False)
+
+def portable_note(error: Exception | None = None) -> str:
+    """What a fit says if it took the portable path, by choice or after this error."""
+    reason = f"{PORTABLE} is set"
+    if error is not None:
+        reason = f"the fast one could not be set up ({type(error).__name__})"
+    return f"The fit took the portable path, which is as accurate but slower, because {reason}."
 
 
 @lru_cache(8)
-def _compile(structure: _Structure) -> tuple[Compiled, tuple[str, ...]]:
-    reason = f"{PORTABLE} is set"
-    if not structure.portable:
+def _compile(recipe: Recipe) -> tuple[Compiled, tuple[str, ...]]:
+    note = portable_note()
+    if not recipe.portable:
         try:
-            return _machine_code(structure), ()
+            return _machine_code(recipe), ()
         except Exception as error:  # A fault of the model's own is raised again below.
-            reason = f"the fast one could not be set up ({type(error).__name__})"
-    note = f"The fit took the portable path, which is as accurate but slower, because {reason}."
-    return _interpreted(*structure.graph()), (note,)
+            note = portable_note(error)
+    return _interpreted(*recipe.graph()), (note,)
 
 
-def _machine_code(structure: _Structure) -> Compiled:
+def _machine_code(recipe: Recipe) -> Compiled:
     from bayes_spot.compiler.machine_code import load_or_compile
 
     def compile_() -> object:
-        title = "Compiling the model, which is needed once"
-        with stage(title, shown=structure.progress), warming_up(structure.paths):
+        with stage(recipe.title, shown=recipe.progress), warming_up(recipe.paths):
             from bayes_spot.compiler.graphs import compile_graph
 
-            return compile_graph(*structure.graph())
+            return compile_graph(*recipe.graph())
 
-    # The source of a user's own law could change unseen, so its code is not kept on disk.
-    ours = all(type(law).__module__ == Law.__module__ for law in structure.laws)
-    return load_or_compile(structure.key + source_digest(__name__) if ours else None, compile_)
+    return load_or_compile(recipe.key, compile_)
 
 
 def _interpreted(inputs: list, outputs: list) -> Compiled:
@@ -152,6 +167,7 @@ def _interpreted(inputs: list, outputs: list) -> Compiled:
 
     def evaluate(*arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         with turn, np.errstate(all="ignore"):
-            return function(*arrays)
+            logp, gradient = function(*arrays)
+        return np.asarray(logp), gradient
 
     return evaluate

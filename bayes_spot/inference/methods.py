@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayes_spot.errors import InputError
+from bayes_spot.inference.blueprint import Blueprint
 from bayes_spot.inference.classical.calibration import calibrate
+from bayes_spot.inference.density import Density
 from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.inference.likelihoods.base import Likelihood
 from bayes_spot.inference.likelihoods.filter import Filter, daily_log_likelihood
 from bayes_spot.inference.likelihoods.order0 import OrderZero
 from bayes_spot.inference.likelihoods.order1 import OrderOne
 from bayes_spot.inference.posterior import Posterior
-from bayes_spot.inference.sampling.rounds import sample
+from bayes_spot.inference.sampling.nuts import raised_by_the_model
+from bayes_spot.inference.sampling.rounds import Chains, sample
+from bayes_spot.inference.sampling.whitening import Whitened
 from bayes_spot.inference.support import require_supported
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.progress import stage
 from bayes_spot.settings import Settings
+
+if TYPE_CHECKING:
+    from bayes_spot.inference.extension import Extension
 
 _STEEPEST = 30.0  # In log density per posterior sd. It is near 0 at a true mode.
 
@@ -80,30 +88,49 @@ def estimate(
     posterior = make_posterior(spec, history, settings, cores, progress)
     if settings.method == "filter":
         _require_smooth(posterior)
-    chains = sample(posterior, settings, cores, progress)
-    draws = posterior.draws(chains.theta.reshape(-1, chains.theta.shape[-1]))
+    blueprint = posterior.non_centred()
+    density = Whitened.at_mode(Density.of(blueprint), blueprint.start)
+    return _from_chains(blueprint, sample(blueprint, density, settings, cores, progress))
+
+
+def estimate_extended(
+    extension: Extension, settings: Settings, cores: int | None, progress: bool
+) -> Estimation:
+    """Sample a model as its user has left it."""
+    density = extension.density(progress)
+    try:
+        whitened = Whitened.at_mode(density, extension.start, extension.scales)
+    except AssertionError as error:
+        raise InputError(raised_by_the_model(error)) from error
+    chains = sample(extension.blueprint, whitened, settings, cores, progress)
+    found = _from_chains(extension.blueprint, chains)
+    return replace(found, groups=found.groups | extension.groups(chains.theta))
+
+
+def _from_chains(blueprint: Blueprint, chains: Chains) -> Estimation:
+    """What a Bayesian method has found, once its model is sampled."""
+    count, _, size = chains.theta.shape
+    draws = blueprint.draws(chains.theta.reshape(-1, size))
     groups = {"sample_stats": chains.statistics}
-    if settings.method == "filter":
-        groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, history), settings.chains)
-    scheme, notes = posterior.likelihood.scheme, (*posterior.density.notes, *chains.notes)
-    problems = tuple(chains.diagnostics.problems)
-    return Estimation(draws, settings.chains, scheme, groups, problems, notes, chains.diagnostics)
+    if isinstance(blueprint.likelihood, Filter):
+        groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, blueprint.history), count)
+    scheme, problems = blueprint.likelihood.scheme, tuple(chains.diagnostics.problems)
+    return Estimation(draws, count, scheme, groups, problems, chains.notes, chains.diagnostics)
 
 
 def log_densities(
     draws: xr.Dataset, spec: ModelSpec, history: History, settings: Settings
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """At a fit's draws: the log prior by variable, and the adjusted log likelihood as a whole."""
+    from bayes_spot.inference.prior_variables import log_priors  # It imports PyMC.
+
     with threadpool_limits(1):
         posterior = make_posterior(spec, history, settings)
     layout = posterior.coordinates.layout
     named = {x: draws[x].transpose("chain", "draw", *dims) for x, dims in layout.dims.items()}
     shape = (draws.sizes["chain"], draws.sizes["draw"])
     values = np.concatenate([x.to_numpy().reshape(*shape, -1) for x in named.values()], axis=2)
-    logs = np.zeros(values.shape)
-    for i, parameter in enumerate(layout.parameters):
-        if prior := parameter.prior_given(history):
-            logs[..., i] = prior.logpdf(values[..., i])
+    logs = log_priors(posterior.blueprint, values)
     priors = {
         name: named[name].copy(data=logs[..., places])
         for name, places in layout.index.items()

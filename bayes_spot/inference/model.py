@@ -1,87 +1,124 @@
-"""The PyMC model: priors on everything, and a likelihood seen through the adjustment."""
+"""The PyMC model. It is the only statement of the posterior: `fit` samples its compiled `logp`.
+
+    log price(t) = season(t) + Σ loading × factor(t)
+
+Each factor reverts to its mean, and is Gaussian or else a spike. The Kalman term knows the factors'
+speeds, variances and loadings. The order-0 term knows the spikes' laws, and takes days as
+independent. Their product is too sharp, so both see the parameters through an adjustment.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Mapping
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_spot.inference.likelihoods.ops import Tensor
-from bayes_spot.inference.likelihoods.terms import log_likelihoods
-from bayes_spot.inference.posterior import Posterior
-from bayes_spot.process.priors import Prior
-from bayes_spot.process.specification.pymc_priors import PymcPrior
+from bayes_spot.inference.blueprint import Blueprint
+from bayes_spot.inference.likelihoods.convolution import any_spikes_logpdf
+from bayes_spot.inference.likelihoods.euler_terms import filter_term, order_one_terms
+from bayes_spot.inference.likelihoods.filter import Filter
+from bayes_spot.inference.likelihoods.ops import KalmanLogLikelihood, OrderZeroLogLikelihood, Tensor
+from bayes_spot.inference.likelihoods.order0 import OrderZero
+from bayes_spot.inference.likelihoods.order1 import OrderOne
+from bayes_spot.inference.prior_variables import add_priors, prior_bounds
+from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.process.factors import DIRECTIONS
+from bayes_spot.process.laws import SaddlepointLaw
+from bayes_spot.process.seasons import amplitudes
+from bayes_spot.process.specification.spec import WIDTH
 
-_FAMILIES = {
-    "normal": ("Normal", "mu", "sigma"),
-    "lognormal": ("LogNormal", "mu", "sigma"),
-    "halfnormal": ("HalfNormal", "sigma"),
-    "gamma": ("Gamma", "alpha", "beta"),
-    "uniform": ("Uniform",),
-}
+type Data = Mapping[str, Tensor]
+
+_NODES, _MONTHLY_NODES = 64, 32
+_BY_DAY = ("observed", "present", "regressors", "day_weights", "pairs")
 
 
-def pymc_model(posterior: Posterior) -> pm.Model:
-    """The model whose density the posterior samples. Its data are all `pm.Data`."""
-    coordinates, layout = posterior.coordinates, posterior.coordinates.layout
-    priors = np.array([item.prior_given(posterior.history) for item in layout.parameters])
-    with pm.Model(coords={dim: labels for dim, labels in layout.coords.items() if labels}) as model:
-        data = {name: pm.Data(name, value) for name, value in posterior.data.items()}
-        variables = [
-            _variable(name, priors[at], layout.fixed_values[at], layout.dims[name])
-            for name, at in layout.index.items()
-        ]
-        vector = pt.concatenate([variable.ravel() for variable in variables])
-        for name, (dims, value) in layout.derived(vector, pt).items():
+def pymc_model(blueprint: Blueprint) -> pm.Model:
+    """Every number in it is a `pm.Data`, so other prices or priors compile nothing."""
+    layout, likelihood = blueprint.layout, blueprint.likelihood
+    coords = {dim: labels for dim, labels in layout.coords.items() if labels}
+    coords["free_parameter"] = tuple(layout.parameters[place].name for place in layout.free)
+    with pm.Model(coords=coords, model=None) as model:
+        data = {name: _data(name, value) for name, value in blueprint.data.items()}
+        bounds = prior_bounds(blueprint, data)
+
+        # The priors: intercept, trend, cos, sin, and each factor's speed, sd, loading and shape.
+        theta = add_priors(blueprint, data)
+        parameters = pt.concatenate([model[name].ravel() for name in layout.index])
+        for name, (dims, value) in layout.derived(parameters, pt).items():
             pm.Deterministic(name, value, dims=dims)
 
-        theta = coordinates.unconstrain(vector[layout.free], pt)
+        # The adjustment (Ribatet, Cooley and Davison 2012), in unconstrained coordinates. Products
+        # are written out, since compiled code that calls PyTensor's BLAS must import PyTensor.
         adjusted = data["offset"] + (data["stretch"] * theta).sum(axis=1)
-        seen = coordinates.constrain(pt.specify_shape(adjusted, len(coordinates)), pt)
-        terms = log_likelihoods(posterior.likelihood, posterior.price_map, layout, seen, data)
+        seen = pt.set_subtensor(data["fixed"][layout.free], bounds.constrain(adjusted, pt))
+
+        # The season, and the sum of the factors that it leaves, as (commodity, day).
+        season = (layout.coefficients(seen)[:, :, None] * data["regressors"]).sum(axis=1)
+        residuals = blueprint.price_map.residuals(data["observed"], season, pt)
+        residuals = pt.where(data["present"], residuals, np.nan)
+
+        # The likelihood.
+        spiky = [factor.target for factor in layout.factors(seen) if factor.spec.spiky]
+        if isinstance(likelihood, Filter) and spiky:
+            terms = {"filter": filter_term(blueprint, seen, residuals)}
+        elif isinstance(likelihood, OrderOne):
+            terms, under_euler = order_one_terms(blueprint, seen, data)
+            terms["kalman"] = _kalman(blueprint, under_euler, residuals, data)
+        else:
+            terms = {"kalman": _kalman(blueprint, seen, residuals, data)}
+            for commodity in COMMODITIES:
+                if commodity in spiky:
+                    terms[f"order0_{commodity}"] = _order_zero(blueprint, seen, data, commodity)
+        if not blueprint.price_map.geometric:  # Its residuals are prices over their season.
+            terms["jacobian"] = -(season * data["present"] * data["day_weights"]).sum()
         for name, term in terms.items():
             pm.Potential(name, data["power"] * term)
     return model
 
 
-def _variable(name: str, priors: np.ndarray, fixed: np.ndarray, dims: tuple[str, ...]) -> Tensor:
-    """One random variable, or one for each part of it where their priors differ in kind."""
-    priors = np.asarray(priors)
-    kinds = {prior and _kind(prior) for prior in priors.flat}
-    if kinds == {None}:
-        return pm.Deterministic(name, pt.as_tensor(fixed), dims=dims)
-    if len(kinds) == 1:
-        return _random(name, priors, dims)
-    rows = zip(pm.modelcontext(None).coords[dims[0]], priors, fixed, strict=True)
-    parts = [_variable(f"{name}_{label}", own, value, dims[1:]) for label, own, value in rows]
-    return pm.Deterministic(name, pt.stack(parts), dims=dims)
+def _kalman(blueprint: Blueprint, seen: Tensor, residuals: Tensor, data: Data) -> Tensor:
+    """The Gaussian likelihood with the model's autocorrelations and cross-correlations."""
+    layout = blueprint.layout
+    rate = blueprint.price_map.calendar.step * seen[layout.positions("speed")]
+    variance = seen[layout.positions("sd")] ** 2
+    loadings = layout.loadings(seen)
+    means = np.array([factor.mean for factor in layout.factors(seen)])
+    if means.any():
+        residuals -= (loadings * means).sum(axis=1)[:, None]
+    kalman = KalmanLogLikelihood(factors=len(means))
+    return kalman(residuals, rate, variance, loadings, data["day_weights"])[0]
 
 
-def _keywords(prior: Prior) -> tuple[str, ...]:
-    return prior.keywords if isinstance(prior, PymcPrior) else _FAMILIES[prior.distribution][1:]
+def _order_zero(blueprint: Blueprint, seen: Tensor, data: Data, commodity: str) -> Tensor:
+    """The days as independent draws of a spike plus a Gaussian, by Gauss-Hermite convolution.
+
+    The days are condensed to weighted points, a row for each month if the spike has seasons, and
+    are tempered to the share of them that is independent.
+    """
+    layout, likelihood, side = blueprint.layout, blueprint.likelihood, COMMODITIES.index(commodity)
+    assert isinstance(likelihood, OrderZero)
+    spikes = [x for x in layout.factors(seen) if x.spec.spiky and x.target == commodity]
+    spike, width = spikes[0], int(layout.index[WIDTH][side])
+    points, counts = data[f"{commodity}_points"], data[f"{commodity}_counts"]
+    sizes = pt.ones((2, 1))
+    if spike.waves:
+        sizes = amplitudes(seen[layout.places(spike, *DIRECTIONS)], spike.waves[2], pt)
+    if len(spikes) == 1 and type(spike.law) is SaddlepointLaw and likelihood.rule == "split":
+        sd_zeta_skew_width = seen[np.append(layout.places(spike, "sd", "zeta", "skew"), width)]
+        convolution = OrderZeroLogLikelihood(nodes=_MONTHLY_NODES if spike.waves else _NODES)
+        logp = convolution(points, counts, sd_zeta_skew_width, sizes)[0]
+    else:
+        logp = (
+            counts * any_spikes_logpdf(spikes, sizes, points, seen[width], likelihood.rule)
+        ).sum()
+    return data["tempering"][side] * logp
 
 
-def _kind(prior: Prior) -> tuple[object, ...]:
-    return prior.distribution, _keywords(prior), prior.lower, prior.upper
-
-
-def _random(name: str, priors: np.ndarray, dims: tuple[str, ...]) -> Tensor:
-    prior, options = priors.flat[0], {"shape": priors.shape, "dims": dims or None}
-    if prior.distribution == "uniform":
-        return pm.Uniform(name, prior.lower, prior.upper, **options)
-    numbers = np.transpose([(x.offset, *x.arguments) for x in priors.flat])
-    offset, *arguments = numbers.reshape(-1, *priors.shape)
-    if prior.distribution == "lognormal":
-        arguments[0] = np.log(arguments[0])
-    if prior.distribution == "normal":
-        arguments[0] = arguments[0] + offset
-    family = getattr(pm, _FAMILIES.get(prior.distribution, [prior.distribution])[0])
-    given = dict(zip(_keywords(prior), arguments, strict=True))
-    if isinstance(prior, PymcPrior) and offset.any():
-        return pm.CustomDist(
-            name, offset, dist=lambda by, size: by + family.dist(**given, size=size), **options
-        )
-    if not prior.truncated:
-        return family(name, **given, **options)
-    lower, upper = (bound if np.isfinite(bound) else None for bound in (prior.lower, prior.upper))
-    return pm.Truncated(name, family.dist(**given), lower=lower, upper=upper, **options)
+def _data(name: str, value: np.ndarray) -> Tensor:
+    """Every size but the number of days is stated, which spares the graph many small steps."""
+    shape = (*value.shape[:-1], None) if name in _BY_DAY else value.shape
+    dims = (f"{name}_row", "free_parameter") if name.startswith("prior_") else None
+    return pm.Data(name, value, dims=dims, shape=shape)

@@ -7,9 +7,29 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
+from bayes_spot.errors import InputError
+
 type LogDensity = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
-_IMPOSSIBLE = 1e12
+_IMPOSSIBLE, _NUDGE = 1e12, 1e-4
+
+
+def find_mode(
+    density: LogDensity, starts: list[np.ndarray], moving: np.ndarray | slice = slice(None)
+) -> np.ndarray:
+    """The highest peak that can be climbed from any start, along the `moving` coordinates."""
+    peaks = []
+    for start in starts:
+        slopes = np.diag([density(start + move)[1] for move in _NUDGE * np.eye(len(start))])
+        scales = 1 / np.sqrt(np.fmax(abs(slopes - density(start)[1]) / _NUDGE, 1))
+        peaks.append(climb(density, start, np.diag(scales)[:, moving], tolerance=1e-3))
+    value, mode = max(peaks, key=lambda peak: peak[0])
+    if not np.isfinite(value):
+        raise InputError(
+            "The model gives these prices no probability at any starting point. "
+            "Check its fixed parameters, the bounds of its priors and anything added to it."
+        )
+    return mode
 
 
 def climb(

@@ -17,31 +17,27 @@ from bayes_spot.inference.adjustment import (
     simulated_variability,
     stretch_matrix,
 )
+from bayes_spot.inference.blueprint import Blueprint
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.density import Density
-from bayes_spot.inference.likelihoods.base import Arrays, Days, Likelihood
+from bayes_spot.inference.likelihoods.base import Likelihood
 from bayes_spot.inference.likelihoods.residuals import least_squares
-from bayes_spot.inference.optimise import climb
+from bayes_spot.inference.optimise import climb, find_mode
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.seasons import months
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.simulation.histories import simulate_histories
 
-_STARTS, _NUDGE = 3, 1e-4
+_STARTS = 3
 _SHAPES, _REPEATS = 20, 6
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """A density ready to sample. `mode` and `covariance` are its normal approximation."""
+    """A model's density, still centred. `mode` and `covariance` are its normal approximation."""
 
-    price_map: PriceMap
-    history: History
-    likelihood: Likelihood
-    coordinates: Coordinates
+    blueprint: Blueprint
     density: Density
     mode: np.ndarray
 
@@ -56,20 +52,22 @@ class Posterior:
     ) -> Posterior:
         """Compile the model for this history, and find its mode."""
         price_map = PriceMap.for_history(spec, history)
-        layout = ParameterLayout(spec, history.calendar, likelihood.widths)
-        coordinates = Coordinates(layout)
-        if not len(coordinates):
+        blueprint = Blueprint.unadjusted(price_map, history, likelihood)
+        if not len(blueprint.coordinates):
             raise InputError(f"The model {spec.name} fixes every parameter. Free one to fit it.")
-        days = _days(price_map, history)
-        data = likelihood.arrays(price_map, history.values, days)
-        density = Density.compile(price_map, coordinates, likelihood, history, data, progress)
-        coefficients, _ = least_squares(price_map, history.values, days.regressors)
-        mode = _find_mode(density, _starts(coordinates, coefficients, rng))
-        refined = likelihood.refined(Draws(price_map, layout, coordinates.constrain(mode[None])))
+        density = Density.of(blueprint, progress)
+        coefficients, _ = least_squares(price_map, history.values, blueprint.days.regressors)
+        mode = find_mode(density, _starts(blueprint.coordinates, coefficients, rng))
+        refined = likelihood.refined(blueprint.draws(mode[None]))
         if refined is not likelihood:
-            density = density.given(**refined.arrays(price_map, history.values, days))
-            mode = _find_mode(density, [mode])
-        return cls(price_map, history, refined, coordinates, density, mode)
+            density = density.given(**refined.arrays(price_map, history.values, blueprint.days))
+            mode = find_mode(density, [mode])
+        return cls(replace(blueprint, likelihood=refined, data=density.arrays), density, mode)
+
+    @property
+    def coordinates(self) -> Coordinates:
+        """What the density is a function of."""
+        return self.blueprint.coordinates
 
     @cached_property
     def _curvature(self) -> np.ndarray:
@@ -86,14 +84,13 @@ class Posterior:
 
     def draws(self, theta: np.ndarray) -> Draws:
         """The process at each row of coordinates."""
-        return Draws(self.price_map, self.coordinates.layout, self.coordinates.constrain(theta))
+        return self.blueprint.draws(theta)
 
-    @property
-    def data(self) -> Arrays:
-        """The density's arrays but for those of the priors."""
-        days = _days(self.price_map, self.history)
-        names = [*self.likelihood.arrays(self.price_map, self.history.values, days)]
-        return {name: self.density.arrays[name] for name in (*names, "offset", "stretch", "power")}
+    def non_centred(self) -> Blueprint:
+        """The finished model: with any adjustment, without its funnel, and started at the mode."""
+        funnel = self.blueprint.funnel
+        data = self.density.arrays | funnel.measure(self.density, self.mode, self.covariance)
+        return replace(self.blueprint, data=data, start=funnel.scores(data, self.mode))
 
     def adjusted(self, rng: np.random.Generator, cores: int | None = None) -> Posterior:
         """Widen the posterior to match how much its mode varies from history to history.
@@ -129,24 +126,25 @@ class Posterior:
         stretch[block] = stretch_matrix(curvature, variability)
         centre = self.mode - errors.mean(axis=0) * ~self.coordinates.gaussian
         density = self.density.given(offset=self.mode - stretch @ centre, stretch=stretch)
-        return replace(self, density=density, mode=_find_mode(density, [centre]))
+        return replace(self, density=density, mode=find_mode(density, [centre]))
 
     def _bootstrap_errors(
         self, basis: np.ndarray, rng: np.random.Generator, cores: int | None
     ) -> np.ndarray:
         """How far the mode lands from the truth, on simulated histories with the real gaps."""
         truths = self._least_favourable(rng)
-        seed, scheme = int(rng.integers(2**63)), self.likelihood.scheme
+        history, likelihood = self.blueprint.history, self.blueprint.likelihood
+        price_map, days = self.blueprint.price_map, self.blueprint.days
+        seed = int(rng.integers(2**63))
         histories = simulate_histories(
-            self.draws(truths), self.history.dates, _SHAPES * _REPEATS, seed, scheme
+            self.draws(truths), history.dates, _SHAPES * _REPEATS, seed, likelihood.scheme
         )
-        histories[:, np.isnan(self.history.values)] = np.nan
-        real, days = self.density.arrays, _days(self.price_map, self.history)
+        histories[:, np.isnan(history.values)] = np.nan
         # The prior's pull is no error to be corrected, so each truth is moved to the prior's peak.
-        peak = _find_mode(self.density.given(power=0.0), [self.mode])
+        peak = find_mode(self.density.given(power=0.0), [self.mode])
 
         def error(truth: np.ndarray, prices: np.ndarray) -> np.ndarray:
-            arrays = self.likelihood.for_simulated(real, self.price_map, prices, days)
+            arrays = likelihood.for_simulated(self.density.arrays, price_map, prices, days)
             density = self.density.given(**arrays, offset=truth - peak)
             return climb(density, peak, basis, tolerance=0.1)[1] - peak
 
@@ -171,10 +169,6 @@ class Posterior:
         return truths
 
 
-def _days(price_map: PriceMap, history: History) -> Days:
-    return Days(price_map.regressors(history.dates), months(history.dates))
-
-
 def _starts(
     coordinates: Coordinates, coefficients: np.ndarray, rng: np.random.Generator
 ) -> list[np.ndarray]:
@@ -189,18 +183,3 @@ def _starts(
         if prior.lower < value < prior.upper:
             row[:] = value
     return list(coordinates.unconstrain(values.T))
-
-
-def _find_mode(density: Density, starts: list[np.ndarray]) -> np.ndarray:
-    peaks = []
-    for start in starts:
-        slopes = np.diag([density(start + move)[1] for move in _NUDGE * np.eye(len(start))])
-        scales = 1 / np.sqrt(np.fmax(abs(slopes - density(start)[1]) / _NUDGE, 1))
-        peaks.append(climb(density, start, np.diag(scales), tolerance=1e-3))
-    value, mode = max(peaks, key=lambda peak: peak[0])
-    if not np.isfinite(value):
-        raise InputError(
-            "The model gives these prices no probability at any starting point. "
-            "Check its fixed parameters and the bounds of its priors."
-        )
-    return mode

@@ -31,7 +31,7 @@ from bayes_spot.simulation.state import sample_factors
 def warming_up(factors: int) -> Iterator[None]:
     """Within the block, compile the kernels for so many hidden paths, unless that is done."""
     key, process = f"warmed {store.source_digest(__name__)}", None
-    if available_cores() > 1 and not store.recall(key):
+    if factors and available_cores() > 1 and not store.recall(key):
         store.keep(key, b"yes")  # At once, so that a study's other workers do not start their own.
         with suppress(OSError):
             if store.recall(key):  # Or the cache cannot be written, and the work would be lost.

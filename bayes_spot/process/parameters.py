@@ -98,6 +98,14 @@ class ParameterLayout:
         """Where every hidden path's "speed" or "sd" sits."""
         return np.hstack([self.index[f"{factor.name}_{key}"] for factor in self.spec.factors])
 
+    def loadings(self, vector: Array) -> Array:
+        """Each price's loading on every hidden path, as (commodity, path), from one vector."""
+        size = len(self.parameters)
+        at_zero = np.array([factor.loadings for factor in self.factors(np.zeros(size))]).T
+        at_place = np.array([factor.loadings for factor in self.factors(np.arange(size))]).T
+        # One look-up compiles far sooner than a stack of them. No loading sits at place zero.
+        return at_zero + (at_place != at_zero) * vector[at_place.astype(int)]
+
     def places(self, factor: Factor, *keys: str) -> np.ndarray:
         """Where some of one hidden path's variables sit."""
         side = COMMODITIES.index(factor.target) if factor.spec.on == "each" else ()

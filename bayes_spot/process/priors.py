@@ -65,7 +65,7 @@ class Prior:
 
     def to_dict(self) -> dict[str, Any]:
         """The form that `from_dict` reads."""
-        numbers = dict(zip(_ARGUMENTS[self.distribution], self.arguments, strict=True))
+        numbers = self.numbers
         if self.lower > _floor(self.distribution):
             numbers["lower"] = self.lower
         if self.upper < math.inf:
@@ -77,9 +77,14 @@ class Prior:
         return f"{self.distribution}({', '.join(f'{key}={value:g}' for key, value in numbers)})"
 
     @property
-    def truncated(self) -> bool:
-        """Whether the bounds cut into the family's own support."""
-        return self.lower > _floor(self.distribution) or self.upper < math.inf
+    def numbers(self) -> dict[str, float]:
+        """The arguments by name."""
+        return dict(zip(_ARGUMENTS[self.distribution], self.arguments, strict=True))
+
+    @property
+    def cuts(self) -> tuple[bool, bool]:
+        """Whether the lower and the upper bound cut into the family's own support."""
+        return self.lower > _floor(self.distribution), self.upper < math.inf
 
     def shifted(self, offset: float) -> Self:
         """This unbounded prior, moved along."""
@@ -101,27 +106,6 @@ class Prior:
         """The distribution function inside the bounds."""
         low, high = self._whole_cdf([self.lower, self.upper])
         return (self._whole_cdf(value) - low) / (high - low)
-
-    def logpdf(self, value: np.ndarray) -> np.ndarray:
-        """The log density inside the bounds."""
-        mass = np.diff(self._whole_cdf([self.lower, self.upper]))[0]
-        return self._untruncated().logpdf(value) - np.log(mass)
-
-    def coefficients(self) -> tuple[float, ...]:
-        """Six numbers for the log density, which is a constant plus
-
-        a log x − b x − c (x − d)² / 2 − e (log x − f)² / 2.
-        """
-        match self.distribution, self.arguments:
-            case "normal", (mu, sigma):
-                return 0, 0, sigma**-2, mu + self.offset, 0, 0
-            case "lognormal", (median, sigma):
-                return -1, 0, 0, 0, sigma**-2, math.log(median)
-            case "halfnormal", (sigma,):
-                return 0, 0, sigma**-2, 0, 0, 0
-            case "gamma", (alpha, beta):
-                return alpha - 1, beta, 0, 0, 0, 0
-        return 0, 0, 0, 0, 0, 0
 
     def _standard(self, value: ArrayLike) -> np.ndarray:
         centre, sigma = self.arguments

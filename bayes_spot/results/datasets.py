@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Container, Hashable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -58,3 +60,15 @@ def history_from_dataset(dataset: xr.Dataset, calendar: Calendar) -> History:
     price = dataset["price"].transpose("date", "commodity")
     dates = pd.DatetimeIndex(price["date"].to_numpy(), name="date").as_unit("s")
     return History(pd.DataFrame(price.to_numpy(), dates, list(COMMODITIES)), calendar)
+
+
+def without(dataset: xr.Dataset, names: Container[Hashable]) -> xr.Dataset:
+    """The other variables, and only the coordinates that they use."""
+    return dataset[[name for name in dataset if name not in names]]
+
+
+def with_prices(observed: xr.Dataset, price: xr.DataArray) -> xr.Dataset:
+    """The user's observations beside the prices, whose dimensions they may not relabel."""
+    own = without(observed, ["price"])
+    clash = [dim for dim in price.dims if dim in own.dims and not own[dim].equals(price[dim])]
+    return own.rename({dim: f"own_{dim}" for dim in clash}).assign(price=price)

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from html import escape
 from itertools import filterfalse
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -24,6 +25,7 @@ from bayes_spot.process.specification.regressors import RegressorsLike
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.datasets import from_dataset, history_from_dataset, history_to_dataset
 from bayes_spot.results.forecasting import Forecaster
+from bayes_spot.results.posterior.belonging import STAMP, differences, stamp
 from bayes_spot.results.posterior.factors import split_prices
 from bayes_spot.results.posterior.predictive import add_log_densities, add_replicates
 from bayes_spot.results.posterior.summary import scalar_draws as scalar_draws
@@ -33,6 +35,7 @@ from bayes_spot.results.posterior.supplied import (
     diagnose,
     fingerprint,
     lapses,
+    read_groups,
     replace_draws,
 )
 from bayes_spot.results.refitting import surprise_warnings, timing_warnings, unit_warnings
@@ -88,7 +91,7 @@ class Fit(Forecaster):
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    provenance: Mapping[str, object] = field(default_factory=dict)
+    provenance: Mapping[str, Any] = field(default_factory=dict)
     _update: Update | None = None
     _watched: tuple[str, ...] = field(init=False)
     _fingerprint: int = field(init=False)
@@ -273,6 +276,12 @@ class Fit(Forecaster):
         InputError
             If a variable is missing, has other dimensions, or takes an impossible value.
 
+        Warns
+        -----
+        ConvergenceWarning
+            If the draws have not converged, or were made for other prices, another model or
+            another calendar.
+
         Examples
         --------
         >>> fit = bs.load("fit.nc")
@@ -280,8 +289,10 @@ class Fit(Forecaster):
         >>> fit.with_draws(first_chain).idata["posterior"].sizes["chain"]
         1
         """
-        tree = replace_draws(self.idata, idata, self.price_map)
-        diagnostics, cautions = diagnose(tree, self.price_map, self.fitted_history)
+        groups = read_groups(idata)
+        tree = replace_draws(self.idata, groups, self.price_map)
+        foreign = differences(groups, self._fitted_price_map, self.fitted_history, self.scheme)
+        diagnostics, cautions = diagnose(tree, foreign)
         for text in cautions:
             warnings.warn(text, ConvergenceWarning, stacklevel=2)
         return replace(
@@ -331,7 +342,9 @@ class Fit(Forecaster):
         tree, price_map = self.idata.copy(deep=True), self._fitted_price_map
         add_replicates(tree, price_map, history, self.scheme, draws, self._seed(seed))
         if self.settings and self.method != "classical":
-            add_log_densities(tree, price_map, history, self.settings)
+            # The adjustment is simulated from the seed that the model was built with.
+            model_seed = self.provenance.get("model_seed", self.seed)
+            add_log_densities(tree, price_map, history, replace(self.settings, seed=model_seed))
         return replace(self, idata=tree)
 
     def factors(self, draws: int = 200, *, seed: SeedLike = None) -> xr.Dataset:
@@ -523,5 +536,7 @@ def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
         provenance=record["provenance"],
         _update=record["update"] and Update.from_dict(record["update"], fitted),
     )
+    mark = stamp(fit._fitted_price_map, fit.fitted_history, fit.scheme)
+    fit.idata["posterior"].attrs.setdefault(STAMP, mark)  # Older files have none.
     _ = fit.draws  # A missing variable should fail here, not in the middle of a report.
     return fit

@@ -15,8 +15,9 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.catalog import ModelLike, load_model
-from bayes_spot.results.datasets import history_to_dataset, to_dataset
+from bayes_spot.results.datasets import history_to_dataset, to_dataset, with_prices
 from bayes_spot.results.fit import Fit
+from bayes_spot.results.posterior.belonging import STAMP, stamp
 from bayes_spot.results.storage import how_to_fit
 
 _LIBRARIES = ("bayes-spot", "pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "pandas")
@@ -63,12 +64,16 @@ def fixed_fit(model: ModelLike = "paper", *, calendar: str = "weekdays") -> Fit:
 
 
 def to_tree(
-    draws: Draws, chains: int, history: History | None, **groups: xr.Dataset
+    draws: Draws, chains: int, history: History | None, scheme: str = "chain", **groups: xr.Dataset
 ) -> xr.DataTree:
-    """The ArviZ groups of a fit."""
-    groups = {"posterior": to_dataset(draws, chains), **groups}
+    """The ArviZ groups of a fit. Any posterior and observations in `groups` are a user's own."""
+    posterior = to_dataset(draws, chains)
+    posterior = posterior.merge(groups.pop("posterior", {}), join="exact", compat="override")
+    posterior.attrs[STAMP] = stamp(draws.price_map, history, scheme)
+    groups = {"posterior": posterior, **groups}
     if history is not None:
-        groups["observed_data"] = history_to_dataset(history)
+        price = history_to_dataset(history)["price"]
+        groups["observed_data"] = with_prices(groups.get("observed_data", xr.Dataset()), price)
     return xr.DataTree.from_dict(groups)
 
 

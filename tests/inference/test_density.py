@@ -28,8 +28,8 @@ def test_a_later_process_needs_no_pymc_whatever_the_numbers_and_gives_the_same_d
     here = bs.fit(prices[:400], "cross-commodity", **OPTIONS)
     later = (
         "import sys, pandas as pd, bayes_spot as bs\n"
-        "prior = {'distribution': 'gamma', 'alpha': 2, 'beta': 1, 'upper': 9}\n"
-        "other = {'priors': {'shared_speed': prior}, 'fixed': {'trend': 0.1}}\n"
+        "prior = {'distribution': 'lognormal', 'median': 3, 'sigma': 0.5}\n"
+        "other = {'priors': {'shared_sd': prior, 'spike_sd[gas]': prior}, 'half_life': 3}\n"
         "for days, changes in ((500, other), (400, {})):\n"
         "    model = bs.load_model('cross-commodity', **changes)\n"
         f"    fit = bs.fit(pd.read_pickle('prices')[:days], model, **{OPTIONS})\n"
@@ -95,6 +95,6 @@ def test_a_redefined_law_gets_its_own_likelihood(prices, monkeypatch):
 
         spec = spec or bs.load_model("paper-gaussian", factors=factors, **one_free)
         posterior = posterior_of(prices[:260], spec)
-        assert isinstance(posterior.price_map.spec.factors[1].family, Mine)
+        assert isinstance(posterior.blueprint.price_map.spec.factors[1].family, Mine)
         values.append(posterior.density(np.zeros(1))[0])
     assert abs(values[0] - values[1]) > 0.01

@@ -1,5 +1,4 @@
 import numpy as np
-import pymc as pm
 import pytest
 from scipy.stats import norm
 from threadpoolctl import threadpool_limits
@@ -106,34 +105,6 @@ def test_a_seed_gives_the_same_draws_on_any_cores(prices):
     assert one.idata["prior"]["shared_speed"].median() == pytest.approx(2, rel=0.15)
 
 
-ALL_KINDS = {
-    "intercept[power]": {"distribution": "StudentT", "nu": 4, "sigma": 0.5},
-    "trend": {"distribution": "normal", "mu": 0, "sigma": 1, "upper": 0.5},
-    "cos[gas, 2]": {"distribution": "StudentT", "nu": 3, "sigma": 0.1},
-    "shared_speed": {"distribution": "uniform", "lower": 1, "upper": 4},
-    "shared_sd": {"distribution": "halfnormal", "sigma": 0.4},
-    "spike_speed[gas]": {"distribution": "gamma", "alpha": 2, "beta": 0.1, "lower": 3},
-    "spike_sd": {"distribution": "Weibull", "alpha": 2, "beta": 0.3, "upper": 1},
-}
-
-
-@pytest.mark.parametrize("changes", [{}, {"priors": ALL_KINDS, "fixed": {"sin[gas]": [0.1, 0]}}])
-def test_build_model_is_what_fit_samples(prices, changes):
-    spec = bs.load_model("cross-commodity", **changes)
-    model, posterior = bs.build_model(prices, spec, seed=1), posterior_of(prices, spec)
-    assert isinstance(model, pm.Model)
-    ends = np.cumsum([np.prod(rv.type.shape, dtype=int) for rv in model.free_RVs])
-    logp, gaps = model.compile_logp(mode="FAST_COMPILE"), []
-    for theta in posterior.approximate(4, np.random.default_rng(0)):
-        point = {
-            model.rvs_to_values[rv].name: part.reshape(rv.type.shape)
-            for rv, part in zip(model.free_RVs, np.split(theta, ends[:-1]), strict=True)
-        }
-        gaps.append(logp(point) - posterior.density(theta)[0])
-    assert np.ptp(gaps) < 1e-8
-    assert {"alpha", "beta", "delta", "loc"} <= {variable.name for variable in model.deterministics}
-
-
 def test_sampling_goes_on_until_the_diagnostics_pass(prices):
     options = {"seed": 1, "draws": 250, "progress": False}
     once, on = (bs.fit(prices[:500], "gaussian", persist=x, **options) for x in (None, True))
@@ -156,7 +127,7 @@ def test_a_generator_gives_a_seed_that_reproduces_the_fit(prices):
     assert (fit.draws.values == again.draws.values).all()
 
 
-def test_coordinates_are_those_of_pymc_for_every_kind_of_prior():
+def test_coordinates_keep_to_every_kind_of_bound():
     priors = {
         "trend": {"distribution": "normal", "mu": 0, "sigma": 1, "upper": 0.5},
         "shared_speed": {"distribution": "uniform", "lower": 1, "upper": 4},

@@ -11,10 +11,43 @@ from pytensor.tensor.blockwise import Blockwise
 from bayes_spot.inference.likelihoods.convolution_op import GaussHermiteConvolution
 from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule
 from bayes_spot.inference.likelihoods.ops import Tensor
+from bayes_spot.process.factors import Factor
 from bayes_spot.process.laws import Law, SaddlepointLaw, Shape
 from bayes_spot.settings import Rule
 
-_STRETCHED_NODES = 200
+_STRETCHED_NODES, _SECOND_SPIKE_NODES = 200, 32
+
+
+def any_spikes_logpdf(
+    spikes: list[Factor], sizes: Tensor, y: Tensor, width: Tensor, rule: Rule
+) -> Tensor:
+    """One or two spikes of any law, less their means, plus a Gaussian, at (season, point)."""
+    if spikes[0].waves:
+        return _seasonal_logpdf(spikes[0], sizes, y, width)
+    return _marginal_logpdf(spikes, y[0], width, rule)
+
+
+def _seasonal_logpdf(spike: Factor, sizes: Tensor, y: Tensor, width: Tensor) -> Tensor:
+    def stretched(x: Tensor) -> Tensor:
+        return x * pt.where(x > 0, sizes[0][:, None, None], sizes[1][:, None, None])
+
+    u, weights = spike.law.nodes(spike.shape, 128, xp=pt)
+    mean, square = ((weights * stretched(u) ** k).sum(axis=-1) for k in (1, 2))
+    delta = spike.sd / pt.sqrt((square - mean**2).mean())
+    return stretched_trapezoid(spike.law, y + delta * mean, delta, spike.shape, width, stretched)
+
+
+def _marginal_logpdf(spikes: list[Factor], y: Tensor, width: Tensor, rule: Rule) -> Tensor:
+    first, *others = spikes
+    delta, loc = first.scale_and_location(pt)
+    y = y + first.mean - loc
+    if not others:
+        return log_convolved(first.law, y, delta, first.shape, width, rule)
+    (second,) = others
+    u, weights = second.law.nodes(second.shape, _SECOND_SPIKE_NODES, depth=16.0, xp=pt)
+    x = second.scale_and_location(pt)[0] * (u - (weights * u).sum())
+    logp = log_convolved(first.law, y[:, None] - x, delta, first.shape, width, rule)
+    return pt.logsumexp(logp + pt.log(weights), axis=1)
 
 
 def log_convolved(

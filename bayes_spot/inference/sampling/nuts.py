@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from importlib import import_module
-from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 import xarray as xr
 
+from bayes_spot.compiler.kernel import portable
 from bayes_spot.cores import available_cores
+from bayes_spot.errors import InputError, option
+from bayes_spot.inference.density import portable_note
 from bayes_spot.inference.optimise import LogDensity
 from bayes_spot.settings import Settings
 
 # On a normal density steps would grow towards half a period, which only flips the point's sign.
 _LONGEST_STEP = 1.0
+_POLL, _LONGEST_WAIT = 0.05, 10.0  # Seconds. The second is for chains to stop after a failure.
 _ARVIZ_NAMES = {
     "depth": "tree_depth",
     "logp": "lp",
@@ -26,15 +28,16 @@ _ARVIZ_NAMES = {
     "maxdepth_reached": "reached_max_treedepth",
 }
 _STATISTICS = ["diverging", "energy", "n_steps", "step_size", *_ARVIZ_NAMES]
-_UNUSED = ["shared_data", "shared_var_keys", "logp_func", "expand_func", "_coords"]
+_UNUSED = ["shared_data", "shared_var_keys", "logp_func", "expand_func"]
 
 
 class Run(NamedTuple):
-    """Points and their gradients as (chain, draw, coordinate), and the sampler's statistics."""
+    """Points and their gradients as (chain, draw, coordinate), and what the sampler says."""
 
     points: np.ndarray
     gradients: np.ndarray
     statistics: xr.Dataset
+    notes: tuple[str, ...] = ()
 
 
 def run_nuts(
@@ -46,97 +49,159 @@ def run_nuts(
     advance: Callable[[int], None],
     *,
     depth: int,
-    meanwhile: Callable[[], object] = lambda: None,
 ) -> Run:
     """Sample a density that is roughly standard normal, counting the steps through `advance`."""
-    nutpie, done = _import_nutpie(), 0
+    done = 0
 
     def count(chains: list) -> None:
         nonlocal done
         before, done = done, sum(chain.finished_draws for chain in chains)
         advance(done - before)
 
-    model, threads = _model(nutpie, density, size), min(cores or available_cores(), settings.chains)
-    if cores is None and isinstance(model, nutpie.compile_pymc.CompiledPyMCModel):
-        threads = settings.chains  # Chains differ in length, and this keeps every core at work.
-    sampler = nutpie.sample(
-        model,
-        draws=settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=threads,
-        seed=int(rng.integers(2**63)),
-        target_accept=settings.target_accept,
-        maxdepth=depth,
-        exact_normal_trajectory=True,  # Only the departure from normality limits the step.
-        max_step_size=_LONGEST_STEP,
-        store_gradient=True,
-        return_raw_trace=True,
-        progress_bar=False,
-        progress_callback=count,
-        # A blocking call swallows Ctrl-C, and returns a short trace as if it were whole.
-        blocking=False,
-    )
-    try:
-        meanwhile()
-        draws, statistics = sampler.wait().get_arrow_trace()
-    except BaseException:
-        sampler.cancel()
-        raise
-
-    def kept(batches: list, name: str) -> np.ndarray:
-        columns = (pa.array(batch[name])[settings.tune :] for batch in batches)
-        return np.array([list(column.to_numpy(zero_copy_only=False)) for column in columns])
-
-    named = {_ARVIZ_NAMES.get(x, x): (("chain", "draw"), kept(statistics, x)) for x in _STATISTICS}
-    dataset = xr.Dataset(named, {"chain": range(settings.chains)}, {"inference_library": "nutpie"})
-    return Run(kept(draws, "point"), kept(statistics, "gradient"), dataset)
-
-
-def _model(nutpie: ModuleType, density: LogDensity, size: int) -> object:
-    """nutpie's view of the density: a C function if it can be one, and else a Python one."""
-
     def start(seed: int) -> np.ndarray:
         return np.random.default_rng(seed).standard_normal(size)
 
-    with suppress(Exception):  # The density is not machine code, or some internals have moved.
-        from bayes_spot.compiler.callback import nutpie_callbacks
+    options = {
+        "draws": settings.draws,
+        "tune": settings.tune,
+        "chains": settings.chains,
+        "seed": int(rng.integers(2**63)),
+        "target_accept": settings.target_accept,
+        "maxdepth": depth,
+        "store_gradient": True,
+        "save_warmup": False,
+        "progress_bar": False,
+        "progress_callback": count,
+        # A blocking call swallows Ctrl-C, and returns a short trace as if it were whole.
+        "blocking": False,
+    }
+    # The model refers to `start` once, and nutpie once more until its last chain has ended.
+    when_idle = sys.getrefcount(start) + 1
+    failed_at = np.full(size, np.nan)
+    sampler, notes = None, (portable_note(),)
+    if not portable():
+        try:
+            sampler, notes = _start_fast(density, start, failed_at, cores, options), ()
+        except Exception as error:  # The density is not machine code, or internals have moved.
+            notes = (portable_note(error),)
+    if sampler is None:
+        sampler = _start_portable(density, start, failed_at, cores, options)
 
-        return nutpie.compile_pymc.CompiledPyMCModel(
-            None,
-            *nutpie_callbacks(density, size),
-            initial_point_func=start,
-            user_data=np.zeros(1),
-            n_expanded=size,
-            shape_info=(["point"], None, [(size,)]),
-            _n_dim=size,
-            _shapes={"point": (size,)},
-            **dict.fromkeys(_UNUSED),
-        )
-    return nutpie.compiled_pyfunc.from_pyfunc(
-        size,
-        make_logp_fn=lambda: density,
-        make_expand_fn=lambda *_: lambda point: {"point": point},
-        expanded_dtypes=[np.dtype(float)],
-        expanded_shapes=[(size,)],
-        expanded_names=["point"],
-        make_initial_point_fn=start,
+    trace = _finish(sampler, failed_at, running=lambda: sys.getrefcount(start) > when_idle)
+    if not np.isnan(failed_at).all():
+        raise InputError(_cause(density, failed_at))
+    statistics = trace["sample_stats"].to_dataset()
+    kept = statistics[_STATISTICS].rename(_ARVIZ_NAMES).drop_attrs()
+    kept.attrs["inference_library"] = "nutpie"
+    return Run(
+        trace["posterior"]["point"].to_numpy(), statistics["gradient"].to_numpy(), kept, notes
     )
 
 
-def _import_nutpie() -> ModuleType:
-    """Its import of ArviZ takes a second and a raw trace needs none of it, so that is put off."""
-    stand_in = ModuleType("arviz")
-    vars(stand_in)["__getattr__"] = _from_arviz
-    sys.modules.setdefault("arviz", stand_in)
+def _start_fast(
+    density: LogDensity, start: Callable, failed_at: np.ndarray, cores: int | None, options: dict
+) -> Any:
+    """With the density as a C function, and with settings that nutpie does not document."""
+    import nutpie
+
+    from bayes_spot.compiler.callback import nutpie_callbacks
+
+    size = len(failed_at)
+    model = nutpie.compile_pymc.CompiledPyMCModel(
+        None,
+        *nutpie_callbacks(density, failed_at),
+        initial_point_func=start,
+        user_data=np.zeros(1),
+        n_expanded=size,
+        shape_info=(["point"], None, [(size,)]),
+        _n_dim=size,
+        _shapes={"point": (size,)},
+        _coords={},
+        **dict.fromkeys(_UNUSED),
+    )
+    return nutpie.sample(
+        model,
+        # Chains differ in length, so a thread for each keeps every core at work.
+        cores=min(cores or options["chains"], options["chains"]),
+        exact_normal_trajectory=True,  # Only the departure from normality limits the step.
+        max_step_size=_LONGEST_STEP,
+        **options,
+    )
+
+
+def _start_portable(
+    density: LogDensity, start: Callable, failed_at: np.ndarray, cores: int | None, options: dict
+) -> Any:
+    """With the density as a Python function, and nutpie's documented settings alone."""
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    def watched(point: np.ndarray) -> tuple[float, np.ndarray]:
+        try:
+            return density(point)
+        except Exception:
+            failed_at[:] = point
+            return -np.inf, np.zeros(len(point))
+
+    model = from_pyfunc(
+        len(failed_at),
+        make_logp_fn=lambda: watched,
+        make_expand_fn=lambda *_: lambda point: {"point": point},
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[failed_at.shape],
+        expanded_names=["point"],
+        make_initial_point_fn=start,
+    )
+    return nutpie.sample(model, cores=min(cores or available_cores(), options["chains"]), **options)
+
+
+def _finish(sampler: Any, failed_at: np.ndarray, running: Callable[[], bool]) -> Any:
+    """The trace, unless the density has raised an error. No chain is left running.
+
+    nutpie reports one chain's failure while the others go on calling into Python, and a process
+    that then exits frees the interpreter under them.
+    """
     try:
-        return import_module("nutpie")
-    finally:
-        if sys.modules.get("arviz") is stand_in:
-            del sys.modules["arviz"]
+        while np.isnan(failed_at).all():
+            with suppress(TimeoutError):
+                return sampler.wait(timeout=_POLL)
+        sampler.cancel()
+    except BaseException as error:
+        deadline = time.monotonic() + _LONGEST_WAIT
+        while running() and time.monotonic() < deadline:
+            with suppress(BaseException):  # Any call has nutpie drop the references that it owes.
+                sampler.cancel()
+            time.sleep(_POLL)
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            raise
+        if np.isnan(failed_at).all():
+            raise InputError(_explanation(error)) from error
+    return None
 
 
-def _from_arviz(name: str) -> object:
-    if name.startswith("__"):
-        raise AttributeError(name)
-    return getattr(import_module("arviz"), name)
+def _explanation(error: BaseException) -> str:
+    reason = str(error).strip().partition("\n")[0].rstrip(".")
+    if "initialization" in str(error).lower():
+        reason = "it found no starting point at which the density and its slope are finite"
+    return (
+        f"The sampler failed: {reason}. Check the model's fixed parameters, its priors' bounds and "
+        f"anything added to it. Of the methods, {option('method', 'order-0')} is the sturdiest."
+    )
+
+
+def _cause(density: LogDensity, failed_at: np.ndarray) -> str:
+    """Machine code gives no message, so the call that failed is made again from Python."""
+    try:
+        density(failed_at)
+    except Exception as error:
+        return raised_by_the_model(error)
+    return raised_by_the_model(RuntimeError("an error that did not recur"))
+
+
+def raised_by_the_model(error: Exception) -> str:
+    """What to tell a user whose assertion, or other code, has stopped the density."""
+    reason = str(error).strip().partition("\n")[0].rstrip(".")
+    return (
+        f"The model raised {type(error).__name__} at a point that the sampler tried: {reason}. "
+        "To rule such points out, give them a log density of minus infinity instead."
+    )

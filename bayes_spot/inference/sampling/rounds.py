@@ -4,28 +4,25 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib import import_module
 
 import numpy as np
 import xarray as xr
 
-from bayes_spot.inference.adjustment import matrix_power
+from bayes_spot.inference.blueprint import Blueprint
 from bayes_spot.inference.diagnostics import Diagnostics
-from bayes_spot.inference.posterior import Posterior
-from bayes_spot.inference.sampling.funnel import Unfunnelled
-from bayes_spot.inference.sampling.nuts import Run, run_nuts
+from bayes_spot.inference.sampling.nuts import run_nuts
+from bayes_spot.inference.sampling.whitening import Whitened
 from bayes_spot.progress import stage
 from bayes_spot.settings import Settings
 
 _MAX_DEPTH = 6  # A whitened posterior needs 3 or 4; a pathological one must not take hours.
 _MAX_ROUNDS = 6
 _LEAST_STEPS = 10  # To tune a step size in.
-_STEADYING = 20  # The whitening so far counts as so many draws.
 
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """Unconstrained coordinates as (chain, draw, coordinate), and what the sampler says of them."""
+    """The model's points as (chain, draw, coordinate), and what the sampler says of them."""
 
     theta: np.ndarray
     statistics: xr.Dataset
@@ -33,18 +30,16 @@ class Chains:
     notes: tuple[str, ...] = ()
 
 
-def sample(posterior: Posterior, settings: Settings, cores: int | None, progress: bool) -> Chains:
+def sample(
+    blueprint: Blueprint, density: Whitened, settings: Settings, cores: int | None, progress: bool
+) -> Chains:
     """Run the chains. With `settings.persist`, go on until the diagnostics pass, within a limit.
 
     Half the tuning is a pilot run, and each run is whitened by the one before. After too many
     divergences a round starts afresh with shorter steps; otherwise it adds half as many draws.
     """
-    rng, covariance = np.random.default_rng([settings.seed, 1]), posterior.covariance
-    density = Unfunnelled.of(
-        posterior.density, posterior.mode, covariance, posterior.coordinates.seasonal
-    )
-    density = density.whitened(posterior.mode + covariance @ density(posterior.mode)[1], covariance)
-    nuts = partial(run_nuts, size=len(covariance), rng=rng, cores=cores)
+    rng = np.random.default_rng([settings.seed, 1])
+    nuts = partial(run_nuts, size=len(density.centre), rng=rng, cores=cores)
     pilot = settings.tune // 2 if settings.tune >= 4 * _LEAST_STEPS else 0
     asked = settings = replace(settings, tune=settings.tune - pilot)
     rounds: list[tuple[np.ndarray, xr.Dataset]] = []
@@ -55,26 +50,26 @@ def sample(posterior: Posterior, settings: Settings, cores: int | None, progress
             if pilot:
                 short = replace(settings, tune=_LEAST_STEPS, draws=pilot - _LEAST_STEPS)
                 run = nuts(density, settings=short, advance=advance, depth=3)
-                density, pilot = _rewhitened(density, run), 0
-            load = partial(import_module, "arviz_stats.base")  # The diagnostics' slow import.
-            run = nuts(
-                density, settings=settings, advance=advance, depth=_MAX_DEPTH, meanwhile=load
-            )
-        rounds.append((np.apply_along_axis(density.restore, 2, run.points), run.statistics))
+                density, pilot = density.refined(run.points, run.gradients), 0
+            run = nuts(density, settings=settings, advance=advance, depth=_MAX_DEPTH)
+        rounds.append((density.restore(run.points), run.statistics))
         theta = np.concatenate([found for found, _ in rounds], axis=1)
         statistics = xr.concat([found for _, found in rounds], "draw")
         statistics = statistics.assign_coords(draw=range(theta.shape[1]))
         accept = settings.target_accept
-        diagnostics = Diagnostics.measure(_everything(posterior, theta), statistics)
+        diagnostics = Diagnostics.measure(_everything(blueprint, theta), statistics)
         if not diagnostics.problems:
             break
-        density, title = _rewhitened(density, run), "Sampling on, to meet the diagnostics"
+        density = density.refined(run.points, run.gradients)
+        title = "Sampling on, to meet the diagnostics"
         if diagnostics.diverged:
             rounds, settings = [], replace(asked, target_accept=1 - (1 - accept) / 3)
         else:
             draws, tune = (max(x // 2, _LEAST_STEPS) for x in (theta.shape[1], asked.tune))
             settings = replace(settings, draws=draws, tune=tune)
-    notes = []
+    # A density on the portable path takes the sampler there too, and has said why.
+    own, added = density.density.notes, density.density.added
+    notes = list(own or (added and added.notes) or run.notes)
     if theta.shape[1] > asked.draws:
         notes.append(f"Each chain ran on to {theta.shape[1]:,} draws, for the diagnostics.")
     if accept > asked.target_accept:
@@ -84,26 +79,10 @@ def sample(posterior: Posterior, settings: Settings, cores: int | None, progress
     return Chains(theta, statistics, diagnostics, tuple(notes))
 
 
-def _everything(posterior: Posterior, theta: np.ndarray) -> xr.Dataset:
-    """The parameters, and those derived from them, along one axis."""
-    values = posterior.coordinates.constrain(theta)
-    derived = [np.atleast_3d(x) for _, x in posterior.coordinates.layout.derived(values).values()]
-    return xr.Dataset(
-        {"all": (("chain", "draw", "at"), np.concatenate([values, *derived], axis=2))}
-    )
-
-
-def _rewhitened(density: Unfunnelled, run: Run) -> Unfunnelled:
-    """Whitened by the geometric mean of the points' covariance and the gradients' inverse one.
-
-    That minimises the Fisher divergence from a standard normal law, as nutpie's own adaptation does
-    for a diagonal. For a normal density it is exact, with few draws.
-    """
-    points, gradients = (x.reshape(-1, x.shape[-1]) for x in (run.points, run.gradients))
-    spread, steepness = (
-        (np.cov(x.T) * len(x) + _STEADYING * np.eye(x.shape[1])) / (len(x) + _STEADYING)
-        for x in (points, gradients)
-    )
-    root, inverse = (matrix_power(steepness, power, 1e-6) for power in (0.5, -0.5))
-    covariance = inverse @ matrix_power(root @ spread @ root, 0.5, 1e-6) @ inverse
-    return density.whitened(points.mean(axis=0), covariance)
+def _everything(blueprint: Blueprint, points: np.ndarray) -> xr.Dataset:
+    """The parameters, those derived from them and a user's own, along one axis."""
+    values = blueprint.values(points)
+    derived = [np.atleast_3d(x) for _, x in blueprint.layout.derived(values).values()]
+    added = points[..., len(blueprint.coordinates) :]
+    everything = np.concatenate([values, *derived, added], axis=2)
+    return xr.Dataset({"all": (("chain", "draw", "at"), everything)})

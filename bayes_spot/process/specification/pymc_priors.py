@@ -10,16 +10,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.process.priors import Prior, is_number
-
-if TYPE_CHECKING:
-    from pytensor.tensor import TensorVariable
 
 _BOUNDS = {"lower": -math.inf, "upper": math.inf}
 _DRAWS, _LEAST_KEPT = 200_000, 1000
@@ -59,7 +56,7 @@ class PymcPrior(Prior):
 
     def to_dict(self) -> dict[str, Any]:
         """The form that `from_dict` reads. Under `support` it holds what PyMC was asked."""
-        numbers = dict(zip(self.keywords, self.arguments, strict=True))
+        numbers = self.numbers
         own = bool(_BOUNDS.keys() & numbers)
         bounds = zip(_BOUNDS, (self.lower, self.upper), self.support, strict=True)
         numbers |= {key: bound for key, bound, end in bounds if bound != end}
@@ -67,16 +64,14 @@ class PymcPrior(Prior):
         return {"distribution": self.distribution, **numbers, "support": [own, *ends]}
 
     @property
-    def truncated(self) -> bool:
-        """Whether the bounds cut into the distribution's own support."""
-        return (self.lower, self.upper) != self.support
+    def numbers(self) -> dict[str, float]:
+        """The arguments by name."""
+        return dict(zip(self.keywords, self.arguments, strict=True))
 
-    def dist(self, *arguments: ArrayLike | TensorVariable, **options: object) -> TensorVariable:
-        """The distribution, neither moved nor truncated; with other arguments if any are given."""
-        import pymc as pm
-
-        given = dict(zip(self.keywords, arguments or map(np.float64, self.arguments), strict=True))
-        return getattr(pm, self.distribution).dist(**given, **options)
+    @property
+    def cuts(self) -> tuple[bool, bool]:
+        """Whether the lower and the upper bound cut into the distribution's own support."""
+        return self.lower != self.support[0], self.upper != self.support[1]
 
     def quantile(self, probability: ArrayLike) -> np.ndarray:
         """From a large fixed sample, since many distributions have no closed form."""
@@ -88,19 +83,14 @@ class PymcPrior(Prior):
         sample = _sample(self)
         return np.interp(value, sample, _levels(sample))
 
-    def logpdf(self, value: np.ndarray) -> np.ndarray:
-        """The log density inside the bounds."""
-        import pymc as pm
-
-        whole = pm.logp(self.dist(), np.asarray(value) - self.offset).eval(mode=_PLAIN)
-        return whole - np.log(len(_sample(self)) / _DRAWS)
-
 
 @lru_cache(32)
 def _sample(prior: PymcPrior) -> np.ndarray:
     import pymc as pm
 
-    draws = prior.offset + pm.draw(prior.dist(size=_DRAWS), random_seed=0, mode=_PLAIN)
+    numbers = {key: np.float64(value) for key, value in prior.numbers.items()}
+    whole = getattr(pm, prior.distribution).dist(**numbers, size=_DRAWS)
+    draws = prior.offset + pm.draw(whole, random_seed=0, mode=_PLAIN)
     return np.sort(draws[(prior.lower < draws) & (draws < prior.upper)])
 
 

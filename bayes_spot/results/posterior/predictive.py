@@ -52,7 +52,7 @@ def add_log_densities(
     tree: xr.DataTree, price_map: PriceMap, history: History, settings: Settings
 ) -> None:
     """Add the log prior and the log likelihood, unless the fit or its user has them already."""
-    from bayes_spot.inference.methods import log_densities  # It imports PyMC.
+    from bayes_spot.inference.methods import log_densities  # A saved fit seldom needs it.
 
     posterior = tree["posterior"].to_dataset()
     try:

@@ -3,31 +3,29 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Container, Hashable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
 from bayes_spot.errors import InputError
 from bayes_spot.inference.diagnostics import Diagnostics
-from bayes_spot.prices.history import History
 from bayes_spot.prices.options import listed
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.spec import WIDTH
-from bayes_spot.results.datasets import from_dataset, to_dataset
+from bayes_spot.results.datasets import from_dataset, to_dataset, with_prices, without
 from bayes_spot.results.posterior.predictive import is_added
 
 _LEAST_DRAWS = 8  # In a chain. R-hat and the ESS of its halves need so many.
 _DRAWS = "The draws given"
+EXTENDED = "The model that was sampled"
 _OF_THE_DATA = ("observed_data", "prior")  # The groups that hold for any draws.
 
 
-def replace_draws(
-    old: xr.DataTree, new: xr.DataTree | xr.Dataset, price_map: PriceMap
-) -> xr.DataTree:
-    """The groups of `new`, with the model's variables checked, and the prices of `old`."""
+def read_groups(new: xr.DataTree | xr.Dataset) -> dict[str, xr.Dataset]:
+    """What a user has given as draws, by group."""
     if isinstance(new, xr.Dataset):
         groups = {"posterior": new}
     elif isinstance(new, xr.DataTree):
@@ -40,11 +38,19 @@ def replace_draws(
             "The draws must have a `posterior` group with the dimensions chain and draw, "
             "as `pm.sample` and `az.from_dict` return, or be such a group."
         )
+    return groups
+
+
+def replace_draws(
+    old: xr.DataTree, groups: dict[str, xr.Dataset], price_map: PriceMap
+) -> xr.DataTree:
+    """The new groups, with the model's variables checked, and the prices of `old`."""
     # What a fit computed from other draws would pass for these ones'.
+    groups = dict(groups)
     if "log_likelihood" in groups:
-        groups["log_likelihood"] = _without(groups["log_likelihood"], ["price"])
+        groups["log_likelihood"] = without(groups["log_likelihood"], ["price"])
     groups = {
-        name: _without(group, [key for key, x in group.items() if is_added(x)])
+        name: without(group, [key for key, x in group.items() if is_added(x)])
         for name, group in groups.items()
     }
     groups = {name: group.copy(deep=True) for name, group in groups.items() if group.data_vars}
@@ -63,15 +69,13 @@ def replace_draws(
             groups.setdefault(name, old[name].to_dataset())
     if "observed_data" in old.children:
         price = old["observed_data"].to_dataset()["price"]
-        groups["observed_data"] = _with_prices(groups["observed_data"], price)
+        groups["observed_data"] = with_prices(groups["observed_data"], price)
     elif "price" in groups.get("observed_data", ()):
         del groups["observed_data"]
     return xr.DataTree.from_dict(groups)
 
 
-def diagnose(
-    tree: xr.DataTree, price_map: PriceMap, fitted: History | None
-) -> tuple[Diagnostics, list[str]]:
+def diagnose(tree: xr.DataTree, differences: list[str]) -> tuple[Diagnostics, list[str]]:
     """The diagnostics of the draws, and warnings of whatever is wrong with them."""
     posterior = tree["posterior"].to_dataset()
     total, cautions = posterior.sizes["chain"] * posterior.sizes["draw"], []
@@ -82,16 +86,12 @@ def diagnose(
         diagnostics = Diagnostics(draws=total)
         if total > 1:
             cautions.append(f"{_DRAWS} are too few to diagnose or to rely on. Sample more.")
-    # `build_model` leaves this trace of its prices, which also set the origin of the trend.
-    if fitted and "constant_data" in tree and "observed" in tree["constant_data"]:
-        theirs = tree["constant_data"]["observed"].to_numpy()
-        ours = np.nan_to_num(price_map.observe(fitted.values))
-        if theirs.shape != ours.shape or not np.allclose(theirs, ours):
-            cautions.append(
-                f"{_DRAWS} were sampled on other prices than this fit's, so their level and trend "
-                "may be misread. Give them to a fit of the same prices and calendar."
-            )
-    return diagnostics, diagnostics.problems + cautions
+    if differences:
+        cautions.append(
+            f"{_DRAWS} were sampled for {' and '.join(differences)} than this fit's, so its "
+            "figures may be far out. Give them to a fit of the same prices, model and calendar."
+        )
+    return diagnostics, cautions + diagnostics.problems
 
 
 def describe(tree: xr.DataTree, price_map: PriceMap) -> str:
@@ -109,7 +109,7 @@ def describe(tree: xr.DataTree, price_map: PriceMap) -> str:
 
 def lapses(text: str) -> bool:
     """Whether a note or a warning is about the draws, and so does not hold for others."""
-    return text.startswith((_DRAWS, "The sampler "))
+    return text.startswith((_DRAWS, "The sampler ", EXTENDED))
 
 
 def fingerprint(tree: xr.DataTree, names: Iterable[str]) -> int:
@@ -119,18 +119,6 @@ def fingerprint(tree: xr.DataTree, names: Iterable[str]) -> int:
         values = variables[name].values if name in variables else np.zeros(1)
         total = zlib.crc32(np.ascontiguousarray(values).data, total)
     return total
-
-
-def _without(dataset: xr.Dataset, names: Container[Hashable]) -> xr.Dataset:
-    """The other variables, and only the coordinates that they use."""
-    return dataset[[name for name in dataset if name not in names]]
-
-
-def _with_prices(observed: xr.Dataset, price: xr.DataArray) -> xr.Dataset:
-    """The user's observations beside the prices, whose dimensions they may not relabel."""
-    own = _without(observed, ["price"])
-    clash = [dim for dim in price.dims if dim in own.dims and not own[dim].equals(price[dim])]
-    return own.rename({dim: f"own_{dim}" for dim in clash}).assign(price=price)
 
 
 def _checked(posterior: xr.Dataset, price_map: PriceMap) -> xr.Dataset:
@@ -162,7 +150,7 @@ def _checked(posterior: xr.Dataset, price_map: PriceMap) -> xr.Dataset:
             )
     ours = to_dataset(Draws(price_map, layout, values), chains)
     ours = ours.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
-    own = _without(posterior, list(ours))
+    own = without(posterior, list(ours))
     return ours.merge(own, join="exact", compat="override").assign_attrs(posterior.attrs)
 
 

@@ -190,9 +190,6 @@ def test_any_pymc_distribution_is_a_prior(table, exact):
     levels = np.array([0.05, 0.5, 0.95])
     np.testing.assert_allclose(exact.cdf(prior.quantile(levels)), levels, atol=0.005)
     np.testing.assert_allclose(prior.cdf(exact.ppf(levels)), levels, atol=0.005)
-    np.testing.assert_allclose(
-        prior.logpdf(exact.ppf(levels)), exact.logpdf(exact.ppf(levels)), atol=0.01
-    )
 
 
 def test_a_saved_pymc_prior_is_read_without_pymc():

@@ -36,6 +36,40 @@ def test_diagnostics_and_their_warnings_are_afresh(small_fit, posterior):
     assert "too few" in good.with_draws(mixed.isel(draw=[0, 1])).warnings[0]
 
 
+def test_draws_of_other_prices_models_and_calendars_are_named(prices, tmp_path):
+    def complaint(fit, draws):
+        return " ".join(x for x in fit.with_draws(draws).warnings if "were sampled for" in x)
+
+    def fitted(table=prices[:400], model="cross-commodity", **options):
+        return bs.fit(table, model, method="classical", **options)
+
+    ours = fitted()
+    ours.save(tmp_path / "fit.nc")
+    assert complaint(ours, bs.load(tmp_path / "fit.nc").idata) == ""
+    assert complaint(ours.update(prices[400:405]), ours.idata) == ""
+    others = {
+        "other prices": fitted(7 * prices[:400]),
+        "another model": fitted(model=bs.load_model("cross-commodity", form="arithmetic")),
+        "another calendar": fitted(prices[:400].asfreq("D").ffill(), calendar="all-days"),
+    }
+    for cause, other in others.items():
+        for draws in (other.idata, other.idata["posterior"].to_dataset()):
+            assert f"for {cause} than this fit's" in complaint(ours, draws)
+    for cause in ("other prices", "another calendar"):
+        unstamped = others[cause].idata.copy(deep=True)
+        unstamped["posterior"].attrs.clear()
+        assert cause in complaint(ours, unstamped)
+    with pytest.warns(bs.ConvergenceWarning, match="other prices"):
+        wrong = ours.with_draws(others["other prices"].idata)
+    assert complaint(wrong, ours.idata) == ""
+
+
+def test_an_unstamped_factor_tells_of_another_model(small_fit, posterior):
+    extra = dict.fromkeys(["swing_speed", "swing_sd"], posterior["shared_sd"])
+    fit = small_fit.with_draws(posterior.assign(extra).drop_attrs())
+    assert "another model" in fit.warnings[0]
+
+
 def test_the_filters_daily_terms_lapse_with_the_draws(small_fit, posterior):
     terms = posterior["shared_sd"].expand_dims(date=3, axis=-1).to_dataset(name="price")
     idata = xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": terms})
@@ -92,7 +126,7 @@ def test_draws_of_an_extended_model_are_saved_and_reported(small_fit, tmp_path):
     assert fit.summary().loc["spike_sd[power]", "median"] == pytest.approx(0.3, abs=0.02)
     assert "Not used by forecasts: bias." in fit.notes[-1]
     assert set(fit.idata["observed_data"].data_vars) == {"expert", "price"}
-    assert "other prices" not in " ".join(fit.warnings)
+    assert "were sampled for" not in " ".join(fit.warnings)
     bs.write_report(fit, tmp_path / "report.html", fit.risk(horizons="5d", paths=2000))
     assert "bias" in (tmp_path / "report.html").read_text()
     elsewhere = bs.fit(small_fit.prices[:700], "paper")

@@ -1,0 +1,50 @@
+"""Dropping the additive constants of a log density, which are slow to compile and of no use."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.utils import CheckParameterValue
+from pytensor.graph import Variable, ancestors
+from pytensor.scalar import Add, Sub, Switch
+from pytensor.tensor.math import Sum
+
+
+def up_to_a_constant(logp: Variable, values: Sequence[Variable]) -> Variable:
+    """`logp` less the terms that depend on none of the values, such as a truncated law's mass.
+
+    Checks of its parameters go too, so it is only for priors that have been checked already.
+    """
+
+    def varies(term: Variable) -> bool:
+        return any(x in values for x in ancestors([term]))
+
+    def lean(term: Variable) -> Variable:
+        if term.owner is None or not varies(term):
+            return term
+        op, inputs = term.owner.op, term.owner.inputs
+        scalar_op = getattr(op, "scalar_op", None)
+        if isinstance(op, CheckParameterValue):
+            return lean(inputs[0])
+        if isinstance(op, Sum):
+            return op(lean(inputs[0]))
+        if isinstance(scalar_op, Add):
+            found = pt.add(*(lean(x) for x in inputs if varies(x)), 0)
+        elif isinstance(scalar_op, Sub):
+            first, second = (lean(x) if varies(x) else 0 for x in inputs)
+            found = first - second
+        elif isinstance(scalar_op, Switch) and any(map(_is_minus_infinity, inputs[1:])):
+            found = pt.switch(inputs[0], *map(lean, inputs[1:]))
+        else:
+            return term
+        # A constant that broadcasts the rest also multiplies their sum.
+        return found if found.type.broadcastable == term.type.broadcastable else term
+
+    return lean(logp)
+
+
+def _is_minus_infinity(term: Variable) -> bool:
+    value = pt.get_underlying_scalar_constant_value(term, raise_not_constant=False)
+    return not isinstance(value, Variable) and value == -np.inf
