@@ -5,6 +5,7 @@ It is light enough for the command line to read its defaults from.
 
 from __future__ import annotations
 
+import math
 import secrets
 from dataclasses import dataclass
 from numbers import Integral
@@ -22,6 +23,22 @@ METHODS = ("order-0", "order-1", "filter", "classical")
 RULES = ("split", "plain")
 STARTS = ("latest", "stationary")
 TRENDS = ("hold", "extend")
+
+# The most that can be asked for, by keyword. Each is far above any real need, and catches a slip.
+LIMITS = {
+    "draws": 1_000_000,
+    "tune": 1_000_000,
+    "chains": 1_000,
+    "paths": 10_000_000,
+    "horizons": 600,
+    "days": 50_000,
+    "histories": 100_000,
+    "cores": 1_024,
+    "threads": 1_024,
+    "workers": 1_024,
+}
+MOST_DRAWS = 10_000_000  # Over all chains.
+MOST_PATH_DAYS = 500_000_000  # Of prices that are kept: 8 GB in memory, or twice that as CSV.
 
 
 @dataclass(frozen=True)
@@ -43,7 +60,8 @@ class Settings:
         reject_unknown([self.method], METHODS, "method")
         reject_unknown([self.rule], RULES, "quadrature rule")
         for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
-            require_whole(getattr(self, name), option(name), least)
+            require_size(getattr(self, name), name, least)
+        require_product({"draws": self.draws, "chains": self.chains}, MOST_DRAWS)
         if self.order not in (0, 1) or (self.order and self.method != "classical"):
             raise InputError(
                 f"{option('order')} is 0 or 1, and only for the classical method; here it is "
@@ -59,6 +77,27 @@ def require_whole(value: object, name: str, least: int) -> None:
     """Raise an InputError unless the value is a whole number of at least `least`."""
     if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def require_size(value: int, keyword: str, least: int = 1) -> None:
+    """Raise an InputError unless an option is a whole number from `least` to its limit."""
+    require_whole(value, option(keyword), least)
+    if value > LIMITS[keyword]:
+        raise InputError(
+            f"The limit for {option(keyword)} is {LIMITS[keyword]:,}, and {value:,} is beyond it. "
+            "Ask for fewer."
+        )
+
+
+def require_product(sizes: dict[str, int], most: int) -> None:
+    """Raise an InputError if sizes that are each within their limits are too much together."""
+    product = math.prod(int(size) for size in sizes.values())
+    if product > most:
+        asked = " × ".join(f"{size:,} {name}" for name, size in sizes.items())
+        raise InputError(
+            f"{asked} make {product:,}, and the limit is {most:,}. Ask for fewer "
+            f"{' or '.join(sizes)}."
+        )
 
 
 def resolve_seed(seed: SeedLike) -> int:

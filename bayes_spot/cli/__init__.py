@@ -29,6 +29,14 @@ COMMAND_MODULES = (
 )
 
 
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, in the form that all the clean-up for Ctrl-C knows."""
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
+
+
 def console_script() -> int:
     """`main`, in a process of its own."""
     # The libraries make a million lasting objects. Looking through them for cycles, again and
@@ -36,6 +44,7 @@ def console_script() -> int:
     gc.set_threshold(100_000)
     # A thread that leaves a kernel would wait 5 ms for one that is importing or plotting.
     sys.setswitchinterval(5e-5)
+    signal.signal(signal.SIGTERM, _terminate)
     status = main()
     gc.freeze()
     return status
@@ -58,6 +67,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("error: Out of memory. Ask for fewer paths, draws or horizons.", file=sys.stderr)
+        return 2
+    except _Terminated:
+        print("\nTerminated.", file=sys.stderr)
+        return 128 + signal.SIGTERM
     except KeyboardInterrupt:
         print("\nInterrupted.", file=sys.stderr)
         return 128 + signal.SIGINT

@@ -81,12 +81,11 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     if simulated:
         provenance = {**fit.provenance, "simulated": True}
         fit = replace(fit, notes=(SIMULATED, *fit.notes), provenance=provenance)
+    fit.save(fit_file)  # First, since printing fails if the reader has left.
     console.print_fit(fit)
     with console.quiet(), ThreadPoolExecutor(1) as pool:  # Python's share, beside the kernels'.
-        saving = pool.submit(fit.save, fit_file)
         pool.submit(import_module, "matplotlib.figure")
         risk = fit.risk(plant, **keywords, progress=True)
-    saving.result()
     risk.save(risk_file)
     console.print_risk(risk, said=fit.notes)
     with console.working("Writing the report"):

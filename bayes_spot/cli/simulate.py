@@ -16,10 +16,9 @@ from bayes_spot.cli.options.valuation import (
     sort_arguments,
     valuation_files,
 )
-from bayes_spot.errors import option
 from bayes_spot.files import atomic
 from bayes_spot.risk.words.formats import format_of
-from bayes_spot.settings import require_whole
+from bayes_spot.settings import MOST_PATH_DAYS, require_product, require_size
 
 if TYPE_CHECKING:
     from bayes_spot.simulation.paths import PricePaths
@@ -52,7 +51,7 @@ def run(args: argparse.Namespace) -> None:
     from bayes_spot.results.forecasting import plan
 
     sort_arguments(args)
-    require_whole(args.paths, option("paths"), 1)
+    require_size(args.paths, "paths")
     keywords = simulation_keywords(args)
     if args.out:
         require_writable(args.out, [*valuation_files(args), *input_files(args)])
@@ -61,9 +60,10 @@ def run(args: argparse.Namespace) -> None:
     outlook = plan(
         fit, None, keywords.pop("forward", None), horizons=args.horizon, **keywords
     ).outlook
+    days = len(outlook.strip.dates)
+    require_product({"paths": args.paths, "days": days}, MOST_PATH_DAYS)
     for note in (*(fit.notes if args.as_of or price_files(args) else ()), *outlook.notes):
         console.say(note, stderr=True)
-    days = len(outlook.strip.dates)
     slow = args.paths * days > _LONG_WORK or bool(args.forward)
     with stage("Simulating", args.paths, shown=slow) as advance:
         ensemble, seed = outlook.ensemble, outlook.settings.seed

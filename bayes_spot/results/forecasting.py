@@ -24,7 +24,13 @@ from bayes_spot.risk.sensitivities.changes import LastRun
 from bayes_spot.risk.sensitivities.stresses import StressLike, read_stresses
 from bayes_spot.risk.settings import HorizonLike, Horizons, RiskSettings, horizon_labels
 from bayes_spot.risk.simulations import Simulations
-from bayes_spot.settings import SeedLike, require_whole, resolve_seed
+from bayes_spot.settings import (
+    MOST_PATH_DAYS,
+    SeedLike,
+    require_product,
+    require_size,
+    resolve_seed,
+)
 from bayes_spot.simulation.by_commodity import ByCommodity
 from bayes_spot.simulation.continuation import valuation_date
 from bayes_spot.simulation.curves.quotes import ForwardCurves
@@ -252,7 +258,7 @@ class BaseForecaster(ABC):
         >>> bs.load("fit.nc").simulate(100, "21d", price_cap={"power": 3000}).power.shape
         (100, 21)
         """
-        require_whole(paths, option("paths"), 1)
+        require_size(paths, "paths")
         outlook = plan(
             self,
             None,
@@ -269,6 +275,7 @@ class BaseForecaster(ABC):
             threads=threads,
             compiled=compiled,
         ).outlook
+        require_product({"paths": paths, "days": len(outlook.strip.dates)}, MOST_PATH_DAYS)
         for text in outlook.cautions:
             warnings.warn(text, RiskWarning, stacklevel=2)
         return outlook.ensemble.simulate(paths, outlook.settings.seed, threads)
@@ -322,7 +329,7 @@ def plan(
             f"{option('importance_sampling')}: more {option('paths')} give the same precision."
         )
     if threads is not None:
-        require_whole(threads, option("threads"), 1)
+        require_size(threads, "threads")
     plant = Plant() if plant is None else plant
     require_payoff(plant)
     if forward and forward.carbon and isinstance(plant, Plant) and plant.emission_factor:

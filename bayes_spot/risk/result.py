@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_spot.errors import option, reject_unknown
+from bayes_spot.errors import reject_unknown
 from bayes_spot.files import PathLike, to_json, write_csv, write_text
 from bayes_spot.risk.by_draw import own_figures
 from bayes_spot.risk.estimators.measures import Estimate, Measures
@@ -23,7 +23,7 @@ from bayes_spot.risk.settings import FORMATS, HorizonLike, RiskSettings, horizon
 from bayes_spot.risk.simulations import Simulations
 from bayes_spot.risk.words.amounts import format_amount
 from bayes_spot.risk.words.formats import format_of, write_workbook
-from bayes_spot.settings import require_whole
+from bayes_spot.settings import MOST_PATH_DAYS, require_product, require_size
 from bayes_spot.simulation.by_commodity import by_commodity
 from bayes_spot.simulation.paths import PricePaths
 
@@ -231,8 +231,9 @@ class Risk:
         >>> bs.fixed_fit("paper").risk(horizons="5d", paths=2000).simulate(10).gas.shape
         (10, 5)
         """
-        require_whole(paths, option("paths"), 1)
+        require_size(paths, "paths")
         outlook = self._runs.outlook
+        require_product({"paths": paths, "days": len(outlook.strip.dates)}, MOST_PATH_DAYS)
         return outlook.ensemble.simulate(paths, self.settings.seed, outlook.threads)
 
     def given_parameters(
@@ -264,7 +265,7 @@ class Risk:
         ('chain', 'draw', 'horizon')
         """
         if draws is not None:
-            require_whole(draws, option("draws"), 1)
+            require_size(draws, "draws")
         return own_figures(self._runs, draws, paths, progress)
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from bayes_spot.errors import InputError, option, reject_unknown
-from bayes_spot.settings import STARTS, TRENDS, require_whole
+from bayes_spot.settings import STARTS, TRENDS, require_product, require_size, require_whole
 from bayes_spot.simulation.by_commodity import ByCommodity, by_commodity
 from bayes_spot.simulation.curves.periods import SPELLINGS, find_period
 
@@ -21,6 +21,7 @@ FORMATS = (".json", ".xlsx", ".csv")
 BASES = ("base", "weekdays")
 MAX_YEARS = 50
 MIN_TAIL_PATHS = 5
+MOST_OUTCOMES = 50_000_000  # Paths times horizons, each of which keeps a few numbers in memory.
 _UNITS_A_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
 
 
@@ -77,6 +78,8 @@ class RiskSettings:
         if self.paths is not None:
             least = self.paths_for_tail(MIN_TAIL_PATHS)
             require_whole(self.paths, f"At the level {self.level:g}, {option('paths')}", least)
+            require_size(self.paths, "paths")
+            require_product({"paths": self.paths, "horizons": len(self.horizons)}, MOST_OUTCOMES)
 
     @property
     def sign(self) -> int:
@@ -108,6 +111,7 @@ def horizon_labels(horizons: Horizons) -> tuple[str, ...]:
             words = words[count:]
     if not labels:
         raise InputError("Give at least one horizon, such as 1y.")
+    require_size(len(set(labels)), "horizons")
     return tuple(dict.fromkeys(labels))
 
 

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from bayes_spot.errors import InputError
-from bayes_spot.settings import METHODS, RULES, Settings, require_whole, resolve_seed
+from bayes_spot.settings import METHODS, RULES, Settings, require_size, resolve_seed
 
 if TYPE_CHECKING:
     from bayes_spot.process.specification.spec import ModelSpec
@@ -101,7 +101,7 @@ def fit_keywords(args: argparse.Namespace) -> dict[str, Any]:
         target_accept=args.target_accept,
     )
     if args.cores is not None:
-        require_whole(args.cores, "--cores", 1)
+        require_size(args.cores, "cores")
     return asdict(settings) | {"calendar": args.calendar, "cores": args.cores}
 
 

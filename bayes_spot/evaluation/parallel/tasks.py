@@ -10,7 +10,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import date
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from bayes_spot.compiler.store import package_digest
 from bayes_spot.errors import InputError, on_command_line, spelled_for
 from bayes_spot.files import to_json, write_text
 from bayes_spot.process.laws import Law
@@ -62,8 +62,8 @@ class Task:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the data, the settings and the release."""
-        call = [version("bayes-spot"), self.function.__qualname__, self.arguments]
+        """A digest of the data, the settings and the package's source."""
+        call = [package_digest(), self.function.__qualname__, self.arguments]
         return hashlib.sha256(json.dumps(call, default=_describe).encode()).hexdigest()[:24]
 
     def recall(self, folder: Path) -> Outcome | None:

@@ -15,11 +15,11 @@ from pathlib import Path
 from loky import get_reusable_executor
 
 from bayes_spot.cores import available_cores
-from bayes_spot.errors import InputError, option
+from bayes_spot.errors import InputError
 from bayes_spot.evaluation.parallel.tasks import Outcome, Task
-from bayes_spot.files import PathLike, atomic
+from bayes_spot.files import PathLike, atomic, user_path
 from bayes_spot.progress import stage
-from bayes_spot.settings import require_whole
+from bayes_spot.settings import require_size
 
 type Finished = Generator[tuple[Task, Outcome]]
 
@@ -40,13 +40,13 @@ class Runner:
 
     def __post_init__(self) -> None:
         if self.workers is not None:
-            require_whole(self.workers, option("workers"), 1)
+            require_size(self.workers, "workers")
             if self.scheduler is not None:
                 raise InputError("A Dask scheduler has its own workers. Give only one of the two.")
 
     def run(self, tasks: Sequence[Task], title: str) -> list[Outcome]:
         """Every task's outcome, in order. Those already saved under `out` are not run again."""
-        folder = None if self.out is None else _writable(Path(self.out))
+        folder = None if self.out is None else _writable(user_path(self.out))
         done = {task: kept for task in tasks if folder and (kept := task.recall(folder))}
         waiting = [task for task in tasks if task not in done]
         title += f" ({len(done)} of {len(tasks)} tasks resumed)" * bool(done)

@@ -25,7 +25,13 @@ from bayes_spot.prices.history import History
 from bayes_spot.process.specification.catalog import DEFAULT_MODEL, ModelLike, load_model
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.settings import RiskSettings, parse_horizon
-from bayes_spot.settings import SeedLike, require_whole, resolve_seed
+from bayes_spot.settings import (
+    MOST_PATH_DAYS,
+    SeedLike,
+    require_product,
+    require_whole,
+    resolve_seed,
+)
 
 type Prices = pd.DataFrame | PathLike
 type Spans = int | str | Sequence[int | str]
@@ -137,6 +143,7 @@ def backtest(
     RiskSettings(level=level, position=position, paths=paths)
     runner, sampling = Runner(workers, scheduler, out, progress), short_chains(fit_options, _DRAWS)
     lengths = _lengths(horizons, horizon, days)
+    require_product({"paths": paths, "days": lengths[-1]}, MOST_PATH_DAYS)
     step = lengths[0] if step is None else step
     require_whole(step, option("step"), 1)
     require_whole(refit_every, option("refit_every"), 1)

@@ -31,7 +31,14 @@ from bayes_spot.process.specification.catalog import ModelLike, load_model
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.settings import Horizons, RiskSettings, horizon_labels
-from bayes_spot.settings import SeedLike, require_whole, resolve_seed
+from bayes_spot.settings import (
+    MOST_PATH_DAYS,
+    SeedLike,
+    require_product,
+    require_size,
+    require_whole,
+    resolve_seed,
+)
 
 MODELS = ("cross-commodity", "independent", "gaussian")
 _HELD_BACK, _LEAST_HELD_BACK = 0.4, 100
@@ -187,7 +194,8 @@ def compare(
     seed = resolve_seed(seed)
     require_whole(step, option("step"), 1)
     require_whole(refit_every, option("refit_every"), 1)
-    require_whole(paths, option("paths"), 100)
+    require_size(paths, "paths", 100)
+    require_product({"paths": paths, "days": max(LEADS)}, MOST_PATH_DAYS)
     history = rolling.load_history(prices, calendar)
     first = _first_origin(history, first)
     schedule = rolling.Schedule(first, step, (max(LEADS),), refit_every, paths, seed)

@@ -37,7 +37,7 @@ from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Strip
 from bayes_spot.risk.settings import RiskSettings
-from bayes_spot.settings import SeedLike, Settings, require_whole, resolve_seed
+from bayes_spot.settings import SeedLike, Settings, require_size, resolve_seed
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.simulator import Simulator
 
@@ -106,8 +106,8 @@ def coverage(
     2
     """
     plant, runner = checked_plant(plant), Runner(workers, scheduler, out, progress)
-    require_whole(histories, option("histories"), 2)
-    require_whole(days, option("days"), MIN_DAYS)
+    require_size(histories, "histories", 2)
+    require_size(days, "days", MIN_DAYS)
     if vary and prior:
         raise InputError(f"Give {option('vary', True)} or {option('prior', True)}, not both.")
     source, seed = _open(truth), resolve_seed(seed)
