@@ -152,7 +152,7 @@ class Factor:
 
     def in_season(self, values: np.ndarray, owner: np.ndarray, month: np.ndarray) -> np.ndarray:
         """What values add to the price. The first axis goes with `owner`, the rest with `month`."""
-        up, down, centre = np.moveaxis(self.season[:, month][owner], -1, 0)
+        up, down, centre = np.moveaxis(self.season[owner][:, month], -1, 0)
         excess = values - np.expand_dims(self.pivot[owner], tuple(range(1, up.ndim)))
         return centre + excess * np.where(excess > 0, up, down)
 

@@ -93,20 +93,21 @@ class Simulator:
         self, draw: np.ndarray, rng: np.random.Generator, normals: np.ndarray | None = None
     ) -> PricePaths:
         """One block of paths. `normals`, as (factor, path, day), replace the driving noise."""
-        distinct, owner = np.unique(draw, return_inverse=True)
-        draws = self.draws if len(distinct) == len(self.draws) else self.draws.take(distinct)
+        draws = self.draws
         shape = (len(draw), len(self.dates))
         total = np.zeros((2, *shape))
-        block = Block(total, owner, draws.calendar.step, rng, self.compiled, self._months)
-        start = self.start(draws, owner, rng).T.copy()
+        block = Block(total, draw, draws.calendar.step, rng, self.compiled, self._months)
+        start = self.start(draws, draw, rng).T.copy()
         for k, factor in enumerate(draws.factors):
             scheme = self.scheme if factor.spec.spiky else OrnsteinUhlenbeck()
             noise = draw_noise(shape, rng) if normals is None else from_normals(normals[k])
             scheme.add(factor, start[k], noise, block)
-        gas, power = self._to_prices(draws, owner, total)
+        gas, power = self._to_prices(draw, total)
         return PricePaths(self.dates, gas, power, self.today, draw)
 
-    def _to_prices(self, draws: Draws, owner: np.ndarray, total: np.ndarray) -> np.ndarray:
+    def _to_prices(self, draw: np.ndarray, total: np.ndarray) -> np.ndarray:
+        distinct, owner = np.unique(draw, return_inverse=True)
+        draws = self.draws.take(distinct)
         seasonal = draws.layout.coefficients(draws.values) @ self._regressors + self.shift
         if self.compiled and draws.price_map.geometric:
             for side, bounds in enumerate(zip(self.floor, self.cap, strict=True)):

@@ -9,6 +9,7 @@ import numpy as np
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.seasons import months
+from bayes_spot.simulation.memo import Tables, once_a_draw
 from bayes_spot.simulation.schemes.chain import chain_nodes, transitions
 from bayes_spot.simulation.schemes.compiled_steps import count_below
 from bayes_spot.simulation.state_kernel import (
@@ -25,8 +26,9 @@ _LEAN_SD = 0.25  # The prior sd of a lean, in spike sds. Real markets show up to
 
 def stationary_state(draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Factors from their stationary laws, as (path, factor). Path i belongs to draw `owner[i]`."""
+    distinct, owner = np.unique(owner, return_inverse=True)
     columns = []
-    for factor in draws.factors:
+    for factor in draws.take(distinct).factors:
         if factor.spec.spiky:
             u, weights = factor.law.nodes(factor.shape, count=128)
             delta, loc = factor.scale_and_location()
@@ -41,24 +43,27 @@ class LatestState:
 
     def __init__(self, draws: Draws, history: History) -> None:
         self._filter = _Filter(draws, history, MEMORY, leans(draws, history))
-        self._known: dict[bytes, np.ndarray] = {}
+        self._key = (history, *self._filter.lean)
 
     def __call__(self, draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draw a state for each path, as `stationary_state` does."""
-        keys = [row.tobytes() for row in draws.values]
-        if new := [i for i, key in enumerate(keys) if key not in self._known]:
-            states = np.array([x[0] for x, _ in self._filter.run(draws.take(new))])
-            # Prices are observed without noise, so the covariance is singular: no Cholesky.
-            values, vectors = np.linalg.eigh(states[:, :-1])
-            states[:, :-1] = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
-            self._known |= {keys[i]: state for i, state in zip(new, states, strict=True)}
-        known = np.array([self._known[key] for key in keys])[owner]
+        distinct, place = np.unique(owner, return_inverse=True)
+        (laws,) = once_a_draw(draws, self._key, distinct, lambda new: self._laws(draws.take(new)))
+        known = laws[place]
         noise = rng.standard_normal((len(owner), 1, known.shape[2]))
         start = known[:, -1] + (noise @ known[:, :-1])[:, 0] - self._filter.lean
         for factor, column in zip(draws.factors, start.T, strict=True):
             up, down, _ = factor.season[owner, self._filter.month[-1]].T
             column[:] = factor.pivot[owner] + column / np.where(column > 0, up, down)
         return start
+
+    def _laws(self, draws: Draws) -> Tables:
+        """By draw, a square root of the state's covariance, with its mean as a last row."""
+        states = np.array([x[0] for x, _ in self._filter.run(draws)])
+        # Prices are observed without noise, so the covariance is singular: no Cholesky.
+        values, vectors = np.linalg.eigh(states[:, :-1])
+        states[:, :-1] = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
+        return (states,)
 
 
 def surprises(draws: Draws, history: History, days: int) -> np.ndarray:

@@ -8,12 +8,13 @@ inflates the variance of the paper's gas spike by half.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import partial
 
 import numpy as np
 
 from bayes_spot.process.factors import Factor
 from bayes_spot.process.seasons import MONTHS
+from bayes_spot.simulation.memo import Tables, once_a_draw
 from bayes_spot.simulation.schemes import compiled_steps, numpy_steps
 from bayes_spot.simulation.schemes.base import Block
 
@@ -29,18 +30,20 @@ class Chain:
 
     def add(self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block) -> None:
         """See `Scheme`."""
-        nodes, values, moves = _tables(factor, self.nodes, block.step, block.compiled)
-        first = nearest_nodes(nodes, block.owner, start, block.rng)
+        distinct, owner = np.unique(block.owner, return_inverse=True)
+        key = (self.nodes, block.step, block.compiled)
+        nodes, values, edges = once_a_draw(factor, key, distinct, partial(_tables, factor, *key))
+        first = nearest_nodes(nodes, owner, start, block.rng)
         engine = compiled_steps if block.compiled else numpy_steps
-        engine.walk(block.total_for(factor), first, values, block.months, moves, block.owner, noise)
+        engine.walk(block.total_for(factor), first, values, block.months, edges, owner, noise)
 
 
-@lru_cache(4)  # At a point estimate, every block has the same factors.
-def _tables(factor: Factor, count: int, step: float, compiled: bool) -> tuple[np.ndarray, ...]:
+def _tables(factor: Factor, count: int, step: float, compiled: bool, draw: np.ndarray) -> Tables:
     """By draw: the nodes, what they add to the price in each month, and the moves between them."""
-    nodes, weights = chain_nodes(factor, count)
-    values = factor.in_season(nodes[:, None], np.arange(len(nodes)), np.arange(MONTHS)[:, None])
-    return nodes, values, transitions(nodes, weights, factor.speed * step, compiled)
+    nodes, weights = chain_nodes(factor.take(draw), count)
+    values = factor.in_season(nodes[:, None], draw, np.arange(MONTHS)[:, None])
+    moves = transitions(nodes, weights, factor.speed[draw] * step, compiled)
+    return nodes, values, compiled_steps.noise_edges(moves)
 
 
 def chain_nodes(factor: Factor, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -22,14 +22,17 @@ def autoregress(
     noise: np.ndarray,
 ) -> None:
     """See `numpy_steps.autoregress`."""
+    normals = np.empty(noise.shape[1], np.float32)
     for path in range(len(noise)):
         row, gas, power, keep = noise[path], total[0, path], total[1, path], decay[path]
         on_gas, on_power = loadings[path]
+        for day in range(len(row)):  # A loop of its own, so that it uses SIMD.
+            normals[day] = to_normal(row[day])
         # In units of a day's shock, each day waits on one operation of the day before, not two.
         centre, size = mean[path], max(scale[path], 1e-100)
         score = (start[path] - centre) / size
         for day in range(len(row)):
-            score = keep * score + to_normal(row[day])
+            score = keep * score + normals[day]
             level = centre + size * score
             if on_gas:
                 gas[day] += on_gas * level
@@ -43,24 +46,24 @@ def walk(
     start: np.ndarray,
     nodes: np.ndarray,
     month: np.ndarray,
-    moves: np.ndarray,
+    edges: np.ndarray,
     owner: np.ndarray,
     noise: np.ndarray,
 ) -> None:
     """See `numpy_steps.walk`. The noise's leading bits say where in a row its search begins."""
-    count, spare = nodes.shape[2], np.zeros(noise.shape[1])
-    edges, guide = np.empty((count, count), np.uint32), np.empty((count, _GUIDES), np.uint8)
+    guide, spare = np.empty((nodes.shape[2], _GUIDES), np.uint8), np.zeros(noise.shape[1])
     path = 0
     while path < len(noise):
+        values, own = nodes[owner[path]], edges[owner[path]]
         if path == 0 or owner[path] != owner[path - 1]:
-            _tabulate(moves[owner[path]], edges, guide)
+            _fill_guide(own, guide)
         # Each look-up waits on the one before, so two paths of a draw advance side by side.
         beside = path + (path + 1 < len(noise) and owner[path + 1] == owner[path])
-        values, noise_a, noise_b = nodes[owner[path]], noise[path], noise[beside]
+        noise_a, noise_b = noise[path], noise[beside]
         a, b = np.uint64(start[path]), np.uint64(start[beside])
         total_a, total_b = total[path], total[beside] if beside > path else spare
         for day in range(len(noise_a)):
-            a, b = _move(a, noise_a[day], edges, guide), _move(b, noise_b[day], edges, guide)
+            a, b = _move(a, noise_a[day], own, guide), _move(b, noise_b[day], own, guide)
             total_a[day] += values[np.uint64(month[day]), a]
             total_b[day] += values[np.uint64(month[day]), b]
         path = beside + 1
@@ -75,20 +78,29 @@ def _move(node: np.uint64, noise: np.uint32, edges: np.ndarray, guide: np.ndarra
 
 
 @kernel
-def _tabulate(moves: np.ndarray, edges: np.ndarray, guide: np.ndarray) -> None:
-    """The highest noise that leads to each node, and the first node for each guide's noise."""
-    count = len(moves)
-    for node in range(count):
-        below, filled = 0.0, 0
-        for to in range(count):
-            below += moves[node, to]
-            edge = min(max(int(below * LEVELS - 0.5), 0), LEVELS - 1)
-            # Whatever the rounding, every search ends at the last node.
-            edges[node, to] = edge = edge if to < count - 1 else LEVELS - 1
-            reach = (edge >> _GUIDE_SHIFT) + 1
+def _fill_guide(edges: np.ndarray, guide: np.ndarray) -> None:
+    """From each node, the first that each guide's noise can lead to."""
+    for node in range(len(edges)):
+        filled = 0
+        for to in range(len(edges)):
+            reach = (edges[node, to] >> _GUIDE_SHIFT) + 1
             if reach > filled:
                 guide[node, filled:reach] = to
                 filled = reach
+
+
+@kernel
+def noise_edges(moves: np.ndarray) -> np.ndarray:
+    """The highest noise that leads to each node, given probabilities as (draw, from, to)."""
+    # Whatever the rounding, every search ends at the last node.
+    edges = np.full(moves.shape, LEVELS - 1, np.uint32)
+    for draw in range(len(moves)):
+        for node in range(moves.shape[1]):
+            below = 0.0
+            for to in range(moves.shape[2] - 1):
+                below += moves[draw, node, to]
+                edges[draw, node, to] = min(max(int(below * LEVELS - 0.5), 0), LEVELS - 1)
+    return edges
 
 
 @kernel

@@ -27,6 +27,8 @@ class Euler:
 
     def add(self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block) -> None:
         """See `Scheme`."""
+        distinct, owner = np.unique(block.owner, return_inverse=True)
+        factor = factor.take(distinct)
         delta, loc = factor.scale_and_location()
         decay = np.exp(-factor.speed * block.step)
         low, high = (np.full_like(delta, end) for end in factor.law.span(DEPTH, factor.shape))
@@ -36,8 +38,8 @@ class Euler:
         by_draw = np.column_stack(
             [delta, loc, decay, factor.mean * (1 - decay), low, (_TABLE - 1) / (high - low)]
         )
-        paths = _advance(table, by_draw, block.owner, start.copy(), noise, float(self.milstein))
-        block.total_for(factor)[:] += factor.in_season(paths, block.owner, block.months)
+        paths = _advance(table, by_draw, owner, start.copy(), noise, float(self.milstein))
+        block.total_for(factor)[:] += factor.in_season(paths, owner, block.months)
 
 
 @kernel
@@ -59,7 +61,7 @@ def _advance(
     for first in range(0, len(noise), _ABREAST):
         for day in range(noise.shape[1]):
             for path in range(first, min(first + _ABREAST, len(noise))):
-                d, x, g = owner[path], level[path], to_normal(noise[path, day])
+                d, x, g = owner[path], level[path], np.float64(to_normal(noise[path, day]))
                 delta, loc, decay, pull = by_draw[d, 0], by_draw[d, 1], by_draw[d, 2], by_draw[d, 3]
                 low, per_s = by_draw[d, 4], by_draw[d, 5]
                 u = (x - loc) / delta

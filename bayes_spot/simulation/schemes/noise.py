@@ -7,14 +7,17 @@ Drawing it takes half a step of the generator, and a kernel turns it into a move
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import ndtr, ndtri
 
 from bayes_spot.compiler.kernel import kernel
 
+type Powers = tuple[np.float32, ...]
+
 LEVELS = 2**32
-_CELL_BITS = 4
 
 
 def draw_noise(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
@@ -46,27 +49,37 @@ def to_normals(noise: np.ndarray) -> np.ndarray:
     return ndtri((noise + 0.5) / LEVELS)
 
 
-def _quantile_cubics() -> np.ndarray:
-    """Cubics in k + ½ for the normal's lower half. Each octave is cut into equal cells."""
-    cells, powers = 2**_CELL_BITS, np.arange(4)
-    chebyshev = (1 + np.cos(np.pi * (powers + 0.5) / 4)) / 2
-    mantissas = 1 + (np.arange(cells)[:, None] + chebyshev) / cells
-    octaves = 2.0 ** np.arange(-1, 31)[:, None, None]
-    quantiles = ndtri(octaves * mantissas / LEVELS)
-    cubics = np.linalg.solve(mantissas[..., None] ** powers, quantiles[..., None])[..., 0]
-    return (cubics / octaves**powers).reshape(-1, 4)
+def _polynomial(function: Callable[[np.ndarray], np.ndarray], low: float, high: float) -> Powers:
+    """The coefficients of degree 8 that match a function between two points."""
+    series = Chebyshev.interpolate(function, 8, [low, high])
+    return tuple(series.convert(kind=Polynomial).coef.astype(np.float32))
 
 
-_CUBICS = _quantile_cubics()
-_FIRST_CELL = np.float64(0.5).view(np.uint64) >> np.uint64(52 - _CELL_BITS)
+def _quantile_over_size(x: np.ndarray) -> np.ndarray:
+    """With size = 1 + √(−log₂ p), the normal quantile over it is smooth in x = 1 / size − ⅓."""
+    size = 1 / (x + 1 / 3)
+    return ndtri(2 ** -((size - 1) ** 2)) / size
+
+
+_LOG2 = _polynomial(lambda x: np.log2(1.5 + x), -0.5, 0.5)
+_QUANTILE = _polynomial(_quantile_over_size, 1 / (1 + math.sqrt(33)) - 1 / 3, 1 / 2 - 1 / 3)
 
 
 @kernel
-def to_normal(noise: np.uint32) -> float:
-    """`to_normals` for one number, to 1e-7 and with no branch."""
-    upper = np.int64(np.int32(noise)) >> 31  # All ones in the upper half, which mirrors the lower.
-    k = (np.int64(np.int32(noise)) ^ upper) + 0.5
-    # A float's leading bits are its octave, and then its cell in that octave.
-    cell = (np.float64(k).view(np.uint64) >> np.uint64(52 - _CELL_BITS)) - _FIRST_CELL
-    x = _CUBICS[cell, 0] + k * (_CUBICS[cell, 1] + k * (_CUBICS[cell, 2] + k * _CUBICS[cell, 3]))
-    return np.int64(np.float64(x).view(np.int64) ^ (upper << 63)).view(np.float64)
+def _evaluate(c: Powers, x: np.float32) -> np.float32:
+    square = x * x
+    even = c[0] + square * (c[2] + square * (c[4] + square * (c[6] + square * c[8])))
+    return even + x * (c[1] + square * (c[3] + square * (c[5] + square * c[7])))
+
+
+@kernel
+def to_normal(noise: np.uint32) -> np.float32:
+    """`to_normals` for one number, to 2e-6. With no table or branch, it lets a loop use SIMD."""
+    upper = np.int32(noise) < 0  # The upper half mirrors the lower.
+    k = np.float32(np.int32(~noise if upper else noise)) + np.float32(0.5)
+    bits = np.float32(k).view(np.int32)
+    mantissa = np.int32(bits & 0x7FFFFF | 0x3F800000).view(np.float32)
+    octaves = np.float32(np.int32(127 + 32 - (bits >> 23)))
+    size = np.float32(1) + np.sqrt(octaves - _evaluate(_LOG2, mantissa - np.float32(1.5)))
+    normal = size * _evaluate(_QUANTILE, np.float32(1) / size - np.float32(1 / 3))
+    return -normal if upper else normal

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayes_spot.simulation.schemes.noise import LEVELS, to_normals
+from bayes_spot.simulation.schemes.noise import to_normals
 
 
 def autoregress(
@@ -31,18 +31,18 @@ def walk(
     start: np.ndarray,
     nodes: np.ndarray,
     month: np.ndarray,
-    moves: np.ndarray,
+    edges: np.ndarray,
     owner: np.ndarray,
     noise: np.ndarray,
 ) -> None:
     """Add Markov chain paths from the nodes `start` to one commodity's (path, day) total.
 
-    `nodes` are what each state adds, as (draw, month, node), and `moves` are probabilities, as
-    (draw, from, to).
+    `nodes` are what each state adds, as (draw, month, node), and `edges` are the highest noise
+    that leads to each node, as (draw, from, to).
     """
-    edges, node = moves[..., :-1].cumsum(axis=2) * LEVELS, start
+    node = start
     for day in range(noise.shape[1]):
-        node = (edges[owner, node] <= noise[:, day, None] + 0.5).sum(axis=1)
+        node = (edges[owner, node] < noise[:, day, None]).sum(axis=1)
         total[:, day] += nodes[owner, month[day], node]
 
 
