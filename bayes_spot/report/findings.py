@@ -15,8 +15,9 @@ from bayes_spot.report.plots.of_risk import variance_shares
 from bayes_spot.report.record import SavedBacktest, TrackRecord
 from bayes_spot.results.average import Average
 from bayes_spot.results.fit import Fit
+from bayes_spot.risk.horizon import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.result import HorizonRisk, Risk, risk_tables
+from bayes_spot.risk.result import Risk, risk_tables
 from bayes_spot.risk.words.amounts import rounded
 from bayes_spot.risk.words.statements import OF_CASH_FLOWS
 from bayes_spot.risk.words.tables import PART_NAMES
@@ -109,10 +110,10 @@ class Findings:
         loser = "seller's" if self.risk.settings.position == "short" else "owner's"
         sentences = [
             f"Over {spelled(item.horizon)} the position's payoff is worth "
-            f"{money(item.value.mean, item.value.mcse)}. With {100 * level:g}% probability the "
-            f"{loser} loss against that value stays below {money(var.predictive, var.mcse)} (the "
+            f"{money(item.value.mean, item.value.error)}. With {100 * level:g}% probability the "
+            f"{loser} loss against that value stays below {money(var.predictive, var.error)} (the "
             f"VaR). In the worst {100 * (1 - level):.3g}% of cases it averages "
-            f"{money(item.es.predictive, item.es.mcse)} (the ES). {OF_CASH_FLOWS}"
+            f"{money(item.es.predictive, item.es.error)} (the ES). {OF_CASH_FLOWS}"
         ]
         if not self.uncertain:
             return [*sentences, "The parameters are taken as known, so their doubt is left out."]
@@ -121,9 +122,9 @@ class Findings:
         return [
             *sentences,
             f"The history does not pin {unknown} down. If they were known, the VaR would lie "
-            f"between {money(var.lower, var.lower_mcse)} and {money(var.upper, var.upper_mcse)}, "
+            f"between {money(var.lower, var.lower_error)} and {money(var.upper, var.upper_error)}, "
             "with 90% probability. Plugging in point estimates gives "
-            + money(var.plug_in, var.plug_in_mcse)
+            + money(var.plug_in, var.plug_in_error)
             + (f", {abs(gap):.0%} {'lower' if gap < 0 else 'higher'}." if round(gap, 2) else "."),
         ]
 
@@ -134,7 +135,9 @@ class Findings:
         item = self.headline if self.headline.horizon in labels else self.risk[labels[0]]
         sentences = []
         for name, row in self.risk.changes.loc[item.horizon].iterrows():
-            word, error = ("value", item.value.mcse) if name == "value" else ("VaR", item.var.mcse)
+            word, error = (
+                ("value", item.value.error) if name == "value" else ("VaR", item.var.error)
+            )
             old, new = (self._money(row[x], error) for x in ("previous", "current"))
             largest = PART_NAMES[row[list(PART_NAMES)].abs().idxmax()].lower()
             sentences.append(
@@ -162,8 +165,8 @@ class Findings:
             return f"{text}, and {shares['model']:.0%} is doubt about which model is right."
         if None in groups.values():
             return (
-                f"{text}. Which parameters matter most to the VaR is unavailable: the fit has too "
-                "few draws for their number, or the VaR hardly varies with them."
+                f"{text}. Which parameters matter most to the VaR is unavailable: too few "
+                "draws were simulated for their number, or the VaR hardly varies with them."
             )
         group = max(groups, key=lambda name: groups[name] or 0)
         return (

@@ -19,6 +19,7 @@ from bayes_spot.risk.result import Risk, sentences
 from bayes_spot.risk.words import tables
 from bayes_spot.risk.words.amounts import format_amount
 from bayes_spot.risk.words.formats import format_of, write_workbook
+from bayes_spot.risk.words.summary import summary
 
 
 def write_report(
@@ -83,7 +84,10 @@ def write_report(
         else:
             file.unlink(missing_ok=True)  # An earlier page's table would pass for this one's.
     notes = sentences(replace(found.risk, warnings=found.warnings))
-    write_workbook(page.with_name(f"{page.stem}-tables.xlsx"), flat | {"notes": notes})
+    write_workbook(
+        page.with_name(f"{page.stem}-tables.xlsx"),
+        flat | {"summary": summary(found.risk.horizons), "notes": notes},
+    )
     return found.warnings
 
 

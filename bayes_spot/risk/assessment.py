@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,22 +15,22 @@ from threadpoolctl import threadpool_limits
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.progress import stage
 from bayes_spot.risk.estimators import attribution
-from bayes_spot.risk.estimators.conditional import INTERVAL, Conditional
 from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.importance import TailMeasures
 from bayes_spot.risk.estimators.measures import (
     FIGURES,
     Estimate,
     Measures,
+    estimate,
     measure,
     with_influences,
 )
 from bayes_spot.risk.estimators.predictive import pooled
+from bayes_spot.risk.horizon import HorizonRisk, RiskFigure
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.result import HorizonRisk, Risk, RiskFigure
+from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.assumptions import MARKS
 from bayes_spot.risk.sensitivities.changes import LastRun, explain, require_comparable
-from bayes_spot.risk.sensitivities.deltas import Delta
 from bayes_spot.risk.sensitivities.hedging import best_hedge
 from bayes_spot.risk.sensitivities.stresses import Stress
 from bayes_spot.risk.simulations import (
@@ -68,7 +69,7 @@ def assess(
         with _beside(runs) as start:
             start(lambda: runs.plug_in)
             done(runs.survey)
-            start(lambda: runs.conditional)
+            start(lambda: runs.nested)
             done(runs.predictive)
             deltas, infinite_moments = _deltas(runs), _infinite_moments(runs)
         horizons = tuple(done(_horizon(runs, k, deltas)) for k in range(len(labels)))
@@ -82,7 +83,7 @@ def assess(
         price_cap=outlook.limits("cap"),
         price_floor=outlook.limits("floor"),
         infinite_moments=infinite_moments,
-        monthly=runs.ledger.monthly(runs.first[1]),
+        monthly=runs.ledger.monthly(runs.first[1], runs.chains, partial(_ends, runs)),
         stresses=pd.concat(stressed, names=["stress"]) if stressed else None,
         changes=changes,
         assumptions=(),
@@ -113,31 +114,37 @@ def headline_figures(horizons: Sequence[HorizonRisk]) -> dict[str, tuple[float, 
     return {item.horizon: (item.value.mean, item.var.predictive) for item in horizons}
 
 
-def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Delta]]) -> HorizonRisk:
+def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Estimate]]) -> HorizonRisk:
     settings, strip, ensemble = runs.settings, runs.outlook.strip, runs.outlook.ensemble
     level, sign, dates = settings.level, settings.sign, strip.dates[strip.windows[k]]
     design, outcomes = pooled(runs.predictive, k, strip.days[k])
     total, weights = outcomes[TOTAL], design.path_weights
     tilted = runs.tilted(runs.outlook, k) if settings.importance_sampling else None
     found = _measure(runs, total, design, tilted)
-    plain, influences = with_influences(total, level, sign, weights)
+    plain = with_influences(total, level, sign, weights)[0]
     unhedged = _measure(runs, outcomes[UNHEDGED], design) if runs.book.hedges else None
-    if len(ensemble) == 1:
-        plug_in, plug_in_sample = found, total
-        known = [getattr(found, name) for name in FIGURES]
-        value, var, es = (np.full((1, len(strip.days)), x.mean) for x in known)
-        errors = np.array([np.full((len(INTERVAL), len(strip.days)), x.mcse) for x in known])
-        conditional = Conditional(np.zeros(1, dtype=np.intp), value, var, es, errors)
-    else:
-        conditional, plug_in_sample = runs.conditional, pooled(runs.plug_in, k, strip.days[k])[1][0]
+    plug_in, plug_in_sample = found, total
+    if len(ensemble) > 1:
+        plug_in_sample = pooled(runs.plug_in, k, strip.days[k])[1][0]
         plug_in = _measure(runs, plug_in_sample, None, tilted and runs.tilted(runs.point, k))
-    given = {name: getattr(conditional, name)[:, k] for name in FIGURES}
+    points = {name: _points(runs, name, k, getattr(found, name)) for name in FIGURES}
+    conditional = _conditional(runs, k, found)
+    delta = {name: own[k] for name, own in deltas.items()}
+    delta_interval: dict[str, tuple[float, float] | None] = dict.fromkeys(delta)
+    delta_interval_error = delta_interval.copy()
+    if isinstance(runs.plant, Plant) or len(ensemble) == 1:
+        for name in delta:
+            lower, _, upper = _points(runs, name, k, delta[name])
+            delta_interval[name] = lower.mean, upper.mean
+            delta_interval_error[name] = lower.error, upper.error
+
+    def at_point(name: str) -> Estimate:
+        # The point estimate is made of medians, and moves between fits as the figure's median does.
+        point = getattr(plug_in, name)
+        return Estimate.of(point.mean, point.mcse, points[name][1].sampler_mcse)
 
     def figure(name: str) -> RiskFigure:
-        mixed, point = getattr(found, name), getattr(plug_in, name)
-        interval = conditional.interval(name)[:, k].tolist()
-        errors = conditional.errors[FIGURES.index(name), ::2, k].tolist()
-        return RiskFigure(mixed.mean, mixed.mcse, point.mean, point.mcse, *interval, *errors)
+        return RiskFigure.of(getattr(found, name), at_point(name), *points[name])
 
     def share(*marks: int) -> float:
         return float(weights @ (outcomes[MARK].astype(int) & sum(marks) > 0))
@@ -145,9 +152,9 @@ def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Delta]]) -> Horiz
     doubled, other = (
         with_influences(outcomes[x], level, sign, weights)[0] for x in (CAP_DOUBLED, OTHER_TREND)
     )
-    shares, score = attribution.variance_shares(total, design, ensemble), runs.survey.sd[k]
+    shares = attribution.variance_shares(total, design, ensemble)
     trending = any(member.draws.spec.trend for member in runs.outlook.members)
-    lower, _, upper = conditional.interval("value")[:, k].tolist()
+    lower, _, upper = points["value"]
     return HorizonRisk(
         horizon=settings.horizons[k],
         start=dates[0],
@@ -157,18 +164,18 @@ def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Delta]]) -> Horiz
         value=found.value,
         var=figure("var"),
         es=figure("es"),
-        plug_in_value=plug_in.value,
-        value_interval=(lower, upper),
-        delta={name: own[k].mean for name, own in deltas.items()},
-        delta_mcse={name: own[k].mcse for name, own in deltas.items()},
-        delta_interval={name: own[k].interval for name, own in deltas.items()},
+        plug_in_value=at_point("value"),
+        value_interval=(lower.mean, upper.mean),
+        value_interval_error=(lower.error, upper.error),
+        delta={name: x.mean for name, x in delta.items()},
+        delta_mcse={name: x.mcse for name, x in delta.items()},
+        delta_error={name: x.error for name, x in delta.items()},
+        delta_interval=delta_interval,
+        delta_interval_error=delta_interval_error,
         best_hedge=best_hedge(
-            total, outcomes[LEGS], strip.discounts[:, k].sum(), design, level, sign
+            total, outcomes[LEGS], strip.discounts[:, k].sum(), design, level, sign, runs.chains
         ),
-        sampler_mcse={
-            name: attribution.sampler_error(x, design, ensemble, score)
-            for name, x in zip(FIGURES, influences, strict=True)
-        },
+        sampler_mcse={name: getattr(found, name).sampler_mcse for name in FIGURES},
         variance_reduction={"var": tilted.var_gain, "es": tilted.es_gain} if tilted else None,
         at_cap=share(*(MARKS["cap", name] for name in COMMODITIES)),
         at_floor=share(*(MARKS["floor", name] for name in COMMODITIES)),
@@ -182,44 +189,71 @@ def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Delta]]) -> Horiz
         variance_shares={
             x: shares[x] for x in attribution.SOURCES[: 1 + min(len(ensemble.weights), 2)]
         },
-        drivers={name: attribution.drivers(given[name], ensemble) for name in ("value", "var")},
+        drivers={
+            name: attribution.drivers(
+                conditional[name].to_numpy(), conditional.index.to_numpy(), ensemble
+            )
+            for name in ("value", "var")
+        },
         unhedged=unhedged,
         perfect_foresight=_perfect_foresight(runs, k, (unhedged or found).value),
         other_trend_var=found.var.mean + other[1] - plain[1] if trending else None,
         losses=sign * (design.equally_likely(total) - found.value.mean),
         plug_in_losses=sign * (plug_in_sample - plug_in.value.mean),
-        conditional=pd.DataFrame(given, pd.Index(conditional.draw, name="draw")),
+        conditional=conditional,
     )
+
+
+def _points(runs: Simulations, name: str, horizon: int, mixed: Estimate) -> list[Estimate]:
+    """A figure's 5%, 50% and 95% points. With one set of parameters, each is the figure itself."""
+    if len(runs.outlook.ensemble) == 1:
+        return [mixed] * 3
+    given = runs.nested.figures[name, horizon]
+    return list(map(Estimate.of, given.points, given.mcse, given.sampler_mcse(runs.chains)))
+
+
+def _ends(runs: Simulations, name: str, period: Hashable) -> tuple[float, float] | None:
+    if len(runs.outlook.ensemble) == 1:
+        return None
+    lower, _, upper = runs.nested.figures[name, period].points.tolist()
+    return lower, upper
+
+
+def _conditional(runs: Simulations, horizon: int, mixed: Measures) -> pd.DataFrame:
+    """Value, VaR and ES by draw."""
+    if len(runs.outlook.ensemble) == 1:
+        table = pd.DataFrame({name: [getattr(mixed, name).mean] for name in FIGURES})
+    else:
+        given = {name: runs.nested.figures[name, horizon] for name in FIGURES}
+        table = pd.DataFrame({name: x.sample for name, x in given.items()}, given["var"].draw)
+    return table.sort_index(kind="stable").rename_axis("draw")
 
 
 def _measure(
     runs: Simulations, sample: np.ndarray, design: Design | None, tilted: TailMeasures | None = None
 ) -> Measures:
     """A sample's figures, with VaR and ES from importance sampling if there is any."""
-    found = measure(sample, runs.settings.level, runs.settings.sign, design)
-    estimates = (found.value, (tilted or found).var, (tilted or found).es)
+    chains = runs.chains if design else None
+    found = measure(sample, runs.settings.level, runs.settings.sign, design, chains)
+    best = tilted or found
     extra = 0.0
-    if (
-        runs.outlook.targets
-    ):  # Anchoring adds about the error of a mean over the paths that it used.
+    if runs.outlook.targets:  # Anchoring adds about the error of a mean over its paths.
         outlook, weights = (runs.outlook, design.path_weights) if design else (runs.point, None)
         variance = np.average((sample - found.value.mean) ** 2, weights=weights)
         extra = np.sqrt(variance / outlook.anchor_paths)
-    return Measures(*(Estimate(x.mean, float(np.hypot(x.mcse, extra))) for x in estimates))
+    pairs = ((found.value, found.value), (best.var, found.var), (best.es, found.es))
+    return Measures(
+        *(Estimate.of(x.mean, np.hypot(x.mcse, extra), plain.sampler_mcse) for x, plain in pairs)
+    )
 
 
-def _deltas(runs: Simulations) -> dict[str, list[Delta]]:
+def _deltas(runs: Simulations) -> dict[str, list[Estimate]]:
     if isinstance(runs.plant, Plant):
-        return runs.ledger.deltas(runs.first[1], runs.ledger.members)
-    design, single = runs.side_design, len(runs.outlook.ensemble) == 1
-    means = (runs.bumped @ design.path_weights).tolist()
-    return {
-        name: [
-            Delta(mean, design.error(x), (mean, mean) if single else None)
-            for mean, x in zip(means[side], runs.bumped[side], strict=True)
-        ]
-        for side, name in enumerate(COMMODITIES)
-    }
+        return runs.ledger.deltas(runs.first[1], runs.ledger.members, runs.chains)
+    design, found = runs.side_design, {}
+    for name, bumps in zip(COMMODITIES, runs.bumped, strict=True):
+        found[name] = [estimate(x @ design.path_weights, x, design, runs.chains) for x in bumps]
+    return found
 
 
 def _stressed(runs: Simulations, stress: Stress) -> pd.DataFrame:
@@ -233,9 +267,10 @@ def _stressed(runs: Simulations, stress: Stress) -> pd.DataFrame:
         )
         row: dict[str, str | float] = {"scenario": str(stress)}
         for i, name in enumerate(FIGURES):
-            row |= {name: new[i], f"{name}_mcse": design.error(after[i])}
-            row[f"{name}_change"] = new[i] - old[i]
-            row[f"{name}_change_mcse"] = design.error(after[i] - before[i])
+            stressed = estimate(new[i], after[i], design, runs.chains)
+            change = estimate(new[i] - old[i], after[i] - before[i], design, runs.chains)
+            for key, x in {name: stressed, f"{name}_change": change}.items():
+                row |= {key: x.mean, f"{key}_mcse": x.mcse, f"{key}_error": x.error}
         rows[label] = row
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
 
@@ -244,7 +279,7 @@ def _perfect_foresight(runs: Simulations, k: int, value: Estimate) -> Estimate |
     if runs.foresight_gains is None:
         return None
     gain = measure(runs.foresight_gains[k], runs.settings.level, 1, runs.side_design).value
-    return Estimate(value.mean + gain.mean, float(np.hypot(value.mcse, gain.mcse)))
+    return Estimate.of(value.mean + gain.mean, np.hypot(value.mcse, gain.mcse), value.sampler_mcse)
 
 
 def _infinite_moments(runs: Simulations) -> dict[str, dict[str, float]]:

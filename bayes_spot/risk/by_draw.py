@@ -11,9 +11,12 @@ from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.measures import FIGURES, measure
 from bayes_spot.risk.settings import MIN_TAIL_PATHS
 from bayes_spot.risk.simulations import Simulations
-from bayes_spot.settings import require_whole
+from bayes_spot.settings import require_product, require_size, require_whole
 
 _BATCH_PATHS = 30_000
+_TAIL_PATHS = 15
+_LEAST_PATHS = 300
+_MOST_PATHS = 1_000_000_000  # Over all the draws.
 
 
 def own_figures(
@@ -24,8 +27,12 @@ def own_figures(
     if outlook.members[1:]:
         raise InputError("An average's models have draws of their own. Ask each fit's risk.")
     chains, labels = outlook.leading.labels
-    draws, paths = draws or len(outlook.ensemble), runs.paths_a_draw if paths is None else paths
+    draws = min(draws or len(outlook.ensemble), len(outlook.ensemble))
+    if paths is None:
+        paths = max(settings.paths_for_tail(_TAIL_PATHS), _LEAST_PATHS)
     require_whole(paths, option("paths"), settings.paths_for_tail(MIN_TAIL_PATHS))
+    require_size(paths, "paths")
+    require_product({"draws": draws, "paths": paths}, _MOST_PATHS)
     each = min(-(-draws // len(chains)), len(labels))
     kept = np.arange(each) * len(labels) // each
     chosen = (len(labels) * np.arange(len(chains))[:, None] + kept).ravel()

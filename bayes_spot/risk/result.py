@@ -14,148 +14,20 @@ import xarray as xr
 from bayes_spot.errors import reject_unknown
 from bayes_spot.files import PathLike, to_json, write_csv, write_text
 from bayes_spot.risk.by_draw import own_figures
-from bayes_spot.risk.estimators.measures import Estimate, Measures
+from bayes_spot.risk.horizon import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant, plant_to_table
 from bayes_spot.risk.positions.strip import Payoff
-from bayes_spot.risk.sensitivities.hedging import BestHedge
 from bayes_spot.risk.sensitivities.stresses import Stress
 from bayes_spot.risk.settings import FORMATS, HorizonLike, RiskSettings, horizon_labels
 from bayes_spot.risk.simulations import Simulations
 from bayes_spot.risk.words.amounts import format_amount
 from bayes_spot.risk.words.formats import format_of, write_workbook
+from bayes_spot.risk.words.summary import summary
 from bayes_spot.settings import MOST_PATH_DAYS, require_product, require_size
 from bayes_spot.simulation.by_commodity import by_commodity
 from bayes_spot.simulation.paths import PricePaths
 
-type Shares = Mapping[str, float | None]
-
-
-@dataclass(frozen=True)
-class RiskFigure:
-    """A VaR or an ES, three ways.
-
-    `predictive` mixes over the posterior, and `plug_in` is at the point estimate; each has its
-    Monte Carlo error. `lower`, `median` and `upper` are the 5%, 50% and 95% points of the
-    posterior of the figure given the parameters, and the two ends have Monte Carlo errors too.
-    """
-
-    predictive: float
-    mcse: float
-    plug_in: float
-    plug_in_mcse: float
-    lower: float
-    median: float
-    upper: float
-    lower_mcse: float
-    upper_mcse: float
-
-
-@dataclass(frozen=True, eq=False)
-class HorizonRisk:
-    """The figures at one horizon, of `days` trading days from `start` to `end`.
-
-    A figure that cannot be estimated is None.
-
-    Attributes
-    ----------
-    value_interval
-        The 5% and 95% points of the value given the parameters.
-    delta, delta_mcse, delta_interval
-        By commodity, the change in value for one unit more on its expected prices, with its Monte
-        Carlo error and its 5% and 95% points given the parameters.
-    best_hedge
-        The daily volumes of `gas` and `power` that minimise the VaR, and the `var` that is left.
-    sampler_mcse
-        The further error of "value", "var" and "es" from the number of draws.
-    variance_reduction
-        What importance sampling gained for "var" and "es", if it was used.
-    at_cap, at_floor
-        The share of paths on which a price reaches its cap, or its floor.
-    at_limits
-        The same under "cap" and "floor", by commodity.
-    cap_effect
-        The relative change in "value", "var" and "es" if the caps are doubled.
-    variance_shares
-        The loss's variance by source: "market", "parameters" and, for an average, "model".
-    drivers
-        Under "value" and "var", each group of parameters' share in its uncertainty.
-    unhedged
-        The predictive figures before hedges, if there are any.
-    perfect_foresight
-        An upper bound on the value before hedges, if dispatch is constrained.
-    other_trend_var
-        The predictive VaR under the trend option that was not chosen.
-    losses, plug_in_losses
-        Equally likely losses: posterior-predictive, and at the point estimate.
-    conditional
-        A sample of value, var and es given the parameters, with simulation noise taken out. It is
-        smoothed over the draws: for a draw's own figures, see `Risk.given_parameters`.
-    """
-
-    horizon: str
-    start: pd.Timestamp
-    end: pd.Timestamp
-    days: int
-    paths: int
-    value: Estimate
-    var: RiskFigure
-    es: RiskFigure
-    plug_in_value: Estimate
-    value_interval: tuple[float, float]
-    delta: Mapping[str, float]
-    delta_mcse: Mapping[str, float]
-    delta_interval: Mapping[str, tuple[float, float] | None]
-    best_hedge: BestHedge
-    sampler_mcse: Mapping[str, float]
-    variance_reduction: Shares | None
-    at_cap: float
-    at_floor: float
-    at_limits: Mapping[str, Mapping[str, float]]
-    cap_effect: Shares
-    variance_shares: Shares
-    drivers: Mapping[str, Shares]
-    unhedged: Measures | None
-    perfect_foresight: Estimate | None
-    other_trend_var: float | None
-    losses: np.ndarray = field(repr=False)
-    plug_in_losses: np.ndarray = field(repr=False)
-    conditional: pd.DataFrame = field(repr=False)
-
-    @property
-    def parameter_share(self) -> float | None:
-        """The share of the loss's variance that comes from parameter uncertainty."""
-        return self.variance_shares["parameters"]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The figures without the samples."""
-        return {
-            "horizon": self.horizon,
-            "start": f"{self.start:%Y-%m-%d}",
-            "end": f"{self.end:%Y-%m-%d}",
-            "days": self.days,
-            "paths": self.paths,
-            "value": asdict(self.value)
-            | {"plug_in": self.plug_in_value.mean}
-            | dict(zip(("lower", "upper"), self.value_interval, strict=True)),
-            "var": asdict(self.var),
-            "es": asdict(self.es),
-            "delta": dict(self.delta),
-            "delta_mcse": dict(self.delta_mcse),
-            "delta_interval": {name: x and list(x) for name, x in self.delta_interval.items()},
-            "best_hedge": asdict(self.best_hedge),
-            "sampler_mcse": dict(self.sampler_mcse),
-            "variance_reduction": self.variance_reduction and dict(self.variance_reduction),
-            "share_of_paths_at_cap": self.at_cap,
-            "share_of_paths_at_floor": self.at_floor,
-            "share_of_paths_at_limits": {name: dict(x) for name, x in self.at_limits.items()},
-            "effect_of_doubling_cap": dict(self.cap_effect),
-            "variance_shares": dict(self.variance_shares),
-            "parameter_drivers": {name: dict(shares) for name, shares in self.drivers.items()},
-            "unhedged": self.unhedged and asdict(self.unhedged),
-            "perfect_foresight_upper_bound": self.perfect_foresight
-            and asdict(self.perfect_foresight),
-            "var_under_other_trend": self.other_trend_var,
-        }
+_DELTA_COLUMNS = ["delta", "mcse", "lower", "upper", "error", "lower_error", "upper_error"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -331,6 +203,7 @@ class Risk:
         rows = {}
         for item in self.horizons:
             row = rows[item.horizon] = {"value": item.value.mean, "value_mcse": item.value.mcse}
+            row["value_error"] = item.value.error
             for name in ("var", "es"):
                 parts = asdict(getattr(item, name))
                 row[name] = parts.pop("predictive")
@@ -347,7 +220,8 @@ class Risk:
         Parameters
         ----------
         path
-            A .json file gets `to_dict`, a .csv file `to_frame`, and an .xlsx file every table.
+            A .json file gets `to_dict`, a .csv file `to_frame`, and an .xlsx file every table,
+            with a summary that is rounded by the errors.
 
         Examples
         --------
@@ -356,7 +230,9 @@ class Risk:
         kind = format_of(path, FORMATS)
         if kind == ".xlsx":
             tables = {k: x.reset_index() for k, x in risk_tables(self).items() if x is not None}
-            write_workbook(path, tables | {"notes": sentences(self)})
+            write_workbook(
+                path, tables | {"summary": summary(self.horizons), "notes": sentences(self)}
+            )
         elif kind == ".csv":
             write_csv(path, self.to_frame().reset_index())
         else:
@@ -379,15 +255,23 @@ def risk_tables(risk: Risk) -> dict[str, pd.DataFrame | None]:
     for item in risk.horizons:
         for commodity, delta in item.delta.items():
             ends = item.delta_interval[commodity] or (np.nan, np.nan)
-            deltas[item.horizon, commodity] = [delta, item.delta_mcse[commodity], *ends]
+            errors = item.delta_interval_error[commodity] or (np.nan, np.nan)
+            deltas[item.horizon, commodity] = [
+                delta,
+                item.delta_mcse[commodity],
+                *ends,
+                item.delta_error[commodity],
+                *errors,
+            ]
         best = item.best_hedge
         hedges[item.horizon] = vars(best) | {"var": best.var.mean, "var_mcse": best.var.mcse}
         hedges[item.horizon] |= {"es": best.es.mean, "es_mcse": best.es.mcse}
+        hedges[item.horizon] |= {"var_error": best.var.error, "es_error": best.es.error}
     index = pd.MultiIndex.from_tuples(deltas, names=("horizon", "commodity"))
     return {
         "risk": risk.to_frame(),
         "changes": risk.changes,
-        "deltas": pd.DataFrame(deltas.values(), index, ["delta", "mcse", "lower", "upper"]),
+        "deltas": pd.DataFrame(deltas.values(), index, _DELTA_COLUMNS),
         "hedges": pd.DataFrame.from_dict(hedges, orient="index").rename_axis("horizon"),
         "stresses": risk.stresses,
         "monthly": risk.monthly.rename(index=str),

@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_spot.risk.estimators.conditional import Conditional, conditional_risk
+from bayes_spot.risk.estimators.chains import Chains
 from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.importance import TailMeasures
+from bayes_spot.risk.estimators.measures import FIGURES
+from bayes_spot.risk.estimators.nested import Estimates, Nested, with_halves
 from bayes_spot.risk.estimators.predictive import Round, importance_sample, top_up
 from bayes_spot.risk.estimators.survey import Survey
 from bayes_spot.risk.outlook import Outlook
@@ -30,9 +32,7 @@ TOTAL, UNHEDGED, CAP_DOUBLED, MARK, OTHER_TREND, LEGS = *range(5), slice(5, 7)
 _FIRST_PATHS, _FIRST_PATH_DAYS, _PLUG_IN_SHARE, _LEAST_TAIL = (18_000, 40_000), 10**7, 0.45, 50
 _PILOT = 128, 16  # Draws of each model, and paths at each.
 _SIDE_PATHS, _SIDE_UNIT = 8_000, 32  # For learning dispatch, and for comparisons.
-_GIVEN_PATHS, _GIVEN_TAIL, _GIVEN_DRAWS = (300, 15_000), 15, (40, 320)
-GIVEN_SHARE = 0.8  # The interval's paths, for each predictive path asked for.
-_GIVEN_PATH_DAYS = 150_000_000
+NESTED_PATHS = 3  # For the intervals, with each predictive path that is asked for.
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,31 +114,22 @@ class Simulations:
         paths = max(paths, 0 if self.settings.paths else self.settings.paths_for_tail(_LEAST_TAIL))
         return self._topped_up(more(0, paths, len(self.outlook.strip.dates)), more)
 
-    @property
-    def paths_a_draw(self) -> int:
-        """Enough for one draw's own VaR and ES."""
-        return int(np.clip(self.settings.paths_for_tail(_GIVEN_TAIL), *_GIVEN_PATHS))
+    @cached_property
+    def chains(self) -> Chains:
+        """What the number of draws adds to each error."""
+        return Chains.of(self.outlook.ensemble, self._guess)
 
     @cached_property
-    def conditional(self) -> Conditional:
-        """The posterior of the figures given the parameters."""
-        settings, paths, days = self.settings, self.paths_a_draw, len(self.outlook.strip.dates)
-        draws = max(_GIVEN_DRAWS[0], round(GIVEN_SHARE * (settings.paths or 0) / paths))
-        most = int(
-            np.clip(_GIVEN_PATH_DAYS // days // paths, 2 * draws, max(_GIVEN_DRAWS[1], draws))
-        )
-        return conditional_risk(
-            self.outlook.ensemble,
-            self.book.present_values,
-            level=settings.level,
-            sign=settings.sign,
-            draws=draws,
-            paths=paths,
-            seed=self.outlook.stream("given"),
-            threads=self.outlook.threads,
-            survey=self.survey,
-            most_draws=draws if settings.paths else most,
-        )
+    def nested(self) -> Nested:
+        """The posterior of each figure given the parameters."""
+        settings, days = self.settings, self.outlook.strip.days
+        rng = np.random.default_rng(self.outlook.stream("given"))
+        found = Nested(self.outlook.ensemble, self._guess, self._trials, settings.level, rng)
+        if settings.paths:
+            found.spend(NESTED_PATHS * settings.paths, max(days))
+        else:
+            found.refine(days, self.book.can_stop_early)
+        return found
 
     @cached_property
     def foresight_gains(self) -> np.ndarray | None:
@@ -201,6 +192,31 @@ class Simulations:
         usual = int(np.clip(_FIRST_PATH_DAYS // len(self.outlook.strip.dates), *_FIRST_PATHS))
         return self.settings.paths or max(usual, self.settings.paths_for_tail(_LEAST_TAIL))
 
+    @property
+    def _guess(self) -> np.ndarray:
+        """Each draw's guessed sd at the longest horizon, whose paths cost the most."""
+        return self.survey.sd[np.argmax(self.outlook.strip.days)]
+
+    def _trials(self, draw: np.ndarray, paths: int, days: int, number: int) -> Estimates:
+        """Each draw's own figures, over the periods that end within so many days."""
+        outlook, settings, book = self.outlook, self.settings, self.book
+        design = Design.of(np.repeat(draw, paths))
+        ledger = Ledger(outlook.strip, self.plant, design)
+
+        def settle(block: PricePaths) -> tuple[np.ndarray, slice, np.ndarray]:
+            flows, _, total = book.settle(block)
+            units, entered, _ = ledger.enter(block, flows)
+            return total.T, units, entered
+
+        ensemble = self._shortened(outlook.ensemble, days)
+        values, sums = self._entered(settle, ledger, outlook.stream("given", number), ensemble)
+        found = ledger.own_deltas(sums, draw, days) if isinstance(self.plant, Plant) else {}
+        for k, sample in enumerate(values.reshape(len(values), len(draw), -1)):
+            if outlook.strip.days[k] <= days:
+                own = with_halves(sample, settings.level, settings.sign)
+                found |= {(name, k): x for name, x in zip(FIGURES, own, strict=True)}
+        return found
+
     def _pilot(self) -> Survey:
         ensemble = self.outlook.ensemble
         count = len(ensemble.simulators)
@@ -227,7 +243,7 @@ class Simulations:
     def _settle(self, number: int, ledger: Ledger, days: int) -> tuple[Round, np.ndarray]:
         outlook, book, design = self.outlook, self.book, ledger.design
         trending = any(member.draws.spec.trend for member in outlook.members)
-        other_trend, sums = OtherTrend(outlook.ensemble), ledger.blank()
+        other_trend = OtherTrend(outlook.ensemble)
 
         def settle(paths: PricePaths) -> tuple[np.ndarray, slice, np.ndarray]:
             uncapped, marks = apply_cap(paths, book, outlook.ensemble.leading)
@@ -238,12 +254,23 @@ class Simulations:
             return np.array([total.T, unhedged.T, uncapped, marks, other.T, *legs]), units, entered
 
         ensemble = self._shortened(with_cap_doubled(outlook.ensemble), days)
-        seed, done = outlook.stream("paths", number), 0
-        outcomes = np.empty((LEGS.stop, len(book.strip.days), len(design)))
-        for block, units, entered in ensemble.map(settle, design.path_draws, seed, outlook.threads):
-            outcomes[..., done : (done := done + block.shape[-1])] = block
-            sums[units] += entered
+        seed = outlook.stream("paths", number)
+        outcomes, sums = self._entered(settle, ledger, seed, ensemble)
         return Round(design, days, seed, outcomes), sums
+
+    def _entered(
+        self,
+        settle: Callable[[PricePaths], tuple[np.ndarray, slice, np.ndarray]],
+        ledger: Ledger,
+        seed: np.random.SeedSequence,
+        ensemble: Ensemble,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The outcomes of the ledger's paths, with the path as the last axis, and its sums."""
+        draw, sums, blocks = ledger.design.path_draws, ledger.blank(), []
+        for block, units, entered in ensemble.map(settle, draw, seed, self.outlook.threads):
+            blocks.append(block)
+            sums[units] += entered
+        return np.concatenate(blocks, axis=-1), sums
 
     def _shortened(self, ensemble: Ensemble, days: int) -> Ensemble:
         return ensemble.each(lambda simulator: self.book.shortened(simulator, days))

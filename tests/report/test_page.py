@@ -86,7 +86,11 @@ def test_the_tables_hold_the_figures(page, risk):
 
 def test_the_workbook_has_numbers_as_numbers_and_text_as_text(page, risk):
     book = openpyxl.load_workbook(page.with_name("report-tables.xlsx"))
-    assert set(book.sheetnames) == {"notes", *(x.stem[7:] for x in page.parent.glob("*.csv"))}
+    assert set(book.sheetnames) == {
+        "summary",
+        "notes",
+        *(x.stem[7:] for x in page.parent.glob("*.csv")),
+    }
     header, first, *_ = book["stresses"].iter_rows()
     row = {title.value: cell for title, cell in zip(header, first, strict=True)}
     assert (row["stress"].value, row["stress"].data_type) == (FORMULA, "s")

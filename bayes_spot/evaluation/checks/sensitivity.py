@@ -13,6 +13,7 @@ from bayes_spot.risk.settings import HorizonLike
 
 _SHIFT, _WIDENING = 0.5, 1.25
 _UNMOVED_SD, _UNMOVED_MEAN = 0.8, 0.5
+_DRAWS_A_PRIOR = 2
 
 
 def prior_scores(fit: Fit) -> pd.DataFrame:
@@ -65,12 +66,22 @@ def prior_sensitivity(
     if risk is None:
         return table
     item = max(risk.horizons, key=lambda x: x.days) if horizon is None else risk[horizon]
-    var, z = item.conditional["var"], scores.loc[item.conditional.index]
-    relative = (var - var.mean()) / abs(var.mean())
-    higher, wider = np.exp(_SHIFT * z), np.exp(z**2 / 2 * (1 - _WIDENING**-2))
+    by_draw = item.conditional["var"].groupby("draw")
+    var, mass = by_draw.mean(), by_draw.size() / len(item.conditional)
     if np.ptp(var) == 0:
         return table.assign(var_if_higher=np.nan, var_if_wider=np.nan, var_error=np.nan)
+    relative = (var - mass @ var) / abs(mass @ var)
+    # A regression carries most of the VaR to all draws. The rest is reweighted where it is known.
+    fitted = pd.Series(0.0, scores.index)
+    if len(var) > _DRAWS_A_PRIOR * scores.shape[1]:
+        terms = scores - mass @ scores.loc[var.index]
+        fitted = terms @ np.linalg.lstsq(terms.loc[var.index], relative)[0]
+    rest = relative - fitted[var.index]
+    higher, wider = np.exp(_SHIFT * scores), np.exp(scores**2 / 2 * (1 - _WIDENING**-2))
     for name, weights in {"higher": higher, "wider": wider}.items():
-        table[f"var_if_{name}"] = relative @ weights / weights.sum()
-    table["var_error"] = (higher / higher.mean() - 1).mul(relative, axis=0).sem()
-    return table
+        changes = weights / weights.mean() - 1
+        parts = changes.loc[var.index].mul(mass * rest, axis=0)
+        table[f"var_if_{name}"] = fitted @ changes / len(changes) + parts.sum()
+        if name == "higher":
+            errors = np.hypot(changes.mul(fitted, axis=0).sem(), np.linalg.norm(parts, axis=0))
+    return table.assign(var_error=errors)

@@ -26,25 +26,23 @@ from bayes_spot.evaluation.studies.study import (
 from bayes_spot.evaluation.studies.truth import Truth, named_values
 from bayes_spot.files import PathLike
 from bayes_spot.prices.history import MIN_DAYS, History
-from bayes_spot.process.draws import Draws
 from bayes_spot.process.specification.catalog import ModelLike, load_model
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.fit import Fit, load
 from bayes_spot.results.fixed import fixed_fit
-from bayes_spot.risk.estimators.conditional import INTERVAL, conditional_risk
+from bayes_spot.results.forecasting import plan
+from bayes_spot.risk.estimators.conditional import INTERVAL
 from bayes_spot.risk.estimators.measures import figures
 from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.positions.strip import Strip
-from bayes_spot.risk.settings import RiskSettings
 from bayes_spot.settings import SeedLike, Settings, require_size, resolve_seed
 from bayes_spot.simulation.continuation import make_simulator
-from bayes_spot.simulation.simulator import Simulator
 
 _PROB = round(INTERVAL[-1] - INTERVAL[0], 6)
 _DRAWS = 400
 # The true VaR's error is then about 2%, a fiftieth of its interval's width.
-_TRUE_PATHS, _TRAINING_PATHS = 12_000, 4000
+_PATHS = 12_000
+_TRAINING_PATHS = 4000
 
 
 def coverage(
@@ -195,21 +193,15 @@ def _trial(truth: Truth, days: int, plant: Plant, sampling: FitOptions, seed: in
     quantities = {key: (true_values[key][0], x) for key, x in named_values(fit.draws).items()}
 
     history = History(prices, truth.price_map.calendar)
-    risk, streams = RiskSettings(), [derive_seed(seed, k) for k in (1, 2, 3)]
-    strip = Strip.over(("1y",), history.dates[-1], history.calendar, risk.rate)
-
-    def prepare(draws: Draws) -> tuple[Simulator, Book]:
-        simulator = make_simulator(draws, history, strip.dates, scheme=truth.scheme)
-        return simulator, Book.of(
-            plant, strip, lambda: simulator.simulate(_TRAINING_PATHS, streams[0], threads=1)
-        )
-
-    simulator, book = prepare(truth.draws)
-    blocks = simulator.map(book.present_values, simulator.spread(_TRUE_PATHS), streams[1], 1)
-    _, true_var, _ = figures(np.concatenate(list(blocks))[:, 0], risk.level)
-    simulator, book = prepare(fit.draws)
-    given = conditional_risk(simulator, book.present_values, seed=streams[2], threads=1)
-    quantities[VAR, "risk"] = (true_var, given.var[:, 0])
+    runs = plan(fit, plant, None, horizons="1y", paths=_PATHS, seed=derive_seed(seed, 3), threads=1)
+    strip = runs.outlook.strip
+    simulator = make_simulator(truth.draws, history, strip.dates, scheme=truth.scheme)
+    book = Book.of(
+        plant, strip, lambda: simulator.simulate(_TRAINING_PATHS, derive_seed(seed, 1), threads=1)
+    )
+    blocks = simulator.map(book.present_values, simulator.spread(_PATHS), derive_seed(seed, 2), 1)
+    _, true_var, _ = figures(np.concatenate(list(blocks))[:, 0], runs.settings.level)
+    quantities[VAR, "risk"] = (true_var, runs.nested.figures["var", 0].sample)
 
     rows, rng = [], np.random.default_rng([seed, 4])
     for (name, kind), (true, draws) in quantities.items():

@@ -13,8 +13,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.report.plots.style import BLUE, COLOURS, GREY, INK, RED, axes, band, legend
 from bayes_spot.risk.estimators.attribution import GROUPS
+from bayes_spot.risk.horizon import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.result import HorizonRisk, Risk
+from bayes_spot.risk.result import Risk
 from bayes_spot.risk.words.amounts import rounded
 from bayes_spot.simulation.paths import PricePaths
 
@@ -54,8 +55,8 @@ def losses(horizon: HorizonRisk, *, ax: Axes | None = None) -> Axes:
     low, high = np.quantile(horizon.losses, [0.02, 0.98])
     edges = np.histogram_bin_edges([low, max(high, 1.2 * var.predictive)], 70)
     for sample, figure, error, colour, name in (
-        (horizon.losses, var.predictive, var.mcse, BLUE, "predictive"),
-        (horizon.plug_in_losses, var.plug_in, var.plug_in_mcse, INK, "plug-in"),
+        (horizon.losses, var.predictive, var.error, BLUE, "predictive"),
+        (horizon.plug_in_losses, var.plug_in, var.plug_in_error, INK, "plug-in"),
     ):
         shares = np.histogram(sample, edges)[0] / len(sample)
         _histogram(ax, shares, edges, colour, f"{name}, VaR {rounded(figure, error)}")

@@ -6,6 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
+from bayes_spot.risk.estimators.chains import between_draws
 from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.survey import knee, parameter_scores, standard
 from bayes_spot.simulation.ensemble import Ensemble
@@ -13,7 +14,6 @@ from bayes_spot.simulation.ensemble import Ensemble
 GROUPS = ("seasonality and trend", "shared and slow factors", "spikes")
 SOURCES = ("market", "parameters", "model")
 _DRAWS_A_REGRESSOR = 2
-_BATCHES = 50
 _LEAST_UNITS = 20
 
 
@@ -22,7 +22,7 @@ def variance_shares(
 ) -> dict[str, float | None]:
     """The loss's variance by source, after the law of total variance. None if it cannot be told."""
     market = design.weight @ design.moments(present_values)[1]
-    between, model = _between_draws(present_values, design, ensemble)
+    between, model = between_draws(present_values, design, ensemble.model)
     parts = np.array([market, max(design.weight @ between, 0), model])
     few = len(design.draw) < min(_LEAST_UNITS, len(ensemble))
     if few or not parts.sum() > (1e-12 * np.abs(present_values).max()) ** 2:
@@ -30,25 +30,8 @@ def variance_shares(
     return dict(zip(SOURCES, (parts / parts.sum()).tolist(), strict=True))
 
 
-def sampler_error(
-    influence: np.ndarray, design: Design, ensemble: Ensemble, score: np.ndarray
-) -> float:
-    """A figure's error from having only so many posterior draws, which no paths reduce.
-
-    Batch means of `score`, a number for each draw that follows the risk, give the autocorrelation.
-    """
-    between = _between_draws(influence, design, ensemble)[0]
-    lags = np.ones(len(ensemble.simulators))
-    for k in range(len(lags)):
-        own = standard(score[ensemble.model == k])
-        if (size := len(own) // _BATCHES) > 1 and own.any():
-            lags[k] = size * own[: size * _BATCHES].reshape(-1, size).mean(axis=1).var(ddof=1)
-    shares = design.weight * (ensemble.mass * lags[ensemble.model])[design.draw]
-    return float(np.sqrt(max(shares @ between, 0)))
-
-
-def drivers(figure: np.ndarray, ensemble: Ensemble) -> dict[str, float | None]:
-    """Each group of parameters' share in the posterior variance of a figure, given by draw.
+def drivers(figure: np.ndarray, draw: np.ndarray, ensemble: Ensemble) -> dict[str, float | None]:
+    """Each group of parameters' share in the posterior variance of a figure, given at some draws.
 
     Correlated groups split what they explain together, by Shapley values of a linear regression.
     The shares are None if the draws are too few, or the figure does not follow them, or they are
@@ -61,9 +44,11 @@ def drivers(figure: np.ndarray, ensemble: Ensemble) -> dict[str, float | None]:
     for factor in draws.spec.factors:
         for variable in factor.default_priors():
             group[draws.layout.index[variable]] = 2 if factor.spiky or factor.name == "spike" else 1
-    scores, y = parameter_scores(draws), standard(np.arcsinh(figure / knee(figure, 1.0)))
+    draw, first = np.unique(draw, return_index=True)
+    scores = parameter_scores(draws.take(draw))
+    y = standard(np.arcsinh(figure[first] / knee(figure, 1.0)))
     varies = scores.any(axis=0)
-    if len(draws) <= _DRAWS_A_REGRESSOR * varies.sum() or not y.any():
+    if len(draw) <= _DRAWS_A_REGRESSOR * varies.sum() or not y.any():
         return dict.fromkeys(GROUPS)
     gram, along = scores.T @ scores / len(y), y @ scores / len(y)
 
@@ -79,15 +64,3 @@ def drivers(figure: np.ndarray, ensemble: Ensemble) -> dict[str, float | None]:
     if not gains.any():
         return dict.fromkeys(GROUPS)
     return dict(zip(GROUPS, (gains / gains.sum()).tolist(), strict=True))
-
-
-def _between_draws(x: np.ndarray, design: Design, ensemble: Ensemble) -> tuple[np.ndarray, float]:
-    """Each unit's squared gap from its model's mean, less noise; and the models' own variance."""
-    means, variances = design.moments(x)
-    model = ensemble.model[design.draw]
-    weights = np.bincount(model, design.weight)
-    centres = np.bincount(model, design.weight * means) / np.where(weights, weights, 1)
-    gaps = np.square(means - centres[model]) - variances / design.paths
-    lone = np.bincount(ensemble.model)[model] == 1
-    spread = weights @ np.square(centres - weights @ centres) if ensemble.simulators[1:] else 0.0
-    return np.where(lone, 0, gaps), float(spread)

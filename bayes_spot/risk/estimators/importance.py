@@ -89,7 +89,7 @@ def tail_measures(
     plain = shape.variances / total
     gains = [float(a / b) if b > 0 else None for a, b in zip(plain, variances, strict=True)]
     figures = np.array([sign * shape.mean, var - shape.mean, es - shape.mean])
-    value, var_found, es_found = map(Estimate, figures.tolist(), np.sqrt(variances).tolist())
+    value, var_found, es_found = map(Estimate.of, figures, np.sqrt(variances))
     return TailMeasures(value, var_found, es_found, total, *gains[1:])
 
 

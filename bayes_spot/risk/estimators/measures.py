@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from bayes_spot.risk.estimators.chains import Chains
 from bayes_spot.risk.estimators.design import Design
 
 FIGURES = ("value", "var", "es")
@@ -15,14 +17,28 @@ _ROUNDING = 1e-10  # Of a sum of weights.
 
 @dataclass(frozen=True)
 class Estimate:
-    """A simulated figure and its Monte Carlo standard error."""
+    """A simulated figure, with two standard errors.
+
+    `mcse` is the simulation's. `error` also covers the fit's having only so many draws.
+    """
 
     mean: float
     mcse: float
+    error: float
+
+    @classmethod
+    def of(cls, mean: float, mcse: float, sampler_mcse: float = 0.0) -> Estimate:
+        """From the two independent parts of its error."""
+        return cls(float(mean), float(mcse), math.hypot(mcse, sampler_mcse))
+
+    @property
+    def sampler_mcse(self) -> float:
+        """The part of the error that comes from the fit's draws."""
+        return math.sqrt(max(self.error**2 - self.mcse**2, 0))
 
     @property
     def relative_error(self) -> float:
-        """The error as a share of the figure."""
+        """The simulation's error as a share of the figure."""
         if self.mean == 0:
             return np.inf if self.mcse else 0.0
         return self.mcse / abs(self.mean)
@@ -61,7 +77,11 @@ def figures(
 
 
 def measure(
-    present_values: np.ndarray, level: float, sign: int = 1, design: Design | None = None
+    present_values: np.ndarray,
+    level: float,
+    sign: int = 1,
+    design: Design | None = None,
+    chains: Chains | None = None,
 ) -> Measures:
     """The figures of one sample. With no `design`, its paths are independent and equally likely.
 
@@ -70,7 +90,14 @@ def measure(
     """
     design = design or Design.of(np.zeros(len(present_values), dtype=np.intp))
     found, influences = with_influences(present_values, level, sign, design.path_weights)
-    return Measures(*map(Estimate, found, map(design.error, influences)))
+    pairs = zip(found, influences, strict=True)
+    return Measures(*(estimate(mean, influence, design, chains) for mean, influence in pairs))
+
+
+def estimate(mean: float, influence: np.ndarray, design: Design, chains: Chains | None) -> Estimate:
+    """A figure with its errors, given each path's influence on it."""
+    sampler_mcse = chains.error(influence, design) if chains else 0.0
+    return Estimate.of(mean, design.error(influence), sampler_mcse)
 
 
 def with_influences(

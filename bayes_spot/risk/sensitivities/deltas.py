@@ -16,29 +16,19 @@ import pandas as pd
 
 from bayes_spot.compiler.kernel import kernel
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.risk.estimators.conditional import INTERVAL
+from bayes_spot.risk.estimators.chains import Chains
 from bayes_spot.risk.estimators.design import Design
+from bayes_spot.risk.estimators.measures import Estimate, estimate
+from bayes_spot.risk.estimators.nested import Estimates
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Payoff, Strip
 from bayes_spot.simulation.paths import PricePaths, draws_of
 
+type Interval = Callable[[str, pd.Period], tuple[float, float] | None]
+
 _PRICES, _EXPOSURES, _RUNNING, _MARGIN, _COUNT = slice(0, 2), slice(2, 4), 4, 5, 6
 _MOST_LANES = 32
-_LEAST_UNITS = 20
 _BUMP = 0.01
-
-
-@dataclass(frozen=True)
-class Delta:
-    """A delta and its Monte Carlo error, in units of the commodity, discounted.
-
-    `interval` holds the 5% and 95% points of the delta given the parameters, if they can be
-    estimated.
-    """
-
-    mean: float
-    mcse: float
-    interval: tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,21 +95,31 @@ class Ledger:
         totals = sums.sum(axis=1)
         return np.tensordot(self.design.weight, totals / totals[:, _COUNT, None], 1)
 
-    def monthly(self, sums: np.ndarray) -> pd.DataFrame:
+    def monthly(self, sums: np.ndarray, chains: Chains, interval: Interval) -> pd.DataFrame:
         """By month, the days, expected prices, running days, margin and deltas."""
-        expected, month = self.expected(sums), self.strip.dates[self.edges[:-1]].to_period("M")
-        members = (month.to_numpy()[:, None] == month.unique().to_numpy()).astype(float)
+        expected, members = self.expected(sums), self._in_month.to_numpy()
         days = np.diff(self.edges) @ members
-        table = pd.DataFrame({"days": days.astype(int)}, month.unique().rename("month"))
+        table = pd.DataFrame({"days": days.astype(int)}, self._in_month.columns.rename("month"))
         table[list(COMMODITIES)] = (expected[_PRICES] @ members / days).T
         table[["running_days", "margin"]] = (expected[[_RUNNING, _MARGIN]] @ members).T
-        for commodity, deltas in self.deltas(sums, members).items():
-            found = np.array([[x.mean, x.mcse, *(x.interval or (np.nan, np.nan))] for x in deltas])
-            names = [f"delta_{commodity}{suffix}" for suffix in ("", "_mcse", "_lower", "_upper")]
-            table[names] = found if isinstance(self.plant, Plant) else np.nan
+        for commodity, deltas in self.deltas(sums, members, chains).items():
+            names = [f"delta_{commodity}{x}" for x in ("", "_mcse", "_lower", "_upper", "_error")]
+            table[names] = np.nan
+            if isinstance(self.plant, Plant):
+                table[names] = [
+                    [x.mean, x.mcse, *(interval(commodity, month) or (x.mean, x.mean)), x.error]
+                    for month, x in zip(table.index, deltas, strict=True)
+                ]
         return table
 
-    def deltas(self, sums: np.ndarray, members: np.ndarray) -> dict[str, list[Delta]]:
+    @cached_property
+    def _in_month(self) -> pd.DataFrame:
+        """Whether each piece belongs to each month."""
+        return pd.get_dummies(self.strip.dates[self.edges[:-1]].to_period("M"), dtype=float)
+
+    def deltas(
+        self, sums: np.ndarray, members: np.ndarray, chains: Chains
+    ) -> dict[str, list[Estimate]]:
         """A plant's deltas over each group of pieces. `members` is (piece, group)."""
         days, expected = np.diff(self.edges), self.expected(sums)
         shares = expected[_EXPOSURES] / expected[_PRICES]
@@ -128,35 +128,26 @@ class Ledger:
         gaps = (means[:, :, _EXPOSURES] - shares * means[:, :, _PRICES]) / expected[_PRICES]
         parts = np.moveaxis((days * gaps @ members).reshape(-1, 2, members.shape[1]), 0, -1)
         by_lane = replace(self.design, paths=np.full(len(sums), self.lanes))
+        found = {}
+        for side, commodity in enumerate(COMMODITIES):
+            pairs = zip(days * shares[side] @ members, parts[side], strict=True)
+            found[commodity] = [estimate(mean, part, by_lane, chains) for mean, part in pairs]
+        return found
 
-        def given(part: np.ndarray) -> np.ndarray:
-            totals = part.sum(axis=1)
-            prices = np.maximum(totals[:, _PRICES], 1e-9 * totals[:, _COUNT, None])
-            return np.moveaxis(days * totals[:, _EXPOSURES] / prices @ members, 0, -1)
-
-        halves = np.array([given(sums), given(sums[:, ::2]), given(sums[:, 1::2])])
-        return {
-            commodity: [
-                Delta(
-                    mean, by_lane.error(parts[side, k]), self._interval(mean, *halves[:, side, k])
-                )
-                for k, mean in enumerate((days * shares[side] @ members).tolist())
-            ]
-            for side, commodity in enumerate(COMMODITIES)
-        }
-
-    def _interval(
-        self, mean: float, own: np.ndarray, even: np.ndarray, odd: np.ndarray
-    ) -> tuple[float, float] | None:
-        """From the units' deltas, shrunk to the variance that their two halves share."""
-        weight = self.design.weight
-        if len(weight) < _LEAST_UNITS:
-            return (mean, mean) if self.design.inclusion.tolist() == [1] else None
-        a, b, c = (x - weight @ x for x in (even, odd, own))
-        real = np.clip(weight @ (a * b) / (weight @ c**2 or 1), 0, 1)
-        ends = np.quantile(c, INTERVAL[::2], weights=weight, method="inverted_cdf")
-        lower, upper = (weight @ own + np.sqrt(real) * ends).tolist()
-        return lower, upper
+    def own_deltas(self, sums: np.ndarray, draw: np.ndarray, days: int) -> Estimates:
+        """Each of these draws' deltas, in the horizons and months that end within so many days."""
+        periods = [*range(len(self.strip.days)), *self._in_month.columns]
+        members = np.hstack([self.members, self._in_month])
+        reached = self.edges[1:] <= days
+        own = sums[..., reached][self.design.draw.searchsorted(draw)]
+        parts = np.array([lanes.sum(axis=1) for lanes in (own, own[:, ::2], own[:, 1::2])])
+        prices = np.maximum(parts[:, :, _PRICES], 1e-9 * parts[:, :, _COUNT, None])
+        deltas = np.diff(self.edges)[reached] * parts[:, :, _EXPOSURES] / prices @ members[reached]
+        found: Estimates = {}
+        for k in np.flatnonzero(~members[~reached].any(axis=0)):
+            for side, commodity in enumerate(COMMODITIES):
+                found[commodity, periods[k]] = deltas[:, :, side, k]
+        return found
 
     def bumps(
         self, sums: np.ndarray, present_values: Callable[[PricePaths], np.ndarray]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_spot.risk.estimators.chains import Chains
 from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.measures import Estimate, measure
 
@@ -38,6 +39,7 @@ def best_hedge(
     design: Design,
     level: float,
     sign: int,
+    chains: Chains,
 ) -> BestHedge:
     """Choose volumes on one half of each unit's paths, and measure them on the other.
 
@@ -52,7 +54,7 @@ def best_hedge(
         seen.path_weights.cumsum().searchsorted((np.arange(count) + 0.5) / count)
     ]
     volumes = _search(sign * present_values[rows], sign * legs[:, rows], level)
-    left = measure(present_values[fresh] + volumes @ legs[:, fresh], level, sign, unseen)
+    left = measure(present_values[fresh] + volumes @ legs[:, fresh], level, sign, unseen, chains)
     gas, power, *prices = np.r_[volumes, legs @ design.path_weights / annuity].tolist()
     return BestHedge(gas, power, prices[0], prices[1], left.var, left.es)
 

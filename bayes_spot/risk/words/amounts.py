@@ -14,6 +14,14 @@ def format_amount(amount: float) -> str:
     return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
 
 
+def last_place(amount: float, error: float | None) -> int:
+    """The power of ten of the last digit to show: the error's first, or else the amount's third."""
+    first = math.floor(math.log10(max(abs(amount), _LEAST)))
+    if error is None:
+        return first - 2
+    return max(math.floor(math.log10(max(error, _LEAST))), first + 1 - _MOST_DIGITS)
+
+
 def rounded(
     amount: float, error: float | None = None, *, beside: float | None = None, signed: bool = False
 ) -> str:
@@ -22,9 +30,7 @@ def rounded(
     With `beside`, it takes that other amount's unit.
     """
     size = max(abs(amount if beside is None else beside), _LEAST)
-    place = math.floor(math.log10(size)) - 2
-    if error is not None:
-        place = max(math.floor(math.log10(max(error, _LEAST))), place + 3 - _MOST_DIGITS)
+    place = last_place(size, error)
     size = max(round(size, -place), 10.0**place, 1)
     power, unit = next(pair for pair in _UNITS if size >= 10 ** pair[0])
     if not (kept := round(amount, -place)):

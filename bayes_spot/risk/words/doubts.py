@@ -78,8 +78,8 @@ def _hedges(risk: Risk, plant: Plant) -> Iterator[str]:
                 f"to {dates[-1]:%Y-%m-%d}: the owner {hedge}. Correct its dates, or remove it."
             )
     raised = [
-        f"{x.horizon} from {rounded(bare.mean, bare.mcse)} "
-        f"to {rounded(x.var.predictive, x.var.mcse)}"
+        f"{x.horizon} from {rounded(bare.mean, bare.error)} "
+        f"to {rounded(x.var.predictive, x.var.error)}"
         for x in risk.horizons
         if x.unhedged and x.var.predictive > (bare := x.unhedged.var).mean + 2 * x.var.mcse
     ]

@@ -35,7 +35,10 @@ def format_of(path: PathLike, offered: Sequence[str]) -> str:
 
 
 def write_workbook(path: PathLike, tables: Mapping[str, pd.DataFrame]) -> None:
-    """A sheet for each table, without its index. Text is never taken for a formula or a link."""
+    """A sheet for each table, without its index. Text is never taken for a formula or a link.
+
+    It opens on the sheet named "summary".
+    """
     import xlsxwriter
 
     buffer = io.BytesIO()
@@ -44,6 +47,8 @@ def write_workbook(path: PathLike, tables: Mapping[str, pd.DataFrame]) -> None:
         large, small = (book.add_format({"num_format": x}) for x in ("#,##0", "0.0##"))
         for name, table in tables.items():
             sheet = book.add_worksheet(name)
+            if name == "summary":
+                sheet.activate()
             sheet.freeze_panes(1, 1)
             for column, (title, cells) in enumerate(table.items()):
                 sheet.write_string(0, column, str(title), heading)
@@ -53,7 +58,7 @@ def write_workbook(path: PathLike, tables: Mapping[str, pd.DataFrame]) -> None:
                     if isinstance(cell, bool):
                         sheet.write_boolean(row, column, cell)
                     elif isinstance(cell, Real) and math.isfinite(cell):
-                        whole = isinstance(cell, int) or abs(float(cell)) >= 1000
+                        whole = float(cell).is_integer() or abs(float(cell)) >= 1000
                         sheet.write_number(row, column, cell, large if whole else small)
                     elif not (cell is None or isinstance(cell, Real)):
                         sheet.write_string(row, column, str(cell), prose)

@@ -8,17 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import on_command_line, option
+from bayes_spot.errors import option
 from bayes_spot.prices.options import listed
-from bayes_spot.risk.estimators.conditional import END_ERROR
-from bayes_spot.risk.estimators.predictive import TARGET_ERROR
+from bayes_spot.risk.horizon import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import begun_periods
-from bayes_spot.risk.result import HorizonRisk, Risk
+from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
-from bayes_spot.risk.simulations import GIVEN_SHARE
 from bayes_spot.risk.words.amounts import format_amount, rounded
 from bayes_spot.risk.words.doubts import position_cautions
+from bayes_spot.risk.words.precision import NAMES, precision_cautions, rounding_noise
 from bayes_spot.simulation.by_commodity import keyed_option
 from bayes_spot.simulation.curves.periods import parse_period
 from bayes_spot.simulation.curves.quotes import within
@@ -30,9 +29,6 @@ OF_CASH_FLOWS = (
     "value."
 )
 _BACKTESTED = pd.Timedelta(days=366)
-_WITHIN_REACH = 200_000  # Paths that the default would add by itself.
-_ROUNDING = 1e-9
-_NAMES = {"value": "value", "var": "VaR", "es": "ES"}
 _LOSSES = {
     "short": "the discounted payoff minus its value, so high margins are losses",
     "long": "the value minus the discounted payoff, so low margins are losses",
@@ -87,7 +83,7 @@ def cautions(risk: Risk, last: LastRun | None) -> tuple[str, ...]:
         *_trend(risk),
         *risk._runs.outlook.cautions,
         *_unused(risk, last),
-        *_precision(risk),
+        *precision_cautions(risk),
     )
 
 
@@ -124,13 +120,13 @@ def _limits(risk: Risk) -> Iterator[str]:
         return abs(item.cap_effect[name] or 0) * (size > 2 * figure.mcse)
 
     effect, name, label = max(
-        (moved(x, name), name, x.horizon) for x in risk.horizons for name in _NAMES
+        (moved(x, name), name, x.horizon) for x in risk.horizons for name in NAMES
     )
     if effect > CAP_MATTERS:
         reached = {side: x for side, x in risk[label].at_limits["cap"].items() if x}
         side = max(reached, key=reached.__getitem__)
         yield (
-            f"The price cap matters: doubling it moves the {label} {_NAMES[name]} by {effect:.0%}, "
+            f"The price cap matters: doubling it moves the {label} {NAMES[name]} by {effect:.0%}, "
             f"and {' and '.join(f'{x:.2%} of paths reach that of {k}' for k, x in reached.items())}"
             f". Set it to your market's own limit, as in "
             f"{keyed_option('price_cap', **{side: round(2 * risk.price_cap[side])})}, and state "
@@ -153,14 +149,17 @@ def _limits(risk: Risk) -> Iterator[str]:
 
 def _trend(risk: Risk) -> Iterator[str]:
     def change(item: HorizonRisk) -> float:
-        if item.other_trend_var is None or item.var.predictive <= 2 * item.var.mcse + _noise(item):
+        if (
+            item.other_trend_var is None
+            or item.var.predictive <= 2 * item.var.mcse + rounding_noise(item)
+        ):
             return 0.0
         return abs(item.other_trend_var / item.var.predictive - 1)
 
     worst = max(risk.horizons, key=change)
     if worst.other_trend_var is not None and change(worst) > TREND_MATTERS:
         other, chosen = (
-            rounded(x, worst.var.mcse) for x in (worst.other_trend_var, worst.var.predictive)
+            rounded(x, worst.var.error) for x in (worst.other_trend_var, worst.var.predictive)
         )
         anchored = risk._runs.outlook.targets
         yield (
@@ -186,46 +185,3 @@ def _unused(risk: Risk, last: LastRun | None) -> Iterator[str]:
                 )
     if last and (new := [x for x in risk.settings.horizons if x not in last.figures]):
         yield f"The previous run lacks the horizons {listed(new)}, so no change is given for them."
-
-
-def _noise(item: HorizonRisk) -> float:
-    """What rounding leaves of a risk that is hedged away."""
-    return _ROUNDING * max(abs(item.value.mean), item.unhedged.es.mean if item.unhedged else 0)
-
-
-def _precision(risk: Risk) -> Iterator[str]:
-    settings, runs = risk.settings, risk._runs
-    short, needs = [], [0.0]
-    for item in risk.horizons:
-        for name, figure in (("var", item.var), ("es", item.es)):
-            if figure.mcse > TARGET_ERROR * figure.predictive > TARGET_ERROR * _noise(item):
-                error = figure.mcse / figure.predictive
-                short.append(f"{item.horizon} {_NAMES[name]} ± {error:.1%}")
-                needs.append(item.paths * (error / TARGET_ERROR) ** 2)
-    found = [f"above {TARGET_ERROR:.0%} ({'; '.join(short)})"] if short else []
-    if len(runs.outlook.ensemble) > 1:
-        errors = zip(risk.horizons, runs.conditional.end_errors, strict=True)
-        if rough := {x.horizon: e for x, e in errors if e > END_ERROR and x.es.upper > _noise(x)}:
-            ends = "; ".join(f"{label} ± {error:.1%}" for label, error in rough.items())
-            found.append(f"above {END_ERROR:.0%} at an end of the VaR's interval ({ends})")
-            spent = runs.conditional.paths / GIVEN_SHARE
-            # Half as much again, since an end's error is judged from only a few dozen draws.
-            needs.append(1.5 * spent * (max(rough.values()) / END_ERROR) ** 2)
-    if found:
-        # Twice what the errors imply, since they are estimates, and heavy tails flatter them.
-        paths = int(float(f"{2 * max(*needs, *(x.paths for x in risk.horizons)):.2g}"))
-        enough = option("paths", "auto") if on_command_line() else "paths=None"
-        more = enough if settings.paths and paths <= _WITHIN_REACH else option("paths", paths)
-        steer = short and settings.position == "short" and settings.level >= 0.99
-        steer = steer and not (settings.importance_sampling or runs.outlook.members[1:])
-        yield (
-            f"The Monte Carlo error is {', and '.join(found)}. For more precision, give "
-            f"{more}" + (f", or try {option('importance_sampling', True)}." if steer else ".")
-        )
-    for item in risk.horizons:
-        if item.var.predictive <= 0 and item.es.predictive > _noise(item):
-            yield (
-                f"The {item.horizon} VaR is not positive: the losses are rarer than the level "
-                f"allows for. Use the ES, or raise {option('level')}."
-            )
-            break

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayes_spot.risk.result import HorizonRisk, Risk, RiskFigure
+from bayes_spot.risk.horizon import HorizonRisk
+from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import PARTS
 from bayes_spot.risk.words.amounts import rounded, rounded_error
+from bayes_spot.risk.words.summary import Amount, with_errors
 
 UNAVAILABLE = "unavailable"
 PART_NAMES = {
@@ -43,34 +45,26 @@ def headline(risk: Risk) -> TextTable:
     """Value, VaR and ES."""
     uncertain = len(risk._runs.outlook.ensemble) > 1
 
-    def tail(name: str, x: RiskFigure) -> list[str]:
-        more = [
-            _span(x.lower, x.upper, x.lower_mcse, x.upper_mcse),
-            rounded(x.plug_in, x.plug_in_mcse),
-        ]
-        return [name, _with_error(x.predictive, x.mcse), *more * uncertain]
-
     def rows(item: HorizonRisk) -> list[list[str]]:
-        point, bare, (low, high) = item.plug_in_value, item.unhedged, item.value_interval
-        rough = max(item.value.mcse, (high - low) / 30)
-        more = [_span(low, high, rough, rough), rounded(point.mean, point.mcse)]
-        extras = {"Value": bare.value, "VaR": bare.var, "ES": bare.es} if bare else {}
-        extras = {f"{name} before hedges": x for name, x in extras.items()}
-        if item.perfect_foresight:
-            extras["Upper bound on value*"] = item.perfect_foresight
-        return [
-            ["Value", _with_error(item.value.mean, item.value.mcse), *more * uncertain],
-            tail("VaR", item.var),
-            tail("ES", item.es),
-            *([name, _with_error(x.mean, x.mcse)] for name, x in extras.items()),
-        ]
+        found = []
+        for name, (mixed, *others) in with_errors(item).items():
+            row = [name, _with_error(*mixed)]
+            if uncertain and others:
+                lower, upper, plug_in = others
+                row += [*_interval(lower, upper), _with_error(*plug_in)]
+            found.append(row)
+        return found
 
-    caption = f"{_money(risk)}± is the simulation error."
+    caption = f"{_money(risk)}± is the standard error of the simulation"
     if uncertain:
-        caption += " The interval is the posterior's, of the figure given the parameters."
+        caption += (
+            " and of the fit's sampler: about how far another seed would move a figure. The "
+            "interval is the posterior's, of the figure given the parameters"
+        )
+    caption += "."
     if risk.horizons[0].perfect_foresight:
         caption += " * Before hedges, with perfect foresight, which no owner has."
-    columns = ["Predictive", *["90% interval", "Plug-in"] * uncertain]
+    columns = ["Predictive", "90% interval", "Its ends", "Plug-in"] if uncertain else ["Predictive"]
     return TextTable(columns, {item.horizon: rows(item) for item in risk.horizons}, caption)
 
 
@@ -116,17 +110,17 @@ def deltas(risk: Risk) -> TextTable:
     def rows(item: HorizonRisk) -> list[list[str]]:
         found, best = [], item.best_hedge
         for name, delta in item.delta.items():
-            error, ends, volume = (
-                item.delta_mcse[name],
-                item.delta_interval[name],
-                getattr(best, name),
-            )
+            volume = getattr(best, name)
             size = rounded(abs(volume), abs(volume) / 50)
             trade = "none" if size == "0" else f"{'buy' if volume > 0 else 'sell'} {size} a day"
-            rough = max(error, abs(delta) / 100)
-            interval = _span(*ends, rough, rough) if ends else UNAVAILABLE
-            found.append([name.capitalize(), rounded(delta, error), interval, trade])
-        return [*found, ["VaR left", "", "", _with_error(best.var.mean, best.var.mcse)]]
+            ends, errors = item.delta_interval[name], item.delta_interval_error[name]
+            interval = [UNAVAILABLE, ""]
+            if ends and errors:
+                interval = _interval(*zip(ends, errors, strict=True))
+            found.append(
+                [name.capitalize(), _with_error(delta, item.delta_error[name]), *interval, trade]
+            )
+        return [*found, ["VaR left", "", "", "", _with_error(best.var.mean, best.var.error)]]
 
     caption = (
         "A delta is the change in value for one unit more on that commodity's expected prices. The "
@@ -134,7 +128,7 @@ def deltas(risk: Risk) -> TextTable:
         "minimise the VaR; what is left is measured on other paths."
     )
     groups = {item.horizon: rows(item) for item in risk.horizons}
-    return TextTable(["Delta", "90% interval", "Best hedge"], groups, caption)
+    return TextTable(["Delta", "90% interval", "Its ends", "Best hedge"], groups, caption)
 
 
 def stresses(risk: Risk) -> TextTable | None:
@@ -143,7 +137,7 @@ def stresses(risk: Risk) -> TextTable | None:
         return None
 
     def cell(row: pd.Series, name: str) -> str:
-        error = max(row[f"{name}_mcse"], row[f"{name}_change_mcse"])
+        error = max(row[f"{name}_error"], row[f"{name}_change_error"])
         change = row[f"{name}_change"]
         size = max(abs(row[name]), abs(change))
         level = rounded(row[name], error, beside=size)
@@ -170,9 +164,12 @@ def _with_error(amount: float, error: float) -> str:
     return f"{rounded(amount, error)} {rounded_error(amount, error)}"
 
 
-def _span(low: float, high: float, low_error: float, high_error: float) -> str:
-    size = max(abs(low), abs(high))
-    return f"{rounded(low, low_error, beside=size)} to {rounded(high, high_error, beside=size)}"
+def _interval(lower: Amount, upper: Amount) -> list[str]:
+    """The two ends in one unit, and then their errors."""
+    size = max(abs(lower[0]), abs(upper[0]))
+    ends = [rounded(end, error, beside=size) for end, error in (lower, upper)]
+    errors = [rounded_error(size, error) for _, error in (lower, upper)]
+    return [" to ".join(ends), ", ".join(errors)]
 
 
 def _money(risk: Risk) -> str:

@@ -1,17 +1,26 @@
-"""Intervals against exact answers: the log of one day's power price is normal given the draw."""
+"""Intervals against exact answers, where one day's log price is normal, and against brute force."""
 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.stats import norm
 
 import bayes_spot as bs
-from bayes_spot.risk.estimators.attribution import drivers, sampler_error, variance_shares
-from bayes_spot.risk.estimators.conditional import INTERVAL, conditional_risk
+from bayes_spot.results.fixed import to_tree
+from bayes_spot.risk.estimators.attribution import drivers, variance_shares
+from bayes_spot.risk.estimators.chains import Chains
+from bayes_spot.risk.estimators.conditional import INTERVAL, Conditional
 from bayes_spot.risk.estimators.design import Design
+from bayes_spot.risk.estimators.measures import FIGURES
+from bayes_spot.risk.estimators.nested import Nested, with_halves
 from bayes_spot.simulation.continuation import make_simulator, valuation_date
 from bayes_spot.simulation.ensemble import Ensemble
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
 
 
 def posterior(count=240, **spreads):
@@ -24,49 +33,88 @@ def posterior(count=240, **spreads):
     return make_simulator(replace(point, values=values), None, dates)
 
 
-def exact(simulator):
-    draws, z = simulator.draws, norm.ppf(0.95)
+def lognormal(simulator):
+    draws = simulator.draws
     sd = np.linalg.norm(draws.stacked("sd") * draws.stacked("loadings")[:, 1], axis=1)
-    median = np.exp(draws.seasonal(simulator.dates, simulator.today)[:, 1, 0])
-    mean = median * np.exp(sd**2 / 2)
+    return np.exp(draws.seasonal(simulator.dates, simulator.today)[:, 1, 0]), sd
+
+
+def exact(simulator):
+    median, sd = lognormal(simulator)
+    mean, z = median * np.exp(sd**2 / 2), norm.ppf(0.95)
     var, es = median * np.exp(z * sd) - mean, mean * norm.cdf(sd - z) / 0.05 - mean
     return {"value": mean, "var": var, "es": es}
 
 
-def power(paths):
-    return paths.power[:, 0]
+def nested(ensemble, seed, guess=None):
+    """The refined figures of the day's power price, by name."""
+    rng = np.random.default_rng(seed)
+    median, sd = np.hstack([lognormal(x) for x in ensemble.simulators])
+
+    def trials(draw, paths, days, number):
+        prices = median[draw, None] * rng.lognormal(0, sd[draw, None], (len(draw), paths))
+        return {(name, 0): x for name, x in zip(FIGURES, with_halves(prices, 0.95, 1), strict=True)}
+
+    guess = median * sd * rng.lognormal(0, 0.2, len(sd)) if guess is None else guess
+    found = Nested(ensemble, guess, trials, 0.95, rng)
+    found.refine([1], can_stop_early=True)
+    return {name: found.figures[name, 0] for name in FIGURES}
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.05, 0.1, 0.4])
-@pytest.mark.parametrize("figure", ["var", "es"])
-def test_the_interval_is_that_of_the_exact_figures(spread, figure):
-    simulator = posterior(shared_sd=spread, spike_sd=spread)
-    found = conditional_risk(simulator, power, seed=1).interval(figure)[:, 0]
-    assert found == pytest.approx(np.quantile(exact(simulator)[figure], INTERVAL), rel=0.06)
+def test_the_interval_is_that_of_the_exact_figures(spread):
+    simulator = posterior(1000, shared_sd=spread, spike_sd=spread)
+    runs = [nested(Ensemble((simulator,)), seed) for seed in range(8)]
+    for name, figures in exact(simulator).items():
+        found = np.mean([run[name].points for run in runs], axis=0)
+        # With no spread, the noise alone would put the VaR's ends 25% out.
+        assert found == pytest.approx(np.quantile(figures, INTERVAL), rel=0.05)
 
 
-def test_one_negative_figure_does_not_drag_the_lower_end_down():
-    simulator, spoilt = posterior(shared_sd=0.7, spike_sd=0.7, intercept=0.3), []
-    var = exact(simulator)["var"]
-
-    def with_one_wild_path(paths):
-        values, own = power(paths).copy(), paths.draw == paths.draw[0]
-        if own.sum() >= 300 and not spoilt:  # Past the survey, whose draws have few paths.
-            values[0] = 1.5 * own.sum() * var[paths.draw[0]]
-            spoilt.append(np.quantile(values[own], 0.95) - values[own].mean())
-        return values
-
-    found = conditional_risk(simulator, with_one_wild_path, seed=1, threads=1).interval()[0, 0]
-    assert spoilt[0] < 0
-    assert 0.5 < found / np.quantile(var, INTERVAL[0]) < 2  # On a linear scale it is negative.
+@pytest.mark.parametrize("guess", [None, np.arange(2000)])
+def test_the_errors_are_the_scatter_over_seeds_whatever_the_guess(guess):
+    simulator = posterior(2000, shared_sd=0.5, spike_sd=0.4, intercept=0.05)
+    runs = [nested(Ensemble((simulator,)), seed, guess) for seed in range(30)]
+    for name, figures in exact(simulator).items():
+        truth = np.quantile(figures, INTERVAL)
+        missed = np.sqrt(np.mean([(run[name].points - truth) ** 2 for run in runs], axis=0))
+        stated = np.sqrt(np.mean([run[name].mcse ** 2 for run in runs], axis=0))
+        assert np.all(missed < 0.06 * truth)
+        assert missed == pytest.approx(stated, rel=0.4)
 
 
-def test_draws_that_differ_only_where_it_does_not_matter_give_no_width():
-    simulator = posterior(shared_speed=0.3, spike_speed=0.3, cos=1e-6)
-    for seed in range(5):
-        lower, median, upper = conditional_risk(simulator, power, seed=seed).interval()[:, 0]
-        # Simulation noise alone would make it 0.33.
-        assert (upper - lower) / median < 0.1
+def test_a_model_with_one_draw_keeps_its_weight_in_an_average():
+    many, one = posterior(1000, shared_sd=0.3), posterior(1, shared_sd=0.0)
+    sample = np.r_[exact(many)["var"], np.repeat(exact(one)["var"], 3000)]
+    runs = [nested(Ensemble((many, one), (0.25, 0.75)), seed)["var"] for seed in range(8)]
+    assert np.mean([x.draw == 1000 for x in runs]) == pytest.approx(0.75, abs=0.02)
+    found = np.mean([x.points for x in runs], axis=0)
+    assert found == pytest.approx(np.quantile(sample, INTERVAL), rel=0.05)
+
+
+@given(st.integers(0, 10**6), st.floats(0, 1), st.floats(0, 3))
+def test_no_point_lies_beyond_the_draws_own_figures(seed, idle, tail):
+    rng, draw = np.random.default_rng(seed), np.arange(100)
+    payoffs = rng.lognormal(0, tail, (100, 160)) * (rng.random((100, 160)) > idle ** rng.random())
+    for estimates in with_halves(payoffs, 0.95, 1):
+        found = Conditional(estimates, draw, 160, draw.reshape(25, 4), np.full(25, 4))
+        assert estimates[0].min() <= found.sample.min() <= found.sample.max() <= estimates[0].max()
+        assert np.isfinite(found.mcse).all()
+
+
+def test_the_deltas_intervals_are_those_of_margrabes_formula():
+    simulator = posterior(400, intercept=0.08)
+    draws = simulator.draws
+    fit = replace(bs.fixed_fit("paper-gaussian"), idata=to_tree(draws, 1, None))
+    item = fit.risk(bs.Plant(heat_rate=4, cost=0), horizons="1d", rate=0, paths=60_000)["1d"]
+    variances = draws.stacked("sd")[:, None] ** 2 * draws.stacked("loadings")
+    gas, power = np.exp(
+        draws.seasonal(simulator.dates, simulator.today)[..., 0] + variances.sum(axis=2) / 2
+    ).T
+    sd = np.linalg.norm(draws.stacked("sd")[:, 1:], axis=1)
+    d = np.log(power / (4 * gas)) / sd + sd / 2
+    for name, deltas in {"gas": -4 * norm.cdf(d - sd), "power": norm.cdf(d)}.items():
+        assert item.delta_interval[name] == pytest.approx(np.quantile(deltas, INTERVAL[::2]), 0.05)
 
 
 @pytest.mark.parametrize(
@@ -78,30 +126,18 @@ def test_draws_that_differ_only_where_it_does_not_matter_give_no_width():
     ],
 )
 def test_the_uncertain_group_of_parameters_is_found(name, spread, group):
-    simulator = posterior(**{"intercept": 1e-4, "shared_sd": 1e-3, "spike_sd": 1e-3, name: spread})
-    var = conditional_risk(simulator, power, seed=2).var[:, 0]
-    shares = drivers(var, Ensemble((simulator,)))
+    spreads = {"intercept": 1e-4, "shared_sd": 1e-3, "spike_sd": 1e-3, name: spread}
+    ensemble = Ensemble((posterior(**spreads),))
+    var = nested(ensemble, 2)["var"]
+    shares = drivers(var.sample, var.draw, ensemble)
     assert shares[group] > 0.95
     assert sum(shares.values()) == pytest.approx(1)
 
 
-def test_the_ends_errors_are_their_scatter_over_seeds_and_under_five_percent():
-    simulator = posterior(1000, shared_sd=0.5, spike_sd=0.4, intercept=0.05)
-    truth = np.quantile(exact(simulator)["var"], INTERVAL)[::2]
-    runs = [conditional_risk(simulator, power, seed=seed) for seed in range(24)]
-    ends, errors = np.array([[x.interval()[::2, 0], x.errors[1, ::2, 0]] for x in runs]).swapaxes(
-        0, 1
-    )
-    missed = np.sqrt(np.mean((ends - truth) ** 2, axis=0))
-    assert np.all(errors < 0.05 * ends)
-    assert np.all(missed < 0.05 * truth)
-    assert missed == pytest.approx(errors.mean(axis=0), rel=0.4)
-
-
 def test_drivers_are_unavailable_from_too_few_draws_or_a_figure_that_does_not_vary():
     few, many = (Ensemble((posterior(n, shared_sd=0.3, spike_sd=0.3),)) for n in (4, 50))
-    assert set(drivers(exact(few.leading)["var"], few).values()) == {None}
-    assert set(drivers(np.ones(50), many).values()) == {None}
+    assert set(drivers(exact(few.leading)["var"], np.arange(4), few).values()) == {None}
+    assert set(drivers(np.ones(50), np.arange(50), many).values()) == {None}
 
 
 def test_variance_shares_follow_the_law_of_total_variance():
@@ -119,7 +155,21 @@ def test_sampler_error_allows_for_draws_that_come_in_runs():
     design, stated = Design.of(np.repeat(np.arange(2000), 5)), []
     for _ in range(20):
         centres = np.repeat(rng.normal(0, 0.5, 500), 4)
-        stated.append(
-            sampler_error(rng.normal(centres[design.path_draws]), design, ensemble, centres)
-        )
+        chains = Chains.of(ensemble, centres)
+        stated.append(chains.error(rng.normal(centres[design.path_draws]), design))
     assert np.mean(stated) == pytest.approx(0.5 / np.sqrt(500), rel=0.1)
+
+
+def test_errors_are_the_scatter_over_fits_with_other_draws():
+    """Each fit takes 100 draws of one posterior, twice each, as a slow chain would."""
+    draws, rng = posterior(5000, shared_sd=0.5, intercept=0.05).draws, np.random.default_rng(1)
+    model, runs = bs.fixed_fit("paper-gaussian"), []
+    for seed in range(30):
+        own = draws.take(np.repeat(rng.choice(5000, 100), 2))
+        fit = replace(model, idata=to_tree(own, 1, None))
+        runs.append(fit.risk(lambda x: x.power, horizons="1d", paths=8000, seed=seed).to_frame())
+    table = pd.concat(runs)
+    for name in ("value", "var", "es", "var_plug_in", "var_lower", "var_median", "var_upper"):
+        stated = np.sqrt(np.mean(table[f"{name}_error"] ** 2))
+        assert table[name].std() == pytest.approx(stated, rel=0.35), name
+    assert table["value"].std() > 2 * table["value_mcse"].mean()
