@@ -65,24 +65,30 @@ def main() -> None:
             f"{name}: {1e9 * seconds / PATHS / DAYS:.1f} ns a path-day, {baseline / seconds:.2f}x"
         )
     print(f"The second core gives {ratio(partial(ours, PATHS, 1), partial(ours, PATHS, 2)):.2f}x")
+    usual = partial(ours, PATHS, 2)
+    print(f"  Ten times the paths: {ratio(partial(ours, 10 * PATHS, 2), usual, 3):.1f}x")
     FIT.risk(paths=1_000_000, horizons="3y")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"Peak memory after the risk of a million 3-year paths: {peak:.0f} MB")
+    posterior(bs.fit(FOLDER / "de_eex_2002_2008.csv", seed=1, progress=False))
 
-    fit = bs.fit(FOLDER / "de_eex_2002_2008.csv", seed=1, progress=False)
 
-    def fitted(paths: int, threads: int, days: int = DAYS) -> None:
+def posterior(fit: bs.Fit) -> None:
+    """Print the timings of a fit's paths, once its draws are set up and the first time."""
+
+    def fitted(paths: int, threads: int, days: int = DAYS, afresh: bool = False) -> None:
         dates = fit.price_map.calendar.after(fit.as_of, days)
-        simulator = make_simulator(fit.draws, fit.history, dates)
+        simulator = make_simulator(replace(fit.draws) if afresh else fit.draws, fit.history, dates)
         sum(simulator.map(lambda x: PLANT.cash_flows(x).sum(), simulator.spread(paths), 0, threads))
 
+    for name, afresh in {"set up": False, "set up afresh": True}.items():
+        one, two = (partial(fitted, PATHS, threads, afresh=afresh) for threads in (1, 2))
+        nanoseconds = 1e9 * best_time(two) / PATHS / DAYS
+        print(f"The default model's posterior, {name}: {nanoseconds:.1f} ns a path-day")
+        print(f"  The second core gives {ratio(one, two):.2f}x")
     usual = partial(fitted, PATHS, 2)
-    print(
-        f"The default model's posterior: {1e9 * best_time(usual) / PATHS / DAYS:.1f} ns a path-day"
-    )
-    print(f"  The second core gives {ratio(partial(fitted, PATHS, 1), usual):.2f}x")
-    print(f"  Ten times the paths: {ratio(partial(fitted, 10 * PATHS, 2), usual, 1):.1f}x")
-    print(f"  Ten times the days: {ratio(partial(fitted, PATHS, 2, 10 * DAYS), usual, 1):.1f}x")
+    print(f"Ten times the paths: {ratio(partial(fitted, 10 * PATHS, 2), usual, 1):.1f}x")
+    print(f"Ten times the days: {ratio(partial(fitted, PATHS, 2, 10 * DAYS), usual, 1):.1f}x")
 
 
 if __name__ == "__main__":

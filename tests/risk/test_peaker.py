@@ -30,7 +30,7 @@ def brute_force(risk):
 @pytest.mark.parametrize("position", ["short", "long"])
 def test_each_point_is_within_five_percent(fit, position):
     options = OPTIONS | {"position": position, "price_cap": 150}
-    runs = [fit.risk(PEAKER, seed=seed, **options) for seed in range(4)]
+    runs = [fit.risk(PEAKER, seed=seed, **options) for seed in range(8)]
     tables = [run["5d"].conditional for run in runs]
     for name, truth in brute_force(runs[0]).items():
         found = np.mean([np.quantile(x[name], LEVELS, method="hazen") for x in tables], axis=0)

@@ -64,7 +64,9 @@ def headline(risk: Risk) -> TextTable:
     caption += "."
     if risk.horizons[0].perfect_foresight:
         caption += " * Before hedges, with perfect foresight, which no owner has."
-    columns = ["Predictive", "90% interval", "Its ends", "Plug-in"] if uncertain else ["Predictive"]
+    columns = (
+        ["Predictive", "90% interval", "± at ends", "Plug-in"] if uncertain else ["Predictive"]
+    )
     return TextTable(columns, {item.horizon: rows(item) for item in risk.horizons}, caption)
 
 
@@ -128,7 +130,7 @@ def deltas(risk: Risk) -> TextTable:
         "minimise the VaR; what is left is measured on other paths."
     )
     groups = {item.horizon: rows(item) for item in risk.horizons}
-    return TextTable(["Delta", "90% interval", "Its ends", "Best hedge"], groups, caption)
+    return TextTable(["Delta", "90% interval", "± at ends", "Best hedge"], groups, caption)
 
 
 def stresses(risk: Risk) -> TextTable | None:
@@ -168,7 +170,7 @@ def _interval(lower: Amount, upper: Amount) -> list[str]:
     """The two ends in one unit, and then their errors."""
     size = max(abs(lower[0]), abs(upper[0]))
     ends = [rounded(end, error, beside=size) for end, error in (lower, upper)]
-    errors = [rounded_error(size, error) for _, error in (lower, upper)]
+    errors = [rounded(error, error, beside=size) for _, error in (lower, upper)]
     return [" to ".join(ends), ", ".join(errors)]
 
 
