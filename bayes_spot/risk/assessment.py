@@ -57,7 +57,7 @@ def assess(
         stress.require_known([member.draws for member in outlook.members])
     if last:
         require_comparable(last, outlook)
-    steps = 4 + len(labels) + len(stresses) + bool(last)
+    steps = 5 + len(labels) + len(stresses) + bool(last)
     # On arrays this small, BLAS's own threads would only spin.
     with threadpool_limits(1), stage("Simulating", steps, shown=progress) as advance:
 
@@ -69,9 +69,10 @@ def assess(
         with _beside(runs) as start:
             start(lambda: runs.plug_in)
             done(runs.survey)
-            start(lambda: runs.nested)
-            done(runs.predictive)
-            deltas, infinite_moments = _deltas(runs), _infinite_moments(runs)
+            start(lambda: runs.predictive)
+            done(runs.nested if len(outlook.ensemble) > 1 else None)
+        done(runs.predictive)
+        deltas = _deltas(runs)
         horizons = tuple(done(_horizon(runs, k, deltas)) for k in range(len(labels)))
         stressed = {stress.name: done(_stressed(runs, stress)) for stress in stresses}
         changes = last and done(explain(last, runs, headline_figures(horizons)))
@@ -82,7 +83,7 @@ def assess(
         today=outlook.today,
         price_cap=outlook.limits("cap"),
         price_floor=outlook.limits("floor"),
-        infinite_moments=infinite_moments,
+        infinite_moments=_infinite_moments(runs),
         monthly=runs.ledger.monthly(runs.first[1], runs.chains, partial(_ends, runs)),
         stresses=pd.concat(stressed, names=["stress"]) if stressed else None,
         changes=changes,

@@ -1,7 +1,9 @@
 import json
+import os
 import re
 import subprocess
 import sys
+import time
 from unittest.mock import ANY
 
 import numpy as np
@@ -123,6 +125,19 @@ def test_fit_saves_a_fit_that_remembers_its_options(run, prices_file, monkeypatc
         ("simulate paper --out paths.xlsx", ".csv"),
         ("simulate paper --paths 0", "paths"),
         ("simulate paper --price-cap nan", "cap"),
+        ("risk paper --paths 10000000000", "limit for --paths is 10,000,000"),
+        ("risk paper --paths 10000000 --horizons 1d 2d 3d 4d 5d 6d", "fewer paths or horizons"),
+        ("risk paper --threads 100000", "limit for --threads"),
+        ("run prices.csv --paths 10000000000", "limit for --paths"),
+        ("fit prices.csv --draws 100000000", "limit for --draws"),
+        ("fit prices.csv --tune 100000000", "limit for --tune"),
+        ("fit prices.csv --draws 1000000 --chains 100", "fewer draws or chains"),
+        ("simulate paper --paths 10000000 --horizon 3y", "fewer paths or days"),
+        ("coverage --histories 10000000", "limit for --histories"),
+        ("coverage --days 10000000", "limit for --days"),
+        ("coverage --workers 10000", "limit for --workers"),
+        ("backtest prices.csv --paths 10000000 --horizons 1y", "fewer paths or days"),
+        ("compare prices.csv --models paper gaussian --paths 100000000", "limit for --paths"),
     ],
 )
 def test_bad_input_is_refused_before_any_slow_work(run, prices_file, monkeypatch, words, message):
@@ -147,6 +162,20 @@ def test_quick_commands_import_nothing_heavy(fit_file, words, unwanted):
     words = [str(fit_file) if word == "FIT" else word for word in words]
     done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, check=True)
     assert not set(unwanted.split()) & set(done.stdout.decode().splitlines()[-1].split())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGTERM")
+def test_sigterm_leaves_no_scratch_file(tmp_path):
+    script = "import sys, bayes_spot.cli as cli; sys.exit(cli.console_script())"
+    words = ["simulate", "paper", "--paths=1000000", "--out=paths.csv"]
+    command = [sys.executable, "-c", script, *words]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:
+        while process.poll() is None and not any(tmp_path.iterdir()):
+            time.sleep(0.05)
+        process.terminate()
+        assert process.communicate()[1].endswith(b"Terminated.\n")
+    assert process.returncode == 143
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_the_new_options_give_what_python_gives(run, small_fit, fit_file, tmp_path):

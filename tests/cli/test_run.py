@@ -55,6 +55,15 @@ def test_the_fit_outlives_a_failure_in_the_risk_step(run, tmp_path, monkeypatch)
     assert len(bs.load(tmp_path / "out" / "fit.nc").prices) == 1400
 
 
+def test_the_fit_is_saved_before_it_is_printed(run, tmp_path, monkeypatch):
+    def interrupt(fit):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("bayes_spot.cli.console.print_fit", interrupt)
+    assert run("--model", "paper") == 130
+    assert len(bs.load(tmp_path / "out" / "fit.nc").prices) == 1400
+
+
 def test_a_report_does_not_import_pymc(fit_file, tmp_path):
     words = ["report", str(fit_file), "--out", str(tmp_path), *QUICK]
     code = f"import sys, bayes_spot.cli as c; sys.exit(c.main({words}) or 'pymc' in sys.modules)"

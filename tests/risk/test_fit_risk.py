@@ -62,6 +62,8 @@ def test_json_has_the_documented_shape(risk):
             assert 0 < figure["lower"] < figure["median"] < figure["upper"]
             assert figure["lower"] < figure["plug_in"] < figure["upper"]
             assert figure["mcse"] < 0.02 * figure["predictive"]
+            for part in ("", "plug_in_", "lower_", "median_", "upper_"):
+                assert figure[f"{part}error"] > figure[f"{part}mcse"]
 
 
 def test_result_keeps_the_numbers_behind_its_figures(risk):
@@ -229,6 +231,13 @@ def test_bad_options_are_refused(paper, options, words):
         paper.risk(**QUICK | options)
 
 
+def test_too_many_prices_to_hold_are_refused(paper, risk):
+    with pytest.raises(bs.InputError, match="limit is 500,000,000"):
+        paper.simulate(10**7, "3y")
+    with pytest.raises(bs.InputError, match="limit is 500,000,000"):
+        risk.simulate(10**7)
+
+
 def test_memory_does_not_grow_with_paths_times_days(paper):
     def peak(paths):
         tracemalloc.start()
@@ -325,5 +334,13 @@ def test_the_name_says_the_format(risk, tmp_path):
     assert pd.read_csv(tmp_path / "risk.csv")["var"][0] == pytest.approx(var)
     sheet = pd.read_excel(tmp_path / "risk.xlsx", "risk", engine="openpyxl")
     assert sheet["var"][0] == pytest.approx(var)
+    summary = pd.read_excel(tmp_path / "risk.xlsx", "summary", engine="openpyxl").iloc[1]
+    error = risk["3m"].var.error
+    place = -int(np.floor(np.log10(error)))
+    assert summary[["figure", "predictive", "predictive ±"]].tolist() == [
+        "VaR",
+        round(var, place),
+        round(error, place),
+    ]
     with pytest.raises(bs.InputError, match=r"\.json or \.xlsx or \.csv"):
         risk.save(tmp_path / "risk.pdf")

@@ -101,6 +101,21 @@ def test_the_seed_alone_settles_the_paths(small_fit):
     assert not np.array_equal(one.power, simulator.simulate(500, seed=6).power)
 
 
+def test_draws_that_were_set_up_before_give_the_same_paths(small_fit, monkeypatch):
+    def power(draws, history=small_fit.history):
+        return make_simulator(draws, history, dates).simulate(90, seed=1).power
+
+    dates = simulator_for(small_fit, 5).dates
+    used = small_fit.draws.take(np.arange(30))
+    make_simulator(used, small_fit.history, dates).simulate(7, seed=0)
+    doubled = replace(small_fit.history, prices=2 * small_fit.history.prices)
+    np.testing.assert_array_equal(power(used), power(replace(used)))
+    np.testing.assert_array_equal(power(used, doubled), power(replace(used), doubled))
+    monkeypatch.delattr("bayes_spot.simulation.state.filter_factors")
+    monkeypatch.delattr("bayes_spot.simulation.schemes.chain.transitions")
+    assert power(used).mean() < power(used, doubled).mean()
+
+
 def test_a_path_keeps_one_draw_throughout(paper):
     values = np.repeat(paper.draws.values, 2, axis=0)
     values[1, paper.draws.layout.index["intercept"]] += 20

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_spot.risk.estimators.conditional import Conditional
-from bayes_spot.risk.estimators.measures import FIGURES, figures
+from bayes_spot.risk.estimators.measures import figures
 from bayes_spot.simulation.ensemble import Ensemble
 
 # By figure and period, the `estimates` of a `Conditional`. A horizon's period is its number.
@@ -26,12 +26,13 @@ _STRATA = 25
 _RATES = 1 / np.sqrt(_STRATA - 0.5 - np.arange(_STRATA))  # At which each gives its draws.
 _LEAST_PATHS = 160  # In a trial. For the same work, many draws of few paths do best.
 _TAIL_PATHS = 8  # Of a trial, beyond the VaR.
-_FIRST_DRAWS = 250
+_LEAST_PLACES = 250
 _MORE_DRAWS = 1.3
 _MORE_PATHS = 3
 _MOST_STEPS = 2  # Of more paths.
 _SET_UP = 25_000  # What setting a draw up costs, in path-days.
-_WORK = 300_000_000  # Path-days, for all the rounds.
+_FIRST_WORK = 36_000_000  # Path-days.
+_WORK = 300_000_000  # For all the rounds.
 _BATCH_PATHS = 500_000
 
 
@@ -50,7 +51,7 @@ class Nested:
         rng: np.random.Generator,
     ) -> None:
         # A few draws come up several times each, so that models keep their weights.
-        size = len(ensemble) * math.ceil(_FIRST_DRAWS / len(ensemble))
+        size = len(ensemble) * math.ceil(_LEAST_PLACES / len(ensemble))
         draw = ensemble.spread(_STRATA * math.ceil(size / _STRATA))
         ranked = draw[np.argsort(guess[draw], kind="stable")]
         self._strata = rng.permuted(ranked.reshape(_STRATA, -1), axis=1)
@@ -72,7 +73,7 @@ class Nested:
         The longest goes first, since its paths serve the others too.
         """
         paths, length = self._least_paths, max(days)
-        taken = self._first(min(_FIRST_DRAWS, _WORK // 4 // (paths * length)))
+        taken = self._first(_FIRST_WORK // (paths * length + _SET_UP))
         left = _WORK - self._work(taken, paths, length)
         self._go_on(taken, paths, length)
         waiting = sorted(range(len(days)), key=days.__getitem__)
@@ -92,8 +93,9 @@ class Nested:
     def _next(self, horizon: int) -> tuple[np.ndarray, int]:
         """The draws and the paths of each: more of whichever helps the roughest point, if any."""
         errors: list[tuple[float, float]] = []
-        for name in FIGURES:
-            found = self.figures[name, horizon]
+        for (_, period), found in self.figures.items():
+            if period != horizon:
+                continue
             errors += zip(found.relative(found.mcse), found.relative(found.paths_mcse), strict=True)
         error, of_paths = max(errors)
         if error <= END_ERROR:

@@ -13,6 +13,7 @@ from bayes_spot.errors import option, spelled_for
 from bayes_spot.evaluation.parallel import workers
 from bayes_spot.evaluation.parallel.tasks import Task
 from bayes_spot.evaluation.parallel.workers import Runner
+from bayes_spot.sources import AT_IMPORT
 
 STUDY = {"forecasters": ["historical"], "refit_every": 1, "progress": False}
 
@@ -61,6 +62,21 @@ def test_only_matching_successes_are_resumed(tmp_path, capsys):
     for file in (tmp_path / "tasks").iterdir():
         file.write_text('{"val')
     assert not run(2)[0].resumed
+
+
+def test_results_of_other_source_are_not_resumed(tmp_path, monkeypatch):
+    def resumed():
+        return Runner(workers=1, out=tmp_path).run([Task("one", divmod, (6, 2))], "")[0].resumed
+
+    assert [resumed(), resumed()] == [False, True]
+    monkeypatch.setitem(AT_IMPORT, "bayes_spot.risk.result", b"# Another release.")
+    assert not resumed()
+
+
+def test_a_folder_may_be_under_the_home(prices, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    bs.backtest(prices, workers=1, out="~/study", **STUDY)
+    assert {x.name for x in (tmp_path / "study").iterdir()} >= {"tasks", "backtest.json"}
 
 
 def test_changed_prices_or_settings_are_not_resumed(prices, expected, tmp_path):

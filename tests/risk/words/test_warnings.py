@@ -4,9 +4,11 @@ import ast
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import bayes_spot as bs
+from bayes_spot.results.fixed import to_tree
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
 QUICK = {"horizons": "21d", "paths": 4000}
@@ -27,6 +29,20 @@ def test_the_paths_advised_are_enough(small_fit, position):
     options = {"plant": bs.Plant(heat_rate=2), "horizons": "21d", "position": position}
     text = said(small_fit.risk(paths=400, **options), "Monte Carlo")
     assert not said(small_fit.risk(**advice(text), **options), "Monte Carlo")
+
+
+def test_draws_are_advised_where_paths_would_not_help():
+    point, rng = bs.fixed_fit("paper-gaussian"), np.random.default_rng(0)
+
+    def risk(draws):
+        values = np.repeat(point.draws.values, draws, axis=0)
+        values[:, point.draws.layout.index["intercept"][1]] += rng.normal(0, 0.6, draws)
+        fit = replace(point, idata=to_tree(replace(point.draws, values=values), 1, None))
+        return fit.risk(lambda paths: paths.power, horizons="1d")
+
+    few = risk(40)
+    assert not said(few, "Monte Carlo")
+    assert not said(risk(**advice(said(few, "no paths reduce"))), "no paths reduce")
 
 
 def test_importance_sampling_is_advised_only_where_it_pays(paper):
