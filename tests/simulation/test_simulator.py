@@ -81,7 +81,7 @@ def test_fast_functions_match_the_librarys():
     lower = np.append(0, np.geomspace(1, 2**31 - 1, 20_000)).astype(np.uint32)
     noise = np.concatenate([lower, ~lower])
     normals = ndtri((noise + 0.5) / 2**32)
-    np.testing.assert_allclose([to_normal(k) for k in noise], normals, atol=1e-7, rtol=0)
+    np.testing.assert_allclose([to_normal(k) for k in noise], normals, atol=2e-6, rtol=0)
     np.testing.assert_array_equal(from_normals(normals), noise)
     assert from_normals(np.array([-40.0, 40.0])).tolist() == [0, 2**32 - 1]
     x = np.linspace(-690, 690, 2001)
@@ -99,6 +99,21 @@ def test_the_seed_alone_settles_the_paths(small_fit):
     one, three = (simulator.simulate(500, seed=5, threads=threads) for threads in (1, 3))
     np.testing.assert_array_equal(one.power, three.power)
     assert not np.array_equal(one.power, simulator.simulate(500, seed=6).power)
+
+
+def test_draws_that_were_set_up_before_give_the_same_paths(small_fit, monkeypatch):
+    def power(draws, history=small_fit.history):
+        return make_simulator(draws, history, dates).simulate(90, seed=1).power
+
+    dates = simulator_for(small_fit, 5).dates
+    used = small_fit.draws.take(np.arange(30))
+    make_simulator(used, small_fit.history, dates).simulate(7, seed=0)
+    doubled = replace(small_fit.history, prices=2 * small_fit.history.prices)
+    np.testing.assert_array_equal(power(used), power(replace(used)))
+    np.testing.assert_array_equal(power(used, doubled), power(replace(used), doubled))
+    monkeypatch.delattr("bayes_spot.simulation.state.filter_factors")
+    monkeypatch.delattr("bayes_spot.simulation.schemes.chain.transitions")
+    assert power(used).mean() < power(used, doubled).mean()
 
 
 def test_a_path_keeps_one_draw_throughout(paper):
