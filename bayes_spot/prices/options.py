@@ -19,10 +19,16 @@ from bayes_spot.prices.history import COMMODITIES
 type Day = str | date | np.datetime64
 type Where = str | Iterable[str] | Mapping[str, object]
 
+CONVENTIONS = ("date_order", "decimal", "duplicates", "timezone", "encoding")
+
 
 @dataclass(frozen=True)
 class Selection:
-    """Where in its files one side's prices are."""
+    """Where in its files one side's prices are.
+
+    The same stages read forward curves and regressors. Their options begin with a `stem` in place
+    of the side, and messages call each figure by the `noun`.
+    """
 
     side: str
     column: str | None = None
@@ -31,6 +37,8 @@ class Selection:
     sheets: tuple[str, ...] = ()
     scale: float = 1.0
     times: str | None = None
+    stem: str = ""
+    noun: str = "price"
 
     @classmethod
     def parse(
@@ -42,32 +50,49 @@ class Selection:
         sheet: str | Iterable[str] | None,
         scale: float,
         times: str | None,
+        stem: str = "",
     ) -> Selection:
         """Check one side's options as the user gave them."""
+        own = stem or side
         if not (isinstance(scale, Real) and 0 < scale < math.inf):
-            raise InputError(f"{option(f'{side}_scale')} must be a number above 0, not {scale!r}.")
+            raise InputError(f"{option(f'{own}_scale')} must be a number above 0, not {scale!r}.")
         if times is not None:
             reject_unknown([times], ("start", "end"), "meaning of times")
         if isinstance(where, Mapping):
             pairs = [(str(name), str(value)) for name, value in where.items()]
         else:
-            pairs = [_condition(text, side) for text in _texts(where)]
-        return cls(side, column, date_column, tuple(pairs), _texts(sheet), scale, times)
+            pairs = [_condition(text, own) for text in texts(where)]
+        return cls(side, column, date_column, tuple(pairs), texts(sheet), scale, times, stem)
+
+    @property
+    def figures(self) -> str:
+        """What messages call the series, such as "gas prices"."""
+        return f"{self.side} {self.noun}s"
 
     def option(self, name: str, value: object = None) -> str:
         """One of this side's options, as the user would type it."""
-        return option(f"{self.side}_{name}", value)
+        return option(f"{self.stem or self.side}_{name}", value)
+
+    def how_to_drop(self, days: Iterable[pd.Timestamp]) -> str:
+        """Words that end the advice to leave these days out."""
+        if self.stem:
+            return "by deleting the rows"
+        return "with " + option("exclude", ",".join(f"{self.side}:{day:%F}" for day in days))
 
 
 @dataclass(frozen=True)
 class Conventions:
-    """Answers to the questions that a file may leave open. None overrides what a file shows."""
+    """Answers to the questions that a file may leave open. None overrides what a file shows.
+
+    Messages put the `prefix` before the keywords `date_order` and `decimal`.
+    """
 
     date_order: str | None = None
     decimal: str | None = None
     duplicates: str | None = None
     timezone: str | None = None
     encoding: str | None = None
+    prefix: str = ""
 
     def __post_init__(self) -> None:
         for value, choices, what in (
@@ -109,10 +134,10 @@ class Span:
                 f"{option('start')} ({first:%F}) is after {option('end')} ({last:%F}). Swap them."
             )
         excluded = []
-        for entry in ",".join(_texts(exclude)).split(","):
+        for entry in ",".join(texts(exclude)).split(","):
             side, _, rest = entry.strip().partition(":")
             if text := (rest if side in COMMODITIES else entry).strip():
-                day = _period(text, "exclude", whole_date=True).start_time
+                day = parse_day(text, "exclude")
                 excluded.append((side if side in COMMODITIES else None, day))
         return cls(first, last, tuple(excluded))
 
@@ -135,6 +160,11 @@ class Account:
     excluded: set[pd.Timestamp] = field(default_factory=set)
 
 
+def parse_day(day: Day, keyword: str) -> pd.Timestamp:
+    """The day that the user gave this option."""
+    return _period(day, keyword, whole_date=True).start_time
+
+
 def listed(items: Iterable[object], most: int = 20) -> str:
     """The items, separated by commas, and a count in place of those past `most`."""
     texts = [str(item) for item in items]
@@ -148,7 +178,8 @@ def quoted(cell: object) -> str:
     return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
-def _texts(given: object) -> tuple[str, ...]:
+def texts(given: object) -> tuple[str, ...]:
+    """The values of an option that takes none, one or several."""
     if isinstance(given, Iterable) and not isinstance(given, str):
         return tuple(map(str, given))
     return () if given is None else (str(given),)

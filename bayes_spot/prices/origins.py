@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.options import Account, Selection, listed, quoted
-from bayes_spot.prices.stages.grids import Sheet
+from bayes_spot.prices.stages.grids import Sheet, read_sheets
 from bayes_spot.prices.stages.roles import Roles
+from bayes_spot.prices.stages.selection import require_tables
+from bayes_spot.prices.stages.sources import Sources, expand_sources, source_name
 from bayes_spot.prices.stages.tables import Table
 
 
@@ -22,9 +24,29 @@ def about_file(place: str, sheets: Sequence[Sheet] = ()) -> Iterator[None]:
         raise InputError(" ".join(sentences)) from error.__cause__
 
 
-def about_tables(*tables: Table) -> AbstractContextManager[None]:
-    """Say which tables an error is about."""
-    return about_file(place_of(*tables), _sheets(*tables))
+def about_tables(*tables: Table, what: str = "") -> AbstractContextManager[None]:
+    """Say which tables an error is about. `what` goes before them, as "the regressors in" does."""
+    return about_file(f"{what} {place_of(*tables)}".strip(), _sheets(*tables))
+
+
+def open_tables(
+    given: Sources,
+    encoding: str | None,
+    find: Callable[[list[Sheet]], list[Table]] = require_tables,
+    what: str = "",
+) -> tuple[list[Sheet], list[list[Table]]]:
+    """Every sheet of these files, and the tables of each file."""
+    sheets, tables = [], []
+    for source in expand_sources(given):
+        place = f"{what} {source_name(source)}".strip()
+        with about_file(place):
+            own = read_sheets(source, encoding=encoding)
+        with about_file(place, own):
+            tables.append(find(own))
+        sheets += own
+    if not tables:
+        raise InputError("The list of price files is empty. Give at least one.")
+    return sheets, tables
 
 
 def _doubt_encoding(sheets: Sequence[Sheet]) -> list[str]:
@@ -57,7 +79,7 @@ def describe_choice(roles: Roles, wanted: Selection) -> str:
         *(f"where {quoted(column)} is {quoted(value)}" for column, value in wanted.where),
         *[f"times {wanted.scale:g}"] * (wanted.scale != 1),
     ]
-    return f"{wanted.side.capitalize()}: {', '.join(parts)}."
+    return f"{wanted.side[0].upper()}{wanted.side[1:]}: {', '.join(parts)}."
 
 
 def describe_unread(

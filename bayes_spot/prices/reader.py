@@ -27,23 +27,20 @@ from bayes_spot.prices.options import (
     quoted,
 )
 from bayes_spot.prices.origins import (
-    about_file,
     about_tables,
     describe_choice,
     describe_unread,
+    open_tables,
     place_of,
 )
-from bayes_spot.prices.stages.days import daily_prices
-from bayes_spot.prices.stages.grids import Sheet, read_sheets
+from bayes_spot.prices.stages.days import daily_prices, doubt_spot_prices
 from bayes_spot.prices.stages.roles import Roles, assign_roles
 from bayes_spot.prices.stages.selection import (
     choose_tables,
     filter_rows,
-    require_tables,
     stack_tables,
 )
-from bayes_spot.prices.stages.sources import Sources, expand_sources, source_name
-from bayes_spot.prices.stages.tables import Table
+from bayes_spot.prices.stages.sources import Sources
 from bayes_spot.prices.stages.times import add_prices, read_times, within_span
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
@@ -93,6 +90,7 @@ def read_prices(
         A column's name or a unique part of it, in any case, or its number as in ``"#3"``.
     gas_where, power_where : str, list of str or dict, optional
         The rows to keep of a long table: ``"COLUMN=VALUE"``, several of those, or a mapping.
+        A value may be a pattern, such as ``"PJM*"``.
     gas_sheet, power_sheet : str or list of str, optional
         The sheets of a workbook or files of an archive to join: each by its name, a unique part
         of it, or a pattern such as ``"*"``.
@@ -233,20 +231,6 @@ def _is_already_read(frame: pd.DataFrame) -> bool:
     )
 
 
-def _open(given: Sources, encoding: str | None) -> tuple[list[Sheet], list[list[Table]]]:
-    """Every sheet, and the tables of each file."""
-    sheets, tables = [], []
-    for source in expand_sources(given):
-        with about_file(name := source_name(source)):
-            own = read_sheets(source, encoding=encoding)
-        with about_file(name, own):
-            tables.append(require_tables(own))
-        sheets += own
-    if not tables:
-        raise InputError("The list of price files is empty. Give at least one.")
-    return sheets, tables
-
-
 def _find_prices(
     source: Sources | None,
     files: dict[str, Sources],
@@ -255,9 +239,9 @@ def _find_prices(
     account: Account,
 ) -> dict[Selection, list[Roles]]:
     """For each side that has prices: its tables, and the roles of their columns."""
-    opened = {side: _open(given, encoding) for side, given in files.items()}
+    opened = {side: open_tables(given, encoding) for side, given in files.items()}
     if source is not None:
-        opened = dict.fromkeys(COMMODITIES, _open(source, encoding)) | opened
+        opened = dict.fromkeys(COMMODITIES, open_tables(source, encoding)) | opened
     found: dict[Selection, list[Roles]] = {}
     for wanted, other in (selections, selections[::-1]):
         if wanted.side not in opened:
@@ -325,7 +309,7 @@ def _read_side(
             days += [rows["day"].min(), rows["day"].max()]
             rows = within_span(rows, span, side, account)
             kept += len(rows)
-            priced.append(add_prices(rows, roles, side, conventions, account))
+            priced.append(add_prices(rows, roles, wanted, conventions, account))
     rows = pd.concat(priced, keys=range(len(parts)))
     with about_tables(*tables):
         if not kept:
@@ -338,6 +322,7 @@ def _read_side(
                 f"{quoted(labels[0])} has no prices on the days read. Name another column with "
                 f"{wanted.option('column')}."
             )
+        account.warnings += doubt_spot_prices(rows, side)
         return daily_prices(rows, parts, wanted, conventions, account) * wanted.scale
 
 

@@ -84,8 +84,13 @@ def is_date(cell: Cell, *, numeric: bool = False) -> bool:
     return bool(_readings(_split(cell)[0]))
 
 
+def month_in(text: str) -> date | None:
+    """The first day of the month that the text names, as "Dez 08" does."""
+    return _readings(text).get("month")
+
+
 def parse_dates(
-    cells: pd.Series, *, order: str | None = None, keyword: str | None = "date_order"
+    cells: pd.Series, *, order: str | None = None, keyword: str = "date_order"
 ) -> Dates:
     """Read cells indexed by row number.
 
@@ -137,7 +142,7 @@ def _drop_stray_months(readings: dict[str, dict[str, date]]) -> None:
 
 
 def _choose_order(
-    readings: dict[str, dict[str, date]], wanted: str | None, rows: pd.Series, keyword: str | None
+    readings: dict[str, dict[str, date]], wanted: str | None, rows: pd.Series, keyword: str
 ) -> tuple[str | None, bool]:
     """The order of day, month and year that fits every cell, and whether it rests on custom."""
     numeric = {text: days for text, days in readings.items() if days.keys() <= _ORDERS.keys()}
@@ -169,13 +174,10 @@ def _choose_order(
     if list(columns) == ["dmy", "mdy"] and all("." in text for text in numeric):
         return "dmy", True
     text = next(text for text, days in numeric.items() if len({days[o] for o in columns}) > 1)
-    remedy = "Write them as YYYY-MM-DD"
-    if keyword:
-        choices = (f"{option(keyword, o)} ({numeric[text][o]:%d %B %Y})" for o in columns)
-        remedy = "Add " + " or ".join(choices)
+    choices = " or ".join(f"{option(keyword, o)} ({numeric[text][o]:%d %B %Y})" for o in columns)
     raise InputError(
         f"The dates are ambiguous: nothing shows whether {_locate(text, rows)} is day-first, "
-        f"month-first{' or year-first' * ('ymd' in columns)}. {remedy}."
+        f"month-first{' or year-first' * ('ymd' in columns)}. Add {choices}."
     )
 
 
@@ -214,7 +216,7 @@ def _split(cell: Cell) -> tuple[str, str]:
 
 
 def _from_number(cell: Cell) -> str | None:
-    """ISO text for an Excel serial, a Unix time, or digits such as 20240131."""
+    """ISO text for an Excel serial, a Unix time, or digits such as 20240131 or 202401."""
     if isinstance(cell, str) and re.fullmatch(r"\d\d?\.\d{4}|\d{4}\.\d\d|\d+\.\d+\..*", cell):
         return None
     try:
@@ -226,6 +228,8 @@ def _from_number(cell: Cell) -> str | None:
     if match := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)?)?", f"{number:.15g}"):
         year, month, day, hour, minute = match.groups()
         return f"{year}-{month}-{day}" + (f"T{hour}:{minute or '00'}" if hour else "")
+    if match := re.fullmatch(r"((?:19|20)\d\d)(0[1-9]|1[0-2])", f"{number:.15g}"):
+        return f"{match[1]}-{match[2]}"
     for seconds in (number, number / 1000):
         if 6e8 <= seconds < 1.9e9:
             return (_UNIX_ORIGIN + timedelta(seconds=round(seconds))).isoformat() + "Z"

@@ -9,40 +9,41 @@ from collections.abc import Callable, Sequence
 from bayes_spot.prices.cells.numbers import CURRENCY, PER_ENERGY
 
 
-def _words(alternatives: str) -> re.Pattern[str]:
+def any_of(alternatives: str) -> re.Pattern[str]:
     """A pattern for any of these words, whole, in a name passed through `fold`."""
     return re.compile(rf"(?<![a-z])(?:{alternatives.replace(' ', '|')})(?![a-z])", re.IGNORECASE)
 
 
 SIDE = {
-    "gas": _words("gas natgas erdgas gaz gas(?:price|preis)"),
-    "power": _words("power electricity elec strom electricite (?:power|electricity|strom)pr[a-z]+"),
+    "gas": any_of("gas natgas erdgas gaz gas(?:price|preis)"),
+    "power": any_of("power electricity elec strom electricite (?:power|electricity|strom)pr[a-z]+"),
+    "carbon": any_of("(?:carbon|co2|eua|uka)s?"),
 }
-DATE = _words("[a-z]*date[a-z]* [a-z]*datum day [a-z]*tag time[a-z]* month fecha data jour mtu")
+DATE = any_of("[a-z]*date[a-z]* [a-z]*datum day [a-z]*tag time[a-z]* month fecha data jour mtu")
 YEAR_MONTH_DAY = (
-    _words("year yr yyyy jahr annee ano anno jaar"),
-    _words("month mon mm monat mois mes mese maand"),
-    _words("day dd date tag jour dia giorno dag"),
+    any_of("year yr yyyy jahr annee ano anno jaar"),
+    any_of("month mon mm monat mois mes mese maand"),
+    any_of("day dd date tag jour dia giorno dag"),
 )
 _OF_PERIOD = "(?:interval|hour|period|time|date|delivery)*"
-PERIOD_START = _words(f"{_OF_PERIOD}(?:start|begin)[a-z]* from von hb debut inicio")
-PERIOD_END = _words(f"{_OF_PERIOD}end(?:ing|e|zeit)?(?:time|date|utc|gmt)* to until bis fin he")
-BOOKKEEPING_DATE = _words("updated? published publication created modified retrieved")
-UTC = _words(r"(?:utc|gmt)(?!\s?[-+]\s?0?[1-9])")
-PERIOD = _words(
+PERIOD_START = any_of(f"{_OF_PERIOD}(?:start|begin)[a-z]* from von hb debut inicio")
+PERIOD_END = any_of(f"{_OF_PERIOD}end(?:ing|e|zeit)?(?:time|date|utc|gmt)* to until bis fin he")
+BOOKKEEPING_DATE = any_of("updated? published publication created modified retrieved")
+UTC = any_of(r"(?:utc|gmt)(?!\s?[-+]\s?0?[1-9])")
+PERIOD = any_of(
     "(?:delivery|settlement|trading)?(?:hours?|period|interval)(?:ending|id)? hr he sp isp "
     "min(?:ut[eo]s?)? quarter qh (?:viertel)?stunde heure hora ora uur period[eo] [cq]uarto"
 )
-PRICE = _words(f"[a-z]*(?:price|preis|prijs)[a-z]* prix precio prezzo lmp {CURRENCY}")
-SERIES = _words(
+PRICE = any_of(f"[a-z]*(?:price|preis|prijs)[a-z]* prix precio prezzo lmp {CURRENCY}")
+SERIES = any_of(
     "id node bus zone area region hub unit plant site product contract sequence auction"
 )
-COUNTER = _words(
+COUNTER = any_of(
     "count number id no nr index # unnamed year month week weekday day jahr monat annee mois "
     "ano anno mes mese jaar maand yr yyyy mm"
 )
-AMOUNT = _words("vol(?:ume)?(?!.?weight) quantity menge load demand trades change %")
-_POWER_UNIT = _words("mw gw")
+AMOUNT = any_of("vol(?:ume)?(?!.?weight) quantity menge load demand trades change %")
+_POWER_UNIT = any_of("mw gw")
 _PLAIN = re.compile(r"\b(?:prices?|daily|spot|data|natural|csv|xlsx?|\d+)\b")
 _UNIT = re.compile(
     rf"(?:in )?(?:{CURRENCY}|pence|p|ct?|[kmg]wh?|%){PER_ENERGY}?|.*{PER_ENERGY}|\(.*\)|\[.*\]|-",
@@ -74,20 +75,25 @@ def says(words: re.Pattern[str], name: str) -> bool:
 
 
 def names_other_side(name: str, side: str) -> bool:
-    """Whether the name speaks of the other commodity, and not of this one."""
+    """Whether the name speaks of another commodity, and not of this one."""
     named = {commodity for commodity, words in SIDE.items() if says(words, name)}
-    return bool(named) and side not in named
+    return side in SIDE and bool(named) and side not in named
 
 
 def is_just(side: str, name: str) -> bool:
     """Whether the name is the side's and no more, as "Gas" and "Daily gas prices" are."""
     words = _PLAIN.sub("", re.sub(r"[\W_]", " ", _without_unit(name)))
-    return bool(SIDE[side].fullmatch(words.strip())) and not names_amount(name)
+    return side in SIDE and bool(SIDE[side].fullmatch(words.strip())) and not names_amount(name)
 
 
 def names_amount(name: str) -> bool:
     """Whether the name speaks of a volume, a load or a change, and not of a price."""
     return (says(AMOUNT, name) or says(_POWER_UNIT, name)) and not says(PRICE, name)
+
+
+def names_part_of_date(name: str) -> bool:
+    """Whether the name is just that of a year, a month or a day."""
+    return any(words.fullmatch(fold(name)) for words in YEAR_MONTH_DAY)
 
 
 def names_ends(name: str) -> bool:

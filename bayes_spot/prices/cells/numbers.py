@@ -63,13 +63,13 @@ def parse_numbers(
     decimal: str | None = None,
     separator: str = "",
     others: Iterable[Cell] = (),
-    keyword: str | None = "decimal",
+    keyword: str = "decimal",
 ) -> tuple[pd.Series, str]:
     """Floats for cells indexed by row number, NaN for missing ones, and the decimal mark used.
 
     If the column fits both marks, the `others` cells of the same table may show which it has.
     Failing that, `decimal` settles it, or what is customary with the file's `separator`.
-    `keyword` is the user's option for `decimal`, if there is one.
+    `keyword` is the user's option for `decimal`.
     """
     readings = {cell: _readings(cell) for cell in cells.unique() if not is_missing(cell)}
 
@@ -95,12 +95,9 @@ def parse_numbers(
         mark = customary if customary and separator == "," else decimal or customary
     if mark is None:
         small, large = sorted(readings[unsure[0]].values(), key=abs)
-        remedy = "Write the prices without a mark for thousands, and not with three decimals."
-        if keyword:
-            remedy = f"Add {option(keyword, 'point')} or {option(keyword, 'comma')}."
         raise InputError(
             f"{locate(unsure[0])} could be {small:g} or {large:g}, and no other value says which. "
-            + remedy
+            f"Add {option(keyword, 'point')} or {option(keyword, 'comma')}."
         )
     chosen = {cell: values[mark] for cell, values in readings.items()}
     return cells.map(chosen).astype(float), mark

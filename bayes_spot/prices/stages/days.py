@@ -19,7 +19,7 @@ _CLOCK_CHANGES = (
     ((401, 407), (1025, 1031)),  # North America until 2006
     ((924, 1007), (401, 407)),  # Australasia
 )
-_SENTINELS = (-999, -999.9, -999.99, -9999, -99999, 99999, 999999)
+SENTINELS = (-999, -999.9, -999.99, -9999, -99999, 99999, 999999)
 
 
 def daily_prices(
@@ -30,30 +30,35 @@ def daily_prices(
     account: Account,
 ) -> pd.Series:
     """One price for each day, from the timed prices of these tables."""
-    side, rule = wanted.side, conventions.duplicates
+    rule = conventions.duplicates
     rows = settle_overlaps(_with_repeated_hour(rows), parts, wanted, rule, account)
-    account.warnings += _doubt_sentinels(rows, side) + _doubt_closing_zeros(rows, side)
     if (timed := rows["minute"].notna()).any():
         periods = rows[timed].assign(hour=rows["minute"] // 60)
         # Hours first, so that an hourly price weighs as much as four quarter-hourly ones.
         hours = periods.groupby(["day", "hour", "offset"], dropna=False).agg(
             price=("price", "mean"), count=("price", "size"), first=("minute", "min")
         )
-        account.notes.append(f"{len(periods):,} intraday {side} prices became daily means.")
-        account.intraday.append(side)
-        account.warnings += _doubt_hours(hours.reset_index(), side, conventions.timezone)
+        account.notes.append(f"{len(periods):,} intraday {wanted.figures} became daily means.")
+        account.intraday.append(wanted.side)
+        account.warnings += _doubt_hours(hours.reset_index(), wanted, conventions.timezone)
         means = rows["day"].map(hours["price"].groupby("day").mean())
         rows = rows.assign(price=means.where(timed, rows["price"]), minute=np.nan, offset=np.nan)
         # A file of daily prices may overlap one of hours.
         rows = rows[~(timed & rows.assign(timed=timed).duplicated(["day", "timed"]))]
         rows = settle_overlaps(rows, parts, wanted, rule, account)
-    series = rows.set_index("day")["price"].sort_index()
-    if len(series) > 2 and (gap := series.index.diff().median().days) >= 7:
-        account.warnings.append(
-            f"The {side} prices are not daily: they are about {gap} days apart. "
+    return rows.set_index("day")["price"].sort_index()
+
+
+def doubt_spot_prices(rows: pd.DataFrame, side: str) -> list[str]:
+    """What would be odd in a history of spot prices, though not in every daily series."""
+    doubts = _doubt_sentinels(rows, side) + _doubt_closing_zeros(rows, side)
+    gaps = rows["day"].drop_duplicates().sort_values().diff().dropna()
+    if len(gaps) > 1 and gaps.median().days >= 7:
+        doubts.append(
+            f"The {side} prices are not daily: they are about {gaps.median().days} days apart. "
             "A fit needs daily prices."
         )
-    return series
+    return doubts
 
 
 def _sundays(days: pd.Series, *spans: tuple[int, int]) -> pd.Series:
@@ -78,7 +83,7 @@ def _with_repeated_hour(rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _doubt_hours(hours: pd.DataFrame, side: str, zone: str | None) -> list[str]:
+def _doubt_hours(hours: pd.DataFrame, wanted: Selection, zone: str | None) -> list[str]:
     """Name the days that lack an hour or part of one, and those with an hour too many."""
     by_day = hours.groupby("day")
     finest = by_day["count"].transform("max")
@@ -93,13 +98,14 @@ def _doubt_hours(hours: pd.DataFrame, side: str, zone: str | None) -> list[str]:
     short = (count < expected) | (count < by_day.size())
     long = (count > np.maximum(expected, 24)) & ~_sundays(days, *(b for _, b in _CLOCK_CHANGES))
     doubts = []
-    for found, what in ((short, f"Incomplete {side} days"), (long, f"Overlong {side} days")):
+    for found, what in ((short, "Incomplete"), (long, "Overlong")):
         if found.any():
             named = days[found].dt.strftime("%F")
-            drop = option("exclude", ",".join(f"{side}:{day}" for day in named))
-            remedy = f"{drop} leaves them out" if len(named) <= 10 else "Check the download"
+            drop = f"Leave them out {wanted.how_to_drop(days[found])}"
+            remedy = drop if len(named) <= 10 else "Check the download"
             doubts.append(
-                f"{what}, each the mean of the periods it has: {listed(named, 10)}. {remedy}."
+                f"{what} {wanted.side} days, each the mean of the periods it has: "
+                f"{listed(named, 10)}. {remedy}."
             )
     return doubts
 
@@ -124,7 +130,7 @@ def _hours_in(hours: pd.DataFrame, count: pd.Series, zone: str | None) -> pd.Ser
 
 def _doubt_sentinels(rows: pd.DataFrame, side: str) -> list[str]:
     """A price such as -999.99 is taken as real on a day when others are nearly as wild."""
-    marked = rows["price"].isin(_SENTINELS)
+    marked = rows["price"].isin(SENTINELS)
     wildest = rows["price"].abs().mask(marked, 0).groupby(rows["day"]).transform("max")
     marks = rows[marked & (wildest < rows["price"].abs() / 3)]
     if marks.empty:

@@ -40,7 +40,7 @@ def settle_overlaps(
     mixed = _mixes_resolutions(copies)
     if rule is not None and not mixed:
         (account.warnings if widespread and rule != "mean" else account.notes).append(
-            f"Days with conflicting {side} prices, of which the {rule} was taken: "
+            f"Days with conflicting {wanted.figures}, of which the {rule} was taken: "
             f"{clashes['day'].nunique():,} of {rows['day'].nunique():,}."
         )
         return rows.assign(price=periods["price"].transform(rule)).drop_duplicates(_KEYS)
@@ -48,7 +48,7 @@ def settle_overlaps(
     period = distinct.groupby(_KEYS, dropna=False).ngroup()
     rivals = distinct[period == period[clashes.index[0]]]
     first, second = rivals[:2].itertuples()
-    drop = option("exclude", f"{side}:{first.day:%F}")
+    drop = wanted.how_to_drop([first.day])
     part = first.Index[0]
     divisible = not (rows["minute"] % 60).any()
     if by_column := _by_column(rows.loc[part], rivals.loc[part], parts[part], wanted, divisible):
@@ -59,7 +59,7 @@ def settle_overlaps(
             "auction, and no column tells them apart. Download or give one of them alone."
         )
         if clashes["day"].nunique() == 1:
-            remedy += f" Or drop the day with {drop}."
+            remedy += f" Or drop the day {drop}."
     elif copies.median() >= 12:
         remedy = (
             f"Each day has about {copies.median():.0f} prices, and no times were found. If they "
@@ -74,11 +74,11 @@ def settle_overlaps(
         )
     else:
         rules = ", ".join(option("duplicates", rule) for rule in ("first", "last", "mean"))
-        remedy = f"Choose one of {rules}, or drop the day with {drop}."
+        remedy = f"Choose one of {rules}, or drop the day {drop}."
     time = "" if pd.isna(first.minute) else " {:02.0f}:{:02.0f}".format(*divmod(first.minute, 60))
     raise InputError(
-        f"Rows {first.row} and {second.row} give two different prices for {first.day:%F}{time}: "
-        f"{first.price:g} and {second.price:g}. {remedy}"
+        f"Rows {first.row} and {second.row} give two different {wanted.noun}s for "
+        f"{first.day:%F}{time}: {first.price:g} and {second.price:g}. {remedy}"
     )
 
 

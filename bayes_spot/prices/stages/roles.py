@@ -22,18 +22,23 @@ _ROWS_TO_SHOW_A_COUNTER = 10
 
 @dataclass(frozen=True, eq=False)
 class Roles:
-    """Places in a table. A `clock` has times of day, and `counters` number a day's periods."""
+    """Places in a table. A `clock` has times of day, and `counters` number a day's periods.
+
+    A forward curve may need `others` to date a price, such as the end of its delivery.
+    """
 
     table: Table
     date: int
     price: int
     clock: int | None = None
     counters: tuple[int, ...] = ()
+    others: tuple[int, ...] = ()
 
     @property
     def timing(self) -> list[int]:
         """The columns that say when a price is for."""
-        return [at for at in (self.date, self.clock, *self.counters) if at is not None]
+        places = (self.date, self.clock, *self.counters, *self.others)
+        return [place for place in dict.fromkeys(places) if place is not None]
 
 
 def assign_roles(

@@ -14,7 +14,7 @@ from bayes_spot.prices.cells.dates import is_date, period_numbers
 from bayes_spot.prices.cells.headers import fold, matching, prefer, says
 from bayes_spot.prices.options import Account, Selection, listed, quoted
 from bayes_spot.prices.stages.grids import Sheet
-from bayes_spot.prices.stages.tables import Table, find_tables
+from bayes_spot.prices.stages.tables import Table, find_tables, find_undated_table
 
 
 def require_tables(sheets: list[Sheet]) -> list[Table]:
@@ -30,6 +30,14 @@ def require_tables(sheets: list[Sheet]) -> list[Table]:
         + (f" (it starts with {listed(shown, 6)})" if shown else "")
         + ". Give each row its own date, such as 2024-01-31; one in a title is not enough."
     )
+
+
+def require_undated_tables(sheets: list[Sheet]) -> list[Table]:
+    """Each sheet's table of numbers, whatever its rows are called. There must be one."""
+    tables = [table for table in map(find_undated_table, sheets) if table]
+    if not tables:
+        raise InputError("It holds no numbers. Give a table with a header and prices below it.")
+    return tables
 
 
 def choose_tables(files: list[list[Table]], wanted: Selection) -> list[Table]:
@@ -75,13 +83,14 @@ def stack_tables(tables: list[Table]) -> list[Table]:
 
 
 def filter_rows(table: Table, wanted: Selection, account: Account) -> Table:
-    """The table with only the rows that meet the side's conditions."""
+    """The table with only the rows that meet the side's conditions, which may be patterns."""
     where = wanted.option("where")
     for name, value in wanted.where:
         place = table.find_column(name, where)
         cells, label = table.body[place], table.labels[place]
         distinct = cells.unique()
         matches = [cell for cell in distinct if fold(cell) == fold(value)]
+        matches = matches or [cell for cell in distinct if fnmatchcase(fold(cell), fold(value))]
         if not matches:
             close_first = sorted(distinct, key=lambda cell: fold(value) not in fold(cell))
             raise InputError(
@@ -133,7 +142,7 @@ def _evident(tables: list[Table], wanted: Selection) -> list[Table]:
     side = wanted.side
 
     def has_column(table: Table) -> bool:
-        return wanted.column is None or bool(matching(wanted.column, table.labels))
+        return wanted.column is None or table.has_column(wanted.column)
 
     left = prefer(
         _shown_and_daily(prefer(tables, has_column)),
@@ -147,7 +156,7 @@ def _evident(tables: list[Table], wanted: Selection) -> list[Table]:
         return left
     if len(names) > 1:
         raise InputError(
-            f"Several sheets or tables in {left[0].sheet.file} could hold the {side} prices: "
+            f"Several sheets or tables in {left[0].sheet.file} could hold the {wanted.figures}: "
             f"{listed(map(quoted, names), 40)}. Choose with {wanted.option('sheet')}. "
             f"If they are spans of one series, {wanted.option('sheet', '*')} joins them."
         )

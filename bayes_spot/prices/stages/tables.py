@@ -57,6 +57,10 @@ class Table:
             else f"No column matches {quoted(text)}. Give {option} one of: {found}."
         )
 
+    def has_column(self, text: str) -> bool:
+        """Whether `find_column` would find any."""
+        return text.startswith("#") or bool(matching(text, self.labels))
+
     def describe(self, places: Sequence[int]) -> str:
         """These columns' labels, with the number to ask for where a label would not do."""
         labels = self.labels
@@ -90,6 +94,8 @@ class Table:
 
     def is_daily(self, place: int | None = None) -> bool:
         """Whether there are several rows, whose dates move by less than a week at a time."""
+        if place is None and not self.date_columns:
+            return False
         cells = self.body[self.date_columns[0] if place is None else place]
         try:
             days = parse_dates(cells.drop_duplicates().iloc[:2000]).stamps["day"]
@@ -162,6 +168,7 @@ def _find_table(sheet: Sheet) -> Table | None:
 
 def find_undated_table(sheet: Sheet) -> Table | None:
     """The table of numbers in the sheet, whatever its rows are called."""
+    sheet = _with_dates_joined(sheet)
     rows: list[_Row] = sheet.cells.iloc[:_SEARCHED_ROWS].to_numpy().tolist()
     if sheet.header is not None:
         return _table_from(sheet, rows, 0, None)
@@ -174,9 +181,20 @@ def find_undated_table(sheet: Sheet) -> Table | None:
         for at, row in enumerate(rows[: priced[-1]])
     ]
     start = named.index(max(named)) if any(named) else 0
+    top = start
     while start < len(named) and named[start]:
+        if start > top and _is_unpriced_entry(rows[start], named[start] == named[top]):
+            break
         start += 1
     return _table_from(sheet, rows, start, None)
+
+
+def _is_unpriced_entry(row: _Row, names_every_column: bool) -> bool:
+    """Whether a row of text under a header belongs to the body, and is no further header."""
+    first, *rest = map(_text, row)
+    if not first or all(headers.is_unit(text) for text in rest if text):
+        return False
+    return not names_every_column or bool(re.search(r"\d\d", first))
 
 
 def _table_from(sheet: Sheet, rows: list[_Row], start: int, dates: int | None) -> Table:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.cells import headers
-from bayes_spot.prices.cells.dates import parse_clocks, parse_dates, period_numbers
+from bayes_spot.prices.cells.dates import Dates, parse_clocks, parse_dates, period_numbers
 from bayes_spot.prices.cells.numbers import is_numeric, parse_numbers
 from bayes_spot.prices.options import Account, Conventions, Selection, Span, listed, quoted
 from bayes_spot.prices.stages.roles import Roles
@@ -26,22 +26,28 @@ _SUMMARY = re.compile(r"total|sum|average|avg|mean|mittel|min|max|gesamt|moyenne
 _ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 
 
+def read_dates(cells: pd.Series, side: str, conventions: Conventions, account: Account) -> Dates:
+    """The dates in these cells, with a word on the order that they were read in."""
+    keyword = f"{conventions.prefix}date_order"
+    dates = parse_dates(cells, order=conventions.date_order, keyword=keyword)
+    if dates.assumed:
+        account.warnings.append(
+            f"The {side} dates could be day-first or month-first. They were read day-first, as is "
+            f"usual with dots; {option(keyword, 'dmy')} or {option(keyword, 'mdy')} settles it."
+        )
+    elif dates.order:
+        account.notes.append(f"The {side} dates are {_ORDER_NAMES[dates.order]}.")
+    return dates
+
+
 def read_times(
     roles: Roles, wanted: Selection, conventions: Conventions, account: Account
 ) -> pd.DataFrame:
     """When the period of each dated row starts. Daily rows have no minute."""
     table, side = roles.table, wanted.side
     body = table.body.reset_index(drop=True)
-    rows, order, assumed = parse_dates(table.body[roles.date], order=conventions.date_order)
-    if assumed:
-        account.warnings.append(
-            f"The {side} dates could be day-first or month-first. They were read day-first, as is "
-            f"usual with dots; {option('date_order', 'dmy')} or {option('date_order', 'mdy')} "
-            "settles it."
-        )
-    elif order:
-        account.notes.append(f"The {side} dates are {_ORDER_NAMES[order]}.")
-    rows = _without_notes(rows.reset_index(names="row"), roles, side, account)
+    rows = read_dates(table.body[roles.date], side, conventions, account).stamps
+    rows = _without_notes(rows.reset_index(names="row"), roles, wanted, account)
 
     label = table.labels[roles.date]
     counters = [period_numbers(body[place][rows.index]) for place in roles.counters]
@@ -61,7 +67,7 @@ def read_times(
             rows["offset"] = np.nan
         elif headers.says(headers.UTC, label):
             rows["offset"] = rows["offset"].fillna(0)
-        rows = _in_local_time(rows, conventions.timezone, side, account)
+        rows = in_local_time(rows, conventions.timezone, side, account)
         rows = _at_starts(rows, label, wanted, account)
     if not _is_intraday(rows):
         return rows.assign(minute=np.nan, offset=np.nan)
@@ -77,7 +83,7 @@ def read_times(
 
 
 def add_prices(
-    rows: pd.DataFrame, roles: Roles, side: str, conventions: Conventions, account: Account
+    rows: pd.DataFrame, roles: Roles, wanted: Selection, conventions: Conventions, account: Account
 ) -> pd.DataFrame:
     """Those of the rows that have a price, with it."""
     prices, mark = parse_numbers(
@@ -85,11 +91,12 @@ def add_prices(
         decimal=conventions.decimal,
         separator=roles.table.sheet.separator,
         others=roles.table.samples(),
+        keyword=f"{conventions.prefix}decimal",
     )
     if mark == "comma":
-        account.notes.append(f"The {side} prices have decimal commas.")
+        account.notes.append(f"The {wanted.figures} have decimal commas.")
     if empty := prices.isna().sum():
-        account.notes.append(f"Empty or missing {side} prices: {empty:,}.")
+        account.notes.append(f"Empty or missing {wanted.figures}: {empty:,}.")
     return rows.assign(price=prices.to_numpy()).dropna(subset="price")
 
 
@@ -105,9 +112,11 @@ def within_span(rows: pd.DataFrame, span: Span, side: str, account: Account) -> 
     return rows[inside & ~excluded]
 
 
-def _without_notes(rows: pd.DataFrame, roles: Roles, side: str, account: Account) -> pd.DataFrame:
+def _without_notes(
+    rows: pd.DataFrame, roles: Roles, wanted: Selection, account: Account
+) -> pd.DataFrame:
     """Drop notes, totals and repeated headers. A price with a damaged date is an error."""
-    table = roles.table
+    table, side = roles.table, wanted.side
     dated = rows["day"].notna().to_numpy()
     notes, summaries = dict.fromkeys(table.asides), []
     for row, date, price in table.body.loc[~dated, [roles.date, roles.price]].itertuples():
@@ -119,7 +128,8 @@ def _without_notes(rows: pd.DataFrame, roles: Roles, side: str, account: Account
         else:
             found = f"{quoted(date)} is not a date" if date != "" else "its date is empty"
             raise InputError(
-                f"Row {row} has a price, but {found}. Write it as YYYY-MM-DD or delete the row."
+                f"Row {row} has a {wanted.noun}, but {found}. "
+                "Write it as YYYY-MM-DD or delete the row."
             )
     if not dated.any():
         first = quoted(table.body[roles.date].iloc[0])
@@ -157,7 +167,7 @@ def _within_hours(rows: pd.DataFrame, numbers: pd.Series) -> pd.DataFrame:
     return rows.assign(minute=rows["minute"] + (rank % parts).fillna(0) * 60 / parts)
 
 
-def _in_local_time(
+def in_local_time(
     rows: pd.DataFrame, zone: str | None, side: str, account: Account
 ) -> pd.DataFrame:
     """Move times with a known offset to the market's zone. Without one, take them as written."""
