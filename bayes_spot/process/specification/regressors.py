@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError, option
-from bayes_spot.files import PathLike
+from bayes_spot.errors import DataWarning, InputError, on_command_line, option
+from bayes_spot.files import PathLike, user_path
+from bayes_spot.prices.options import Account, listed, texts
 
-type RegressorsLike = pd.DataFrame | pd.Series | PathLike
+type RegressorsLike = pd.DataFrame | pd.Series | PathLike | Mapping[str, Any]
+
+_NAMES_AN_OPTION = re.compile(r" --[a-z]|`[a-z_]+`|[a-z_]+='")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,24 +26,34 @@ class Regressors:
     """Values by date, past and future, NaN where none is given. Between them a series is linear.
 
     Each enters less its `centre` and over its `scale`, so that no prior depends on its units.
+    `notes` say how the newest values were read.
     """
 
     table: pd.DataFrame
     centre: tuple[float, ...]
     scale: tuple[float, ...]
+    notes: tuple[str, ...] = ()
 
     @classmethod
-    def read(cls, source: RegressorsLike | Mapping[str, Any]) -> Regressors:
-        """From a file or table with dates and a column for each series, or from `to_dict`."""
-        if isinstance(source, Mapping):
-            if set(source) != {"dates", "values", "centre", "scale"}:
-                raise InputError("`regressors` is the name of a file with dates and daily series.")
+    def read(cls, source: RegressorsLike) -> Regressors:
+        """From a file or a frame, a mapping of a `file` and its options, or `to_dict`."""
+        if isinstance(source, Mapping) and {"dates", "values", "centre", "scale"} <= set(source):
             table = pd.DataFrame(source["values"], pd.to_datetime(source["dates"]), dtype=float)
-            return cls(table, tuple(source["centre"]), tuple(source["scale"]))
-        table = _read_series(source)
-        for name in table.columns[table.nunique() < 2]:
-            raise InputError(f"The regressor {name} never varies. Leave it out.")
-        return cls(table, tuple(table.mean()), tuple(table.std()))
+            notes = tuple(source.get("notes", ()))
+            return cls(table, tuple(source["centre"]), tuple(source["scale"]), notes)
+        table, account = _read_series(source)
+        constant = table.columns[table.nunique() < 2]
+        if len(constant) == table.shape[1]:
+            raise InputError(f"The regressor {constant[0]} never varies. Leave it out.")
+        if len(constant):
+            account.warnings.append(f"Series that never vary are left out: {listed(constant)}.")
+        table = table.drop(columns=constant).dropna(how="all")
+        return cls(table, tuple(table.mean()), tuple(table.std()), _said(account))
+
+    @property
+    def last_day(self) -> pd.Timestamp:
+        """The last that every series reaches."""
+        return min(series.last_valid_index() for _, series in self.table.items())
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -49,20 +64,28 @@ class Regressors:
         """The form that `read` takes back, fit for JSON."""
         values = self.table.astype(object).where(self.table.notna(), None).to_dict("list")
         dates = self.table.index.strftime("%F").tolist()
-        return {"dates": dates, "values": values, "centre": self.centre, "scale": self.scale}
+        scaling = {"centre": self.centre, "scale": self.scale}
+        return {"dates": dates, "values": values, **scaling, "notes": self.notes}
 
     def revised(self, source: RegressorsLike) -> Regressors:
         """With newer values, which replace the old over the span that each series covers."""
-        new = _read_series(source)
-        if unknown := [name for name in new if name not in self.names]:
+        new, account = _read_series(source)
+        unknown = [name for name in new if name not in self.names]
+        if len(unknown) == new.shape[1]:
             raise InputError(
                 f"The model has no regressor {unknown[0]}; it has {', '.join(self.names)}. "
                 "Rename the column, or fit again with it."
             )
-        old = self.table.copy()
+        if unknown:
+            account.warnings.append(
+                f"Series that the model does not have are left out: {listed(unknown)}. "
+                f"It has {listed(self.names)}."
+            )
+        new, old = new.drop(columns=unknown), self.table.copy()
         for name, series in new.items():
             old.loc[series.first_valid_index() : series.last_valid_index(), name] = np.nan
-        return replace(self, table=new.combine_first(old)[list(self.names)].dropna(how="all"))
+        table = new.combine_first(old)[list(self.names)].dropna(how="all")
+        return replace(self, table=table, notes=_said(account))
 
     def rows(self, dates: pd.DatetimeIndex) -> list[np.ndarray]:
         """Each standardised series on these dates."""
@@ -81,48 +104,45 @@ class Regressors:
         return rows
 
     def describe(self, dates: pd.DatetimeIndex) -> list[str]:
-        """A sentence on each series over the history's dates."""
+        """How the series were read, and a sentence on each over the history's dates."""
         filled = self.table.reindex(dates).isna().sum()
-        return [
+        return list(self.notes) + [
             f"The regressor {name} has its effects per {scale:.4g} units, and its future values "
             f"are taken as known. Trading days on which it is interpolated: {filled[name]:,}."
             for name, scale in zip(self.names, self.scale, strict=True)
         ]
 
 
-def _read_series(source: RegressorsLike) -> pd.DataFrame:
-    from bayes_spot.prices import tables  # Most models need no reader.
+def _read_series(source: RegressorsLike) -> tuple[pd.DataFrame, Account]:
+    from bayes_spot.prices.series import read_series  # Most models need no reader.
 
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "series")
+    account = Account()
+    if isinstance(source, Mapping):
+        return read_series(source, account), account
     try:
-        table = tables.read_table(source)
-        body = table.body[(table.body != "").any(axis=1)]
-        dates = tables.dates_in(body[0])
-        if dates.isna().any():
-            raise InputError(
-                f"Its first column must hold dates, and row {dates.isna().idxmax()} has "
-                f"{body[0][dates.isna().idxmax()]!r}."
-            )
-        if dates.duplicated().any():
-            raise InputError(
-                f"It has two rows for {dates[dates.duplicated()].iloc[0]:%F}. Keep one."
-            )
-        # Brackets and commas would break a parameter's name.
-        names = {
-            k: " ".join(re.sub(r"[][,]", " ", label).split())
-            for k, label in enumerate(table.labels)
-            if k and not table.is_blank(k)
-        }
-        if not names or len(set(names.values())) < len(names):
-            raise InputError(
-                "Give dates, and then a column with a name of its own for each series."
-            )
-        columns = {name: tables.numbers_in(table, body[k]) for k, name in names.items()}
-        series = pd.DataFrame(columns).set_axis(pd.DatetimeIndex(dates).rename(None)).sort_index()
-        for name in series.columns[series.isna().all() | np.isinf(series).any()]:
-            raise InputError(f"The column {name} is empty or has infinite values. Mend or drop it.")
+        return read_series({"file": source}, account), account
     except InputError as error:
-        name = tables.source_name(source)
-        raise InputError(f"Cannot read the regressors in {name}. {error}") from None
-    return series
+        if not _NAMES_AN_OPTION.search(str(error)):
+            raise
+        table = '{ file = "own.csv", date_order = "dmy" }'
+        if not on_command_line():
+            table = "{'file': 'own.csv', 'date_order': 'dmy'}"
+        raise InputError(f"{error} Give it with the file, as in regressors = {table}.") from None
+
+
+def _said(account: Account) -> tuple[str, ...]:
+    """Give the warnings, and return all that was said."""
+    for doubt in dict.fromkeys(account.warnings):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return tuple(dict.fromkeys([*account.notes, *account.warnings]))
+
+
+def found_beside(source: Any, folder: Path) -> Any:
+    """A model file's `regressors`, with their files looked for from its own folder."""
+    if isinstance(source, str):
+        return folder / user_path(source)
+    if isinstance(source, Mapping) and "file" in source:
+        return {**source, "file": [folder / user_path(name) for name in texts(source["file"])]}
+    return source

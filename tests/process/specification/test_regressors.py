@@ -38,8 +38,9 @@ def test_a_model_file_finds_its_series_beside_it(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("date,co2\n2008-01-01,1\n2008-01-01,2", "two rows"),
-        ("date,co2\n2008-01-01,1\nsoon,2\n2008-01-03,2", "row 3 has 'soon'"),
+        ("date,co2\n2008-01-01,1\n2008-01-01,2", "two different values"),
+        ("date,co2\n2008-01-01,1\nsoon,2\n2008-01-03,2", "Row 3 has a value, but 'soon'"),
+        ("date,co2\n01/02/2008,1\n01/03/2008,2", "ambiguous.*'date_order': 'dmy'"),
         ("date,co2\n2008-01-01,1\n2008-01-02,1", "never varies"),
     ],
 )
@@ -47,6 +48,49 @@ def test_bad_series_are_named(tmp_path, text, message):
     (tmp_path / "own.csv").write_text(text)
     with pytest.raises(bs.InputError, match=message):
         bs.load_model(regressors=tmp_path / "own.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "days"),
+    [
+        ("date,temp,Vol.,Change %|2021-10-01,9,0.4K,1%|2021-10-02,7,1K,5%", {}, "10-01 10-02"),
+        ("date,temp,low|2021-10-01,9,1|2021-10-02,7,2", {"column": "temp"}, "10-01 10-02"),
+        (
+            "time,temp|2021-10-01T00:00,4|2021-10-01T12:00,14|2021-10-02T00:00,5|2021-10-02T12:00,9",
+            {},
+            "10-01 10-02",
+        ),
+        (
+            "station,date,temp|A,2021-10-01,9|B,2021-10-01,1|A,2021-10-02,7|B,2021-10-02,2",
+            {"where": "station=A"},
+            "10-01 10-02",
+        ),
+        ("month,temp|202110,9|202111,7", {}, "10-01 11-01"),
+        ("date,temp|10/01/2021,9|11/01/2021,7", {"date_order": "mdy"}, "10-01 11-01"),
+    ],
+)
+def test_series_are_read_as_prices_are(tmp_path, text, options, days):
+    (tmp_path / "own.csv").write_text(text.replace("|", "\n"))
+    table = bs.load_model(regressors={"file": tmp_path / "own.csv", **options}).regressors.table
+    assert table.to_dict("list") == {"temp": [9, 7]}
+    assert table.index.strftime("%m-%d").tolist() == days.split()
+
+
+def test_a_missing_value_mark_is_left_out_aloud_but_a_like_value_is_kept():
+    marked = pd.DataFrame({"temp": [9.5, -999, 10.5], "flow": [-800, -999, 700]}, DATES)
+    with pytest.warns(bs.DataWarning, match="temp is -999 on 2008-09-01"):
+        regressors = bs.load_model(regressors=marked).regressors
+    assert regressors.table.count().to_dict() == {"temp": 2, "flow": 3}
+    assert "temp is -999" in " ".join(regressors.describe(DATES))
+
+
+def test_newer_values_may_come_with_other_series():
+    spec = bs.load_model(regressors=CARBON)
+    with pytest.warns(bs.DataWarning, match="left out: oil"):
+        revised = spec.with_regressors((CARBON + 1).to_frame().assign(oil=[1, 2, 3]))
+    assert revised.regressors.table.to_dict("list") == {"carbon": [11, 42, 21]}
+    with pytest.raises(bs.InputError, match="no regressor oil"):
+        spec.with_regressors(CARBON.rename("oil"))
 
 
 @pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
