@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
@@ -14,20 +14,26 @@ from bayes_spot.errors import InputError, option
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
-from bayes_spot.risk.positions.strip import Strip
+from bayes_spot.risk.positions.hedge import Hedge, delivery_of
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.strip import Payoff, Strip
 from bayes_spot.risk.settings import RiskSettings
 from bayes_spot.simulation.by_commodity import by_commodity
 from bayes_spot.simulation.continuation import make_simulator
-from bayes_spot.simulation.curves.anchoring import ANCHOR_PATHS, anchor, distance_cautions
-from bayes_spot.simulation.curves.matching import Targets
+from bayes_spot.simulation.curves.anchoring import ANCHOR_PATHS, anchor
+from bayes_spot.simulation.curves.matching import Targets, weekday_factor
 from bayes_spot.simulation.curves.quotes import ForwardCurves
+from bayes_spot.simulation.curves.suspects import doubt_levels, doubt_neighbours, is_far
 from bayes_spot.simulation.ensemble import Ensemble
+from bayes_spot.simulation.paths import PricePaths
 from bayes_spot.simulation.simulator import Simulator
 
 _STREAMS = (
     *("paths", "pilot", "plug-in", "given", "choice", "training", "anchor", "bound", "tilted"),
-    *("bumps", "own", "changes", "side"),
+    *("bumps", "own", "changes", "side", "quotes"),
 )
+_LATEST_DAYS = 20
+_SHAPE_PATHS = 4_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +80,8 @@ class Outlook:
     def __post_init__(self) -> None:
         if self.settings.forward_basis and self.forward is None:
             raise InputError(f"{option('forward_basis')} needs a curve. Give {option('forward')}.")
+        if self.forward:
+            object.__setattr__(self, "forward", self.forward.on(self.today.date()))
 
     @property
     def leading(self) -> Member:
@@ -102,6 +110,8 @@ class Outlook:
             **self.leading.weekday_ratios,
             **by_commodity(settings.weekday_ratio, "weekday_ratio"),
         }
+        specs = [member.draws.spec for member in self.members]
+        ends = [spec.regressors.last_day for spec in specs if spec.regressors]
         return Targets.of(
             self.forward,
             self.today,
@@ -110,19 +120,77 @@ class Outlook:
             settings.forward_basis,
             ratios,
             self.least_days,
+            min(ends, default=None),
         )
 
     @cached_property
     def ensemble(self) -> Ensemble:
         """The posterior-predictive law of prices. Each model is anchored on its own."""
-        weights = tuple(member.weight for member in self.members)
-        ensemble = Ensemble(tuple(map(self._simulator, self.members)), weights)
-        floor, cap = ensemble.leading.floor, ensemble.leading.cap
-        ensemble = ensemble.each(lambda simulator: replace(simulator, floor=floor, cap=cap))
-        if (targets := self.targets) is None:
-            return ensemble
-        seed = self.stream("anchor")
-        return ensemble.each(lambda x: anchor(x, targets, seed, self.threads, self.anchor_paths))
+        if self.targets is None:
+            return self._anchored
+        dates = self.strip.dates
+
+        def shortened(simulator: Simulator) -> Simulator:
+            shift = np.asarray(simulator.shift)[:, : len(dates)]
+            return replace(simulator, dates=dates, shift=shift)
+
+        return self._anchored.each(shortened)
+
+    @cached_property
+    def levels(self) -> dict[str, float]:
+        """About where each commodity's price stands, to judge a quote or a strike by."""
+        history, draws = self.leading.history, self.leading.draws
+        if history is None:
+            seasonal = np.exp(draws.point().seasonal(pd.DatetimeIndex([self.today]))).ravel()
+            return dict(zip(COMMODITIES, seasonal.tolist(), strict=True))
+        positive = history.prices.where(history.prices > 0)
+        return {x: float(positive[x].dropna()[-_LATEST_DAYS:].median()) for x in COMMODITIES}
+
+    def on_basis(self, plant: Plant | Payoff) -> Plant | Payoff:
+        """The plant with its hedges' prices converted to the simulated days, as the quotes are."""
+        if not isinstance(plant, Plant) or not plant.hedges or self.targets is None:
+            return plant
+        hedges = [replace(x, price=x.price * self._strike_factor(x)) for x in plant.hedges]
+        return replace(plant, hedges=hedges)
+
+    def doubt_strikes(self, plant: Plant) -> Iterator[str]:
+        """Name the hedges whose price is far from the quotes of their days, or from the latest."""
+        for hedge in plant.hedges:
+            quotes = getattr(self.forward or ForwardCurves(), hedge.commodity).quotes
+            prices = [price for period, price in quotes if period.overlaps(delivery_of(hedge))]
+            usual = float(np.median(prices)) if prices else self.levels[hedge.commodity]
+            if is_far(hedge.price, usual):
+                source = "the quotes for its days" if prices else self._levels_source
+                yield (
+                    f"A hedge's price is far from {source}, about {usual:.4g}: the owner {hedge}. "
+                    "Check its commodity, and that its price is in the units that were fitted."
+                )
+
+    def matched_quotes(self, paths: int = 20_000) -> pd.DataFrame | None:
+        """Each quote used: as `quoted`, as the `target` on the simulated days, and as `simulated`.
+
+        The paths are not those that anchored the prices. `mcse` has the error of both.
+        """
+        targets = self.targets
+        if targets is None:
+            return None
+        means = [targets.means(curve) for curve in targets.curves]
+
+        def by_quote(block: PricePaths) -> np.ndarray:
+            return np.hstack([block.gas @ means[0].T, block.power @ means[1].T])
+
+        sample = np.vstack(self._sample(by_quote, paths))
+        rows = []
+        for side, curve in zip(COMMODITIES, targets.curves, strict=True):
+            quoted = dict(getattr(self.forward, side).quotes)
+            for period, price in curve.quotes:
+                rows.append((side, period.label, period.first, period.last, quoted[period], price))
+        table = pd.DataFrame(
+            rows, columns=["commodity", "period", "start", "end", "quoted", "target"]
+        )
+        table["simulated"] = sample.mean(axis=0)
+        table["mcse"] = sample.std(axis=0) * np.sqrt(1 / paths + 1 / self.anchor_paths)
+        return table.sort_values(["commodity", "start", "end"], ignore_index=True)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -131,10 +199,12 @@ class Outlook:
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        """What is doubtful about the forward curve and the price limits."""
+        """What is doubtful about the forward curve."""
         found = [text for x in (self.forward, self.targets) if x for text in x.warnings]
-        if self.targets:
-            found += distance_cautions(self.ensemble.leading)
+        if self.forward:
+            ahead = self.forward.after(self.today.date())
+            found += doubt_neighbours(ahead)
+            found += doubt_levels(ahead, self.levels, self._levels_source)
         return tuple(found)
 
     def limits(self, name: str) -> dict[str, float]:
@@ -149,6 +219,45 @@ class Outlook:
     def stream(self, name: str, *more: int) -> np.random.SeedSequence:
         """The random stream of one kind of simulation."""
         return np.random.SeedSequence(self.settings.seed, spawn_key=(_STREAMS.index(name), *more))
+
+    @property
+    def _levels_source(self) -> str:
+        return "the latest prices" if self.leading.history else "the model's own level"
+
+    @cached_property
+    def _anchored(self) -> Ensemble:
+        """The ensemble, run on to the end of the last quote that it matches."""
+        weights = tuple(member.weight for member in self.members)
+        ensemble = Ensemble(tuple(map(self._simulator, self.members)), weights)
+        floor, cap = ensemble.leading.floor, ensemble.leading.cap
+        ensemble = ensemble.each(lambda simulator: replace(simulator, floor=floor, cap=cap))
+        if (targets := self.targets) is None:
+            return ensemble
+        seed = self.stream("anchor")
+        return ensemble.each(lambda x: anchor(x, targets, seed, self.threads, self.anchor_paths))
+
+    @cached_property
+    def _expected(self) -> np.ndarray:
+        """Rough mean prices on the targets' dates, as (commodity, day)."""
+        sums = self._sample(lambda x: np.array([x.gas.sum(0), x.power.sum(0)]), _SHAPE_PATHS)
+        return np.sum(sums, axis=0) / _SHAPE_PATHS
+
+    def _sample(self, reduce: Callable[[PricePaths], np.ndarray], paths: int) -> list[np.ndarray]:
+        draw, seed = self._anchored.spread(paths), self.stream("quotes")
+        return list(self._anchored.map(reduce, draw, seed, self.threads))
+
+    def _strike_factor(self, hedge: Hedge) -> float:
+        """The expected price on the days that a hedge delivers, over that on the quotes' basis."""
+        targets, side = self.targets, COMMODITIES.index(hedge.commodity)
+        if targets is None or not targets.curves[side]:
+            return 1.0
+        if hedge.commodity in targets.ratios:
+            return weekday_factor(delivery_of(hedge), self.today, targets.ratios[hedge.commodity])
+        days = hedge.volumes(targets.dates) != 0
+        quoted = days & targets.counted
+        if quoted.sum() in (0, days.sum()):
+            return 1.0
+        return float(self._expected[side, days].mean() / self._expected[side, quoted].mean())
 
     def _simulator(self, member: Member) -> Simulator:
         settings = self.settings

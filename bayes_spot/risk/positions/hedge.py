@@ -23,13 +23,13 @@ class Hedge:
     Parameters
     ----------
     side
-        "buy" or "sell".
+        "buy" or "sell", in any case.
     commodity
         "gas" or "power".
     volume
         Units on each trading day.
     price
-        For a unit.
+        For a unit. With a forward curve, it is on the basis of the quotes.
     start, end
         The first and last days of delivery, or periods that begin and end on them. By default it
         covers every day.
@@ -52,6 +52,8 @@ class Hedge:
     period: InitVar[str | None] = None
 
     def __post_init__(self, period: str | None) -> None:
+        for name in ("side", "commodity"):
+            object.__setattr__(self, name, str(getattr(self, name)).strip().lower())
         reject_unknown([self.side], ("buy", "sell"), "side of a hedge")
         reject_unknown([self.commodity], COMMODITIES, "commodity")
         require_number(self.volume, "A hedge's volume", above=0)
@@ -85,10 +87,8 @@ class Hedge:
         >>> hedge.volumes(pd.to_datetime(["2009-01-30", "2009-02-02"]))
         array([-5,  0])
         """
-        first = self.start if isinstance(self.start, dt.date) else dt.date.min
-        last = self.end if isinstance(self.end, dt.date) else dt.date.max
         bought = self.volume if self.side == "buy" else -self.volume
-        return within(Period(first, last), dates) * bought
+        return within(delivery_of(self), dates) * bought
 
     def __str__(self) -> str:
         return (
@@ -96,6 +96,13 @@ class Hedge:
             + (f" from {self.start}" if self.start else "")
             + (f" to {self.end}" if self.end else "")
         )
+
+
+def delivery_of(hedge: Hedge) -> Period:
+    """The days on which a hedge delivers, if they are trading days."""
+    first = hedge.start if isinstance(hedge.start, dt.date) else dt.date.min
+    last = hedge.end if isinstance(hedge.end, dt.date) else dt.date.max
+    return Period(first, last)
 
 
 def _span(value: dt.date | str | None) -> Period | None:

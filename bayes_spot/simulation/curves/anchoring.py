@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,14 +10,12 @@ from bayes_spot.errors import InputError
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.simulation.by_commodity import keyed_option
 from bayes_spot.simulation.curves.matching import Targets
-from bayes_spot.simulation.curves.quotes import Curve
 from bayes_spot.simulation.paths import PricePaths
 from bayes_spot.simulation.simulator import Seed, Simulator
 
 ANCHOR_PATHS = 60_000
 _PILOT_DRAWS, _PILOT_PATHS = 32, 1024
 _PILOT_TOLERANCE = 0.005
-_FAR = 3
 _MAX_STEPS = 30
 _MAX_STEP = 1.5
 
@@ -30,12 +27,12 @@ def anchor(
     threads: int | None = None,
     paths: int = ANCHOR_PATHS,
 ) -> Simulator:
-    """The simulator whose mean price over each quote's period is the quote.
+    """The simulator of the targets' dates whose mean price over each quote's period is the quote.
 
-    Each quote adds one number to the log level on all of its days, which keeps the model's seasonal
-    shape within it. Caps and the soft logarithm leave no closed form, so Newton's method runs on a
-    small sample that stays the same, and takes its last step on `paths` paths. Every draw gets the
-    same shift, so the draws still differ about the level.
+    One smooth curve is added to the log level, so the model's own shape remains only where the
+    quotes are too long to show one. Caps and the soft logarithm leave no closed form, so Newton's
+    method runs on a small sample that stays the same, and takes its last step on `paths` paths.
+    Every draw gets the same shift, so the draws still differ about the level.
     """
     _require_within_limits(simulator, targets)
     moved = replace(simulator, dates=targets.dates)
@@ -53,32 +50,23 @@ def anchor(
             "which overlap agree."
         )
     shift = moved.shift + _newton_step(moved, targets, simulator.spread(paths), seed, threads)
-    return replace(simulator, shift=shift[:, : len(simulator.dates)])
-
-
-def distance_cautions(anchored: Simulator) -> Iterator[str]:
-    """Warnings about a curve that is far from the model."""
-    for commodity, shift in zip(COMMODITIES, np.asarray(anchored.shift), strict=True):
-        if shift.any() and abs(typical := np.median(shift[shift != 0])) > np.log(_FAR):
-            yield (
-                f"The forward {commodity} curve is about {np.exp(typical):.2g} times the model's "
-                "own level. Check that it is in the units of the prices that were fitted."
-            )
+    return replace(moved, shift=shift)
 
 
 def _require_within_limits(simulator: Simulator, targets: Targets) -> None:
     for side, (commodity, curve) in enumerate(zip(COMMODITIES, targets.curves, strict=True)):
         rows = curve.covers(targets.dates[targets.counted])
         for row, (period, price) in zip(rows, curve.quotes, strict=True):
-            said = f"The forward {commodity} price for {period} is {price:g}"
+            said = f"The forward {commodity} price for {period.label} is {price:g}"
             if price >= (cap := simulator.cap[side]):
                 higher = keyed_option("price_cap", **{commodity: round(10 * price)})
                 raise InputError(
-                    f"{said}, which is not below the price cap of {cap:g}. Check its units, or "
-                    f"raise the cap, as in {higher}."
+                    f"{said}, which is not below the price cap of {cap:g}. Check the quote and "
+                    f"its units, or raise the cap, as in {higher}."
                 )
             total, left, inside = price * row.sum(), row.copy(), []
-            for part, quote in reversed(list(zip(rows, curve.quotes, strict=True))):
+            for k in reversed(np.flatnonzero(rows[:, row].any(axis=1))):
+                part, quote = rows[k], curve.quotes[k]
                 if part.sum() < left.sum() and left[part].all():
                     total, left = total - quote.price * part.sum(), left & ~part
                     inside.append(quote.period)
@@ -112,20 +100,18 @@ def _newton_step(
         return np.array(sums)
 
     daily = np.asarray(sum(simulator.map(totals, draw, seed, threads))) / len(draw)
-    return np.array(
-        [_solve(x, targets, *own) for x, own in zip(targets.curves, daily, strict=True)]
-    )
+    return np.array([_solve(targets, side, *own) for side, own in enumerate(daily)])
 
 
-def _solve(curve: Curve, targets: Targets, mean: np.ndarray, slope: np.ndarray) -> np.ndarray:
+def _solve(targets: Targets, side: int, mean: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """Each day's step, were its mean to grow exponentially, as it does with no cap or knee."""
-    rows, step = curve.covers(targets.dates), np.zeros(len(mean))
-    means = rows * targets.counted / (rows * targets.counted).sum(axis=1, keepdims=True)
+    curve, shapes = targets.curves[side], targets.shapes[side]
+    means, step = targets.means(curve), np.zeros(len(mean))
     prices = np.array([quote.price for quote in curve.quotes])
     for _ in range(_MAX_STEPS if curve else 0):
         short = prices - means @ (mean + slope * np.expm1(step))
-        jacobian = means * np.maximum(slope * np.exp(step), 1e-12) @ rows.T
-        change = np.linalg.solve(jacobian, short) @ rows
+        jacobian = means * np.maximum(slope * np.exp(step), 1e-12) @ shapes.T
+        change = np.linalg.solve(jacobian, short) @ shapes
         step += change / max(1, 2 * np.abs(change).max())
         if np.abs(change).max() < 1e-9 or np.abs(step).max() > _MAX_STEP:
             break

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,17 +15,21 @@ from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.prices.options import Account, listed
 from bayes_spot.simulation.by_commodity import keyed_option
-from bayes_spot.simulation.curves.quotes import Curve, ForwardCurves
+from bayes_spot.simulation.curves.periods import Period
+from bayes_spot.simulation.curves.quotes import Curve, ForwardCurves, Quote
+from bayes_spot.simulation.curves.smoothing import smooth_basis
 
 _RATIO_YEARS, _LEAST_WEEKS = 3, 26
 _RATIO_MATTERS = 0.01
+_ROUGH_AGREEMENT = 0.15  # More than days past, or a weekend, usually account for.
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
     """For each commodity, the quotes to match on those of `dates` that are `counted`.
 
-    The dates run on to the end of the last quote that bears on the forecast.
+    The dates run on to the end of the last quote that bears on the forecast. A commodity in
+    `ratios` had baseload quotes, which are weekday prices here.
     """
 
     dates: pd.DatetimeIndex
@@ -31,6 +37,7 @@ class Targets:
     curves: tuple[Curve, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    ratios: Mapping[str, float]
 
     @classmethod
     def of(
@@ -42,28 +49,70 @@ class Targets:
         basis: str | None,
         ratios: Mapping[str, float],
         least_days: int = 0,
+        reach: pd.Timestamp | None = None,
     ) -> Targets:
-        """The targets for a forecast of the days `wanted`. See `weekday_ratios` for `ratios`."""
-        account, curves = Account(), {side: getattr(forward, side) for side in COMMODITIES}
+        """The targets for a forecast of the days `wanted`. See `weekday_ratios` for `ratios`.
+
+        `reach` is the last day that the model can simulate, if it has one.
+        """
+        account = Account()
         span = Curve(forward.gas.quotes + forward.power.quotes).span()
         last = calendar.after(today, max(least_days, len(wanted)))[-1]
         dates = calendar.between(today + pd.Timedelta(days=1), max(span[-1], last))
         counted = np.asarray(dates.day_of_week < (5 if basis == "weekdays" else 7))
-        for side, curve in curves.items():
-            curves[side] = _bearing(curve, side, today, dates[counted], wanted, account)
-        if not any(curves.values()):
+        curves = {
+            side: _bearing(getattr(forward, side), dates[counted], wanted, reach, account)
+            for side in COMMODITIES
+        }
+        if not any(curve.covers(wanted).any() for curve in curves.values()):
             raise InputError(
                 f"The forward curve covers {span[0]:%Y-%m} to {span[-1]:%Y-%m}, but the forecast "
                 f"runs from {wanted[0]:%Y-%m} to {wanted[-1]:%Y-%m}. Give a curve for the months "
                 "that follow the valuation date."
             )
+        used = {}
         for side, curve in curves.items():
             _name_gaps(curve, side, wanted, account)
             if curve and calendar.days_a_week == 5:
-                curves[side] = _on_weekdays(curve, side, basis, ratios.get(side), account)
+                used[side] = _weekday_ratio(side, basis, ratios.get(side), account)
+            if curve:
+                ratio = used.get(side, 1.0)
+                curves[side] = _to_match(curve, side, today, dates[counted], ratio, account)
+        if basis == "weekdays" and calendar.days_a_week == 7:
+            account.notes.append(
+                "The quotes are weekday means. A hedge delivers at weekends too, so its price is "
+                "converted by the simulated mean on all of its days over that on its weekdays."
+            )
         kept = dates <= max(last, *(x.span()[-1] for x in curves.values() if x))
-        words = (tuple(dict.fromkeys(x)) for x in (account.notes, account.warnings))
-        return cls(dates[kept], counted[kept], tuple(curves.values()), *words)
+        notes, warnings = (tuple(dict.fromkeys(x)) for x in (account.notes, account.warnings))
+        return cls(dates[kept], counted[kept], tuple(curves.values()), notes, warnings, used)
+
+    def means(self, curve: Curve) -> np.ndarray:
+        """The weights of each quote's mean, as (quote, day)."""
+        days = curve.covers(self.dates) & self.counted
+        return days / days.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def shapes(self) -> tuple[np.ndarray, ...]:
+        """For each commodity, how each quote bends the log level, as (quote, day)."""
+        return tuple(
+            smooth_basis(self.means(curve), curve.covers(self.dates)) if curve else np.zeros(0)
+            for curve in self.curves
+        )
+
+
+def weekday_factor(period: Period, today: pd.Timestamp, ratio: float) -> float:
+    """The weekday price over the baseload one, in the rest of a period. `ratio` is a week's.
+
+    Under four weeks, the period's own weekend days are counted: a Tuesday needs no converting.
+    """
+    first = max(period.first, today.date() + dt.timedelta(days=1))
+    days = (period.last - first).days + 1
+    if not 0 < days < 28:
+        return ratio
+    weekdays = np.busday_count(first, period.last + dt.timedelta(days=1))
+    weekend_price = max((7 / ratio - 5) / 2, 0)  # As a share of the weekday one.
+    return float(days / (weekdays + (days - weekdays) * weekend_price)) if weekdays else ratio
 
 
 def weekday_ratios(prices: pd.DataFrame) -> dict[str, float]:
@@ -84,31 +133,80 @@ def weekday_ratios(prices: pd.DataFrame) -> dict[str, float]:
 
 def _bearing(
     curve: Curve,
-    side: str,
-    today: pd.Timestamp,
     dates: pd.DatetimeIndex,
     wanted: pd.DatetimeIndex,
+    reach: pd.Timestamp | None,
     account: Account,
 ) -> Curve:
-    """The quotes that overlap the forecast, or overlap one that does, and so on."""
-    rows, reached = curve.covers(dates), np.asarray(dates <= wanted[-1])
-    for _ in curve.quotes:
-        reached = reached | rows[rows[:, reached].any(axis=1)].any(axis=0)
+    """The quotes that overlap the forecast, and the next, which shapes the last of them."""
+    rows = curve.covers(dates)
+    reached = _with_overlapping(rows, np.asarray(dates <= wanted[-1]))
+    further = _with_overlapping(rows, np.r_[True, reached[:-1]][: len(dates)])
+    if rows[:, reached].any() and (reach is None or dates[further][-1] <= reach):
+        reached = further
     used = rows[:, reached].any(axis=1)
     periods = np.array([quote.period for quote in curve.quotes], dtype=object)
-    begun = np.array([period.first <= today.date() for period in periods], dtype=bool)
     for marked, text in (
         (~rows.any(axis=1), "Quotes with no trading day left, and so not used: {}."),
         (rows.any(axis=1) & ~used, "Quotes beyond the horizons, and so not used: {}."),
-        (used & begun, "Quotes whose delivery has begun are matched over the rest of it: {}."),
     ):
         if marked.any():
-            account.notes.append(text.format(listed(sorted(periods[marked]), 6)))
-    curve = Curve(tuple(curve.quotes[k] for k in np.flatnonzero(used)))
-    if curve:
-        curve, doubts = curve.independent(dates, side)
-        account.warnings += doubts
-    return curve
+            account.notes.append(text.format(_named(periods[marked])))
+    return Curve(tuple(curve.quotes[k] for k in np.flatnonzero(used)))
+
+
+def _with_overlapping(rows: np.ndarray, reached: np.ndarray) -> np.ndarray:
+    """These days, those of every quote that delivers on one of them, and so on."""
+    while True:
+        more = reached | rows[rows[:, reached].any(axis=1)].any(axis=0)
+        if (more == reached).all():
+            return reached
+        reached = more
+
+
+def _to_match(
+    curve: Curve,
+    side: str,
+    today: pd.Timestamp,
+    dates: pd.DatetimeIndex,
+    ratio: float,
+    account: Account,
+) -> Curve:
+    """The quotes as means over `dates`, less those that shorter ones leave no room for."""
+    account.warnings += curve.contradictions(side)
+    checked = {quote.period for quote in curve.settled(curve.span())}
+    factors = {x.period: weekday_factor(x.period, today, ratio) for x in curve.quotes}
+    curve = Curve(tuple(Quote(period, price * factors[period]) for period, price in curve.quotes))
+
+    # A quote that has begun holds days past, so it is a poor guide to a few days ahead.
+    rows, replaced = curve.covers(dates), []
+    for k, quote in enumerate(curve.quotes):
+        if quote.period.first <= today.date() and rows[:k].any(axis=0)[rows[k]].all():
+            replaced.append(quote)
+    kept = curve.without(replaced)
+    settled = curve.settled(dates)
+    for (period, price), mean in settled.items():
+        if period not in checked and abs(mean - price) > _ROUGH_AGREEMENT * price:
+            account.warnings.append(
+                f"The {side} quotes may contradict each other: {period.label} is "
+                f"{price / factors[period]:g}, but {_named(curve.shorter_than(period))} make it "
+                f"{mean / factors[period]:.4g} over its trading days ahead. Those are used."
+            )
+    kept = kept.without(kept.settled(dates))
+
+    unused = [quote.period for quote in curve.without(set(kept.quotes)).quotes]
+    if unused:
+        account.notes.append(f"Shorter {side} quotes are used in place of {_named(unused)}.")
+    begun = [quote.period for quote in kept.quotes if quote.period.first <= today.date()]
+    if begun:
+        account.notes.append(
+            f"Quotes whose delivery has begun are matched over the rest of it: {_named(begun)}."
+        )
+    return kept
+
+
+def _named(periods: Iterable[Period]) -> str:
+    return listed((period.label for period in sorted(periods)), 6)
 
 
 def _name_gaps(curve: Curve, side: str, wanted: pd.DatetimeIndex, account: Account) -> None:
@@ -121,10 +219,8 @@ def _name_gaps(curve: Curve, side: str, wanted: pd.DatetimeIndex, account: Accou
         )
 
 
-def _on_weekdays(
-    curve: Curve, side: str, basis: str | None, ratio: float | None, account: Account
-) -> Curve:
-    """The quotes as means over weekdays, which are the only days simulated."""
+def _weekday_ratio(side: str, basis: str | None, ratio: float | None, account: Account) -> float:
+    """What turns the quotes into means over weekdays, which are the only days simulated."""
     base, weekdays = (option("forward_basis", x) for x in ("base", "weekdays"))
     by_hand = keyed_option("weekday_ratio", power=1.08)
     if basis is None and (abs(ratio - 1) > _RATIO_MATTERS if ratio else side == "power"):
@@ -141,17 +237,16 @@ def _on_weekdays(
             + f"; for weekday ones, {weekdays}."
         )
     if basis != "base":
-        return curve
+        return 1.0
     if ratio is None and side == "power":
         raise InputError(
             "This fit has no record of weekend power prices to convert baseload quotes by. Give "
             f"the mean weekday price over the baseload one, as in {by_hand}."
         )
     account.notes.append(
-        f"Baseload {side} quotes are multiplied by {ratio:.4g} to give weekday prices."
+        f"Baseload {side} quotes are multiplied by {ratio:.4g} to give weekday prices, and so "
+        "are the prices of hedges."
         if ratio
         else "With no record of weekend gas prices, they are taken to equal the weekday ones."
     )
-    return replace(
-        curve, quotes=tuple(x._replace(price=x.price * (ratio or 1)) for x in curve.quotes)
-    )
+    return ratio or 1.0

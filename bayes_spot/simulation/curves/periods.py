@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 from bayes_spot.errors import InputError
@@ -24,15 +25,22 @@ _NAMES = {
     **{name: name[:3].title() for name in (*_MONTH_NAMES, "sept", "summer", "winter")},
     **{f"{m}{k:02}": x[:3].title() for k, x in enumerate(_MONTH_NAMES, start=1) for m in ("", "m")},
     **{f"{quarter}q": f"Q{quarter}" for quarter in (1, 2, 3, 4)},
+    **{f"q0{quarter}": f"Q{quarter}" for quarter in (1, 2, 3, 4)},
     **dict.fromkeys(("calendar", "cy", "year", "yr", "y"), "Cal"),
-    **{"s": "Sum", "w": "Win", "gasyear": "GY"},
+    **{"s": "Sum", "w": "Win", "gasyear": "GY", "jly": "Jul"},
 }
 _GAP, _YEAR = r"[-\s_/'’.]*", r"(?:19|20|21)\d\d"
 _NAME_FIRST = re.compile(
-    rf"(?P<name>[qh]\d|\dq|m\d\d|[a-z]+|\d\d(?=[-/.]\d{{4}})){_GAP}(?P<year>{_YEAR}|\d\d)"
+    rf"(?P<name>q0[1-4]|[qh]\d|\dq|m\d\d|[a-z]+|\d\d(?=[-/.]\d{{4}})){_GAP}(?P<year>{_YEAR}|\d\d)"
     r"(?:[-/](?P<until>\d\d|\d{4}))?"
 )
 _YEAR_FIRST = re.compile(rf"(?P<year>{_YEAR})(?:{_GAP}(?P<name>[qh]\d|m?\d\d|[a-z]{{3,}}))?")
+
+_WEEK = rf"(?P<kind>weekend|wknd|wkend|wkd|we|week|wk|kw|cw|w){_GAP}(?P<week>\d\d?)"
+_WEEKS = (
+    re.compile(rf"{_WEEK}[-\s_/'’.]+(?P<year>{_YEAR}|\d\d)"),
+    re.compile(rf"(?P<year>{_YEAR}){_GAP}{_WEEK}"),
+)
 
 
 @dataclass(frozen=True, order=True)
@@ -54,6 +62,15 @@ class Period:
         """The number of calendar days."""
         return (self.last - self.first).days + 1
 
+    @property
+    def label(self) -> str:
+        """What a message calls it: its name, or the date of a single day."""
+        return str(self.first if self.length == 1 else self)
+
+    def overlaps(self, other: Period) -> bool:
+        """Whether the two have a day in common."""
+        return self.first <= other.last and other.first <= self.last
+
     def __str__(self) -> str:
         for name, (month, months) in _SPANS.items():
             if month == self.first.month and self == Period.of_months(self.first, months):
@@ -71,11 +88,34 @@ def find_period(text: str) -> Period | None:
         if first and last and last.last < first.first:
             raise InputError(f"The period {text} ends before it starts. Swap its ends.")
         return first and last and Period(first.first, last.last)
+    return _find_months(text) or find_week(text)
+
+
+def find_week(text: str) -> Period | None:
+    """The ISO week or its weekend that the text names, as Wk29-21 and Wknd29-21 do."""
+    match = _WEEKS[0].fullmatch(text.lower()) or _WEEKS[1].fullmatch(text.lower())
+    if match:
+        year, week = full_year(match["year"]), int(match["week"])
+        first = 1 if match["kind"] in ("week", "wk", "kw", "cw", "w") else 6
+        with suppress(ValueError):
+            sunday = dt.date.fromisocalendar(year, week, 7)
+            return Period(dt.date.fromisocalendar(year, week, first), sunday)
+    return None
+
+
+def full_year(digits: str) -> int:
+    """The year of two digits or four. Two stand for one from 1970 to 2069."""
+    year = int(digits)
+    if year > 99:
+        return year
+    return year + (2000 if year < 70 else 1900)
+
+
+def _find_months(text: str) -> Period | None:
     match = _YEAR_FIRST.fullmatch(text) or _NAME_FIRST.fullmatch(text)
     if not match or (name := _NAMES.get(match["name"] or "cal")) is None:
         return None
-    year = int(match["year"])
-    year += 0 if year > 99 else 2000 if year < 70 else 1900
+    year = full_year(match["year"])
     month, months = _SPANS[name]
     period = Period.of_months(dt.date(year, month, 1), months)
     until = match.groupdict().get("until")  # As in Win-09/10.

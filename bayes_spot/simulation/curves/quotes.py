@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import datetime as dt
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass, field
 from math import isfinite
 from numbers import Real
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
+from bayes_spot.prices.options import listed
 from bayes_spot.simulation.curves.periods import Period, parse_period
 
 CURVE_NAMES = ("gas", "power", "carbon")
@@ -39,8 +41,8 @@ class Curve:
             number = isinstance(price, Real) and not isinstance(price, bool) and isfinite(price)
             if not (number and (price > 0 or (price == 0 and name == "carbon"))):
                 raise InputError(
-                    f"The forward {name} price for {period} is {price!r}. Forward prices must be "
-                    "positive; leave it out if there is none."
+                    f"The forward {name} price for {period.label} is {price!r}. Forward prices "
+                    "must be positive; leave it out if there is none."
                 )
         return cls(tuple(sorted(quotes, key=lambda x: (x.period.length, x.period))))
 
@@ -53,32 +55,63 @@ class Curve:
 
     def covers(self, dates: pd.DatetimeIndex) -> np.ndarray:
         """Whether each quote delivers on each date, as (quote, day)."""
-        return np.array([within(x.period, dates) for x in self.quotes]).reshape(-1, len(dates))
+        days = dates.to_numpy().astype("datetime64[D]")
+        firsts = np.array([quote.period.first for quote in self.quotes], days.dtype)
+        lasts = np.array([quote.period.last for quote in self.quotes], days.dtype)
+        return (firsts[:, None] <= days) & (days <= lasts[:, None])
+
+    def settled(self, dates: pd.DatetimeIndex) -> dict[Quote, float]:
+        """The quotes whose mean on these dates follows from shorter ones, each with that mean.
+
+        A quote ties the running total of prices at its end to that at its start. It is settled if
+        shorter quotes have tied those two already.
+        """
+        group, total = np.arange(len(dates) + 1), np.zeros(len(dates) + 1)
+        found = {}
+        for quote, days in zip(self.quotes, self.covers(dates), strict=True):
+            if not days.any():
+                continue
+            start = days.argmax()
+            stop = start + days.sum()
+            known = total[stop] - total[start]
+            if group[start] == group[stop]:
+                found[quote] = known / (stop - start)
+            else:
+                tied = group == group[stop]
+                total[tied] += quote.price * (stop - start) - known
+                group[tied] = group[start]
+        return found
+
+    def without(self, quotes: Container[Quote]) -> Curve:
+        """The curve of the other quotes."""
+        return Curve(tuple(quote for quote in self.quotes if quote not in quotes))
+
+    def shorter_than(self, period: Period) -> list[Period]:
+        """The periods that overlap this one and go before it, in order of delivery."""
+        periods = [quote.period for quote in self.quotes]
+        return sorted(x for x in periods[: periods.index(period)] if x.overlaps(period))
+
+    def contradictions(self, name: str) -> list[str]:
+        """A sentence on each quote that shorter ones put at another price."""
+        days = self.span()
+        # Desks weigh months by their calendar days, or by their trading days.
+        by_days, by_weekdays = self.settled(days), self.settled(days[days.day_of_week < 5])
+        doubts = []
+        for quote, mean in by_days.items():
+            period, price = quote
+            gap = min(abs(mean - price), abs(by_weekdays.get(quote, mean) - price))
+            if gap > _AGREEMENT * price:
+                others = listed((x.label for x in self.shorter_than(period)), 7)
+                doubts.append(
+                    f"The {name} quotes contradict each other: {period.label} is {price:g}, but "
+                    f"{others} make it {mean:.4g}. Those are used, and {period.label} is not. "
+                    "Correct the one that is wrong."
+                )
+        return doubts
 
     def independent(self, dates: pd.DatetimeIndex, name: str) -> tuple[Curve, list[str]]:
-        """The quotes that shorter ones do not settle on these dates, and any that disagree.
-
-        Every quote must deliver on some of the dates.
-        """
-        kept: list[int] = []
-        doubts, rows = [], self.covers(dates).astype(float)
-        # Desks weigh months by their calendar days, or by their trading days.
-        counts = [rows.sum(axis=1), self.covers(pd.date_range(dates[0], dates[-1])).sum(axis=1)]
-        prices, patterns = np.array([x.price for x in self.quotes]), np.unique(rows, axis=1)
-        for k, (period, price) in enumerate(self.quotes):
-            parts = np.linalg.lstsq(patterns[kept].T, patterns[k])[0]
-            if not np.allclose(parts @ patterns[kept], patterns[k]):
-                kept.append(k)
-                continue
-            implied = [parts @ (prices * days)[kept] / days[k] for days in counts]
-            if min(abs(x - price) for x in implied) > _AGREEMENT * price:
-                others = sorted(self.quotes[i].period for i in np.compress(abs(parts) > 1e-6, kept))
-                doubts.append(
-                    f"The {name} quotes contradict each other: {period} is {price:g}, but "
-                    f"{', '.join(map(str, others))} make it {implied[1]:.4g}. Those are used, and "
-                    f"{period} is not. Correct the one that is wrong."
-                )
-        return Curve(tuple(self.quotes[k] for k in kept)), doubts
+        """The quotes that shorter ones do not settle on these dates, and any that disagree."""
+        return self.without(self.settled(dates)), self.contradictions(name)
 
     def span(self) -> pd.DatetimeIndex:
         """Every day from the first delivery to the last."""
@@ -88,7 +121,7 @@ class Curve:
     def steps(self) -> pd.Series:
         """The flattest daily prices with the quoted means, on the calendar days quoted."""
         days = self.span()
-        curve, _ = self.independent(days, "")
+        curve = self.without(self.settled(days))
         rows, prices = curve.covers(days), np.array([x.price for x in curve.quotes])
         means = rows / rows.sum(axis=1, keepdims=True)
         daily = prices.mean() + np.linalg.lstsq(means, prices - prices.mean())[0]
@@ -97,13 +130,29 @@ class Curve:
 
 @dataclass(frozen=True)
 class ForwardCurves:
-    """What `read_forward` returns: `notes` say how it was read, and `warnings` what was not."""
+    """What `read_forward` returns: `notes` say how it was read, and `warnings` what was not.
+
+    Where the quotes depend on the valuation date, there are none until `on` has been given it.
+    """
 
     gas: Curve = Curve()
     power: Curve = Curve()
     carbon: Curve = Curve()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    by_day: Callable[[dt.date | None], ForwardCurves] | None = field(default=None, repr=False)
+
+    def on(self, day: dt.date | None) -> ForwardCurves:
+        """The latest quotes up to this day or, with none, the latest of all."""
+        return self.by_day(day) if self.by_day else self
+
+    def after(self, day: dt.date) -> ForwardCurves:
+        """The quotes that deliver on some later day."""
+        gas, power, carbon = (
+            Curve(tuple(quote for quote in curve.quotes if quote.period.last > day))
+            for curve in (self.gas, self.power, self.carbon)
+        )
+        return ForwardCurves(gas, power, carbon)
 
     @classmethod
     def from_dict(cls, prices: Mapping[str, Mapping[str, float]]) -> ForwardCurves:

@@ -1,169 +1,305 @@
-"""Reading a desk's forward curves. Whatever is not used is named."""
+"""Reading a desk's forward curves. Whatever is not used is named.
+
+The price reader's stages open the files and pick the sheets and the rows. `reading` does the rest.
+"""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
-from typing import TypedDict, Unpack
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
 from bayes_spot.errors import InputError, option, reject_unknown
-from bayes_spot.files import PathLike
 from bayes_spot.prices.cells import headers
-from bayes_spot.prices.cells.numbers import is_missing, is_numeric
-from bayes_spot.prices.options import Account, listed, quoted
-from bayes_spot.prices.tables import (
-    Table,
-    commodity_named,
-    find_column,
-    numbers_in,
-    read_table,
-    source_name,
+from bayes_spot.prices.options import (
+    CONVENTIONS,
+    Account,
+    Conventions,
+    Selection,
+    Where,
+    listed,
+    quoted,
+    texts,
 )
-from bayes_spot.simulation.curves.deliveries import delivery_columns, read_periods
+from bayes_spot.prices.origins import (
+    about_tables,
+    describe_choice,
+    describe_unread,
+    open_tables,
+    place_of,
+)
+from bayes_spot.prices.stages.grids import Sheet
+from bayes_spot.prices.stages.roles import Roles
+from bayes_spot.prices.stages.selection import (
+    choose_tables,
+    filter_rows,
+    require_undated_tables,
+    stack_tables,
+)
+from bayes_spot.prices.stages.sources import Source, Sources, expand_sources
+from bayes_spot.prices.stages.tables import Table
 from bayes_spot.simulation.curves.periods import Period
-from bayes_spot.simulation.curves.quotes import CURVE_NAMES, Curve, ForwardCurves
+from bayes_spot.simulation.curves.quotes import CURVE_NAMES, ForwardCurves
+from bayes_spot.simulation.curves.reading.entries import (
+    CurveConventions,
+    columns_named,
+    read_entries,
+)
+from bayes_spot.simulation.curves.reading.listing import Entry, curves_on
 
-FORWARD_CHOICES = {
-    "forward_date_order": ("dmy", "mdy", "ymd"),
-    "forward_decimal": ("point", "comma"),
-}
-_CARBON = re.compile(r"(?<![a-z])(?:carbon|co2|eua|uka)s?(?![a-z])")
+_WHAT = "the forward curve in"
 
-
-type ForwardLike = pd.DataFrame | PathLike | ForwardCurves
+type ForwardLike = Sources | ForwardCurves
+type _Names = str | Iterable[str] | None
 
 
 class ForwardOptions(TypedDict, total=False):
-    """How to read a forward curve, where its table leaves that open."""
+    """Each commodity's own files, and how to read a table where it leaves that open."""
 
+    forward_gas: Sources | None
     forward_gas_column: str | None
+    forward_gas_where: Where | None
+    forward_gas_sheet: _Names
+    forward_gas_scale: float | None
+    forward_gas_times: str | None
+    forward_power: Sources | None
     forward_power_column: str | None
+    forward_power_where: Where | None
+    forward_power_sheet: _Names
+    forward_power_scale: float | None
+    forward_power_times: str | None
+    forward_carbon: Sources | None
     forward_carbon_column: str | None
-    forward_period_column: str | None
-    forward_sheet: str | None
+    forward_carbon_where: Where | None
+    forward_carbon_sheet: _Names
+    forward_carbon_scale: float | None
+    forward_carbon_times: str | None
+    forward_period_column: _Names
+    forward_sheet: _Names
+    forward_ends: str | None
     forward_date_order: str | None
     forward_decimal: str | None
+    date_order: str | None
+    decimal: str | None
+    duplicates: str | None
+    timezone: str | None
+    encoding: str | None
 
 
 def read_forward(
     source: ForwardLike | None, **options: Unpack[ForwardOptions]
 ) -> ForwardCurves | None:
-    """Read a table with a row for each delivery period, and columns of gas, power or carbon."""
+    """Read tables with a row for each delivery period, and columns of gas, power or carbon.
+
+    Call the result's `on` with the valuation date: a table may hold the quotes of many days.
+    """
     reject_unknown(options, ForwardOptions.__annotations__, "option")
-    given = {name: str(text) for name, text in options.items() if text is not None}
-    for name, choices in FORWARD_CHOICES.items():
-        reject_unknown([given.get(name, choices[0])], choices, option(name))
-    if source is not None and not isinstance(source, ForwardCurves):
-        return _read(source, given)
-    if given:
-        raise InputError(f"{option(next(iter(given)))} needs a table. Give {option('forward')}.")
+    given = {name: value for name, value in options.items() if value is not None}
+    files = any(f"forward_{side}" in given for side in CURVE_NAMES)
+    if isinstance(source, ForwardCurves) or (source is None and not files):
+        if given:
+            first = option(next(iter(given)))
+            raise InputError(f"{first} needs a table. Give {option('forward')}.")
+        return source
+
+    account, conventions = Account(), _conventions(given)
+    entries = _read(source, given, conventions, account)
+    by_day = partial(curves_on, entries, conventions.general.duplicates, account)
+    if any(entry.traded or entry.balance for own in entries.values() for entry in own):
+        return ForwardCurves(by_day=by_day)
+    return by_day(None)
+
+
+def _conventions(given: Mapping[str, Any]) -> CurveConventions:
+    general = {name: given.get(name) for name in CONVENTIONS}
+    general["decimal"] = given.get("forward_decimal", general["decimal"])
+    order, ends = given.get("forward_date_order"), given.get("forward_ends")
+    reject_unknown(texts(order), ("dmy", "mdy", "ymd"), option("forward_date_order"))
+    reject_unknown(texts(ends), ("included", "excluded"), option("forward_ends"))
+    columns = texts(given.get("forward_period_column"))
+    return CurveConventions(Conventions(**general, prefix="forward_"), order, columns, ends)
+
+
+def _selection(side: str, given: Mapping[str, Any]) -> Selection:
+    stem = f"forward_{side}"
+    column = given.get(f"{stem}_column")
+    return Selection.parse(
+        side,
+        None if column is None else str(column),
+        None,
+        given.get(f"{stem}_where"),
+        given.get(f"{stem}_sheet"),
+        given.get(f"{stem}_scale", 1.0),
+        given.get(f"{stem}_times"),
+        stem,
+    )
+
+
+def _read(
+    source: Sources | None,
+    given: Mapping[str, Any],
+    conventions: CurveConventions,
+    account: Account,
+) -> dict[str, list[Entry]]:
+    encoding = conventions.general.encoding
+    sheets, shared = ([], []) if source is None else _open(source, encoding)
+    every = [table for tables in shared for table in tables]
+    selections = [_selection(side, given) for side in CURVE_NAMES]
+    sheet = texts(given.get("forward_sheet"))
+    found: dict[Selection, list[Roles]] = {}
+    entries: dict[str, list[Entry]] = {}
+    for wanted in selections:
+        if wanted.stem in given:
+            own_sheets, files = _open(given[wanted.stem], encoding)
+            sheets += own_sheets
+            tables = _in_sheets(files, wanted, sheet)
+        else:
+            tables = _in_shared(shared, wanted, selections, sheet)
+        for table in stack_tables(tables):
+            with about_tables(table, what=_WHAT):
+                table = filter_rows(table, wanted, account)
+                own = Account()
+                roles, quotes = read_entries(table, wanted, conventions, own)
+            named = replace(wanted, side=f"forward {wanted.side}")
+            account.notes += [describe_choice(roles, named), *own.notes]
+            account.warnings += own.warnings
+            found.setdefault(wanted, []).append(roles)
+            entries.setdefault(wanted.side, []).extend(quotes)
+    if not found:
+        raise InputError(
+            f"Cannot read {_WHAT} {place_of(*every)}. No column of prices is named gas, power or "
+            f"carbon; it has {listed(map(quoted, every[0].labels), 40)}. Name the columns with "
+            f"{_twins('_column')}, pick rows with {_twins('_where')}, or give a file of each "
+            f"with {_twins('')}."
+        )
+    _require_distinct(found)
+    _require_used(sheet, conventions, sheets, found)
+    describe_unread(sheets, found, account)
+    account.warnings += _doubt_unread_prices(found, given)
+    return entries
+
+
+def _twins(suffix: str) -> str:
+    return f"{option(f'forward_gas{suffix}')} and {option(f'forward_power{suffix}')}"
+
+
+def _open(given: Sources, encoding: str | None) -> tuple[list[Sheet], list[list[Table]]]:
+    sources = list(map(_with_named_periods, expand_sources(given)))
+    return open_tables(sources, encoding, require_undated_tables, _WHAT)
+
+
+def _with_named_periods(source: Source) -> Source:
+    if isinstance(source, pd.DataFrame | pd.Series) and isinstance(source.index, pd.PeriodIndex):
+        spans = zip(source.index.start_time.date, source.index.end_time.date, strict=True)
+        return source.set_axis(pd.Index([str(Period(*span)) for span in spans], name="period"))
     return source
 
 
-def _read(source: pd.DataFrame | PathLike, options: Mapping[str, str]) -> ForwardCurves:
-    name, account = source_name(source), Account()
-    if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.PeriodIndex):
-        spans = zip(source.index.start_time.date, source.index.end_time.date, strict=True)
-        source = source.set_axis(pd.Index([str(Period(*x)) for x in spans], name="period"))
-    wanted = {side: options.get(f"forward_{side}_column") for side in CURVE_NAMES}
-    decimal = options.get("forward_decimal")
-    try:
-        table = read_table(source, sheet=options.get("forward_sheet"), keyword="forward_sheet")
-        priced = _price_columns(table, wanted)
-        body = _priced_rows(table, list(priced.values()), account)
-        others = [place for place in body if place not in priced.values()]
-        if (column := options.get("forward_period_column")) is None:
-            dated = delivery_columns(table, body, others)
-        else:
-            dated = [find_column(table, column, "forward_period_column")]
-        periods = read_periods(body[dated], options.get("forward_date_order"), account)
-        curves = {
-            side: _curve(
-                side,
-                periods,
-                numbers_in(table, body[place], decimal=decimal, keyword="forward_decimal"),
-            )
-            for side, place in priced.items()
-        }
-    except InputError as error:
-        raise InputError(f"The forward curve in {name}: {error}") from None
-    used = ", ".join(f"{side} from {quoted(table.labels[place])}" for side, place in priced.items())
-    account.notes.insert(0, f"Forward curve: {used} of {name}.")
-    _name_unused(table, [place for place in others if place not in dated], priced, account)
-    return ForwardCurves(**curves, notes=tuple(account.notes), warnings=tuple(account.warnings))
+def _in_sheets(files: list[list[Table]], wanted: Selection, sheet: tuple[str, ...]) -> list[Table]:
+    """The tables in the commodity's own sheets, or else in those that are named for all."""
+    if sheet and not wanted.sheets and any(tables[0].sheet.name for tables in files):
+        wanted = replace(wanted, sheets=sheet, stem="forward")
+    return choose_tables(files, wanted)
 
 
-def _price_columns(table: Table, wanted: Mapping[str, str | None]) -> dict[str, int]:
-    found = {
-        side: find_column(table, name, f"forward_{side}_column")
-        for side, name in wanted.items()
-        if name is not None
-    }
-    if len(set(found.values())) < len(found):
-        raise InputError("One column is chosen for two commodities. Give each its own.")
-    for side in (side for side in wanted if side not in found):
-        places = [
-            place
-            for place, label in enumerate(table.labels)
-            if _speaks_of(label) == side and place not in found.values()
-        ]
-        places = [
-            x for x in places if re.match(rf"{side}\s*([(\[].*)?$", table.names[x], re.I)
-        ] or places
-        if len(places) > 1:
-            labels = listed(quoted(table.labels[place]) for place in places)
-            raise InputError(
-                f"Several columns could be {side}: {labels}. "
-                f"Choose one with {option(f'forward_{side}_column')}."
-            )
-        if places:
-            found[side] = places[0]
-    if not found:
+def _in_shared(
+    files: list[list[Table]], wanted: Selection, every: list[Selection], sheet: tuple[str, ...]
+) -> list[Table]:
+    """Of the tables that were given for all commodities, those that have this one."""
+    asked = wanted != Selection(wanted.side, stem=wanted.stem)
+    if asked and not files:
         raise InputError(
-            f"No column is named gas, power or carbon; it has {listed(map(quoted, table.labels))}. "
-            f"Choose with {option('forward_gas_column')} and {option('forward_power_column')}."
+            f"The forward {wanted.side} options need a table. Give {option(wanted.stem)} or "
+            f"{option('forward')}."
         )
-    return {side: found[side] for side in wanted if side in found}
+    if wanted.sheets:
+        return choose_tables(files, wanted)
+    if sheet and files:
+        files = [[table] for table in _in_sheets(files, wanted, sheet)]
+    having = [[table for table in tables if _has(table, wanted, every)] for tables in files]
+    having = list(filter(None, having))
+    if asked and not having and not (wanted.column or wanted.where):
+        raise InputError(
+            f"No column of the forward curve is named {wanted.side}. Name it with "
+            f"{wanted.option('column')}."
+        )
+    if asked and not having:  # Let the stages say what is missing.
+        having = files
+    return choose_tables(having, replace(wanted, stem="forward"))
 
 
-def _speaks_of(label: str) -> str | None:
-    return commodity_named(label) or ("carbon" if headers.says(_CARBON, label) else None)
+def _has(table: Table, wanted: Selection, every: list[Selection]) -> bool:
+    """Whether a table that no option ties to one commodity has this one's prices."""
+    if wanted.column:
+        return table.has_column(wanted.column)
+    taken: list[int] = []
+    for other in every:
+        if other.column and table.has_column(other.column):
+            taken.append(table.find_column(other.column, other.option("column")))
+    named = [place for place in columns_named(table, wanted.side) if place not in taken]
+    if any(len(table.sample(place)) for place in named):
+        return True
+    if wanted.where:
+        return all(table.has_column(name) for name, _ in wanted.where)
+    return headers.is_just(wanted.side, table.sheet.name)
 
 
-def _priced_rows(table: Table, places: list[int], account: Account) -> pd.DataFrame:
-    empty = table.body[places].map(is_missing).all(axis=1)
-    if empty.all():
-        raise InputError("Its columns of prices are empty. Fill them in, or choose others.")
-    if empty.any():
-        firsts = table.body[empty].apply(lambda row: next((x for x in row if x != ""), ""), axis=1)
-        rows = listed((f"{row} ({quoted(cell)})" for row, cell in firsts.items()), 8)
-        account.notes.append(f"Rows of the forward curve with no price: {rows}.")
-    return table.body[~empty]
+def _require_distinct(found: Mapping[Selection, list[Roles]]) -> None:
+    uses: dict[tuple[object, ...], Selection] = {}
+    for wanted, parts in found.items():
+        for roles in parts:
+            table = roles.table
+            prices = tuple(table.body[roles.price].items())
+            other = uses.setdefault((table.sheet.place, table.labels[roles.price], prices), wanted)
+            if other != wanted:
+                raise InputError(
+                    f"Forward {other.side} and {wanted.side} would both be "
+                    f"{quoted(table.labels[roles.price])} of {place_of(table)}. Tell them apart "
+                    f"with {wanted.option('column')} or {wanted.option('where')}."
+                )
 
 
-def _curve(side: str, periods: pd.Series, prices: pd.Series) -> Curve:
-    quotes: dict[Period, float] = {}
-    for row, price in prices.dropna().items():
-        if quotes.setdefault(periods[row], price) != price:
-            raise InputError(
-                f"It has several rows for {periods[row]}, with {side} at {quotes[periods[row]]:g} "
-                f"and {price:g} (row {row}). Give each delivery period one row. A single date "
-                "stands for its month."
-            )
-    return Curve.of(quotes, side)
-
-
-def _name_unused(
-    table: Table, places: list[int], priced: Mapping[str, int], account: Account
+def _require_used(
+    sheet: tuple[str, ...],
+    conventions: CurveConventions,
+    sheets: list[Sheet],
+    found: Mapping[Selection, list[Roles]],
 ) -> None:
-    filled = [place for place in places if (table.body[place] != "").any()]
-    text = (
-        f"Columns not used in the forward curve: {listed(quoted(table.labels[x]) for x in filled)}."
-    )
-    lacking = [f"forward_{side}_column" for side in CURVE_NAMES if side not in priced]
-    if lacking and any(table.body[place].map(is_numeric).any() for place in filled):
-        account.warnings.append(f"{text} To use one, give {' or '.join(map(option, lacking))}.")
-    elif filled:
-        account.notes.append(text)
+    """An option for all tables need not bear on each, but must on one."""
+    if sheet and not any(own.name for own in sheets):
+        raise InputError(f"The forward curve has no sheets. Leave out {option('forward_sheet')}.")
+    tables = [roles.table for parts in found.values() for roles in parts]
+    for name in conventions.period_columns:
+        if not any(table.has_column(name) for table in tables):
+            with about_tables(tables[0], what=_WHAT):
+                tables[0].find_column(name, option("forward_period_column"))
+
+
+def _doubt_unread_prices(
+    found: Mapping[Selection, list[Roles]], given: Mapping[str, Any]
+) -> list[str]:
+    """A table with a column for each commodity may have one under a name such as TTF."""
+    read = {wanted.side for wanted in found}
+    lacking = [option(f"forward_{side}_column") for side in CURVE_NAMES if side not in read]
+    used: set[str] = set()
+    numeric: list[str] = []
+    for wanted, parts in found.items():
+        for roles in parts:
+            table = roles.table
+            used |= {table.labels[place] for place in (roles.price, *roles.timing)}
+            if wanted.stem not in given and not wanted.where:
+                numeric += [table.labels[x] for x in table.body if _holds_prices(table, x)]
+    unread = [quoted(label) for label in dict.fromkeys(numeric) if label not in used]
+    if not (lacking and unread):
+        return []
+    return [
+        f"Columns of numbers not used in the forward curve: {listed(unread)}. "
+        f"To use one, give {' or '.join(lacking)}."
+    ]
+
+
+def _holds_prices(table: Table, place: int) -> bool:
+    return table.holds_numbers(place) and not headers.names_part_of_date(table.names[place])

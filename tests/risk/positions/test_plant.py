@@ -137,3 +137,7 @@ def test_overlapping_carbon_quotes_each_hold_as_a_mean():
     carbon = pd.Series(-plant.spread(0, 0, days), days)
     assert (carbon["2009-02-10"], carbon["2009"].mean()) == pytest.approx((14, 20))
     assert carbon["2010-01-01"] == pytest.approx(carbon["2009-04-01"])
+
+
+def test_a_hedges_words_may_be_in_any_case():
+    assert Hedge("SELL", " Power", volume=1, price=9) == Hedge("sell", "power", volume=1, price=9)

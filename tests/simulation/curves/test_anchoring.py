@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 import bayes_spot as bs
+from bayes_spot.results.forecasting import plan
 from bayes_spot.simulation.curves.anchoring import ANCHOR_PATHS
 from bayes_spot.simulation.curves.matching import weekday_ratios
 from bayes_spot.simulation.curves.periods import parse_period
-from bayes_spot.simulation.curves.quotes import within
+from bayes_spot.simulation.curves.quotes import Curve, ForwardCurves, within
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
 CURVE = pd.DataFrame(
@@ -18,6 +19,11 @@ CURVE = pd.DataFrame(
 
 def power(**quotes):
     return pd.DataFrame({"power": {name.replace("_", "-"): x for name, x in quotes.items()}})
+
+
+def outlook(fit, curve, **options):
+    quotes = ForwardCurves.from_dict(curve.to_dict())
+    return plan(fit, None, quotes, **options).outlook
 
 
 def assert_matched(paths, curve):
@@ -40,12 +46,73 @@ def test_expected_prices_match_where_prices_can_be_negative(small_fit):
     assert_matched(soft.simulate(20_000, "Oct-08", forward=CURVE), CURVE)
 
 
-def test_overlapping_quotes_are_all_matched_and_keep_the_seasonal_shape(paper):
+def test_overlapping_quotes_are_all_matched(paper):
     curve = power(Oct_08=90, Q4_08=70, Win_08=60, H1_09=45)
-    paths, plain = (paper.simulate(8000, "H1-09", forward=x) for x in (curve, None))
-    assert_matched(paths, curve)
-    ratio = (paths.power[0] / plain.power[0])[within(parse_period("Q1-09"), paths.dates)]
+    assert_matched(paper.simulate(8000, "H1-09", forward=curve), curve)
+
+
+def test_a_lone_quote_keeps_the_seasonal_shape(paper):
+    paths, plain = (paper.simulate(1, "Q4-08", forward=x) for x in (power(Q4_08=70), None))
+    ratio = (paths.power[0] / plain.power[0])[within(parse_period("Q4-08"), paths.dates)]
     assert ratio == pytest.approx(ratio[0])
+
+
+def test_a_week_across_the_end_of_a_month_leaves_a_flat_curve_flat(paper):
+    weeks = {"2008-09-22..2008-09-28": 30, "2008-09-29..2008-10-05": 30, "Oct-08": 30}
+    paths = paper.simulate(8000, "Oct-08", forward=pd.DataFrame({"power": weeks}))
+    assert paths.power[:, paths.dates >= "2008-09-22"].mean(axis=0) == pytest.approx(30, rel=0.06)
+
+
+def test_the_next_quote_shapes_the_last_whatever_the_horizon(paper):
+    curve = power(Sep_08=50, Oct_08=100)
+    short, long = (outlook(paper, curve, horizons=x).ensemble.leading for x in ("Sep-08", "Oct-08"))
+    assert short.shift == pytest.approx(long.shift[:, : len(short.dates)], abs=0.02)
+
+
+def test_a_quote_is_left_out_if_the_regressors_stop_short_of_it():
+    carbon = pd.Series([10.0, 20.0], pd.to_datetime(["2008-08-01", "2008-10-01"]), name="carbon")
+    fit = bs.fixed_fit(bs.load_model("paper", regressors=carbon, fixed={"effect": 0.1}))
+    found = outlook(fit, power(Sep_08=50, Oct_08=100), horizons="Sep-08")
+    assert found.matched_quotes(100)["period"].tolist() == ["Sep-08"]
+
+
+def test_the_quotes_used_are_listed_with_their_simulated_means(paper):
+    options = {"forward_basis": "base", "weekday_ratio": {"power": 1.25}}
+    curve = pd.DataFrame({"power": {"2008-08-26": 50, "Sep-08": 40, "Cal-12": 9}})
+    table = outlook(paper, curve, horizons="Sep-08", **options).matched_quotes(4000)
+    assert table["period"].tolist() == ["2008-08-26", "Sep-08"]
+    assert table["quoted"].tolist() == [50, 40]
+    assert table["target"].tolist() == pytest.approx([50, 50])  # A Tuesday is no baseload week.
+    assert (abs(table["simulated"] - 50) < 3.5 * table["mcse"]).all()
+    assert (table["mcse"] < 1.5).all()
+
+
+@pytest.mark.parametrize("calendar", ["weekdays", "all-days"])
+@pytest.mark.parametrize("basis", ["base", "weekdays"])
+@pytest.mark.parametrize("period", ["Sep-08", "2008-09-01..2008-09-10"])
+def test_a_hedge_struck_at_the_quote_is_worth_nothing(cheap_weekends, calendar, basis, period):
+    fit = cheap_weekends[calendar]
+    plant = bs.Plant(hedges=[bs.Hedge("sell", "power", volume=1, price=60, period=period)])
+    curve = pd.DataFrame({"power": {period: 60}})
+    found = outlook(fit, curve, horizons="Sep-08", forward_basis=basis)
+    flows = found.on_basis(plant).hedge_flows(found.ensemble.simulate(8000, 1)).sum(axis=1)
+    assert abs(flows.mean()) < 3.5 * flows.std() * np.sqrt(1 / 8000 + 1 / ANCHOR_PATHS)
+
+
+@pytest.fixture(scope="module")
+def cheap_weekends(paper, prices):
+    days = prices[-400:].asfreq("D").interpolate()
+    days["power"] *= np.where(days.index.day_of_week > 4, 0.7, 1)
+    weekdays = replace(paper, provenance={"weekday_ratios": {"power": 1.1}})
+    every_day = bs.fit(days, "gaussian", calendar="all-days", method="classical", progress=False)
+    return {"weekdays": weekdays, "all-days": every_day}
+
+
+def test_a_begun_week_is_compared_with_its_days_ahead(paper):
+    quotes = {"2008-08-18..2008-08-24": 60, "2008-08-21": 70, "2008-08-22": 70}
+    curve = ForwardCurves(power=Curve.of(quotes, "power"))
+    found = plan(paper, None, curve, horizons="2d").outlook
+    assert "is 60, but 2008-08-21, 2008-08-22 make it 70 over" in " ".join(found.cautions)
 
 
 def test_a_quote_that_outlasts_the_horizon_is_matched_over_its_own_period(paper):
@@ -86,7 +153,7 @@ def test_quotes_that_contradict_each_other_are_named(paper):
 
 
 def test_a_curve_in_other_units_is_warned_of(paper):
-    with pytest.warns(bs.RiskWarning, match="gas curve is about 0.(1|09.) times"):
+    with pytest.warns(bs.RiskWarning, match=r"gas curve is about 0.(1|09)\d* times"):
         paper.simulate(10, "2m", forward=CURVE.assign(gas=1.32))
 
 

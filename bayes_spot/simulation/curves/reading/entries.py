@@ -1,0 +1,238 @@
+"""One commodity's quotes in one table, by way of the price reader's stages."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from bayes_spot.errors import InputError, option
+from bayes_spot.prices.cells import headers
+from bayes_spot.prices.cells.dates import is_date, parse_clocks
+from bayes_spot.prices.cells.headers import any_of, prefer, says
+from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
+from bayes_spot.prices.options import Account, Conventions, Selection, listed, quoted
+from bayes_spot.prices.stages.days import daily_prices
+from bayes_spot.prices.stages.roles import Roles, assign_roles
+from bayes_spot.prices.stages.tables import Table
+from bayes_spot.prices.stages.times import add_prices, in_local_time, read_dates, read_times
+from bayes_spot.simulation.curves.periods import Period
+from bayes_spot.simulation.curves.reading.columns import CurveColumns, find_columns, peak_rows
+from bayes_spot.simulation.curves.reading.contracts import PEAK, find_contract
+from bayes_spot.simulation.curves.reading.deliveries import order_of_whole_months, read_deliveries
+from bayes_spot.simulation.curves.reading.listing import Entry
+
+_SETTLEMENT = any_of("settle(?:ment)?(?:price)? abrechnungspreis")
+_EARLIER = any_of("prior prev(?:ious)? change")
+
+
+@dataclass(frozen=True)
+class CurveConventions:
+    """What the user said of every table. A `date_order` here is meant for the curve alone."""
+
+    general: Conventions
+    date_order: str | None = None
+    period_columns: tuple[str, ...] = ()
+    ends: str | None = None
+
+
+def columns_named(table: Table, side: str) -> list[int]:
+    """The columns whose header speaks of this commodity's price, and of no other."""
+    places = []
+    for place, label in enumerate(table.labels):
+        named = [commodity for commodity, words in headers.SIDE.items() if says(words, label)]
+        if named == [side] or (side != "carbon" and named == [side, "carbon"]):
+            places.append(place)
+    return prefer(
+        [place for place in places if find_contract(_first_cell(table, place)) is None]
+        or list(filter(table.holds_numbers, places)),
+        lambda place: re.match(rf"{side}\s*([(\[].*)?$", table.names[place], re.IGNORECASE),
+        lambda place: not headers.names_amount(table.labels[place]),
+    )
+
+
+def chosen_columns(table: Table, names: tuple[str, ...]) -> dict[str, int]:
+    """The places of those of these columns that the table has."""
+    present = [name for name in names if table.has_column(name)]
+    return {name: table.find_column(name, option("forward_period_column")) for name in present}
+
+
+def read_entries(
+    table: Table, wanted: Selection, given: CurveConventions, account: Account
+) -> tuple[Roles, list[Entry]]:
+    """The columns used, and a quote for each baseload row that has a price."""
+    roles, columns = _assign(table, wanted, given, account)
+    wanted = replace(wanted, side=f"forward {wanted.side}")
+    table = _priced_rows(roles, columns, wanted, account)
+    roles = replace(roles, table=table, others=columns.places)
+    order = given.date_order or order_of_whole_months(table.body[columns.start])
+    conventions = replace(given.general, date_order=order or given.general.date_order)
+    traded = _trade_dates(table, columns, conventions, account)
+    if _is_intraday(roles, columns, wanted, conventions):
+        return roles, _daily_means(roles, traded, wanted, conventions, account)
+
+    if wanted.times:
+        account.notes.append(f"Whole days have no use for {wanted.option('times')}.")
+    confirmed = bool(chosen_columns(table, given.period_columns))
+    contracts = read_deliveries(
+        table, columns, conventions, account, ends=given.ends, confirmed=confirmed
+    )
+    rows = pd.DataFrame(index=range(len(table.body)))
+    prices = add_prices(rows, roles, wanted, conventions, account)["price"] * wanted.scale
+    entries = []
+    for at, (row, *cells) in enumerate(table.body.itertuples()):
+        place = f"row {row}" if isinstance(row, str) else f"row {row} of {table.sheet.place}"
+        contract = contracts[at]
+        series = _series(table, cells)
+        entries.append(
+            Entry(contract.period, float(prices[at]), place, traded[at], contract.balance, series)
+        )
+    return replace(roles, clock=None, counters=()), entries
+
+
+def _assign(
+    table: Table, wanted: Selection, given: CurveConventions, account: Account
+) -> tuple[Roles, CurveColumns]:
+    def dating(table: Table) -> CurveColumns:
+        numbered = table.body[table.body.map(is_numeric).any(axis=1)]
+        chosen = chosen_columns(table, given.period_columns)
+        return find_columns(replace(table, body=numbered), list(chosen.values()))
+
+    columns = dating(table)
+    table = replace(table, date_columns=columns.places)
+    column = wanted.column or _evident_column(table, wanted)
+    wanted = replace(wanted, column=column, date_column=f"#{columns.start + 1}")
+    roles = assign_roles(table, wanted, account, shared=False)
+    assert roles is not None
+    if roles.table is not table:  # It had a column for each hour.
+        columns = dating(roles.table)
+    return roles, columns
+
+
+def _evident_column(table: Table, wanted: Selection) -> str | None:
+    """The column that names the commodity, or else an exchange's settlement price."""
+    places = [x for x in columns_named(table, wanted.side) if x not in table.date_columns]
+    if len(places) > 1:
+        raise InputError(
+            f"Several columns could be {wanted.side}: {table.describe(places)}. "
+            f"Choose one with {wanted.option('column')}."
+        )
+    if not places:
+        for place, label in enumerate(table.labels):
+            if says(_SETTLEMENT, label) and not says(_EARLIER, label):
+                places.append(place)
+        places = list(filter(table.holds_numbers, places))
+    return f"#{places[0] + 1}" if len(places) == 1 else None
+
+
+def _first_cell(table: Table, place: int) -> Cell:
+    return next((cell for cell in table.body[place] if not is_missing(cell)), "")
+
+
+def _priced_rows(roles: Roles, columns: CurveColumns, wanted: Selection, account: Account) -> Table:
+    """The table without its rows that have no price, or are for part of the day."""
+    table = roles.table
+
+    def name(marked: pd.Series) -> str:
+        cells = table.body[columns.start][marked.to_numpy()]
+        return listed((f"{row} ({quoted(cell)})" for row, cell in cells.items()), 4)
+
+    cells = table.body[roles.price]
+    empty = cells.map(is_missing)
+    if empty.all():
+        raise InputError(
+            f"{quoted(table.labels[roles.price])} has no prices. Fill them in, or name another "
+            f"column with {wanted.option('column')}."
+        )
+    if empty.any():
+        account.notes.append(f"Rows with no {wanted.side} price: {name(empty)}.")
+    repeated_header = cells == table.names[roles.price]
+    table = replace(table, body=table.body[~empty & ~repeated_header])
+    peak = peak_rows(table)
+    hourly = roles.clock is not None or roles.counters or _has_many_times(table, columns.start)
+    only_peak = peak.all() or says(PEAK, table.names[roles.price])
+    if hourly or not (only_peak or peak.any()):
+        return table
+    if only_peak:
+        account.warnings.append(
+            f"Every {wanted.side} quote seems to be for peak or off-peak hours. They are used, so "
+            "check that the fitted prices are for the same hours."
+        )
+        return table
+    account.notes.append(f"Peak and off-peak rows left out of {wanted.side}: {name(peak)}.")
+    return replace(table, body=table.body[~peak])
+
+
+def _has_many_times(table: Table, place: int) -> bool:
+    """Whether the dates have more times of day than the clock changes would account for."""
+    return parse_clocks(table.body[place])["minute"].nunique() > 4
+
+
+def _trade_dates(
+    table: Table, columns: CurveColumns, conventions: Conventions, account: Account
+) -> list[dt.date | None]:
+    undated: list[dt.date | None] = [None] * len(table.body)
+    if columns.traded is None:
+        return undated
+    cells = table.body[columns.traded]
+    # The dates of delivery may show which order the file writes dates in.
+    dates = [x for x in table.body[columns.start].unique()[:50] if "/" in str(x) and is_date(x)]
+    try:
+        both = pd.concat([cells, pd.Series(dates, dtype=object)]) if dates else cells
+        stamps = read_dates(both, "trade", conventions, account).stamps[: len(cells)]
+    except InputError as error:
+        if cells.nunique() > 1:
+            raise
+        account.notes.append(f"The one trade date was not checked. {error}")
+        return undated
+    stamps = in_local_time(stamps.reset_index(names="row"), conventions.timezone, "trade", account)
+    if cells.nunique() > 1 and stamps["day"].isna().any():
+        row = stamps["row"][stamps["day"].isna()].iloc[0]
+        raise InputError(f"Cannot read the trade date in row {row}. Write it as YYYY-MM-DD.")
+    return [None if pd.isna(day) else day.date() for day in stamps["day"]]
+
+
+def _is_intraday(
+    roles: Roles, columns: CurveColumns, wanted: Selection, conventions: Conventions
+) -> bool:
+    """Whether the rows are for parts of days, which follow one another."""
+    cells = roles.table.body[columns.start].unique()[:200]
+    if columns.parts or not all(is_date(cell, numeric=True) for cell in cells):
+        return False
+    if any(contract is None or contract.date is None for contract in map(find_contract, cells)):
+        return False
+    rows = read_times(roles, wanted, conventions, Account())
+    steps = rows["day"].drop_duplicates().sort_values().diff().dt.days
+    return bool(rows["minute"].notna().any() and not steps.median() > 1)
+
+
+def _daily_means(
+    roles: Roles,
+    traded: list[dt.date | None],
+    wanted: Selection,
+    conventions: Conventions,
+    account: Account,
+) -> list[Entry]:
+    entries = []
+    for date in dict.fromkeys(traded):
+        body = roles.table.body[[own == date for own in traded]]
+        own = replace(roles, table=replace(roles.table, body=body))
+        rows = read_times(own, wanted, conventions, account)
+        rows = pd.concat([add_prices(rows, own, wanted, conventions, account)], keys=[0])
+        means = daily_prices(rows, [own], wanted, conventions, account) * wanted.scale
+        for day, price in means.items():
+            place = f"{day:%F} in {roles.table.sheet.place}"
+            entries.append(Entry(Period(day.date(), day.date()), price, place, date))
+    return entries
+
+
+def _series(table: Table, cells: list[Cell]) -> tuple[tuple[str, str], ...]:
+    """A row's words by column, as patterns that hold for every period of its series."""
+    found = []
+    for name, cell in zip(table.names, cells, strict=True):
+        if isinstance(cell, str) and re.match(r"[^\W\d]", cell) and not is_missing(cell):
+            contract = find_contract(cell)
+            found.append((name, contract.product if contract else cell))
+    return tuple(found)
