@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import argparse
 import sys
+from typing import TYPE_CHECKING
 
 from bayes_spot.cli.options.prices import add_price_options, prices_from
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -25,9 +29,13 @@ def _show_prices(args: argparse.Namespace) -> None:
 
     prices = prices_from(args)
     doubts = [*prices.attrs["warnings"], *describe_slips(prices)]
-    account = [*prices.attrs["notes"], *describe_prices(prices), *(f"warning: {d}" for d in doubts)]
+    print_with_account(prices, [*prices.attrs["notes"], *describe_prices(prices)], doubts)
+
+
+def print_with_account(table: pd.DataFrame, notes: list[str], doubts: list[str]) -> None:
+    """Print the table as CSV, and what there is to say of it on standard error."""
     try:
-        prices.to_csv(sys.stdout, float_format="%.12g", lineterminator="\n")
+        table.to_csv(sys.stdout, float_format="%.12g", lineterminator="\n")
         sys.stdout.flush()
     finally:  # also when a pipe such as `head` stops reading
-        print(*account, sep="\n", file=sys.stderr)
+        print(*notes, *(f"warning: {doubt}" for doubt in doubts), sep="\n", file=sys.stderr)

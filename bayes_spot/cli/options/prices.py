@@ -1,4 +1,4 @@
-"""The options of every command that takes prices."""
+"""The options of every command that takes prices. Curves and regressors borrow them."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ _FOR_EACH_SIDE: dict[str, dict[str, Any]] = {
     "": {
         "metavar": "FILE",
         "action": "append",
-        "help": "a file or zip of {side} prices, or a pattern in quotes; may be repeated",
+        "help": "a file or zip of {what}, or a pattern in quotes; may be repeated",
     },
-    "_column": {"metavar": "NAME", "help": "the price column: its name, or a unique part of it"},
+    "_column": {"metavar": "NAME", "help": "the column: its name, or a unique part of it"},
     "_date_column": {"metavar": "NAME", "help": "the date column, if there are several"},
     "_where": {
         "metavar": "COLUMN=VALUE",
         "action": "append",
-        "help": "keep only these rows of a long table; may be repeated",
+        "help": "keep only these rows; the value may be a pattern; may be repeated",
     },
     "_sheet": {
         "metavar": "NAME",
@@ -65,16 +65,21 @@ _DOUBTS: dict[str, dict[str, Any]] = {
         "help": "the code page of a file that is not Unicode (default: cp1252)",
     },
 }
+
+
+def options_of(stem: str, what: str, *without: str) -> dict[str, dict[str, Any]]:
+    """The options for the files of one series, which hold `what`, by keyword."""
+    return {
+        stem + suffix: {**settings, "help": settings["help"].format(what=what)}
+        for suffix, settings in _FOR_EACH_SIDE.items()
+        if suffix.removeprefix("_") not in without
+    }
+
+
 _GROUPS = {
-    **{
-        f"{side} prices": {
-            side + suffix: {**settings, "help": settings["help"].format(side=side)}
-            for suffix, settings in _FOR_EACH_SIDE.items()
-        }
-        for side in ("gas", "power")
-    },
+    "gas prices": options_of("gas", "gas prices"),
+    "power prices": options_of("power", "power prices"),
     "days to use": _SPAN,
-    "when a price file leaves it open": _DOUBTS,
 }
 
 
@@ -88,10 +93,28 @@ class _ForAllFiles(argparse.Action):
         value: object,
         flag: str | None = None,
     ) -> None:
-        files = getattr(args, self.dest.partition("_")[0], None)
-        if isinstance(files, list) and files[1:] and getattr(args, self.dest) not in (None, value):
+        stems = {self.dest.partition("_")[0], self.dest.rpartition("_")[0]}
+        given = [getattr(args, stem, None) for stem in stems]
+        several = any(isinstance(files, list) and files[1:] for files in given)
+        if several and getattr(args, self.dest) not in (None, value):
             parser.error(f"{flag} has two values, and one holds for every file. Give it once.")
         setattr(args, self.dest, value)
+
+
+def add_reading_options(group: argparse._ArgumentGroup, options: dict[str, dict[str, Any]]) -> None:
+    """Add a flag for each of these keywords."""
+    for name, settings in options.items():
+        group.add_argument("--" + name.replace("_", "-"), **{"action": _ForAllFiles, **settings})
+
+
+def keep_abbreviations(
+    parser: argparse.ArgumentParser, flag: str, shortest: str, longest: str, **settings: Any
+) -> None:
+    """Let a released flag keep the abbreviations that newer flags would make ambiguous."""
+    short = [flag[:size] for size in range(len(shortest), len(longest) + 1)]
+    free = [name for name in short if name not in parser._option_string_actions]
+    dest = flag.removeprefix("--").replace("-", "_")
+    parser.add_argument(*free, dest=dest, help=argparse.SUPPRESS, **settings)
 
 
 def add_price_options(parser: argparse.ArgumentParser) -> None:
@@ -103,30 +126,43 @@ def add_price_options(parser: argparse.ArgumentParser) -> None:
         help="a table with date, gas and power columns; or use --gas and --power",
     )
     for title, options in _GROUPS.items():
-        group = parser.add_argument_group(title)
-        for name, settings in options.items():
-            group.add_argument(
-                "--" + name.replace("_", "-"), **{"action": _ForAllFiles, **settings}
-            )
+        add_reading_options(parser.add_argument_group(title), options)
+    add_convention_options(parser)
+
+
+def add_convention_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that hold for every table: of prices, quotes or regressors."""
+    add_reading_options(parser.add_argument_group("when a file leaves it open"), _DOUBTS)
+
+
+def conventions_from(args: argparse.Namespace) -> dict[str, Any]:
+    """Those of these options that were typed."""
+    return {name: getattr(args, name) for name in _DOUBTS if getattr(args, name, None) is not None}
+
+
+def price_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The options that were typed and can only be meant for prices."""
+    names = [name for options in _GROUPS.values() for name in options]
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def files_named(*options: list[str] | None) -> list[str]:
+    """The files that these options name, with patterns expanded."""
+    from bayes_spot.prices.stages.sources import expand_sources
+
+    names = [name for given in options for name in given or ()]
+    return [str(path) for path in expand_sources(names)]
 
 
 def price_files(args: argparse.Namespace) -> list[str]:
     """Every price file that the options name, with patterns expanded."""
-    from bayes_spot.prices.stages.sources import expand_sources
-
-    named = [args.prices, *(args.gas or ()), *(args.power or ())]
-    return [str(path) for path in expand_sources([name for name in named if name is not None])]
+    return files_named(None if args.prices is None else [args.prices], args.gas, args.power)
 
 
 def prices_from(args: argparse.Namespace) -> pd.DataFrame:
     """Read the prices that the options name. The caller shows `attrs["warnings"]`."""
     from bayes_spot.prices.reader import read_prices
 
-    given = {
-        name: value
-        for options in _GROUPS.values()
-        for name in options
-        if (value := getattr(args, name)) is not None
-    }
+    given = price_keywords(args) | conventions_from(args)
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         return read_prices(args.prices, **given)

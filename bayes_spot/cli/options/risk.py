@@ -12,8 +12,9 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
+from bayes_spot.cli.options.curves import add_curve_options, curve_files, forward_from
 from bayes_spot.errors import InputError, option, reject_unknown
-from bayes_spot.risk.settings import BASES, POSITIONS, RiskSettings, horizon_labels
+from bayes_spot.risk.settings import POSITIONS, RiskSettings, horizon_labels
 from bayes_spot.settings import STARTS, TRENDS, require_whole
 from bayes_spot.simulation.curves.periods import SPELLINGS
 
@@ -25,20 +26,6 @@ type Keywords = dict[str, Any]
 _RISK_OPTIONS = ("level", "position", "rate", "currency", "paths", "importance_sampling")
 _SIMULATION_OPTIONS = ("trend", "scheme", "forward_basis", "threads", "compiled", "seed")
 _BY_COMMODITY = ("price_cap", "price_floor", "weekday_ratio")
-_READING: dict[str, dict[str, Any]] = {
-    **{
-        f"forward_{name}_column": {"metavar": "NAME", "help": f"the column of {what}"}
-        for name, what in {
-            "gas": "gas prices: its name, or a unique part of it",
-            "power": "power prices",
-            "carbon": "carbon prices",
-            "period": "delivery periods",
-        }.items()
-    },
-    "forward_sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
-    "forward_date_order": {"choices": ("dmy", "mdy", "ymd"), "help": "how to read 01/02/03"},
-    "forward_decimal": {"choices": ("point", "comma"), "help": "the decimal mark of 1,234"},
-}
 
 
 def add_plant_options(parser: argparse.ArgumentParser) -> None:
@@ -125,22 +112,11 @@ def add_simulation_options(parser: argparse.ArgumentParser) -> None:
         "--threads", type=int, metavar="N", help="does not change the numbers (default: one a core)"
     )
 
-    add = parser.add_argument_group("forward curve").add_argument
-    add("--forward", metavar="FILE", help="quotes by delivery period, for expected prices to match")
-    add("--forward-basis", choices=BASES, help="base if the quotes are means over all seven days")
-    add(
-        "--weekday-ratio",
-        action="append",
-        metavar="power=R",
-        help="the mean weekday price over the baseload one (default: the history's own)",
-    )
-    for name, settings in _READING.items():
-        add("--" + name.replace("_", "-"), **settings)
+    add_curve_options(parser)
 
 
 def simulation_keywords(args: argparse.Namespace) -> Keywords:
     """The keywords for `Fit.simulate` that were typed, with the forward curve already read."""
-    from bayes_spot.simulation.curves.reader import read_forward
     from bayes_spot.simulation.schemes.catalog import SCHEMES
 
     if args.scheme is not None:
@@ -149,7 +125,7 @@ def simulation_keywords(args: argparse.Namespace) -> Keywords:
         require_whole(args.threads, option("threads"), 1)
     keywords = {
         "start": args.start_state,
-        "forward": read_forward(args.forward, **{name: getattr(args, name) for name in _READING}),
+        "forward": forward_from(args),
         **{name: getattr(args, name) for name in _SIMULATION_OPTIONS},
         **{name: _by_commodity(name, getattr(args, name) or []) or None for name in _BY_COMMODITY},
     }
@@ -183,7 +159,8 @@ def risk_keywords(args: argparse.Namespace, remembered: Mapping[str, Any] = {}) 
 
 def input_files(args: argparse.Namespace) -> list[str | None]:
     """The files that these options name, which no output may replace."""
-    return [getattr(args, "plant", None), args.forward, *(getattr(args, "stress", None) or ())]
+    stresses = getattr(args, "stress", None) or ()
+    return [getattr(args, "plant", None), *curve_files(args), *stresses]
 
 
 def paths(text: str) -> int | str:

@@ -7,7 +7,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bayes_spot.cli.options.prices import add_price_options, price_files, prices_from
+from bayes_spot.cli.options.curves import curve_files
+from bayes_spot.cli.options.prices import (
+    add_price_options,
+    conventions_from,
+    files_named,
+    price_files,
+    price_keywords,
+    prices_from,
+)
+from bayes_spot.cli.options.regressors import add_regressor_options, regressors_from
 from bayes_spot.errors import InputError
 from bayes_spot.files import user_path
 from bayes_spot.settings import STARTS
@@ -32,9 +41,9 @@ def add_valuation_options(parser: argparse.ArgumentParser) -> None:
     add("--weights", nargs="+", metavar="W", help="of several fits (default: equal)")
     add("--prices", dest="new_prices", metavar="FILE", help="new prices, in place of PRICES")
     add("--as-of", metavar="DATE", help="the valuation date (default: that of the last price)")
-    add("--regressors", metavar="FILE", help="newer values of the model's own daily series")
     add("--seed", type=int, metavar="N", help="(default: the fit's own)")
     add_price_options(parser)
+    add_regressor_options(parser, "newer values of the model's own daily series")
 
 
 def sort_arguments(args: argparse.Namespace) -> None:
@@ -53,12 +62,12 @@ def sort_arguments(args: argparse.Namespace) -> None:
 
 def valuation_files(args: argparse.Namespace) -> list[str]:
     """The files that these options name, which no output may replace."""
-    return [*args.fit, *price_files(args), *filter(None, [args.regressors])]
+    return [*args.fit, *price_files(args), *files_named(args.regressors)]
 
 
 def open_valued(args: argparse.Namespace) -> Fit | Average:
     """The fit, or the average of the fits, at any new prices. Warnings are left in its own."""
-    from bayes_spot.cli.console import quiet
+    from bayes_spot.cli.console import print_warnings, quiet
     from bayes_spot.cli.runs import open_folder
     from bayes_spot.results.average import average, update_all
 
@@ -69,9 +78,11 @@ def open_valued(args: argparse.Namespace) -> Fit | Average:
         fits = [open_fit(source) for source in args.fit]
     if args.weights:
         weights = [word for text in args.weights for word in text.replace(",", " ").split()]
-    with quiet():
-        prices = prices_from(args) if _any_price_option(args) else None
-        fits = update_all(fits, prices, as_of=args.as_of, regressors=args.regressors)
+    with quiet() as doubts:
+        prices = prices_from(args) if _asks_for_prices(args) else None
+        fits = update_all(fits, prices, as_of=args.as_of, regressors=regressors_from(args))
+    kept = {text for fit in fits for text in fit.warnings}
+    print_warnings(text for text in doubts if text not in kept)  # Those of reading regressors.
     return average(fits, weights) if fits[1:] or args.weights else fits[0]
 
 
@@ -107,7 +118,9 @@ def _names_a_fit(source: str) -> bool:
     return path.is_dir() or path.suffix.lower() == ".nc" or _names_a_model(source)
 
 
-def _any_price_option(args: argparse.Namespace) -> bool:
-    blank = argparse.ArgumentParser()
-    add_price_options(blank)
-    return any(getattr(args, name) != x for name, x in vars(blank.parse_args([])).items())
+def _asks_for_prices(args: argparse.Namespace) -> bool:
+    """An option such as `--timezone` does, unless there is another table that it can be for."""
+    other_tables = args.regressors or curve_files(args)
+    if args.prices is not None or price_keywords(args):
+        return True
+    return bool(conventions_from(args)) and not other_tables

@@ -1,0 +1,39 @@
+"""The options that name the user's own daily series and say how to read them."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from bayes_spot.cli.options.prices import (
+    add_reading_options,
+    conventions_from,
+    keep_abbreviations,
+    options_of,
+)
+from bayes_spot.errors import InputError, option
+
+_OPTIONS = options_of("regressors", "series", "scale")
+_OPTIONS["regressors_column"] = {
+    "metavar": "NAME",
+    "action": "append",
+    "help": "a column to use; may be repeated (default: every column of numbers)",
+}
+
+
+def add_regressor_options(parser: argparse.ArgumentParser, what: str) -> None:
+    """Add `--regressors`, whose files hold `what`, and the options for reading them."""
+    own = _OPTIONS["regressors"] | {"help": f"{what}; a file or a pattern; may be repeated"}
+    add_reading_options(parser.add_argument_group("regressors"), _OPTIONS | {"regressors": own})
+    keep_abbreviations(parser, "--regressors", "--re", "--regressor", action="append")
+
+
+def regressors_from(args: argparse.Namespace) -> dict[str, Any] | None:
+    """The files and their options, as the table that a model's `regressors` takes."""
+    given = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
+    files = given.pop("regressors", None)
+    if files is None and given:
+        raise InputError(f"{option(next(iter(given)))} needs a file. Give {option('regressors')}.")
+    if files is None:
+        return None
+    return {"file": files, **given, **conventions_from(args)}
