@@ -25,7 +25,7 @@ def add_regressor_options(parser: argparse.ArgumentParser, what: str) -> None:
     """Add `--regressors`, whose files hold `what`, and the options for reading them."""
     own = _OPTIONS["regressors"] | {"help": f"{what}; a file or a pattern; may be repeated"}
     add_reading_options(parser.add_argument_group("regressors"), _OPTIONS | {"regressors": own})
-    keep_abbreviations(parser, "--regressors", "--re", "--regressor", action="append")
+    keep_abbreviations(parser, "--regressors", "--r", "--regressor", action="append")
 
 
 def regressors_from(args: argparse.Namespace) -> dict[str, Any] | None:

@@ -22,7 +22,7 @@ from bayes_spot.prices.stages.roles import Roles
 _DAY = 24 * 60
 _PERIOD_MINUTES = np.array([60, 30, 15, 5])
 _PARTS_OF_AN_HOUR = np.array([1, 2, 4, 6, 12])
-_SUMMARY = re.compile(r"total|sum|average|avg|mean|mittel|min|max|gesamt|moyenne", re.IGNORECASE)
+SUMMARY = re.compile(r"total|sum|average|avg|mean|mittel|min|max|gesamt|moyenne", re.IGNORECASE)
 _ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 
 
@@ -123,7 +123,7 @@ def _without_notes(
         footer = row in notes and not str(date)[:1].isdigit()
         if not is_numeric(price):
             notes[row] = None
-        elif footer or _SUMMARY.search(str(date)):
+        elif footer or SUMMARY.search(str(date)):
             summaries.append(row)
         else:
             found = f"{quoted(date)} is not a date" if date != "" else "its date is empty"

@@ -8,22 +8,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.plant import Plant, carbon_prices
 from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import Curve
-
-
-def carbon_prices(plant: Plant, dates: pd.DatetimeIndex) -> np.ndarray:
-    """What the plant pays for a tonne on each date."""
-    if isinstance(plant.carbon_price, Curve):
-        return plant.carbon_price.steps().reindex(dates, method="nearest").to_numpy()
-    return np.full(len(dates), plant.carbon_price, dtype=float)
 
 
 def with_carbon_moved(
     plant: Plant, dates: pd.DatetimeIndex, move: Callable[[np.ndarray], np.ndarray]
 ) -> Plant:
-    """The plant that pays what `move` makes of its carbon prices on these dates, or else zero."""
+    """The plant that pays what `move` makes of its carbon prices on these dates, at least zero."""
     prices = pd.Series(np.maximum(move(carbon_prices(plant, dates)), 0), dates)
     runs = (prices.diff().abs() > 1e-9).cumsum()
     quotes = {}

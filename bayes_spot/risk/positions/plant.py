@@ -375,10 +375,7 @@ class Plant:
         return price.steps() if isinstance(price, Curve) else pd.Series([price])
 
     def _running_costs(self, dates: pd.DatetimeIndex) -> np.ndarray:
-        if not isinstance(self.carbon_price, Curve):
-            return np.full(len(dates), self.running_cost)
-        carbon = self._carbon.reindex(dates, method="nearest").to_numpy()
-        return self.cost + carbon * self.emission_factor * self.heat_rate
+        return self.cost + carbon_prices(self, dates) * self.emission_factor * self.heat_rate
 
     def _margin(self, paths: PricePaths, floor: float) -> np.ndarray:
         gas, power = np.ascontiguousarray(paths.gas), np.ascontiguousarray(paths.power)
@@ -401,6 +398,13 @@ def _fill_margin(
         for day in range(out.shape[1]):
             margin = output * (power[path, day] - heat_rate * gas[path, day] - costs[day])
             out[path, day] = floor if margin < floor else margin  # A NaN price stays NaN.
+
+
+def carbon_prices(plant: Plant, dates: pd.DatetimeIndex) -> np.ndarray:
+    """What the plant pays for a tonne on each date."""
+    if isinstance(plant.carbon_price, Curve):
+        return plant._carbon.reindex(dates, method="nearest").to_numpy()
+    return np.full(len(dates), plant.carbon_price, dtype=float)
 
 
 def plant_to_table(plant: Plant) -> dict[str, Any]:

@@ -42,6 +42,7 @@ def test_months_may_be_written_in_several_ways(read, dates):
         "Contract,power|DE BL Dec-08,80.5|DE BL Q01-09,70|DE BL YR-10,60|DE PL YR-10,99",
         "code,expiry,power|PWZ08,2008-11-26,80.5|Q1-09,2008-12-29,70|Cal-10,2009-12-29,60",
         "Year,Quarter,Month,power|2008,4,12,80.5|2009,1,,70|2010,,,60",
+        "Year,Month,Quarter,power|2008.0,12.0,,80.5|2009.0,,1.0,70|2010.0,,,60|Total,,,210.5",
         "Date,Year,Term,power|2008-10-31,08,Dec,80.5|2008-10-31,09,Q1,70|2008-10-31,10,Cal,60",
         "Type,Start,power|Base Month,2008-12-01,80.5|Quarter,2009-01-01,70|Year,2010-01-01,60",
         "Tenor,Maturity,power|M,200812,80.5|Q,200901,70|Y,201001,60",

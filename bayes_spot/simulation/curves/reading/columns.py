@@ -20,6 +20,7 @@ from bayes_spot.simulation.curves.reading.contracts import (
     PEAK,
     TENORS,
     Contract,
+    as_text,
     find_contract,
     find_tenor,
 )
@@ -84,11 +85,11 @@ def start_cells(table: Table, columns: CurveColumns) -> pd.Series:
     whole = header if find_period(f"{header} 2020") else "Cal"
     for year, *parts in table.body[[columns.start, *columns.parts]].to_numpy():
         found = [
-            _joined(part, table.names[place], fold(year))
+            _joined(part, table.names[place], as_text(year))
             for place, part in zip(columns.parts, parts, strict=True)
             if not is_missing(part)
         ]
-        names.append(min(found, key=_length, default=f"{whole} {fold(year)}"))
+        names.append(min(found, key=_length, default=f"{whole} {as_text(year)}"))
     return pd.Series(names, cells.index, dtype=object)
 
 
@@ -136,7 +137,7 @@ def _has_names(table: Table, place: int) -> bool:
 
 def _holds_years(table: Table, place: int) -> bool:
     cells, name = _cells(table, place), table.names[place]
-    years = [cell for cell in cells if re.fullmatch(r"(?:19|20)?\d\d", fold(cell))]
+    years = [cell for cell in cells if re.fullmatch(r"(?:19|20)?\d\d", as_text(cell))]
     named = says(headers.YEAR_MONTH_DAY[0], name) and not _names_a_price(name)
     return named and 0 < len(cells) <= 2 * len(years)
 
@@ -148,7 +149,7 @@ def _divides_years(table: Table, place: int) -> bool:
 
 
 def _joined(part: Cell, header: str, year: str) -> str:
-    text, tenor = fold(part), find_tenor(header)
+    text, tenor = as_text(part), find_tenor(header)
     if tenor == "month" and text.upper() in list(MONTH_CODES):
         text = str(MONTH_CODES.index(text.upper()) + 1)
     if text.isdecimal():

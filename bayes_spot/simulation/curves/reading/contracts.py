@@ -50,7 +50,7 @@ class Contract(NamedTuple):
 def find_contract(cell: Cell) -> Contract | None:
     """The delivery that the cell names, alone or among other words, as in "DE BL Aug-21"."""
     if not isinstance(cell, str) or is_numeric(cell):
-        period = find_period(fold(cell))
+        period = find_period(as_text(cell))
         return Contract(period) if period else _dated(cell)
     if whole := _alone(cell):
         return whole
@@ -70,6 +70,11 @@ def find_contract(cell: Cell) -> Contract | None:
     if balance and not _speaks_of_time(cell):
         return Contract(balance=True)
     return None
+
+
+def as_text(cell: Cell) -> str:
+    """The cell in lower case. A whole number loses the decimal that pandas may have given it."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", fold(cell))
 
 
 def find_tenor(cell: Cell) -> str | None:

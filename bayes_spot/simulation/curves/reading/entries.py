@@ -17,7 +17,13 @@ from bayes_spot.prices.options import Account, Conventions, Selection, listed, q
 from bayes_spot.prices.stages.days import daily_prices
 from bayes_spot.prices.stages.roles import Roles, assign_roles
 from bayes_spot.prices.stages.tables import Table
-from bayes_spot.prices.stages.times import add_prices, in_local_time, read_dates, read_times
+from bayes_spot.prices.stages.times import (
+    SUMMARY,
+    add_prices,
+    in_local_time,
+    read_dates,
+    read_times,
+)
 from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.reading.columns import CurveColumns, find_columns, peak_rows
 from bayes_spot.simulation.curves.reading.contracts import PEAK, find_contract
@@ -148,8 +154,11 @@ def _priced_rows(roles: Roles, columns: CurveColumns, wanted: Selection, account
         )
     if empty.any():
         account.notes.append(f"Rows with no {wanted.side} price: {name(empty)}.")
+    totals = ~empty & table.body[0].map(_is_summary)
+    if totals.any():
+        account.warnings.append(f"Rows with a figure but no delivery were skipped: {name(totals)}.")
     repeated_header = cells == table.names[roles.price]
-    table = replace(table, body=table.body[~empty & ~repeated_header])
+    table = replace(table, body=table.body[~empty & ~totals & ~repeated_header])
     peak = peak_rows(table)
     hourly = roles.clock is not None or roles.counters or _has_many_times(table, columns.start)
     only_peak = peak.all() or says(PEAK, table.names[roles.price])
@@ -163,6 +172,10 @@ def _priced_rows(roles: Roles, columns: CurveColumns, wanted: Selection, account
         return table
     account.notes.append(f"Peak and off-peak rows left out of {wanted.side}: {name(peak)}.")
     return replace(table, body=table.body[~peak])
+
+
+def _is_summary(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(SUMMARY.fullmatch(cell.rstrip("s: ")))
 
 
 def _has_many_times(table: Table, place: int) -> bool:
