@@ -51,7 +51,8 @@ def _show_curve(args: argparse.Namespace) -> None:
     assert read is not None
     forward = read.on(day)
 
-    notes, doubts = list(forward.notes), list(forward.warnings)
+    notes = list(forward.notes)
+    doubts = list(forward.warnings)
     for side in CURVE_NAMES:
         curve = getattr(forward, side)
         if curve:

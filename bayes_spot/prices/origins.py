@@ -36,7 +36,8 @@ def open_tables(
     what: str = "",
 ) -> tuple[list[Sheet], list[list[Table]]]:
     """Every sheet of these files, and the tables of each file."""
-    sheets, tables = [], []
+    sheets = []
+    tables = []
     for source in expand_sources(given):
         place = f"{what} {source_name(source)}".strip()
         with about_file(place):

@@ -139,7 +139,8 @@ class Outlook:
     @cached_property
     def levels(self) -> dict[str, float]:
         """About where each commodity's price stands, to judge a quote or a strike by."""
-        history, draws = self.leading.history, self.leading.draws
+        history = self.leading.history
+        draws = self.leading.draws
         if history is None:
             seasonal = np.exp(draws.point().seasonal(pd.DatetimeIndex([self.today]))).ravel()
             return dict(zip(COMMODITIES, seasonal.tolist(), strict=True))
@@ -229,9 +230,11 @@ class Outlook:
         """The ensemble, run on to the end of the last quote that it matches."""
         weights = tuple(member.weight for member in self.members)
         ensemble = Ensemble(tuple(map(self._simulator, self.members)), weights)
-        floor, cap = ensemble.leading.floor, ensemble.leading.cap
+        floor = ensemble.leading.floor
+        cap = ensemble.leading.cap
         ensemble = ensemble.each(lambda simulator: replace(simulator, floor=floor, cap=cap))
-        if (targets := self.targets) is None:
+        targets = self.targets
+        if targets is None:
             return ensemble
         seed = self.stream("anchor")
         return ensemble.each(lambda x: anchor(x, targets, seed, self.threads, self.anchor_paths))
@@ -243,12 +246,14 @@ class Outlook:
         return np.sum(sums, axis=0) / _SHAPE_PATHS
 
     def _sample(self, reduce: Callable[[PricePaths], np.ndarray], paths: int) -> list[np.ndarray]:
-        draw, seed = self._anchored.spread(paths), self.stream("quotes")
+        draw = self._anchored.spread(paths)
+        seed = self.stream("quotes")
         return list(self._anchored.map(reduce, draw, seed, self.threads))
 
     def _strike_factor(self, hedge: Hedge) -> float:
         """The expected price on the days that a hedge delivers, over that on the quotes' basis."""
-        targets, side = self.targets, COMMODITIES.index(hedge.commodity)
+        targets = self.targets
+        side = COMMODITIES.index(hedge.commodity)
         if targets is None or not targets.curves[side]:
             return 1.0
         if hedge.commodity in targets.ratios:

@@ -228,8 +228,8 @@ def _from_number(cell: Cell) -> str | None:
     if match := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)?)?", f"{number:.15g}"):
         year, month, day, hour, minute = match.groups()
         return f"{year}-{month}-{day}" + (f"T{hour}:{minute or '00'}" if hour else "")
-    if match := re.fullmatch(r"((?:19|20)\d\d)(0[1-9]|1[0-2])", f"{number:.15g}"):
-        return f"{match[1]}-{match[2]}"
+    if re.fullmatch(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])", f"{number:.15g}"):
+        return f"{number // 100:.0f}-{number % 100:02.0f}"
     for seconds in (number, number / 1000):
         if 6e8 <= seconds < 1.9e9:
             return (_UNIX_ORIGIN + timedelta(seconds=round(seconds))).isoformat() + "Z"

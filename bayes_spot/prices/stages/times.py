@@ -44,7 +44,8 @@ def read_times(
     roles: Roles, wanted: Selection, conventions: Conventions, account: Account
 ) -> pd.DataFrame:
     """When the period of each dated row starts. Daily rows have no minute."""
-    table, side = roles.table, wanted.side
+    table = roles.table
+    side = wanted.side
     body = table.body.reset_index(drop=True)
     rows = read_dates(table.body[roles.date], side, conventions, account).stamps
     rows = _without_notes(rows.reset_index(names="row"), roles, wanted, account)
@@ -116,7 +117,8 @@ def _without_notes(
     rows: pd.DataFrame, roles: Roles, wanted: Selection, account: Account
 ) -> pd.DataFrame:
     """Drop notes, totals and repeated headers. A price with a damaged date is an error."""
-    table, side = roles.table, wanted.side
+    table = roles.table
+    side = wanted.side
     dated = rows["day"].notna().to_numpy()
     notes, summaries = dict.fromkeys(table.asides), []
     for row, date, price in table.body.loc[~dated, [roles.date, roles.price]].itertuples():

@@ -81,7 +81,8 @@ class Regressors:
                 f"Series that the model does not have are left out: {listed(unknown)}. "
                 f"It has {listed(self.names)}."
             )
-        new, old = new.drop(columns=unknown), self.table.copy()
+        new = new.drop(columns=unknown)
+        old = self.table.copy()
         for name, series in new.items():
             old.loc[series.first_valid_index() : series.last_valid_index(), name] = np.nan
         table = new.combine_first(old)[list(self.names)].dropna(how="all")

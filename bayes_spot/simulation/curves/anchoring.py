@@ -66,7 +66,8 @@ def _require_within_limits(simulator: Simulator, targets: Targets) -> None:
                 )
             total, left, inside = price * row.sum(), row.copy(), []
             for k in reversed(np.flatnonzero(rows[:, row].any(axis=1))):
-                part, quote = rows[k], curve.quotes[k]
+                part = rows[k]
+                quote = curve.quotes[k]
                 if part.sum() < left.sum() and left[part].all():
                     total, left = total - quote.price * part.sum(), left & ~part
                     inside.append(quote.period)
@@ -105,8 +106,10 @@ def _newton_step(
 
 def _solve(targets: Targets, side: int, mean: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """Each day's step, were its mean to grow exponentially, as it does with no cap or knee."""
-    curve, shapes = targets.curves[side], targets.shapes[side]
-    means, step = targets.means(curve), np.zeros(len(mean))
+    curve = targets.curves[side]
+    shapes = targets.shapes[side]
+    means = targets.means(curve)
+    step = np.zeros(len(mean))
     prices = np.array([quote.price for quote in curve.quotes])
     for _ in range(_MAX_STEPS if curve else 0):
         short = prices - means @ (mean + slope * np.expm1(step))

@@ -179,7 +179,8 @@ def _to_match(
     curve = Curve(tuple(Quote(period, price * factors[period]) for period, price in curve.quotes))
 
     # A quote that has begun holds days past, so it is a poor guide to a few days ahead.
-    rows, replaced = curve.covers(dates), []
+    rows = curve.covers(dates)
+    replaced = []
     for k, quote in enumerate(curve.quotes):
         if quote.period.first <= today.date() and rows[:k].any(axis=0)[rows[k]].all():
             replaced.append(quote)

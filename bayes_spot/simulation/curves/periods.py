@@ -95,7 +95,8 @@ def find_week(text: str) -> Period | None:
     """The ISO week or its weekend that the text names, as Wk29-21 and Wknd29-21 do."""
     match = _WEEKS[0].fullmatch(text.lower()) or _WEEKS[1].fullmatch(text.lower())
     if match:
-        year, week = full_year(match["year"]), int(match["week"])
+        year = full_year(match["year"])
+        week = int(match["week"])
         first = 1 if match["kind"] in ("week", "wk", "kw", "cw", "w") else 6
         with suppress(ValueError):
             sunday = dt.date.fromisocalendar(year, week, 7)

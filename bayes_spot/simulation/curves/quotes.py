@@ -66,7 +66,8 @@ class Curve:
         A quote ties the running total of prices at its end to that at its start. It is settled if
         shorter quotes have tied those two already.
         """
-        group, total = np.arange(len(dates) + 1), np.zeros(len(dates) + 1)
+        group = np.arange(len(dates) + 1)
+        total = np.zeros(len(dates) + 1)
         found = {}
         for quote, days in zip(self.quotes, self.covers(dates), strict=True):
             if not days.any():
@@ -95,7 +96,8 @@ class Curve:
         """A sentence on each quote that shorter ones put at another price."""
         days = self.span()
         # Desks weigh months by their calendar days, or by their trading days.
-        by_days, by_weekdays = self.settled(days), self.settled(days[days.day_of_week < 5])
+        by_days = self.settled(days)
+        by_weekdays = self.settled(days[days.day_of_week < 5])
         doubts = []
         for quote, mean in by_days.items():
             period, price = quote

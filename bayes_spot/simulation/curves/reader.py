@@ -105,7 +105,8 @@ def read_forward(
             raise InputError(f"{first} needs a table. Give {option('forward')}.")
         return source
 
-    account, conventions = Account(), _conventions(given)
+    account = Account()
+    conventions = _conventions(given)
     entries = _read(source, given, conventions, account)
     by_day = partial(curves_on, entries, conventions.general.duplicates, account)
     if any(entry.traded or entry.balance for own in entries.values() for entry in own):
@@ -116,7 +117,8 @@ def read_forward(
 def _conventions(given: Mapping[str, Any]) -> CurveConventions:
     general = {name: given.get(name) for name in CONVENTIONS}
     general["decimal"] = given.get("forward_decimal", general["decimal"])
-    order, ends = given.get("forward_date_order"), given.get("forward_ends")
+    order = given.get("forward_date_order")
+    ends = given.get("forward_ends")
     reject_unknown(texts(order), ("dmy", "mdy", "ymd"), option("forward_date_order"))
     reject_unknown(texts(ends), ("included", "excluded"), option("forward_ends"))
     columns = texts(given.get("forward_period_column"))

@@ -19,7 +19,8 @@ def smooth_basis(means: np.ndarray, covers: np.ndarray) -> np.ndarray:
 
     quoted = covers.any(axis=0)
     first, last = np.flatnonzero(quoted)[[0, -1]]
-    span, days = slice(first, last + 1), last + 1 - first
+    span = slice(first, last + 1)
+    days = last + 1 - first
 
     # The second difference on each day but the first. The curve ends level, as if its last day
     # were repeated.

@@ -43,6 +43,8 @@ def test_months_may_be_written_in_several_ways(read, dates):
         "code,expiry,power|PWZ08,2008-11-26,80.5|Q1-09,2008-12-29,70|Cal-10,2009-12-29,60",
         "Year,Quarter,Month,power|2008,4,12,80.5|2009,1,,70|2010,,,60",
         "Year,Month,Quarter,power|2008.0,12.0,,80.5|2009.0,,1.0,70|2010.0,,,60|Total,,,210.5",
+        "First trade date,contract,power|2008-01-02,Dec-08,80.5|2007-01-02,Q1-09,70"
+        "|2006-01-02,Cal-10,60",
         "Date,Year,Term,power|2008-10-31,08,Dec,80.5|2008-10-31,09,Q1,70|2008-10-31,10,Cal,60",
         "Type,Start,power|Base Month,2008-12-01,80.5|Quarter,2009-01-01,70|Year,2010-01-01,60",
         "Tenor,Maturity,power|M,200812,80.5|Q,200901,70|Y,201001,60",
@@ -195,6 +197,11 @@ def test_any_list_of_traded_products_shows_what_its_end_dates_mean(read, seed, e
     assert {(x.period.first, x.period.last) for x in found} == set(spans)
 
 
+def test_a_row_means_the_same_for_every_commodity(read):
+    found = read("date,gas,EUA|2009-01-01,20,15|2009-02-01,21,|2009-03-01,22,|2009-04-01,23,16")
+    assert found.to_dict()["carbon"] == {"Jan-09": 15, "Apr-09": 16}
+
+
 def test_short_products(read):
     text = "product,gas|BL 04/11/2008,1|BL 14/11/2008,2|BL Wknd45-08,3|BL Wk46-08,4|BL BOM,5"
     assert read(text).to_dict()["gas"] == {
@@ -243,6 +250,11 @@ def test_peak_rows_are_named_and_left_out_unless_there_are_no_others(read):
     found = read("period,load,power|Q1-09,Base,70|Q1-09,Peak,90|Q1-09,Off-peak,60")
     assert found.to_dict() == {"power": {"Q1-09": 70}}
     assert "left out of forward power: 3 ('Q1-09'), 4 ('Q1-09')" in " ".join(found.notes)
+    days = "date,load,hours,power|2009-01-05,base,24,7|2009-01-05,peak,12,9"
+    assert read(f"{days}|2009-01-06,base,24,7|2009-01-06,peak,12,9").power.steps().tolist() == [
+        7,
+        7,
+    ]
     assert "peak" in read("period,load,power|Q1-09,Peak,90").warnings[0]
     assert read("period,country,power|Q1-09,PL,90").warnings == ()
 

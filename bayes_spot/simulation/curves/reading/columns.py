@@ -15,9 +15,7 @@ from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
 from bayes_spot.prices.stages.tables import Table
 from bayes_spot.simulation.curves.periods import SPELLINGS, find_period
 from bayes_spot.simulation.curves.reading.contracts import (
-    BASELOAD,
     MONTH_CODES,
-    PEAK,
     TENORS,
     Contract,
     as_text,
@@ -27,6 +25,7 @@ from bayes_spot.simulation.curves.reading.contracts import (
 
 _EXPIRY = any_of(r"expir[a-z]* exp ltd last.?trad[a-z]* final.?settle[a-z]* notice verfall[a-z]*")
 _TRADED = any_of("trad[a-z]* as.?of valuation quot[a-z]* curve handels[a-z]* business")
+_BOUNDS = any_of("first start begin end until")  # Of the time in which a contract trades.
 _STAMPED = any_of("settle[a-z]* timestamp")
 _DELIVERY = any_of("deliver[a-z]* liefer[a-z]* maturity contract product period strip term tenor")
 _NUMBERED = {"month": "M{:02}", "quarter": "Q{}", "week": "Wk{}"}
@@ -62,7 +61,8 @@ def find_columns(table: Table, chosen: list[int]) -> CurveColumns:
         start, end = _start_and_end(table, others)
         parts = ()
     elif len(years) == 1:
-        start, end = years[0], None
+        start = years[0]
+        end = None
     else:
         raise _no_delivery(table, years, timed)
     delivery = [place for place in (start, end, *parts) if place is not None]
@@ -81,8 +81,9 @@ def start_cells(table: Table, columns: CurveColumns) -> pd.Series:
     cells = table.body[columns.start]
     if not _holds_years(table, columns.start):
         return cells
-    header, names = table.names[columns.start], []
-    whole = header if find_period(f"{header} 2020") else "Cal"
+    header = table.names[columns.start]
+    whole = header if find_period(f"{header} 2020") else "Cal"  # It may be a gas year.
+    names = []
     for year, *parts in table.body[[columns.start, *columns.parts]].to_numpy():
         found = [
             _joined(part, table.names[place], as_text(year))
@@ -91,17 +92,6 @@ def start_cells(table: Table, columns: CurveColumns) -> pd.Series:
         ]
         names.append(min(found, key=_length, default=f"{whole} {as_text(year)}"))
     return pd.Series(names, cells.index, dtype=object)
-
-
-def peak_rows(table: Table) -> pd.Series:
-    """Whether each row is of peak or off-peak hours. PL beside BL, or on its own, is Poland."""
-    peak = pd.Series(False, table.body.index)
-    for _, cells in table.body.items():
-        words = [x for x in cells.unique() if isinstance(x, str) and not x[:1].isdigit()]
-        base = [text for text in words if says(BASELOAD, text)]
-        marked = [text for text in words if says(PEAK, text) and text not in base]
-        peak |= cells.isin([text for text in marked if base or fold(text) != "pl"])
-    return peak
 
 
 def _cells(table: Table, place: int) -> list[Cell]:
@@ -114,7 +104,8 @@ def _contracts(table: Table, place: int) -> list[Contract]:
 
 def _is_timed(table: Table, place: int) -> bool:
     """Whether the column has periods or dates. Bare numbers pass for both, so need a header."""
-    cells, name = _cells(table, place), table.names[place]
+    cells = _cells(table, place)
+    name = table.names[place]
     if not cells or 2 * len(_contracts(table, place)) < len(cells):
         return False
     if not all(map(is_numeric, cells)):
@@ -136,7 +127,8 @@ def _has_names(table: Table, place: int) -> bool:
 
 
 def _holds_years(table: Table, place: int) -> bool:
-    cells, name = _cells(table, place), table.names[place]
+    cells = _cells(table, place)
+    name = table.names[place]
     years = [cell for cell in cells if re.fullmatch(r"(?:19|20)?\d\d", as_text(cell))]
     named = says(headers.YEAR_MONTH_DAY[0], name) and not _names_a_price(name)
     return named and 0 < len(cells) <= 2 * len(years)
@@ -149,7 +141,8 @@ def _divides_years(table: Table, place: int) -> bool:
 
 
 def _joined(part: Cell, header: str, year: str) -> str:
-    text, tenor = as_text(part), find_tenor(header)
+    text = as_text(part)
+    tenor = find_tenor(header)
     if tenor == "month" and text.upper() in list(MONTH_CODES):
         text = str(MONTH_CODES.index(text.upper()) + 1)
     if text.isdecimal():
@@ -159,8 +152,8 @@ def _joined(part: Cell, header: str, year: str) -> str:
 
 def _length(name: str) -> int:
     period = find_period(name)
-    if period is None and (contract := find_contract(name)):
-        period = contract.period
+    if period is None:  # A month may be in another language.
+        period = (find_contract(name) or Contract()).period
     return period.length if period else 0
 
 
@@ -230,7 +223,8 @@ def _start_and_end(table: Table, places: list[int]) -> tuple[int, int | None]:
         lambda place: not table.holds_numbers(place),
         lambda place: not says(headers.UTC, table.names[place]),
     )
-    first, last = places[0], places[-1]
+    first = places[0]
+    last = places[-1]
     if all(_agree(table, first, place) for place in places[1:]):
         return first, None
     if len(places) == 2 and _is_headed(table, last) and not _is_headed(table, first):
@@ -260,7 +254,7 @@ def _is_trade_date(table: Table, place: int, *delivery: int) -> bool:
     if _has_names(table, place) or says(_EXPIRY, name):
         return False
     if says(_TRADED, name):
-        return True
+        return not says(_BOUNDS, name)
     if _is_headed(table, place):
         return False
     rows = table.body[[*delivery, place]].drop_duplicates()

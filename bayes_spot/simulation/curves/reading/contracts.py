@@ -52,17 +52,15 @@ def find_contract(cell: Cell) -> Contract | None:
     if not isinstance(cell, str) or is_numeric(cell):
         period = find_period(as_text(cell))
         return Contract(period) if period else _dated(cell)
-    if whole := _alone(cell):
+    whole = _alone(cell) or _glossed(cell)
+    if whole:
         return whole
-    if twice := re.fullmatch(r"(.+?) ?\((.+)\)", cell):  # As in NGQ21 (Aug '21).
-        code, gloss = map(_alone, twice.groups())
-        if code and gloss and code.period == gloss.period:
-            return code
     balance = says(_BALANCE, cell)
     words = list(re.finditer(r"[^\W_]+", cell))[:_MOST_WORDS]
     for size in range(len(words), 0, -1):
         for first, last in zip(words, words[size - 1 :], strict=False):
-            before, after = cell[: first.start()], cell[last.end() :]
+            before = cell[: first.start()]
+            after = cell[last.end() :]
             name = cell[first.start() : last.end()]
             found = None if name.isdigit() else _alone(name)
             if found and not _speaks_of_time(f"{before} {after}"):
@@ -85,16 +83,27 @@ def find_tenor(cell: Cell) -> str | None:
 
 
 def _alone(text: str) -> Contract | None:
-    if period := find_period(text):
+    period = find_period(text)
+    if period:
         return Contract(period)
-    if code := _CODE.fullmatch(text):
+    code = _CODE.fullmatch(text)
+    if code:
         first = dt.date(full_year(code["year"]), MONTH_CODES.index(code["month"]) + 1, 1)
         return Contract(Period.of_months(first, 1), product=code["root"] + "*")
-    if sum(month_in(f"{word} 21") is not None for word in re.findall(r"[^\W\d]+", text)) > 1:
-        return None  # A strip or a spread.
-    if month := month_in(text):
-        return Contract(Period.of_months(month, 1))
-    return _dated(text)
+    months = [word for word in re.findall(r"[^\W\d]+", text) if month_in(f"{word} 21")]
+    if len(months) > 1:  # A strip or a spread.
+        return None
+    month = month_in(text)
+    return Contract(Period.of_months(month, 1)) if month else _dated(text)
+
+
+def _glossed(text: str) -> Contract | None:
+    """A delivery that is named twice, as in "NGQ21 (Aug '21)"."""
+    parts = re.fullmatch(r"(.+?) ?\((.+)\)", text)
+    if parts is None:
+        return None
+    code, gloss = map(_alone, parts.groups())
+    return code if code and gloss and code.period == gloss.period else None
 
 
 def _dated(cell: Cell) -> Contract | None:

@@ -167,8 +167,8 @@ def _between(
 
 def _ends_are_excluded(rows: list[tuple[object, Period]]) -> bool:
     """Whether delivery stops before each end date: by which reading gives traded products."""
-    included = [row for row, span in rows if span.length == 1 or _is_weeks_or_months(span)]
-    excluded = [row for row, x in rows if _is_weeks_or_months(replace(x, last=x.last - _DAY))]
+    included = [row for row, span in rows if span.length == 1 or _is_week_or_months(span)]
+    excluded = [row for row, x in rows if _is_week_or_months(replace(x, last=x.last - _DAY))]
     if included and excluded:
         raise InputError(
             f"Row {included[0]} seems to deliver on its end date, and row {excluded[0]} to stop "
@@ -186,10 +186,10 @@ def _ends_are_excluded(rows: list[tuple[object, Period]]) -> bool:
     return chained or days or to_monday or all(span.last.day == 1 for span in spans)
 
 
-def _is_weeks_or_months(span: Period) -> bool:
-    weeks = span.first.weekday() == 0 and span.length % 7 == 0
+def _is_week_or_months(span: Period) -> bool:
+    week = span.first.weekday() == 0 and span.length == 7
     months = span.first.day == 1 and (span.last + _DAY).day == 1
-    return span.length > 0 and (weeks or months)
+    return week or (months and span.length > 0)
 
 
 def _with_tenor(period: Period, tenor: str, row: object) -> Period:

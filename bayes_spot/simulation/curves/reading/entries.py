@@ -6,12 +6,13 @@ import datetime as dt
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.cells import headers
-from bayes_spot.prices.cells.dates import is_date, parse_clocks
-from bayes_spot.prices.cells.headers import any_of, prefer, says
+from bayes_spot.prices.cells.dates import is_date
+from bayes_spot.prices.cells.headers import any_of, fold, prefer, says
 from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
 from bayes_spot.prices.options import Account, Conventions, Selection, listed, quoted
 from bayes_spot.prices.stages.days import daily_prices
@@ -25,8 +26,8 @@ from bayes_spot.prices.stages.times import (
     read_times,
 )
 from bayes_spot.simulation.curves.periods import Period
-from bayes_spot.simulation.curves.reading.columns import CurveColumns, find_columns, peak_rows
-from bayes_spot.simulation.curves.reading.contracts import PEAK, find_contract
+from bayes_spot.simulation.curves.reading.columns import CurveColumns, find_columns
+from bayes_spot.simulation.curves.reading.contracts import BASELOAD, PEAK, Contract, find_contract
 from bayes_spot.simulation.curves.reading.deliveries import order_of_whole_months, read_deliveries
 from bayes_spot.simulation.curves.reading.listing import Entry
 
@@ -52,10 +53,10 @@ def columns_named(table: Table, side: str) -> list[int]:
         if named == [side] or (side != "carbon" and named == [side, "carbon"]):
             places.append(place)
     return prefer(
-        [place for place in places if find_contract(_first_cell(table, place)) is None]
-        or list(filter(table.holds_numbers, places)),
+        [place for place in places if table.holds_numbers(place) or not _is_dated(table, place)],
         lambda place: re.match(rf"{side}\s*([(\[].*)?$", table.names[place], re.IGNORECASE),
         lambda place: not headers.names_amount(table.labels[place]),
+        table.holds_numbers,
     )
 
 
@@ -71,31 +72,34 @@ def read_entries(
     """The columns used, and a quote for each baseload row that has a price."""
     roles, columns = _assign(table, wanted, given, account)
     wanted = replace(wanted, side=f"forward {wanted.side}")
-    table = _priced_rows(roles, columns, wanted, account)
-    roles = replace(roles, table=table, others=columns.places)
-    order = given.date_order or order_of_whole_months(table.body[columns.start])
+    roles = _quote_rows(replace(roles, others=columns.places), columns, wanted, account)
+    order = given.date_order or order_of_whole_months(roles.table.body[columns.start])
     conventions = replace(given.general, date_order=order or given.general.date_order)
-    traded = _trade_dates(table, columns, conventions, account)
-    if _is_intraday(roles, columns, wanted, conventions):
+    if given.ends and columns.end is None:
+        account.notes.append(f"A table with no end dates has no use for {option('forward_ends')}.")
+    if _is_intraday(roles, wanted, conventions):
+        traded = _trade_dates(roles.table, columns, conventions, account)
         return roles, _daily_means(roles, traded, wanted, conventions, account)
 
     if wanted.times:
         account.notes.append(f"Whole days have no use for {wanted.option('times')}.")
+    roles = _baseload_rows(replace(roles, clock=None, counters=()), wanted, account)
+    table = roles.table
+    traded = _trade_dates(table, columns, conventions, account)
     confirmed = bool(chosen_columns(table, given.period_columns))
     contracts = read_deliveries(
         table, columns, conventions, account, ends=given.ends, confirmed=confirmed
     )
-    rows = pd.DataFrame(index=range(len(table.body)))
+    rows = pd.DataFrame(index=np.flatnonzero(~table.body[roles.price].map(is_missing)))
     prices = add_prices(rows, roles, wanted, conventions, account)["price"] * wanted.scale
     entries = []
-    for at, (row, *cells) in enumerate(table.body.itertuples()):
+    for at, price in prices.items():
+        row = table.body.index[at]
         place = f"row {row}" if isinstance(row, str) else f"row {row} of {table.sheet.place}"
         contract = contracts[at]
-        series = _series(table, cells)
-        entries.append(
-            Entry(contract.period, float(prices[at]), place, traded[at], contract.balance, series)
-        )
-    return replace(roles, clock=None, counters=()), entries
+        series = _series(table, list(table.body.iloc[at]))
+        entries.append(Entry(contract.period, price, place, traded[at], contract.balance, series))
+    return roles, entries
 
 
 def _assign(
@@ -133,18 +137,13 @@ def _evident_column(table: Table, wanted: Selection) -> str | None:
     return f"#{places[0] + 1}" if len(places) == 1 else None
 
 
-def _first_cell(table: Table, place: int) -> Cell:
-    return next((cell for cell in table.body[place] if not is_missing(cell)), "")
+def _is_dated(table: Table, place: int) -> bool:
+    return any(map(find_contract, table.sample(place)))
 
 
-def _priced_rows(roles: Roles, columns: CurveColumns, wanted: Selection, account: Account) -> Table:
-    """The table without its rows that have no price, or are for part of the day."""
+def _quote_rows(roles: Roles, columns: CurveColumns, wanted: Selection, account: Account) -> Roles:
+    """Without notes and totals. Another commodity's rows stay, to show what the dates mean."""
     table = roles.table
-
-    def name(marked: pd.Series) -> str:
-        cells = table.body[columns.start][marked.to_numpy()]
-        return listed((f"{row} ({quoted(cell)})" for row, cell in cells.items()), 4)
-
     cells = table.body[roles.price]
     empty = cells.map(is_missing)
     if empty.all():
@@ -153,34 +152,57 @@ def _priced_rows(roles: Roles, columns: CurveColumns, wanted: Selection, account
             f"column with {wanted.option('column')}."
         )
     if empty.any():
-        account.notes.append(f"Rows with no {wanted.side} price: {name(empty)}.")
+        account.notes.append(f"Rows with no {wanted.side} price: {_name_rows(roles, empty)}.")
     totals = ~empty & table.body[0].map(_is_summary)
     if totals.any():
-        account.warnings.append(f"Rows with a figure but no delivery were skipped: {name(totals)}.")
+        account.warnings.append(f"Rows of totals were skipped: {_name_rows(roles, totals)}.")
     repeated_header = cells == table.names[roles.price]
-    table = replace(table, body=table.body[~empty & ~totals & ~repeated_header])
-    peak = peak_rows(table)
-    hourly = roles.clock is not None or roles.counters or _has_many_times(table, columns.start)
-    only_peak = peak.all() or says(PEAK, table.names[roles.price])
-    if hourly or not (only_peak or peak.any()):
-        return table
-    if only_peak:
+    notes = np.array(empty)
+    unpriced = table.body[notes]
+    ends = [place for place in (columns.start, columns.end) if place is not None]
+    dated = unpriced[ends].map(find_contract).notna().all(axis=1)
+    numbered = unpriced.drop(columns=list(set(columns.places))).map(is_numeric).any(axis=1)
+    notes[notes] = ~(dated & numbered)
+    return _without(roles, notes | totals | repeated_header)
+
+
+def _baseload_rows(roles: Roles, wanted: Selection, account: Account) -> Roles:
+    peak = _peak_rows(roles.table)
+    priced = ~roles.table.body[roles.price].map(is_missing)
+    if (peak | ~priced).all() or says(PEAK, roles.table.names[roles.price]):
         account.warnings.append(
             f"Every {wanted.side} quote seems to be for peak or off-peak hours. They are used, so "
             "check that the fitted prices are for the same hours."
         )
-        return table
-    account.notes.append(f"Peak and off-peak rows left out of {wanted.side}: {name(peak)}.")
-    return replace(table, body=table.body[~peak])
+        return roles
+    if peak.any():
+        rows = _name_rows(roles, peak)
+        account.notes.append(f"Peak and off-peak rows left out of {wanted.side}: {rows}.")
+    return _without(roles, peak)
+
+
+def _peak_rows(table: Table) -> pd.Series:
+    """Whether each row is of peak or off-peak hours. PL beside BL, or on its own, is Poland."""
+    peak = pd.Series(False, table.body.index)
+    for _, cells in table.body.items():
+        words = [x for x in cells.unique() if isinstance(x, str) and not x[:1].isdigit()]
+        base = [text for text in words if says(BASELOAD, text)]
+        marked = [text for text in words if says(PEAK, text) and text not in base]
+        peak |= cells.isin([text for text in marked if base or fold(text) != "pl"])
+    return peak
+
+
+def _without(roles: Roles, marked: np.ndarray | pd.Series) -> Roles:
+    return replace(roles, table=replace(roles.table, body=roles.table.body[~np.asarray(marked)]))
+
+
+def _name_rows(roles: Roles, marked: pd.Series) -> str:
+    cells = roles.table.body[roles.date][marked.to_numpy()]
+    return listed((f"{row} ({quoted(cell)})" for row, cell in cells.items()), 4)
 
 
 def _is_summary(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(SUMMARY.fullmatch(cell.rstrip("s: ")))
-
-
-def _has_many_times(table: Table, place: int) -> bool:
-    """Whether the dates have more times of day than the clock changes would account for."""
-    return parse_clocks(table.body[place])["minute"].nunique() > 4
 
 
 def _trade_dates(
@@ -207,18 +229,20 @@ def _trade_dates(
     return [None if pd.isna(day) else day.date() for day in stamps["day"]]
 
 
-def _is_intraday(
-    roles: Roles, columns: CurveColumns, wanted: Selection, conventions: Conventions
-) -> bool:
+def _is_intraday(roles: Roles, wanted: Selection, conventions: Conventions) -> bool:
     """Whether the rows are for parts of days, which follow one another."""
-    cells = roles.table.body[columns.start].unique()[:200]
-    if columns.parts or not all(is_date(cell, numeric=True) for cell in cells):
-        return False
-    if any(contract is None or contract.date is None for contract in map(find_contract, cells)):
+    cells = roles.table.sample(roles.date)
+    if not all(map(_is_bare_date, cells)):
         return False
     rows = read_times(roles, wanted, conventions, Account())
-    steps = rows["day"].drop_duplicates().sort_values().diff().dt.days
-    return bool(rows["minute"].notna().any() and not steps.median() > 1)
+    periods = rows.groupby("day")["minute"].nunique()
+    # A column that gives a product's hours, as 24 or 12, counts nothing.
+    enough = periods.median() >= (4 if roles.counters else 2)
+    return bool(enough and not periods.index.diff().days.to_series().median() > 1)
+
+
+def _is_bare_date(cell: Cell) -> bool:
+    return find_contract(cell) == Contract(date=cell)
 
 
 def _daily_means(
@@ -230,10 +254,11 @@ def _daily_means(
 ) -> list[Entry]:
     entries = []
     for date in dict.fromkeys(traded):
-        body = roles.table.body[[own == date for own in traded]]
-        own = replace(roles, table=replace(roles.table, body=body))
+        own = _without(roles, np.array(traded) != date)
         rows = read_times(own, wanted, conventions, account)
         rows = pd.concat([add_prices(rows, own, wanted, conventions, account)], keys=[0])
+        if rows.empty:
+            continue
         means = daily_prices(rows, [own], wanted, conventions, account) * wanted.scale
         for day, price in means.items():
             place = f"{day:%F} in {roles.table.sheet.place}"
