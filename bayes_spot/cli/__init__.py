@@ -23,6 +23,7 @@ COMMAND_MODULES = (
     "report",
     "simulate",
     "prices",
+    "curve",
     "compare",
     "backtest",
     "coverage",

@@ -58,12 +58,15 @@ def fit_from(args: argparse.Namespace, prices: pd.DataFrame) -> Fit:
     """Fit as the options say, and record the command. Warnings are left in `fit.warnings`."""
     from bayes_spot.cli.console import quiet
 
-    model, keywords = model_from(args), fit_keywords(args)
+    with quiet() as doubts:
+        model = model_from(args)
+    keywords = fit_keywords(args)
     from bayes_spot.fitting import fit  # Slow to import, so the options are checked first.
 
     with quiet():
         found = fit(prices, model, **keywords)
-    return replace(found, provenance={**found.provenance, "command": command_line(args)})
+    provenance = {**found.provenance, "command": command_line(args)}
+    return replace(found, provenance=provenance, warnings=(*doubts, *found.warnings))
 
 
 def command_line(args: argparse.Namespace) -> str:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from bayes_spot.cli.fit import require_writable
+from bayes_spot.cli.options.curves import curve_files
 from bayes_spot.cli.options.risk import (
     add_plant_options,
     add_risk_options,
@@ -94,7 +95,7 @@ def measure(args: argparse.Namespace) -> tuple[Fit | Average, Risk]:
     last = previous.last_run(fit) if previous else None
     with console.quiet():
         risk = fit.risk(plant, **keywords, previous=last, progress=True)
-    if saved and not args.forward:
+    if saved and not curve_files(args):
         if saved.lost_curve:
             cautions.append(
                 "That run's forward curve is not on record. Give it again as --forward."

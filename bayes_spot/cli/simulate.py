@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> None:
     require_product({"paths": args.paths, "days": days}, MOST_PATH_DAYS)
     for note in (*(fit.notes if args.as_of or price_files(args) else ()), *outlook.notes):
         console.say(note, stderr=True)
-    slow = args.paths * days > _LONG_WORK or bool(args.forward)
+    slow = args.paths * days > _LONG_WORK or bool(outlook.forward)
     with stage("Simulating", args.paths, shown=slow) as advance:
         ensemble, seed = outlook.ensemble, outlook.settings.seed
         blocks = ensemble.map(lambda block: block, ensemble.spread(args.paths), seed, args.threads)

@@ -110,7 +110,7 @@ class BaseForecaster(ABC):
         previous
             An earlier result, to split the change since then into its causes.
         forward
-            A table or file of quotes by delivery period, for expected prices to match.
+            Tables, files or patterns of quotes by delivery period, for expected prices to match.
         forward_basis
             "base" if the quotes are means over all seven days, or "weekdays".
         weekday_ratio
@@ -138,9 +138,9 @@ class BaseForecaster(ABC):
         progress
             Show it on standard error. By default, only if the work is long.
         **forward_options
-            For a curve whose table leaves them open: `forward_gas_column`, `forward_power_column`,
-            `forward_carbon_column`, `forward_period_column`, `forward_sheet`, `forward_date_order`
-            and `forward_decimal`, which work as those of `read_prices` do.
+            A commodity's own files, as `forward_gas`, and the options that `read_prices` has for
+            them: `forward_gas_column`, `forward_gas_where`, `timezone` and so on. They have twins
+            for power and carbon. docs/curves.md lists them all.
 
         Returns
         -------
@@ -332,10 +332,11 @@ def plan(
         require_size(threads, "threads")
     plant = Plant() if plant is None else plant
     require_payoff(plant)
+    today = valuation_date(leading.draws, leading.history)
+    forward = forward and forward.on(today.date())
     if forward and forward.carbon and isinstance(plant, Plant) and plant.emission_factor:
         if plant.carbon_price:
             note = "The forward curve's carbon prices replace the plant's own."
             forward = replace(forward, notes=(*forward.notes, note))
         plant = replace(plant, carbon_price=forward.carbon)
-    today = valuation_date(leading.draws, leading.history)
     return Simulations(Outlook(members, today, settings, forward, threads, scheme), plant)

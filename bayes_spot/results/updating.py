@@ -85,6 +85,7 @@ def read_new(
 def with_regressors(price_map: PriceMap, values: RegressorsLike, account: Account) -> PriceMap:
     """The price map with newer values of the model's own daily series."""
     spec = price_map.spec.with_regressors(values)
+    account.notes += spec.regressors.notes if spec.regressors else ()
     old, new = (own.regressors.table for own in (price_map.spec, spec) if own.regressors)
     for name, series in new.items():
         changed = abs(series - old[name]) > _ROUNDING * abs(old[name]).max()

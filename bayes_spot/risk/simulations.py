@@ -60,7 +60,7 @@ class Simulations:
             )
             return gather(blocks, len(draw))
 
-        return Book.of(self.plant, self.outlook.strip, training)
+        return Book.of(self.outlook.on_basis(self.plant), self.outlook.strip, training)
 
     @cached_property
     def side_design(self) -> Design:

@@ -18,7 +18,7 @@ QUICK = "--horizons Sep-08 --paths 200 --json"
 @pytest.fixture(scope="module")
 def commands():
     commands = argparse.ArgumentParser().add_subparsers()
-    for name in {*COMMAND_MODULES, "curve"}:
+    for name in COMMAND_MODULES:
         import_module(f"bayes_spot.cli.{name}").register(commands)
     return commands.choices
 

@@ -107,7 +107,7 @@ def test_fit_saves_a_fit_that_remembers_its_options(run, prices_file, monkeypatc
         ("risk paper --heat-rate -1", "heat_rate"),
         ("risk paper --horizons soon", "horizon"),
         ("risk paper --scheme none", "scheme"),
-        ("risk paper --forward prices.csv", "several rows"),
+        ("risk paper --forward prices.csv", "months that follow"),
         ("risk paper --price-cap coal=5", "coal"),
         ("risk paper --price-cap power=high", "name and a number"),
         ("risk paper --stress gas=0", "above 0"),

@@ -7,6 +7,7 @@ import re
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from bayes_spot.cli.options.regressors import add_regressor_options, regressors_from
 from bayes_spot.errors import InputError
 from bayes_spot.settings import METHODS, RULES, Settings, require_size, resolve_seed
 
@@ -33,7 +34,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         help="all-days adds day-of-week effects (default: %(default)s)",
     )
     add("--harmonics", type=int, metavar="N", help="seasonal harmonics (default: the model's)")
-    add("--regressors", metavar="FILE", help="your own daily series, past and future, by date")
+    add_regressor_options(parser, "your own daily series, past and future, by date")
     add("--form", choices=("geometric", "arithmetic"), help="(default: the model's)")
     add(
         "--fix",
@@ -78,7 +79,7 @@ def model_from(args: argparse.Namespace) -> ModelSpec:
     changes = {
         "harmonics": args.harmonics,
         "form": args.form,
-        "regressors": args.regressors,
+        "regressors": regressors_from(args),
         "fixed": _fixed(args.fix) or None,
     }
     changes = {key: value for key, value in changes.items() if value is not None}

@@ -8,6 +8,7 @@ from typing import Any
 from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike, user_path
 from bayes_spot.process.laws import LAWS
+from bayes_spot.process.specification.regressors import found_beside
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.process.specification.toml_file import read_toml
 
@@ -67,8 +68,8 @@ def _read(model: PathLike) -> ModelSpec:
         )
 
     def interpret(table: dict[str, Any]) -> ModelSpec:
-        if isinstance(table.get("regressors"), str):
-            table["regressors"] = path.parent / user_path(table["regressors"])
+        if "regressors" in table:
+            table["regressors"] = found_beside(table["regressors"], path.parent)
         return ModelSpec.from_dict({"name": path.stem, **table})
 
     return read_toml(path, "model", interpret)

@@ -21,6 +21,7 @@ def position_cautions(risk: Risk) -> Iterator[str]:
     if isinstance(plant := risk.plant, Plant):
         yield from _running_days(risk, plant)
         yield from _hedges(risk, plant)
+        yield from risk._runs.outlook.doubt_strikes(plant)
         yield from _carbon(risk, plant)
     forward = risk._runs.outlook.forward
     if forward and forward.carbon and not (isinstance(plant, Plant) and plant.emission_factor):
