@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import shlex
+from pathlib import Path
 
-from bayes_spot.cli.fit import command_line, require_writable
+from bayes_spot.cli.fit import require_writable
 from bayes_spot.cli.options.risk import input_files
 from bayes_spot.cli.options.valuation import sort_arguments, valuation_files
 from bayes_spot.cli.risk import add_question_options, measure
@@ -20,7 +22,7 @@ def register(commands: argparse._SubParsersAction) -> None:
         "--out",
         metavar="DIR|FILE",
         help="a folder to hold report.html and risk.json, or a page of another name (default: "
-        "beside the fit)",
+        "beside the fit, or the page given)",
     )
     add_backtest_option(parser)
     add_question_options(parser)
@@ -41,22 +43,40 @@ def run(args: argparse.Namespace) -> None:
 
     sort_arguments(args)
     source = user_path(args.fit[0])
-    out = user_path(args.out or (source if source.is_dir() else source.parent))
+    beside = source if source.is_dir() or runs.is_page(source) else source.parent
+    out = user_path(args.out or beside)
     # A folder may be named after a day, as in 2008.11.03.
     out = out / runs.PAGE if out.is_dir() or not out.suffix[1:].isalpha() else out
-    require_writable(out, [*valuation_files(args), *input_files(args)])
-    format_of(out, [".html", ".htm"])
+    inputs = [*valuation_files(args), *input_files(args)]
+    require_writable(out, inputs[1:] if runs.is_page(source) else inputs)
+    format_of(out, runs.PAGE_FORMATS)
     if args.backtest:
         read_backtest(args.backtest)  # A slip should cost no time.
     fit, risk = measure(args)
     with console.working("Writing the report"):
         from bayes_spot.report.page import write_report
 
-        warnings = write_report(fit, out, risk, command=command_line(args), backtest=args.backtest)
-        if whole := out.name == runs.PAGE:
-            runs.save_run(out.parent, fit, risk, warnings)
+        command = _reproducing(args, out)
+        warnings = write_report(fit, out, risk, command=command, backtest=args.backtest)
+        runs.save_run(out, fit, risk, warnings)
     console.say(
-        f"Wrote {out}{f' and {runs.RESULT}' * whole}, with the tables as {out.stem}-tables.xlsx "
+        f"Wrote {out} and {runs.result_of(out).name}, with the tables as {out.stem}-tables.xlsx "
         f"and {out.stem}-*.csv"
     )
     console.print_warnings(warnings)
+
+
+def _reproducing(args: argparse.Namespace, page: Path) -> str:
+    """The command that makes the page again from its own files, whatever becomes of the inputs."""
+    from bayes_spot.cli import runs
+
+    words = ["bayes-spot", "report", str(page)]
+    # A previous run that this page replaces can no longer be compared with.
+    if (
+        args.previous
+        and runs.read_run(args.previous).file.resolve() != runs.result_of(page).resolve()
+    ):
+        words += ["--previous", args.previous]
+    if args.backtest:
+        words += ["--backtest", args.backtest]
+    return shlex.join(words)

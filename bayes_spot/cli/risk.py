@@ -83,7 +83,7 @@ def measure(args: argparse.Namespace) -> tuple[Fit | Average, Risk]:
     saved = None if args.fresh else runs.remembered_beside(args.fit[0])
     plant = plant_from(args, saved.plant if saved else None)
     keywords = risk_keywords(args, saved.keywords if saved else {})
-    previous = None if args.previous is None else runs.read_previous(args.previous)
+    previous = None if args.previous is None else runs.read_run(args.previous)
     notes, cautions = [], []
     if saved:
         notes.append(

@@ -7,7 +7,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from bayes_spot.cli.fit import fit_from, require_writable
+from bayes_spot.cli.fit import command_line, fit_from, require_writable
 from bayes_spot.cli.options.fit import add_fit_options, fit_keywords
 from bayes_spot.cli.options.prices import add_price_options, prices_from
 from bayes_spot.cli.options.risk import (
@@ -73,7 +73,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     if args.backtest:
         read_backtest(args.backtest)
     if args.previous:  # Now, since the new fit may replace that run's.
-        keywords["previous"] = runs.read_previous(args.previous).last_run()
+        keywords["previous"] = runs.read_run(args.previous).last_run()
     for file in files:
         require_writable(file)
 
@@ -91,8 +91,8 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     with console.working("Writing the report"):
         from bayes_spot.report.page import write_report
 
-        warnings = write_report(fit, page, risk, backtest=args.backtest)
-    runs.save_run(out, None, risk, warnings)  # Now with any failed predictive checks.
+        warnings = write_report(fit, page, risk, command=command_line(args), backtest=args.backtest)
+    runs.save_run(page, None, risk, warnings)  # Now with any failed predictive checks.
     console.say(
         f"\nWrote {fit_file}, {risk_file} and {page}, with its tables for Excel and as CSV."
     )

@@ -1,11 +1,14 @@
-"""A run's folder: a page, the risk.json that remembers its plant and options, and its fit."""
+"""A run: a page, the JSON file that remembers its plant and options, and its fit.
+
+A folder's own run is report.html, risk.json and fit.nc. Any other page has files named after it.
+"""
 
 from __future__ import annotations
 
 import json
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +29,7 @@ from bayes_spot.simulation.by_commodity import by_commodity
 from bayes_spot.simulation.curves.quotes import ForwardCurves
 
 FIT, RESULT, PAGE = "fit.nc", "risk.json", "report.html"
-_VALUED = "report-fit"  # The fits behind the page, unless it is of fit.nc as that stands.
+PAGE_FORMATS = (".html", ".htm")
 _AS_GIVEN = ("level", "position", "rate", "trend", "importance_sampling", "seed", "currency")
 _HEDGE = re.compile(
     r"(?P<side>\w+)s (?P<volume>\S+) of (?P<commodity>\w+) a day at (?P<price>\S+)"
@@ -36,7 +39,7 @@ _HEDGE = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class SavedRun:
-    """What a risk.json holds. `keywords` are those that `Fit.risk` was given."""
+    """What a run's JSON file holds. `keywords` are those that `Fit.risk` was given."""
 
     file: Path
     today: pd.Timestamp
@@ -81,26 +84,31 @@ class SavedRun:
                 f"{self.file} does not record its forward curve. Write that report again, with "
                 "--forward, and give its folder."
             )
-        fits = [self._find(wanted, current) for wanted in self.fits] or [
-            load(self.file.parent / FIT)
-        ]
+        fits = self.find_fits(current)
         source = average(fits, [x["weight"] for x in self.fits]) if fits[1:] else fits[0]
         keywords = {k: x for k, x in self.keywords.items() if k not in ("forward", "stress")}
         runs = plan(source, self.plant, self.keywords.get("forward"), **keywords)
         return LastRun(runs.outlook, runs.plant, self.figures)
+
+    def find_fits(self, current: Fit | Average | None = None) -> list[Fit]:
+        """The very fits that the run was of. The first release did not say which."""
+        fits = [self._find(wanted, current) for wanted in self.fits]
+        return fits or [load(self.file.parent / FIT)]
 
     def _find(self, wanted: dict[str, Any], current: Fit | Average | None) -> Fit:
         for fit in self._candidates(current):
             if fit.as_of == self.today and fit._members[0].digests.items() <= wanted.items():
                 return fit
         raise InputError(
-            f"The fit and the prices behind {self.file} are not beside it. Give --previous a "
-            "folder that `run` or `report` wrote, and keep each day's in a folder of its own."
+            f"The fit and the prices behind {self.file} are not beside it. Give a folder that "
+            "`run` or `report` wrote, and keep each day's in a folder of its own."
         )
 
     def _candidates(self, current: Fit | Average | None) -> Iterator[Fit]:
-        folder = self.file.parent
-        yield from (load(x) for x in (*_valued_files(folder), folder / FIT) if x.is_file())
+        named = self.file.name.removesuffix(f"-{RESULT}")
+        page = self.file.with_name(named if is_page(named) else PAGE)
+        files = [*_valued_files(page), page.with_name(FIT)]
+        yield from (load(file) for file in files if file.is_file())
         for fit in _fits(current) if current else ():
             if fit.as_of >= self.today:
                 with quiet():
@@ -108,55 +116,75 @@ class SavedRun:
                 yield earlier
 
 
+def is_page(source: PathLike) -> bool:
+    """Whether this is the name of a page."""
+    return user_path(source).suffix.lower() in PAGE_FORMATS
+
+
+def result_of(page: Path) -> Path:
+    """The file that remembers the page's plant and options."""
+    return page.with_name(RESULT if page.name == PAGE else f"{page.name}-risk.json")
+
+
 def remembered_beside(source: str) -> SavedRun | None:
-    """The run in the folder that FIT names, or whose own fit it names."""
+    """The run of the page or the folder that FIT names, or whose own fit it names."""
     path = user_path(source)
-    folder = path.parent if path.name == FIT or path.name.startswith(_VALUED) else path
+    if is_page(path):
+        return read_run(path)
+    own_fit = path.name == FIT or path.name.startswith(_fit_stem(Path(PAGE)))
+    folder = path.parent if own_fit else path
     whole = all((folder / name).is_file() for name in (RESULT, PAGE))
     return SavedRun.read(folder / RESULT) if whole else None
 
 
-def read_previous(source: PathLike) -> SavedRun:
-    """The run that `--previous` names: its folder, its page or its JSON."""
+def read_run(source: PathLike) -> SavedRun:
+    """A run, by its folder, its page or its JSON."""
     path = user_path(source)
-    file = path / RESULT if path.is_dir() else path.with_name(RESULT) if path.name == PAGE else path
+    page = path / PAGE if path.is_dir() else path
+    file = result_of(page) if is_page(page) else path
     if not file.is_file():
         raise InputError(
-            f"There is no {file}. Give --previous a folder that `run` or `report` wrote."
+            f"There is no {file}. Give a folder or a page that `run` or `report` wrote."
         )
     return SavedRun.read(file)
 
 
-def open_folder(folder: Path) -> tuple[list[Fit], list[float] | None]:
-    """The fits behind a folder's page, with their weights. A newer fit.nc goes before them."""
-    valued, own = [load(file) for file in _valued_files(folder)], folder / FIT
-    if own.is_file() or not valued:
-        fit = load(own)
+def open_run(source: Path) -> tuple[list[Fit], list[float] | None]:
+    """The fits behind a page, with their weights. In a folder, a newer fit.nc goes before them."""
+    if is_page(source):
+        saved = read_run(source)
+        fits = saved.find_fits()
+        return fits, [x["weight"] for x in saved.fits] if fits[1:] else None
+    valued = [load(file) for file in _valued_files(source / PAGE)]
+    if (source / FIT).is_file() or not valued:
+        fit = load(source / FIT)
         if not any(np.array_equal(fit.draws.values, x.draws.values) for x in valued):
             return [fit], None
-    weights = [x["weight"] for x in SavedRun.read(folder / RESULT).fits] if valued[1:] else None
-    return valued, weights
+    return valued, [x["weight"] for x in read_run(source).fits] if valued[1:] else None
 
 
 def save_run(
-    folder: Path, source: Fit | Average | None, risk: Risk, warnings: tuple[str, ...]
+    page: Path, source: Fit | Average | None, risk: Risk, warnings: tuple[str, ...]
 ) -> None:
-    """Write the risk.json that goes with the folder's page, and any fit that is not its fit.nc.
-
-    With no `source`, the page is of fit.nc.
-    """
-    fits, own = _fits(source) if source else [], folder / FIT
-    with suppress(InputError):
-        if len(fits) == 1 and own.is_file():
-            saved = load(own)
-            same = saved._members[0].digests == fits[0]._members[0].digests
-            fits = [] if same and saved.as_of == fits[0].as_of else fits
-    files = [folder / f"{_VALUED}{f'-{k + 1}' * bool(k)}.nc" for k in range(len(fits))]
+    """Write the page's JSON file and its fits. With no `source`, the page is of fit.nc."""
+    fits = _fits(source) if source else []
+    if page.name == PAGE and len(fits) == 1 and _holds(page.with_name(FIT), fits[0]):
+        fits = []
+    numbers = [f"-{k + 1}" if k else "" for k in range(len(fits))]
+    files = [page.with_name(f"{_fit_stem(page)}{number}.nc") for number in numbers]
     for fit, file in zip(fits, files, strict=True):
         fit.save(file)
-    replace(risk, warnings=warnings).save(folder / RESULT)
-    for file in set(_valued_files(folder)) - set(files):
+    replace(risk, warnings=warnings).save(result_of(page))
+    for file in set(_valued_files(page)) - set(files):
         file.unlink()
+
+
+def _holds(file: Path, fit: Fit) -> bool:
+    try:
+        saved = load(file)
+    except InputError:
+        return False
+    return saved._members[0].digests == fit._members[0].digests and saved.as_of == fit.as_of
 
 
 def _fits(source: Fit | Average) -> list[Fit]:
@@ -165,8 +193,15 @@ def _fits(source: Fit | Average) -> list[Fit]:
     return [fit for name, fit in source.fits.items() if source.weights[name]]
 
 
-def _valued_files(folder: Path) -> list[Path]:
-    files = [x for x in folder.glob(f"{_VALUED}*.nc") if re.fullmatch(rf"{_VALUED}(-\d+)?", x.stem)]
+def _fit_stem(page: Path) -> str:
+    """Another page's has its suffix in it, since the user may have an nl-fit.nc beside nl.html."""
+    return "report-fit" if page.name == PAGE else f"{page.name}-fit"
+
+
+def _valued_files(page: Path) -> list[Path]:
+    """The fits behind the page, unless it is of fit.nc as that stands."""
+    name = re.compile(rf"{re.escape(_fit_stem(page))}(-\d+)?")
+    files = [file for file in page.parent.glob("*.nc") if name.fullmatch(file.stem)]
     return sorted(files, key=lambda file: (len(file.stem), file.stem))
 
 

@@ -12,6 +12,7 @@ from bayes_spot.errors import option
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.001
+NOT_CONVERGED = "The sampler did not converge"
 _DEPTH_FLAGS = ("reached_max_treedepth", "maxdepth_reached")  # PyMC's name, and nutpie's.
 
 
@@ -92,5 +93,5 @@ class Diagnostics:
         if self.diverged:
             found.append(f"{self.divergences} of {self.draws} draws diverged (at most 0.1% should)")
             remedies.append(f"{option('target_accept')} nearer to 1")
-        summary = f"The sampler did not converge, so do not rely on this fit: {'; '.join(found)}."
+        summary = f"{NOT_CONVERGED}, so do not rely on this fit: {'; '.join(found)}."
         return [f"{summary} Fit again with {', and '.join(remedies)}."] if found else []

@@ -62,14 +62,17 @@ class PriceMap:
         if self.spec.trend:
             held = dates if hold_after is None else dates.where(dates < hold_after, hold_after)
             rows.append(years_since(self.origin, held))
-        harmonics = np.arange(1, self.spec.harmonics + 1)
-        angles = 2 * np.pi * np.outer(harmonics, years(dates))
-        rows += [*np.cos(angles), *np.sin(angles)]
+        rows += list(self.harmonics(dates))
         if self.calendar.days_a_week == 7:
             rows += [dates.day_of_week == day for day in range(1, 7)]
         if self.spec.regressors:
             rows += self.spec.regressors.rows(dates)
         return np.array(rows, dtype=float)
+
+    def harmonics(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        """The cosines and then the sines. In the design they follow the intercept and trend."""
+        angles = 2 * np.pi * np.outer(np.arange(1, self.spec.harmonics + 1), years(dates))
+        return np.vstack([np.cos(angles), np.sin(angles)])
 
     def day_weights(self, days: int) -> np.ndarray:
         """How much each of so many consecutive days counts: less with age, given a half-life.

@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_spot.errors import InputError
 from bayes_spot.evaluation.checks.predictive import Checks, predictive_checks
 from bayes_spot.evaluation.checks.sensitivity import prior_sensitivity
+from bayes_spot.inference.diagnostics import NOT_CONVERGED
 from bayes_spot.prices.history import MIN_DAYS
 from bayes_spot.report.plots.of_risk import variance_shares
 from bayes_spot.report.record import SavedBacktest, TrackRecord
@@ -19,7 +20,7 @@ from bayes_spot.risk.horizon import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk, risk_tables
 from bayes_spot.risk.words.amounts import rounded
-from bayes_spot.risk.words.statements import OF_CASH_FLOWS
+from bayes_spot.risk.words.statements import OF_CASH_FLOWS, suspect_inputs
 from bayes_spot.risk.words.tables import PART_NAMES
 from bayes_spot.simulation.curves.periods import find_period
 
@@ -86,11 +87,19 @@ class Findings:
         """What the backtest, if there is one, says of this model on these prices."""
         return self.backtest.record_of(self.fit, self.risk) if self.backtest else None
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the fit and the risk figures, then those of the checks and the backtest."""
-        more = (text for x in (self.checks, self.record) if x for text in x.warnings)
-        return tuple(dict.fromkeys([*self.risk.warnings, *more]))
+        """The gravest first: the sampler, slips in what was given, the model's record, the rest."""
+        own = self.risk.warnings
+        ranked = [text for text in own if NOT_CONVERGED in text]
+        slips = [
+            *suspect_inputs(self.risk),
+            *(self.fit._update.warnings if self.fit._update else ()),
+        ]
+        ranked += [text for text in own if text.endswith(tuple(slips))]
+        for evidence in filter(None, (self.record, self.checks)):
+            ranked += evidence.warnings
+        return tuple(dict.fromkeys([*ranked, *own]))
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame | None]:

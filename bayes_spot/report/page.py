@@ -21,6 +21,8 @@ from bayes_spot.risk.words.amounts import format_amount
 from bayes_spot.risk.words.formats import format_of, write_workbook
 from bayes_spot.risk.words.summary import summary
 
+_MOST_QUOTES = 60  # Of a commodity. A daily curve would fill twenty pages.
+
 
 def write_report(
     fit: Fit | Average,
@@ -44,7 +46,7 @@ def write_report(
         The fit's own result, by default ``fit.risk()``. The page shows its stresses, and its change
         since a previous run, if it has them.
     command
-        Shown as the way to reproduce the page.
+        Shown as the way to reproduce the page, beside that which made the fit.
     backtest
         The folder that a backtest wrote, to show the model's record on these prices.
 
@@ -62,7 +64,6 @@ def write_report(
     page, saved = user_path(path), None if backtest is None else read_backtest(backtest)
     format_of(page, [".html", ".htm"])
     found = Findings(fit, risk or fit.risk(), saved)
-    commands = [x for x in dict.fromkeys([found.fit.provenance.get("command"), command]) if x]
     with threadpool_limits(1):  # Two threads share the work, and BLAS's own would only spin.
         pictures = draw_pictures(found)
     html = _template().render(
@@ -71,7 +72,8 @@ def write_report(
         risk=found.risk,
         shown={table.__name__: table(found.risk) for table in tables.ALL},
         pictures=pictures,
-        commands=commands,
+        command=command,
+        most_quotes=_MOST_QUOTES,
         settings=asdict(found.fit.settings) if found.fit.settings else {},
         risk_settings=asdict(found.risk.settings),
     )

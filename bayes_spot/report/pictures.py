@@ -52,7 +52,7 @@ def draw_pictures(found: Findings) -> dict[str, str]:
             )
         if found.plant:
             pictures["monthly"] = monthly("running_days", "margin")
-            pictures["deltas"] = monthly("delta_gas", "delta_power")
+            pictures["deltas"] = monthly(*(f"delta_{x}" for x in found.headline.delta))
         if found.record:
             plot = partial(of_risk.past_forecasts, found.record.windows)
             pictures["record"] = _picture([plot], 2.6, left=0.95, top=0.3)

@@ -17,7 +17,7 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.risk.assessment import assess, headline_figures
 from bayes_spot.risk.outlook import Member, Outlook
 from bayes_spot.risk.positions.book import require_payoff
-from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
@@ -334,7 +334,7 @@ def plan(
     require_payoff(plant)
     today = valuation_date(leading.draws, leading.history)
     forward = forward and forward.on(today.date())
-    if forward and forward.carbon and isinstance(plant, Plant) and plant.emission_factor:
+    if forward and forward.carbon and emits(plant):
         if plant.carbon_price:
             note = "The forward curve's carbon prices replace the plant's own."
             forward = replace(forward, notes=(*forward.notes, note))

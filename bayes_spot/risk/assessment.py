@@ -55,6 +55,7 @@ def assess(
     outlook, labels = runs.outlook, runs.settings.horizons
     for stress in stresses:
         stress.require_known([member.draws for member in outlook.members])
+        stress.plant(runs.plant, outlook.strip.dates)  # A slip should cost no time.
     if last:
         require_comparable(last, outlook)
     steps = 5 + len(labels) + len(stresses) + bool(last)

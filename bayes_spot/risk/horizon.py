@@ -63,7 +63,8 @@ class HorizonRisk:
         The 5% and 95% points of the value given the parameters, and their errors.
     delta, delta_mcse, delta_error, delta_interval, delta_interval_error
         By commodity, the change in value for one unit more on its expected prices, and its 5% and
-        95% points given the parameters. Errors are as in `RiskFigure`.
+        95% points given the parameters. Errors are as in `RiskFigure`. A plant with an
+        `emission_factor` has a delta for "carbon" too.
     best_hedge
         The daily volumes of `gas` and `power` that minimise the VaR, and the `var` that is left.
     sampler_mcse

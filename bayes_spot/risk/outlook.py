@@ -167,31 +167,10 @@ class Outlook:
                     "Check its commodity, and that its price is in the units that were fitted."
                 )
 
-    def matched_quotes(self, paths: int = 20_000) -> pd.DataFrame | None:
-        """Each quote used: as `quoted`, as the `target` on the simulated days, and as `simulated`.
-
-        The paths are not those that anchored the prices. `mcse` has the error of both.
-        """
-        targets = self.targets
-        if targets is None:
-            return None
-        means = [targets.means(curve) for curve in targets.curves]
-
-        def by_quote(block: PricePaths) -> np.ndarray:
-            return np.hstack([block.gas @ means[0].T, block.power @ means[1].T])
-
-        sample = np.vstack(self._sample(by_quote, paths))
-        rows = []
-        for side, curve in zip(COMMODITIES, targets.curves, strict=True):
-            quoted = dict(getattr(self.forward, side).quotes)
-            for period, price in curve.quotes:
-                rows.append((side, period.label, period.first, period.last, quoted[period], price))
-        table = pd.DataFrame(
-            rows, columns=["commodity", "period", "start", "end", "quoted", "target"]
-        )
-        table["simulated"] = sample.mean(axis=0)
-        table["mcse"] = sample.std(axis=0) * np.sqrt(1 / paths + 1 / self.anchor_paths)
-        return table.sort_values(["commodity", "start", "end"], ignore_index=True)
+    def sample_quoted_days[T](self, reduce: Callable[[PricePaths], T], paths: int) -> list[T]:
+        """What `reduce` makes of blocks of paths that run on to the end of the last quote."""
+        draw = self._anchored.spread(paths)
+        return list(self._anchored.map(reduce, draw, self.stream("quotes"), self.threads))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -242,13 +221,11 @@ class Outlook:
     @cached_property
     def _expected(self) -> np.ndarray:
         """Rough mean prices on the targets' dates, as (commodity, day)."""
-        sums = self._sample(lambda x: np.array([x.gas.sum(0), x.power.sum(0)]), _SHAPE_PATHS)
-        return np.sum(sums, axis=0) / _SHAPE_PATHS
 
-    def _sample(self, reduce: Callable[[PricePaths], np.ndarray], paths: int) -> list[np.ndarray]:
-        draw = self._anchored.spread(paths)
-        seed = self.stream("quotes")
-        return list(self._anchored.map(reduce, draw, seed, self.threads))
+        def totals(paths: PricePaths) -> np.ndarray:
+            return np.array([paths.gas.sum(axis=0), paths.power.sum(axis=0)])
+
+        return np.sum(self.sample_quoted_days(totals, _SHAPE_PATHS), axis=0) / _SHAPE_PATHS
 
     def _strike_factor(self, hedge: Hedge) -> float:
         """The expected price on the days that a hedge delivers, over that on the quotes' basis."""

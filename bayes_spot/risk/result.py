@@ -275,6 +275,7 @@ def risk_tables(risk: Risk) -> dict[str, pd.DataFrame | None]:
         "hedges": pd.DataFrame.from_dict(hedges, orient="index").rename_axis("horizon"),
         "stresses": risk.stresses,
         "monthly": risk.monthly.rename(index=str),
+        "quotes": risk._runs.quotes,
     }
 
 

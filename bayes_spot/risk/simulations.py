@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bayes_spot.risk.estimators.chains import Chains
 from bayes_spot.risk.estimators.design import Design
@@ -19,6 +20,7 @@ from bayes_spot.risk.outlook import Outlook
 from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.risk.quoted import quotes_used
 from bayes_spot.risk.sensitivities.assumptions import OtherTrend, apply_cap, with_cap_doubled
 from bayes_spot.risk.sensitivities.deltas import Ledger
 from bayes_spot.risk.sensitivities.stresses import Stress
@@ -153,6 +155,11 @@ class Simulations:
             bumps, self.side_design, self.outlook.stream("bumps"), self.outlook.ensemble
         )
 
+    @cached_property
+    def quotes(self) -> pd.DataFrame | None:
+        """The forward quotes used, beside their simulated means."""
+        return quotes_used(self.outlook, self.plant)
+
     def stressed(self, stress: Stress) -> list[Round]:
         """The predictive rounds again, with the same random numbers, under a scenario."""
         outlook = self.outlook
@@ -161,7 +168,7 @@ class Simulations:
             cap, floor = outlook.limits("cap"), outlook.limits("floor")
             settings = replace(self.settings, price_cap=cap, price_floor=floor)
             outlook = replace(outlook, members=tuple(members), settings=settings)
-        runs = Simulations(outlook, self.plant, stress)
+        runs = Simulations(outlook, stress.plant(self.plant, outlook.strip.dates), stress)
 
         def again(old: Round) -> Round:
             ensemble = runs._shortened(outlook.ensemble, old.days)

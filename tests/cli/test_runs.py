@@ -26,6 +26,7 @@ def _no_pages(monkeypatch):
     def write(fit, page, risk, **options):
         page.parent.mkdir(exist_ok=True)
         page.write_text(f"{risk.plant.heat_rate:g}")
+        page.with_suffix(".sh").write_text(options["command"].removeprefix("bayes-spot "))
         return risk.warnings
 
     monkeypatch.setattr("bayes_spot.report.page.write_report", write)
@@ -76,6 +77,29 @@ def test_typed_options_override_and_the_page_and_the_json_stay_in_step(run):
     assert (Path("out/report.html").read_text(), saved("out")) == ("2.5", found)
     fresh = run("risk out --fresh --horizons 1d --paths 200 --json")
     assert (fresh["plant"]["heat_rate"], fresh["position"], fresh["forward"]) == (3, "short", None)
+
+
+@pytest.mark.parametrize(
+    ("page", "result"),
+    [("day/report.html", "day/risk.json"), ("out/a.html", "out/a.html-risk.json")],
+)
+def test_a_pages_command_makes_it_again_whatever_became_of_its_inputs(run, page, result):
+    run("report out --out then")
+    run(f"report out new.csv --level 0.9 --previous then --out {page}")
+    first = json.loads(Path(result).read_text())
+    Path("new.csv").unlink()
+    run("report paper --fresh --horizons 1d --paths 200 --out out")
+    Path("out/fit.nc").unlink()
+    run(Path(page).with_suffix(".sh").read_text())
+    again = json.loads(Path(result).read_text())
+    for key in ("horizons", "stresses", "changes", "plant", "forward", "level", "valuation_date"):
+        assert again[key] == first[key]
+
+
+def test_a_page_leaves_a_fit_of_like_name_alone(run):
+    Path("nl-fit.nc").write_text("mine")
+    run("report out --out nl.html")
+    assert Path("nl-fit.nc").read_text() == "mine"
 
 
 def test_a_morning_leaves_the_fit_alone_and_the_next_one_continues_it(run):

@@ -136,6 +136,26 @@ def test_nothing_is_cut_off_on_a_laptop_on_a_phone_or_in_print(page, tmp_path):
     assert phone | {"scrolled": 0} == whole  # Only the appendices' tables scroll there.
 
 
+def test_the_gravest_warning_comes_first(prices, tmp_path):
+    fit = bs.fit(prices, "paper-gaussian")
+    fit = replace(fit, warnings=("Two days were filled.", "The sampler did not converge, so no."))
+    risk = fit.risk(bs.Plant(heat_rate=30), **QUICK)
+    said = " ".join(bs.write_report(fit, tmp_path / "page.html", risk))
+    ranked = ["did not converge", "mismatched units", "fails a predictive check", "were filled"]
+    assert sorted(ranked, key=said.index) == ranked
+
+
+def test_the_page_and_the_workbook_list_the_quotes_beside_their_means(paper, tmp_path):
+    curve = pd.DataFrame({"gas": [15.0, 17], "power": [55.0, 64]}, ["Sep-08", "Q4-08"])
+    risk = paper.risk(bs.Plant(emission_factor=0.2, carbon_price=9), forward=curve, **QUICK)
+    bs.write_report(paper, tmp_path / "page.html", risk)
+    sheet = pd.read_excel(tmp_path / "page-tables.xlsx", "quotes")
+    assert sheet["quoted"].tolist() == [15, 17, 55, 64]
+    assert sheet["simulated"].tolist() == pytest.approx([15, 17, 55, 64], rel=0.02)
+    shown = section((tmp_path / "page.html").read_text(encoding="utf-8"), "quotes")
+    assert f"<td>64.00</td><td>{sheet['simulated'][3]:.2f}</td>" in shown
+
+
 def test_a_gaussian_model_of_spiky_prices_fails_in_the_first_section(prices, tmp_path):
     fit = bs.fit(prices, "paper-gaussian")
     bs.write_report(fit, tmp_path / "page.html", fit.risk(**QUICK))

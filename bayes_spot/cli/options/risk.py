@@ -70,8 +70,8 @@ def add_risk_options(parser: argparse.ArgumentParser) -> None:
         "--stress",
         action="append",
         metavar="gas=2|FILE",
-        help="scale expected prices or a parameter, with commas between several, or read named "
-        "scenarios from a TOML file; may be repeated",
+        help="scale the prices of gas, power or carbon, or a parameter, with commas between "
+        "several, or read named scenarios from a TOML file; may be repeated",
     )
     add("--previous", metavar="DIR", help="an earlier run's folder: explain the change since then")
     add("--paths", type=paths, metavar="N", help="(default: auto, enough for an error under 2%%)")

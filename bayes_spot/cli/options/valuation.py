@@ -35,8 +35,8 @@ def add_valuation_options(parser: argparse.ArgumentParser) -> None:
         "fit",
         nargs="+",
         metavar="FIT",
-        help="a saved fit, its folder, or a model that fixes every parameter, by name (paper) or "
-        "TOML file; several are averaged, and a table after them holds new prices",
+        help="a saved fit, its folder or its page, or a model that fixes every parameter, by name "
+        "(paper) or TOML file; several are averaged, and a table after them holds new prices",
     )
     add("--weights", nargs="+", metavar="W", help="of several fits (default: equal)")
     add("--prices", dest="new_prices", metavar="FILE", help="new prices, in place of PRICES")
@@ -68,12 +68,13 @@ def valuation_files(args: argparse.Namespace) -> list[str]:
 def open_valued(args: argparse.Namespace) -> Fit | Average:
     """The fit, or the average of the fits, at any new prices. Warnings are left in its own."""
     from bayes_spot.cli.console import print_warnings, quiet
-    from bayes_spot.cli.runs import open_folder
+    from bayes_spot.cli.runs import is_page, open_run
     from bayes_spot.results.average import average, update_all
 
-    folder, weights = user_path(args.fit[0]), None
-    if len(args.fit) == 1 and folder.is_dir():
-        fits, weights = open_folder(folder)
+    first = user_path(args.fit[0])
+    weights = None
+    if len(args.fit) == 1 and (first.is_dir() or is_page(first)):
+        fits, weights = open_run(first)
     else:
         fits = [open_fit(source) for source in args.fit]
     if args.weights:
@@ -87,16 +88,17 @@ def open_valued(args: argparse.Namespace) -> Fit | Average:
 
 
 def open_fit(source: str) -> Fit:
-    """A fit from its file or its folder, or a fully fixed model from its name or TOML file."""
-    from bayes_spot.cli.runs import open_folder
+    """A fit from its file, folder or page, or a fully fixed model from its name or TOML file."""
+    from bayes_spot.cli.runs import is_page, open_run
     from bayes_spot.results.fit import load
     from bayes_spot.results.fixed import fixed_fit
 
     if _names_a_model(source):
         return fixed_fit(source)
-    if not (path := user_path(source)).is_dir():
+    path = user_path(source)
+    if not (path.is_dir() or is_page(path)):
         return load(path)
-    fit, *others = open_folder(path)[0]
+    fit, *others = open_run(path)[0]
     if others:
         raise InputError(f"{path} holds an average of fits. Name the file of one of them.")
     return fit

@@ -30,6 +30,7 @@ _MONTHLY = {
     "running_days": ("expected running days", COLOURS["spread"]),
     "delta_gas": ("gas delta", COLOURS["gas"]),
     "delta_power": ("power delta", COLOURS["power"]),
+    "delta_carbon": ("carbon delta", GREY),
 }
 
 
@@ -200,8 +201,8 @@ def monthly(risk: Risk, column: str = "margin", *, ax: Axes | None = None) -> Ax
     risk
         From `Fit.risk`.
     column
-        The expected "margin" or "running_days", or a plant's "delta_gas" or "delta_power", which
-        come with their 90% intervals.
+        The expected "margin" or "running_days", or a plant's "delta_gas", "delta_power" or
+        "delta_carbon", which come with their 90% intervals.
     ax
         Where to draw.
 
@@ -215,6 +216,8 @@ def monthly(risk: Risk, column: str = "margin", *, ax: Axes | None = None) -> Ax
     """
     reject_unknown([column], _MONTHLY, "column")
     table, (label, colour) = risk.monthly, _MONTHLY[column]
+    if column not in table:
+        raise InputError(f"Only a plant with an emission_factor has a {label}. Give it one.")
     if table[column].isna().all():
         raise InputError(f"This payoff function has no {label} by month. Plot a plant's.")
     ax, middles = axes(ax), table.index.to_timestamp() + pd.Timedelta(days=14)

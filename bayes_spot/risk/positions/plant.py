@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, fields
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -398,6 +398,11 @@ def _fill_margin(
         for day in range(out.shape[1]):
             margin = output * (power[path, day] - heat_rate * gas[path, day] - costs[day])
             out[path, day] = floor if margin < floor else margin  # A NaN price stays NaN.
+
+
+def emits(plant: object) -> TypeGuard[Plant]:
+    """Whether this is a plant whose costs follow the carbon price."""
+    return isinstance(plant, Plant) and plant.emission_factor > 0
 
 
 def carbon_prices(plant: Plant, dates: pd.DatetimeIndex) -> np.ndarray:

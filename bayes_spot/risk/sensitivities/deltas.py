@@ -3,6 +3,7 @@
 Within each month every price is scaled by one factor, as a move of the forward curve scales it. A
 plant's dispatch is optimal, so a small move's effect on it costs nothing to first order, and the
 derivative is taken path by path (Glasserman 2004, section 7.2) on the paths behind the VaR.
+Carbon is not simulated: it is entered at a price of one, so that its unit is added to every day.
 """
 
 from __future__ import annotations
@@ -20,13 +21,18 @@ from bayes_spot.risk.estimators.chains import Chains
 from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.measures import Estimate, estimate
 from bayes_spot.risk.estimators.nested import Estimates
-from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.positions.strip import Payoff, Strip
+from bayes_spot.simulation.curves.quotes import CURVE_NAMES
 from bayes_spot.simulation.paths import PricePaths, draws_of
 
 type Interval = Callable[[str, pd.Period], tuple[float, float] | None]
 
-_PRICES, _EXPOSURES, _RUNNING, _MARGIN, _COUNT = slice(0, 2), slice(2, 4), 4, 5, 6
+# The quantities that are summed. Prices and exposures are of gas, power and carbon.
+_PRICES = slice(0, 3)
+_SIMULATED = slice(0, 2)
+_EXPOSURES = slice(3, 6)
+_RUNNING, _MARGIN, _COUNT = 6, 7, 8
 _MOST_LANES = 32
 _BUMP = 0.01
 
@@ -41,6 +47,11 @@ class Ledger:
     strip: Strip
     plant: Plant | Payoff
     design: Design
+
+    @property
+    def commodities(self) -> tuple[str, ...]:
+        """Those that have a delta."""
+        return CURVE_NAMES if emits(self.plant) else COMMODITIES
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -83,9 +94,11 @@ class Ledger:
     @cached_property
     def _weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Discount factors, and each commodity's volume on a running day and under hedges."""
-        burnt, hedged = np.zeros(2), np.zeros((2, len(self.strip.dates)))
+        burnt = np.zeros(3)
+        hedged = np.zeros((2, len(self.strip.dates)))
         if isinstance(self.plant, Plant):
-            burnt = self.plant.output * np.array([-self.plant.heat_rate, 1.0])
+            gas = -self.plant.heat_rate
+            burnt = self.plant.output * np.array([gas, 1.0, gas * self.plant.emission_factor])
             for hedge in self.plant.hedges:
                 hedged[COMMODITIES.index(hedge.commodity)] += hedge.volumes(self.strip.dates)
         return np.array(self.strip.factors), burnt, hedged
@@ -100,7 +113,7 @@ class Ledger:
         expected, members = self.expected(sums), self._in_month.to_numpy()
         days = np.diff(self.edges) @ members
         table = pd.DataFrame({"days": days.astype(int)}, self._in_month.columns.rename("month"))
-        table[list(COMMODITIES)] = (expected[_PRICES] @ members / days).T
+        table[list(COMMODITIES)] = (expected[_SIMULATED] @ members / days).T
         table[["running_days", "margin"]] = (expected[[_RUNNING, _MARGIN]] @ members).T
         for commodity, deltas in self.deltas(sums, members, chains).items():
             names = [f"delta_{commodity}{x}" for x in ("", "_mcse", "_lower", "_upper", "_error")]
@@ -126,10 +139,10 @@ class Ledger:
         # Each lane's part in the error of that ratio, as (commodity, group, lane).
         means = sums / sums[:, :, _COUNT, None]
         gaps = (means[:, :, _EXPOSURES] - shares * means[:, :, _PRICES]) / expected[_PRICES]
-        parts = np.moveaxis((days * gaps @ members).reshape(-1, 2, members.shape[1]), 0, -1)
+        parts = np.moveaxis((days * gaps @ members).reshape(-1, 3, members.shape[1]), 0, -1)
         by_lane = replace(self.design, paths=np.full(len(sums), self.lanes))
         found = {}
-        for side, commodity in enumerate(COMMODITIES):
+        for side, commodity in enumerate(self.commodities):
             pairs = zip(days * shares[side] @ members, parts[side], strict=True)
             found[commodity] = [estimate(mean, part, by_lane, chains) for mean, part in pairs]
         return found
@@ -145,7 +158,7 @@ class Ledger:
         deltas = np.diff(self.edges)[reached] * parts[:, :, _EXPOSURES] / prices @ members[reached]
         found: Estimates = {}
         for k in np.flatnonzero(~members[~reached].any(axis=0)):
-            for side, commodity in enumerate(COMMODITIES):
+            for side, commodity in enumerate(self.commodities):
                 found[commodity, periods[k]] = deltas[:, :, side, k]
         return found
 
@@ -154,7 +167,7 @@ class Ledger:
     ) -> Callable[[PricePaths], np.ndarray]:
         """Central differences as (commodity, horizon, path), for a payoff with no known slope."""
         days = np.diff(self.edges)
-        prices = np.repeat(self.expected(sums)[_PRICES] / days, days, axis=1)
+        prices = np.repeat(self.expected(sums)[_SIMULATED] / days, days, axis=1)
 
         def differences(paths: PricePaths) -> np.ndarray:
             found = []
@@ -185,22 +198,29 @@ def _enter(
     """Add each path to its slot, and return its discounted prices as (commodity, path, piece)."""
     legs = np.zeros((2, len(gas), sums.shape[2]))
     for path in range(len(gas)):
-        own, gases, powers, cashes = sums[slot[path]], gas[path], power[path], flows[path]
+        own = sums[slot[path]]
+        gases, powers, cashes = gas[path], power[path], flows[path]
         for piece in range(len(edges) - 1):
-            g = p = gas_leg = power_leg = gas_held = power_held = runs = cash = 0.0
+            gas_sum = power_sum = gas_leg = power_leg = 0.0
+            gas_held = power_held = carbon_held = runs = cash = 0.0
             for day in range(np.uint64(edges[piece]), np.uint64(edges[piece + 1])):
                 on = 1.0 if cashes[day] != 0 else 0.0
-                x, y = factors[day] * gases[day], factors[day] * powers[day]
-                g, p, gas_leg, power_leg = (
-                    g + gases[day],
-                    p + powers[day],
-                    gas_leg + x,
-                    power_leg + y,
-                )
-                gas_held += x * (on * burnt[0] + hedged[0, day])
-                power_held += y * (on * burnt[1] + hedged[1, day])
-                runs, cash = runs + on, cash + cashes[day]
-            legs[0, path, piece], legs[1, path, piece] = gas_leg, power_leg
-            for row, amount in enumerate((g, p, gas_held, power_held, runs + 0 * cash, cash, 1.0)):
+                gas_worth = factors[day] * gases[day]
+                power_worth = factors[day] * powers[day]
+                gas_sum += gases[day]
+                power_sum += powers[day]
+                gas_leg += gas_worth
+                power_leg += power_worth
+                gas_held += gas_worth * (on * burnt[0] + hedged[0, day])
+                power_held += power_worth * (on * burnt[1] + hedged[1, day])
+                carbon_held += factors[day] * on * burnt[2]
+                runs += on
+                cash += cashes[day]
+            legs[0, path, piece] = gas_leg
+            legs[1, path, piece] = power_leg
+            runs += 0 * cash  # Where the cash is unknown, so are the running days.
+            prices = (gas_sum, power_sum, float(edges[piece + 1] - edges[piece]))
+            amounts = prices + (gas_held, power_held, carbon_held, runs, cash, 1.0)  # noqa: RUF005
+            for row, amount in enumerate(amounts):
                 own[row, piece] += amount
     return legs

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_spot.errors import InputError, option, reject_unknown
 from bayes_spot.files import PathLike
@@ -16,8 +17,10 @@ from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.specification.toml_file import read_toml
 from bayes_spot.risk.positions.checks import require_number
+from bayes_spot.risk.positions.plant import Plant, carbon_prices, emits
+from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.simulation.curves.periods import parse_period
-from bayes_spot.simulation.curves.quotes import within
+from bayes_spot.simulation.curves.quotes import CURVE_NAMES, Curve, within
 from bayes_spot.simulation.paths import PricePaths
 
 type Scenarios = Mapping[str, object] | PathLike
@@ -28,7 +31,7 @@ _KEYS = ("scale", "shift", "value", "period")
 
 @dataclass(frozen=True)
 class Move:
-    """`target`, a commodity or a parameter, becomes `scale` times itself plus `shift`."""
+    """`target`, a price or a parameter, becomes `scale` times itself plus `shift`."""
 
     target: str
     scale: float = 1.0
@@ -48,6 +51,11 @@ class Move:
             return {"value": self.shift}
         period = {"period": self.period} if self.period else {}
         return {"scale": self.scale, "shift": self.shift, **period}
+
+    def applied(self, prices: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+        """These prices, whose last axis is the dates, moved on the days of the period."""
+        days = within(parse_period(self.period), dates) if self.period else True
+        return prices * np.where(days, self.scale, 1.0) + np.where(days, self.shift, 0.0)
 
     def columns(self, draws: Draws) -> list[int]:
         """The places of the parameters that the target names: one, or a whole variable."""
@@ -72,7 +80,7 @@ class Stress:
     @property
     def of_parameters(self) -> list[Move]:
         """The moves that change the model."""
-        return [move for move in self.moves if move.target not in COMMODITIES]
+        return [move for move in self.moves if move.target not in CURVE_NAMES]
 
     def to_table(self) -> dict[str, list[dict[str, object]]]:
         """As a scenario file has it."""
@@ -83,11 +91,34 @@ class Stress:
         """The paths with their prices moved. The cap and the floor move with them."""
         for move in self.moves:
             if move.target in COMMODITIES:
-                days = within(parse_period(move.period), paths.dates) if move.period else True
-                old = getattr(paths, move.target)
-                new = old * np.where(days, move.scale, 1.0) + np.where(days, move.shift, 0.0)
-                paths = replace(paths, **{move.target: new})
+                moved = move.applied(getattr(paths, move.target), paths.dates)
+                paths = replace(paths, **{move.target: moved})
         return paths
+
+    def plant(self, plant: Plant | Payoff, dates: pd.DatetimeIndex) -> Plant | Payoff:
+        """The plant with its carbon prices on these dates moved."""
+        moves = [move for move in self.moves if move.target == "carbon"]
+        if not moves:
+            return plant
+        if not emits(plant):
+            raise InputError(
+                f"The stress {self.name!r} moves the carbon price, which needs a plant with an "
+                "emission_factor: about 0.202 tonnes for a MWh of gas, or 0.053 for an MMBtu."
+            )
+        prices = carbon_prices(plant, dates)
+        if not prices.any() and not any(move.shift for move in moves):
+            raise InputError(
+                f"The stress {self.name!r} scales a carbon price of zero. Give the plant a "
+                "carbon_price, or give the stress a shift."
+            )
+        for move in moves:
+            prices = move.applied(prices, dates)
+        if prices.min() < 0:
+            raise InputError(
+                f"The stress {self.name!r} takes the carbon price to {prices.min():g}, and it "
+                "cannot be negative. Give a smaller shift, or scale it instead."
+            )
+        return replace(plant, carbon_price=Curve.of_days(pd.Series(prices, dates), "carbon"))
 
     def parameters(self, draws: Draws) -> Draws:
         """The draws with their parameters moved."""
@@ -114,7 +145,7 @@ class Stress:
         for move in self.of_parameters:
             if not any(move.columns(draws) for draws in models):
                 known = dict.fromkeys(name for draws in models for name in draws.layout.index)
-                reject_unknown([move.target], [*COMMODITIES, *known], f"key in {self.name!r}")
+                reject_unknown([move.target], [*CURVE_NAMES, *known], f"key in {self.name!r}")
         for draws in models:
             self.parameters(draws)
 
@@ -141,7 +172,7 @@ def _from_table(table: Mapping[str, object]) -> tuple[Stress, ...]:
         name: moves
         for name, moves in table.items()
         if isinstance(moves, Mapping) and not (moves and set(moves) <= set(_KEYS))
-        if name not in COMMODITIES or set(moves) & set(COMMODITIES)
+        if name not in COMMODITIES or set(moves) & set(CURVE_NAMES)
     }
     found = [_scenario(str(name), moves) for name, moves in named.items()]
     if (loose := {key: item for key, item in table.items() if key not in named}) or not table:
@@ -167,7 +198,7 @@ def _scenario(name: str, table: Mapping[str, object]) -> Stress:
 
 def _move(target: str, given: object) -> Move:
     table: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"scale": given}
-    keys = [key for key in _KEYS if key != ("value" if target in COMMODITIES else "period")]
+    keys = [key for key in _KEYS if key != ("value" if target in CURVE_NAMES else "period")]
     reject_unknown(table, keys, f"key in the stress of {target}")
     if not set(table) - {"period"} or ("value" in table and len(table) > 1):
         raise InputError(f"Give {target} a scale, a shift or both; or a parameter a value alone.")

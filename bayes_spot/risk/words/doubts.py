@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_spot.errors import option
-from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.words.amounts import rounded
 from bayes_spot.simulation.curves.quotes import Curve
@@ -24,7 +24,7 @@ def position_cautions(risk: Risk) -> Iterator[str]:
         yield from risk._runs.outlook.doubt_strikes(plant)
         yield from _carbon(risk, plant)
     forward = risk._runs.outlook.forward
-    if forward and forward.carbon and not (isinstance(plant, Plant) and plant.emission_factor):
+    if forward and forward.carbon and not emits(plant):
         yield (
             "The forward curve's carbon prices are not used. They need a plant with an "
             "emission_factor: about 0.202 tonnes for a MWh of gas, or 0.053 for an MMBtu."

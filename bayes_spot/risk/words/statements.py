@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_spot.errors import option
 from bayes_spot.prices.options import listed
 from bayes_spot.risk.horizon import HorizonRisk
-from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.positions.strip import begun_periods
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
@@ -54,6 +54,11 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
         + (", with expected prices moved to the forward curve." if outlook.targets else "."),
         *_describe_limits(risk),
     ]
+    if emits(risk.plant):
+        found.append(
+            "The carbon price is taken as known: its own risk is not in the VaR or the ES, and the "
+            "best hedge leaves it open. Its delta is the exposure, and a stress can move `carbon`."
+        )
     if beyond := [item.horizon for item in risk.horizons if item.end > risk.today + _BACKTESTED]:
         found.append(
             f"Forecasts beyond a year ({', '.join(beyond)}) have not been backtested: the "
@@ -76,15 +81,19 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
 
 
 def cautions(risk: Risk, last: LastRun | None) -> tuple[str, ...]:
-    """Whatever makes the figures doubtful, each with what to do about it."""
+    """Whatever makes the figures doubtful, the gravest first, each with what to do about it."""
     return (
-        *position_cautions(risk),
+        *suspect_inputs(risk),
         *_limits(risk),
         *_trend(risk),
-        *risk._runs.outlook.cautions,
         *_unused(risk, last),
         *precision_cautions(risk),
     )
+
+
+def suspect_inputs(risk: Risk) -> tuple[str, ...]:
+    """The signs that the plant or the curve is not what was meant."""
+    return (*position_cautions(risk), *risk._runs.outlook.cautions)
 
 
 def _describe(plant: object) -> str:

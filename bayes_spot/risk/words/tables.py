@@ -112,9 +112,7 @@ def deltas(risk: Risk) -> TextTable:
     def rows(item: HorizonRisk) -> list[list[str]]:
         found, best = [], item.best_hedge
         for name, delta in item.delta.items():
-            volume = getattr(best, name)
-            size = rounded(abs(volume), abs(volume) / 50)
-            trade = "none" if size == "0" else f"{'buy' if volume > 0 else 'sell'} {size} a day"
+            trade = "left open" if name == "carbon" else _trade(getattr(best, name))
             ends, errors = item.delta_interval[name], item.delta_interval_error[name]
             interval = [UNAVAILABLE, ""]
             if ends and errors:
@@ -129,6 +127,8 @@ def deltas(risk: Risk) -> TextTable:
         "best hedge is what the owner would trade at fixed prices, on top of any hedges held, to "
         "minimise the VaR; what is left is measured on other paths."
     )
+    if "carbon" in risk.horizons[0].delta:
+        caption += " Carbon's price is taken as known, so the best hedge leaves it open."
     groups = {item.horizon: rows(item) for item in risk.horizons}
     return TextTable(["Delta", "90% interval", "± at ends", "Best hedge"], groups, caption)
 
@@ -160,6 +160,11 @@ def stresses(risk: Risk) -> TextTable | None:
 
 
 ALL = (headline, changes, deltas, stresses)
+
+
+def _trade(volume: float) -> str:
+    size = rounded(abs(volume), abs(volume) / 50)
+    return "none" if size == "0" else f"{'buy' if volume > 0 else 'sell'} {size} a day"
 
 
 def _with_error(amount: float, error: float) -> str:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.history import COMMODITIES
@@ -35,11 +37,13 @@ def anchor(
     Every draw gets the same shift, so the draws still differ about the level.
     """
     _require_within_limits(simulator, targets)
-    moved = replace(simulator, dates=targets.dates)
+    seasons = _seasons(simulator, targets)
+    unseasoned, shapes = zip(*map(targets.adjustments, (0, 1), seasons), strict=True)
+    moved = replace(simulator, dates=targets.dates, shift=np.array(unseasoned))
     pilot = np.repeat(simulator.spread(_PILOT_DRAWS), _PILOT_PATHS // _PILOT_DRAWS)
     seed = np.random.SeedSequence() if seed is None else seed
     for _ in range(_MAX_STEPS):
-        step = _newton_step(moved, targets, pilot, seed, threads)
+        step = _newton_step(moved, targets, shapes, pilot, seed, threads)
         moved = replace(moved, shift=moved.shift + step)
         if np.abs(step).max() < _PILOT_TOLERANCE:
             break
@@ -49,8 +53,19 @@ def anchor(
             "in the units of the prices and well within the price cap and floor, and that quotes "
             "which overlap agree."
         )
-    shift = moved.shift + _newton_step(moved, targets, simulator.spread(paths), seed, threads)
-    return replace(moved, shift=shift)
+    step = _newton_step(moved, targets, shapes, simulator.spread(paths), seed, threads)
+    return replace(moved, shift=moved.shift + step)
+
+
+def _seasons(simulator: Simulator, targets: Targets) -> np.ndarray:
+    """The harmonics' mean part in the log level, as (commodity, day)."""
+    draws = simulator.draws
+    spec = draws.spec
+    harmonics = slice(1 + spec.trend, 1 + spec.trend + 2 * spec.harmonics)
+    coefficients = draws.layout.coefficients(draws.values).mean(axis=0)[:, harmonics]
+    # Evenly spaced, or each weekend that is skipped would be a bend.
+    even = pd.date_range(targets.dates[0], targets.dates[-1], periods=len(targets.dates))
+    return coefficients @ draws.price_map.harmonics(even)
 
 
 def _require_within_limits(simulator: Simulator, targets: Targets) -> None:
@@ -82,7 +97,12 @@ def _require_within_limits(simulator: Simulator, targets: Targets) -> None:
 
 
 def _newton_step(
-    simulator: Simulator, targets: Targets, draw: np.ndarray, seed: Seed, threads: int | None
+    simulator: Simulator,
+    targets: Targets,
+    shapes: Sequence[np.ndarray],
+    draw: np.ndarray,
+    seed: Seed,
+    threads: int | None,
 ) -> np.ndarray:
     """The change of shift, as (commodity, day), that matches the means of one sample."""
     price_map = simulator.draws.price_map
@@ -101,13 +121,14 @@ def _newton_step(
         return np.array(sums)
 
     daily = np.asarray(sum(simulator.map(totals, draw, seed, threads))) / len(draw)
-    return np.array([_solve(targets, side, *own) for side, own in enumerate(daily)])
+    return np.array([_solve(targets, side, shapes[side], *own) for side, own in enumerate(daily)])
 
 
-def _solve(targets: Targets, side: int, mean: np.ndarray, slope: np.ndarray) -> np.ndarray:
+def _solve(
+    targets: Targets, side: int, shapes: np.ndarray, mean: np.ndarray, slope: np.ndarray
+) -> np.ndarray:
     """Each day's step, were its mean to grow exponentially, as it does with no cap or knee."""
     curve = targets.curves[side]
-    shapes = targets.shapes[side]
     means = targets.means(curve)
     step = np.zeros(len(mean))
     prices = np.array([quote.price for quote in curve.quotes])

@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from bayes_spot.simulation.curves.smoothing import smooth_basis
 
 _RATIO_YEARS, _LEAST_WEEKS = 3, 26
 _RATIO_MATTERS = 0.01
+_QUARTER = 92  # Days.
 _ROUGH_AGREEMENT = 0.15  # More than days past, or a weekend, usually account for.
 
 
@@ -92,13 +92,21 @@ class Targets:
         days = curve.covers(self.dates) & self.counted
         return days / days.sum(axis=1, keepdims=True)
 
-    @cached_property
-    def shapes(self) -> tuple[np.ndarray, ...]:
-        """For each commodity, how each quote bends the log level, as (quote, day)."""
-        return tuple(
-            smooth_basis(self.means(curve), curve.covers(self.dates)) if curve else np.zeros(0)
-            for curve in self.curves
-        )
+    def adjustments(self, side: int, season: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What takes the model's `season` out of the log level, and how each quote then bends it.
+
+        Quotes of up to a quarter show the season themselves, unless there is only one.
+        """
+        curve = self.curves[side]
+        if not curve:
+            return np.zeros(len(self.dates)), np.zeros((0, len(self.dates)))
+        covers = curve.covers(self.dates)
+        short = [quote.period.length <= _QUARTER for quote in curve.quotes]
+        shown = covers[short].any(axis=0) & (len(curve.quotes) > 1)
+        # As in the smoothing, the last quoted day is repeated, so that the sum ends level.
+        last = np.flatnonzero(covers.any(axis=0))[-1]
+        held = np.r_[season[0], season[: last + 1], np.full(len(season) - last, season[last])]
+        return smooth_basis(self.means(curve), covers, np.diff(held, 2) * shown)
 
 
 def weekday_factor(period: Period, today: pd.Timestamp, ratio: float) -> float:

@@ -46,6 +46,14 @@ class Curve:
                 )
         return cls(tuple(sorted(quotes, key=lambda x: (x.period.length, x.period))))
 
+    @classmethod
+    def of_days(cls, prices: pd.Series, name: str) -> Curve:
+        """The curve with these prices by date: a quote for each run of equal ones."""
+        quotes = {}
+        for _, run in prices.groupby((prices.diff().abs() > 1e-9).cumsum()):
+            quotes[Period(run.index[0].date(), run.index[-1].date())] = float(run.iloc[0])
+        return cls.of(quotes, name)
+
     def __bool__(self) -> bool:
         return bool(self.quotes)
 

@@ -8,11 +8,25 @@ from __future__ import annotations
 import numpy as np
 
 
-def smooth_basis(means: np.ndarray, covers: np.ndarray) -> np.ndarray:
-    """For each quote, the smoothest curve whose mean is one over it and zero over the others.
+def smooth_basis(
+    means: np.ndarray, covers: np.ndarray, bends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The smoothest curves with given means, which are zero where no quote delivers.
 
-    All are (quote, day). `means` has the weights of each quote's mean, and `covers` its days. Any
-    sum of these curves is the smoothest with its own means. They are zero where no quote delivers.
+    Parameters
+    ----------
+    means, covers
+        The weights of each quote's mean, and its days, as (quote, day).
+    bends
+        By day, a second difference that the adjustment should cancel.
+
+    Returns
+    -------
+    cancelling : numpy.ndarray
+        By day, the curve that best cancels `bends`, with a mean of zero over each quote.
+    basis : numpy.ndarray
+        As (quote, day), the smoothest curve whose mean is one over a quote and zero over the
+        others. Any sum of these is the smoothest with its own means.
     """
     from scipy import sparse  # Most runs have no curve.
     from scipy.sparse.linalg import splu
@@ -34,12 +48,15 @@ def smooth_basis(means: np.ndarray, covers: np.ndarray) -> np.ndarray:
     lengths = covers.sum(axis=1)
     shortest = np.where(covers[:, span], lengths[:, None], lengths.max()).min(axis=0)
     scale = np.minimum(shortest[:-1], shortest[1:]).astype(float)
-    roughness = curvature.T @ curvature.multiply(scale[:, None] ** 3)
+    weighted = curvature.multiply(scale[:, None] ** 3)
 
     # Lagrange's equations for the least roughness with given means.
     constraints = sparse.csr_array(means[:, span])
-    system = sparse.block_array([[roughness, constraints.T], [constraints, None]], format="csc")
-    wanted = np.vstack([np.zeros((days, len(means))), np.eye(len(means))])
-    basis = np.zeros(means.shape)
-    basis[:, span] = splu(system).solve(wanted)[:days].T
-    return basis * quoted
+    blocks = [[curvature.T @ weighted, constraints.T], [constraints, None]]
+    wanted = np.zeros((days + len(means), 1 + len(means)))
+    wanted[:days, 0] = -weighted.T @ bends[span][1:]
+    wanted[days:, 1:] = np.eye(len(means))
+    curves = np.zeros((1 + len(means), means.shape[1]))
+    curves[:, span] = splu(sparse.block_array(blocks, format="csc")).solve(wanted)[:days].T
+    curves *= quoted
+    return curves[0], curves[1:]

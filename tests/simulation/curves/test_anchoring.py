@@ -6,6 +6,7 @@ import pytest
 
 import bayes_spot as bs
 from bayes_spot.results.forecasting import plan
+from bayes_spot.risk.quoted import quotes_used
 from bayes_spot.simulation.curves.anchoring import ANCHOR_PATHS
 from bayes_spot.simulation.curves.matching import weekday_ratios
 from bayes_spot.simulation.curves.periods import parse_period
@@ -63,6 +64,18 @@ def test_a_week_across_the_end_of_a_month_leaves_a_flat_curve_flat(paper):
     assert paths.power[:, paths.dates >= "2008-09-22"].mean(axis=0) == pytest.approx(30, rel=0.06)
 
 
+def test_flat_quarters_give_flat_months_and_a_year_keeps_the_models_seasons():
+    waves = {"cos": 0.1, "sin": 0.05}
+    fit = bs.fixed_fit(bs.load_model("paper-gaussian", harmonics=4, fixed=waves))
+    curve = power(
+        Q3_08=46.4, Q4_08=46.5, Q1_09=46.3, Q2_09=46.4, Q3_09=46.5, Q4_09=46.4, Cal_10=46.4
+    )
+    paths = fit.simulate(8000, "Cal-10", forward=curve)
+    months = pd.Series(paths.power.mean(axis=0), paths.dates).resample("MS").mean()
+    assert months["2008-09":"2009-09"].tolist() == pytest.approx([46.4] * 13, rel=0.025)
+    assert months["2010"].max() > 1.3 * months["2010"].min()
+
+
 def test_the_next_quote_shapes_the_last_whatever_the_horizon(paper):
     curve = power(Sep_08=50, Oct_08=100)
     short, long = (outlook(paper, curve, horizons=x).ensemble.leading for x in ("Sep-08", "Oct-08"))
@@ -73,14 +86,17 @@ def test_a_quote_is_left_out_if_the_regressors_stop_short_of_it():
     carbon = pd.Series([10.0, 20.0], pd.to_datetime(["2008-08-01", "2008-10-01"]), name="carbon")
     fit = bs.fixed_fit(bs.load_model("paper", regressors=carbon, fixed={"effect": 0.1}))
     found = outlook(fit, power(Sep_08=50, Oct_08=100), horizons="Sep-08")
-    assert found.matched_quotes(100)["period"].tolist() == ["Sep-08"]
+    assert quotes_used(found, bs.Plant()).index.tolist() == [("power", "Sep-08")]
 
 
 def test_the_quotes_used_are_listed_with_their_simulated_means(paper):
     options = {"forward_basis": "base", "weekday_ratio": {"power": 1.25}}
     curve = pd.DataFrame({"power": {"2008-08-26": 50, "Sep-08": 40, "Cal-12": 9}})
-    table = outlook(paper, curve, horizons="Sep-08", **options).matched_quotes(4000)
-    assert table["period"].tolist() == ["2008-08-26", "Sep-08"]
+    plant = bs.Plant(emission_factor=0.2, carbon_price={"Q3-08": 20, "Cal-12": 30})
+    table = quotes_used(outlook(paper, curve, horizons="Sep-08", **options), plant)
+    assert table.loc["carbon", "simulated"].to_dict() == {"Q3-08": pytest.approx(20)}
+    table = table.loc["power"]
+    assert table.index.tolist() == ["2008-08-26", "Sep-08"]
     assert table["quoted"].tolist() == [50, 40]
     assert table["target"].tolist() == pytest.approx([50, 50])  # A Tuesday is no baseload week.
     assert (abs(table["simulated"] - 50) < 3.5 * table["mcse"]).all()

@@ -15,7 +15,8 @@ SPANS = st.lists(st.tuples(st.integers(0, 11), st.integers(0, 11)).map(sorted), 
 
 def smoothed(lengths, values):
     covers = np.repeat(np.eye(len(lengths), dtype=bool), lengths, axis=1)
-    return values @ smooth_basis(covers / covers.sum(axis=1, keepdims=True), covers)
+    means = covers / covers.sum(axis=1, keepdims=True)
+    return values @ smooth_basis(means, covers, np.zeros(sum(lengths)))[1]
 
 
 def test_it_is_the_quartic_spline_of_maximum_smoothness():
@@ -48,6 +49,7 @@ def test_the_quotes_that_are_not_settled_fix_the_others_and_can_all_be_matched(s
     covers = curve.without(settled).covers(DAYS)
     assert len(covers) == np.linalg.matrix_rank(curve.covers(DAYS).astype(float))
     means = covers / covers.sum(axis=1, keepdims=True)
-    basis = smooth_basis(means, covers)
+    cancelling, basis = smooth_basis(means, covers, np.sin(np.arange(12)))
+    assert means @ cancelling == pytest.approx(0, abs=1e-8)
     assert means @ basis.T == pytest.approx(np.eye(len(covers)), abs=1e-8)
     assert basis.sum(axis=0) == pytest.approx(covers.any(axis=0).astype(float), abs=1e-8)

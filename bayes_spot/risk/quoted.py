@@ -1,0 +1,65 @@
+"""The forward quotes that a calculation used, each beside its simulated mean."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.risk.outlook import Outlook
+from bayes_spot.risk.positions.plant import Plant, carbon_prices, emits
+from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.simulation.curves.periods import Period
+from bayes_spot.simulation.curves.quotes import Curve, within
+from bayes_spot.simulation.paths import PricePaths
+
+PATHS = 20_000
+_COLUMNS = ["commodity", "period", "start", "end", "quoted", "target", "simulated", "mcse"]
+
+type _Row = tuple[str, Period, float, float, float, float]
+
+
+def quotes_used(outlook: Outlook, plant: Plant | Payoff) -> pd.DataFrame | None:
+    """Each quote as `quoted`, as the `target` on the simulated days, and as `simulated`."""
+    rows = []
+    for commodity, period, *prices in (*_anchored(outlook), *_carbon(outlook, plant)):
+        rows.append([commodity, period.label, str(period.first), str(period.last), *prices])
+    if not rows:
+        return None
+    return pd.DataFrame(rows, columns=_COLUMNS).set_index(["commodity", "period"])
+
+
+def _anchored(outlook: Outlook) -> Iterator[_Row]:
+    """The paths are not those that anchored the prices, so the error is that of both."""
+    targets = outlook.targets
+    if targets is None:
+        return
+    gas_weights, power_weights = map(targets.means, targets.curves)
+
+    def by_quote(paths: PricePaths) -> tuple[np.ndarray, np.ndarray]:
+        means = np.hstack([paths.gas @ gas_weights.T, paths.power @ power_weights.T])
+        return means.sum(axis=0), np.square(means).sum(axis=0)
+
+    mean, square = np.sum(outlook.sample_quoted_days(by_quote, PATHS), axis=0) / PATHS
+    variance = np.maximum(square - mean**2, 0)
+    errors = np.sqrt(variance / PATHS + variance / outlook.anchor_paths)
+    found = zip(mean, errors, strict=True)
+    for commodity, curve in zip(COMMODITIES, targets.curves, strict=True):
+        quoted = dict(getattr(outlook.forward, commodity).quotes)
+        simulated = {quote: next(found) for quote in curve.quotes}
+        for quote in sorted(curve.quotes):
+            yield commodity, quote.period, quoted[quote.period], quote.price, *simulated[quote]
+
+
+def _carbon(outlook: Outlook, plant: Plant | Payoff) -> Iterator[_Row]:
+    """Carbon is not random, so its mean is that of what the plant pays, over the whole period."""
+    if not (emits(plant) and isinstance(plant.carbon_price, Curve)):
+        return
+    curve = plant.carbon_price
+    independent = curve.without(curve.settled(curve.span()))
+    for period, price in sorted(independent.quotes):
+        if within(period, outlook.strip.dates).any():
+            paid = carbon_prices(plant, pd.date_range(period.first, period.last))
+            yield "carbon", period, price, price, float(paid.mean()), 0.0
