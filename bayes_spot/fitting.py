@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError, option
+from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
 from bayes_spot.files import PathLike
 from bayes_spot.inference.methods import Estimation, estimate, estimate_extended, make_posterior
 from bayes_spot.inference.support import as_fitted
@@ -28,7 +28,7 @@ from bayes_spot.results.fit import Fit
 from bayes_spot.results.fixed import provenance, to_tree
 from bayes_spot.results.posterior.belonging import STAMP, stamp
 from bayes_spot.results.posterior.supplied import EXTENDED
-from bayes_spot.settings import Rule, SeedLike, Settings, require_whole, resolve_seed
+from bayes_spot.settings import Rule, SeedLike, Settings, require_size, resolve_seed
 from bayes_spot.simulation.curves.matching import weekday_ratios
 
 if TYPE_CHECKING:
@@ -283,7 +283,7 @@ def _with_sampler(
     cores: int | None,
 ) -> Settings:
     if cores is not None:
-        require_whole(cores, option("cores"), 1)
+        require_size(cores, "cores")
     return replace(
         settings,
         draws=Settings.draws if draws is None else draws,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import replace
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from bayes_spot.cli.fit import command_line, fit_from, require_writable
@@ -61,8 +60,6 @@ def demo(args: argparse.Namespace) -> None:
 
 
 def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: bool) -> None:
-    from concurrent.futures import ThreadPoolExecutor
-
     from bayes_spot.cli import console, runs
     from bayes_spot.report.record import read_backtest
 
@@ -83,8 +80,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
         fit = replace(fit, notes=(SIMULATED, *fit.notes), provenance=provenance)
     fit.save(fit_file)  # First, since printing fails if the reader has left.
     console.print_fit(fit)
-    with console.quiet(), ThreadPoolExecutor(1) as pool:  # Python's share, beside the kernels'.
-        pool.submit(import_module, "matplotlib.figure")
+    with console.quiet():
         risk = fit.risk(plant, **keywords, progress=True)
     risk.save(risk_file)
     console.print_risk(risk, said=fit.notes)

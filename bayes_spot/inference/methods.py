@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,6 +27,7 @@ from bayes_spot.inference.sampling.whitening import Whitened
 from bayes_spot.inference.support import require_supported
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
+from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.progress import stage
 from bayes_spot.settings import Settings
@@ -69,11 +72,18 @@ def make_posterior(
     """The posterior that `estimate` samples."""
     rng = np.random.default_rng([settings.seed, 0])
     likelihood = choose_likelihood(spec, settings)
-    posterior = Posterior.unadjusted(spec, history, likelihood, rng, progress)
-    if not (settings.adjust and likelihood.composite):
-        return posterior
-    with stage("Adjusting for serial dependence", shown=progress):
-        return posterior.adjusted(rng, cores)
+    blueprint = Blueprint.unadjusted(PriceMap.for_history(spec, history), history, likelihood)
+    if not len(blueprint.coordinates):
+        raise InputError(f"The model {spec.name} fixes every parameter. Free one to fit it.")
+    density = Density.of(blueprint, progress)
+    with ThreadPoolExecutor(1) as pool:
+        # With ArviZ it takes a tenth of a run, and the search for the mode leaves a core idle.
+        pool.submit(import_module, "nutpie")
+        posterior = Posterior.unadjusted(blueprint, density, rng)
+        if not (settings.adjust and likelihood.composite):
+            return posterior
+        with stage("Adjusting for serial dependence", shown=progress):
+            return posterior.adjusted(rng, cores)
 
 
 def estimate(

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from bayes_spot.cores import available_cores
-from bayes_spot.errors import InputError
 from bayes_spot.inference.adjustment import (
     at_least,
     matrix_power,
@@ -20,13 +19,9 @@ from bayes_spot.inference.adjustment import (
 from bayes_spot.inference.blueprint import Blueprint
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.density import Density
-from bayes_spot.inference.likelihoods.base import Likelihood
 from bayes_spot.inference.likelihoods.residuals import least_squares
 from bayes_spot.inference.optimise import climb, find_mode
-from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.price_map import PriceMap
-from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.simulation.histories import simulate_histories
 
 _STARTS = 3
@@ -43,19 +38,12 @@ class Posterior:
 
     @classmethod
     def unadjusted(
-        cls,
-        spec: ModelSpec,
-        history: History,
-        likelihood: Likelihood,
-        rng: np.random.Generator,
-        progress: bool = False,
+        cls, blueprint: Blueprint, density: Density, rng: np.random.Generator
     ) -> Posterior:
-        """Compile the model for this history, and find its mode."""
-        price_map = PriceMap.for_history(spec, history)
-        blueprint = Blueprint.unadjusted(price_map, history, likelihood)
-        if not len(blueprint.coordinates):
-            raise InputError(f"The model {spec.name} fixes every parameter. Free one to fit it.")
-        density = Density.of(blueprint, progress)
+        """Find the mode of a blueprint's density."""
+        price_map = blueprint.price_map
+        history = blueprint.history
+        likelihood = blueprint.likelihood
         coefficients, _ = least_squares(price_map, history.values, blueprint.days.regressors)
         mode = find_mode(density, _starts(blueprint.coordinates, coefficients, rng))
         refined = likelihood.refined(blueprint.draws(mode[None]))

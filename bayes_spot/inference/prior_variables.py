@@ -41,15 +41,19 @@ class Bounded(Transform):
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         """To the real line."""
-        return Bounds(*_last(inputs, 2), *self.finite).unconstrain(value, pt)
+        return self._bounds(inputs).unconstrain(value, pt)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         """From it."""
-        return Bounds(*_last(inputs, 2), *self.finite).constrain(value, pt)
+        return self._bounds(inputs).constrain(value, pt)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         """Of `backward`."""
-        return Bounds(*_last(inputs, 2), *self.finite).log_jacobian(value, pt)
+        return self._bounds(inputs).log_jacobian(value, pt)
+
+    def _bounds(self, inputs: tuple[Tensor, ...]) -> Bounds:
+        lower, upper = _last(inputs, 2)
+        return Bounds(lower, upper, *self.finite)
 
 
 class NonCentred(Transform):

@@ -97,8 +97,8 @@ class Findings:
             *(self.fit._update.warnings if self.fit._update else ()),
         ]
         ranked += [text for text in own if text.endswith(tuple(slips))]
-        for evidence in filter(None, (self.record, self.checks)):
-            ranked += evidence.warnings
+        ranked += self.record.warnings if self.record else ()
+        ranked += self.checks.warnings if self.checks else ()
         return tuple(dict.fromkeys([*ranked, *own]))
 
     @cached_property

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError, option
+from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
 from bayes_spot.files import PathLike
 from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.prices.calendar import get_calendar
@@ -48,7 +48,7 @@ from bayes_spot.results.updating import (
     read_new,
     with_regressors,
 )
-from bayes_spot.settings import SeedLike, Settings, require_whole, resolve_seed
+from bayes_spot.settings import SeedLike, Settings, require_size, resolve_seed
 from bayes_spot.simulation.continuation import valuation_date
 from bayes_spot.simulation.histories import at_level_of, simulate_histories
 
@@ -335,7 +335,7 @@ class Fit(Forecaster):
         >>> fit.idata["posterior_predictive"]["price"].dims
         ('chain', 'draw', 'date', 'commodity')
         """
-        require_whole(draws, option("draws"), 1)
+        require_size(draws, "draws")
         self._follow_edits()
         if (history := self.fitted_history) is None:
             raise InputError(f"The model {self.spec.name} was fitted to no prices. Fit it to some.")
@@ -378,7 +378,7 @@ class Fit(Forecaster):
         ['season', 'shared', 'spike']
         >>> spike = parts["spike"].sel(commodity="power").mean(("chain", "draw")).to_series()
         """
-        require_whole(draws, option("draws"), 1)
+        require_size(draws, "draws")
         history = self._require_history()
         return split_prices(self._posterior, self.price_map, history, draws, self._seed(seed))
 
@@ -441,7 +441,7 @@ class Fit(Forecaster):
         """
         if days is None:
             days = len(self.history.dates) if self.history else 1400
-        require_whole(days, option("days"), 1)
+        require_size(days, "days")
         dates = self.price_map.calendar.ending(self.as_of, days)
         found = simulate_histories(self.draws.point(), dates, 1, resolve_seed(seed), self.scheme)
         if self.history:

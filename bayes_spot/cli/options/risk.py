@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from bayes_spot.cli.options.curves import add_curve_options, curve_files, forward_from
 from bayes_spot.errors import InputError, option, reject_unknown
 from bayes_spot.risk.settings import POSITIONS, RiskSettings, horizon_labels
-from bayes_spot.settings import STARTS, TRENDS, require_whole
+from bayes_spot.settings import STARTS, TRENDS, require_size
 from bayes_spot.simulation.curves.periods import SPELLINGS
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ def simulation_keywords(args: argparse.Namespace) -> Keywords:
     if args.scheme is not None:
         reject_unknown([args.scheme], SCHEMES, "scheme")
     if args.threads is not None:
-        require_whole(args.threads, option("threads"), 1)
+        require_size(args.threads, "threads")
     keywords = {
         "start": args.start_state,
         "forward": forward_from(args),

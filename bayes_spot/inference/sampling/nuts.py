@@ -78,7 +78,8 @@ def run_nuts(
     # The model refers to `start` once, and nutpie once more until its last chain has ended.
     when_idle = sys.getrefcount(start) + 1
     failed_at = np.full(size, np.nan)
-    sampler, notes = None, (portable_note(),)
+    sampler = None
+    notes: tuple[str, ...] = (portable_note(),)
     if not portable():
         try:
             sampler, notes = _start_fast(density, start, failed_at, cores, options), ()

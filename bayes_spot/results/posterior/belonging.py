@@ -26,7 +26,7 @@ def stamp(price_map: PriceMap, history: History | None, scheme: str) -> np.ndarr
         values = np.nan_to_num(history.values, nan=0.0).astype("<f4")
         prices = zlib.crc32(f"{history.dates[0]:%F}".encode() + values.tobytes())
     table = price_map.spec.to_dict() | {"name": None, "description": None, "as_of": None}
-    table["factors"] = [_in_use(factor) for factor in table["factors"]]
+    table["factors"] = [_in_use(factor) for factor in table["factors"] or ()]
     model = json.dumps([_in_use(table), scheme], sort_keys=True, default=float)
     texts = model, price_map.calendar.name
     return np.array([prices, *(zlib.crc32(text.encode()) for text in texts)], dtype=float)
