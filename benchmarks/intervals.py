@@ -53,10 +53,10 @@ def own_figures(runs: Simulations, paths: bs.PricePaths) -> dict[str, float]:
         found[f"{position} var"] = np.quantile(losses, 0.95)
         found[f"{position} es"] = losses[round(0.95 * len(losses)) :].mean()
     for side, burnt in {"gas": -plant.heat_rate, "power": 1.0}.items():
-        prices = getattr(paths, side)
+        sizes = abs(getattr(paths, side)) + 1e-9
         held = sum(x.volumes(paths.dates) for x in plant.hedges if x.commodity == side)
-        mean = prices.mean(axis=0)
-        exposure = strip.factors * (burnt * (prices * (flows != 0)).mean(axis=0) + held * mean)
+        mean = sizes.mean(axis=0)
+        exposure = strip.factors * (burnt * (sizes * (flows != 0)).mean(axis=0) + held * mean)
         month = np.unique(paths.dates.year * 12 + paths.dates.month, return_inverse=True)[1]
         found[side] = np.bincount(month) @ (np.bincount(month, exposure) / np.bincount(month, mean))
     return found
@@ -118,7 +118,7 @@ def main() -> None:
     parser.add_argument("--markets", nargs="+", default=list(PEAKERS), choices=PEAKERS)
     parser.add_argument("--horizon", default="3m")
     parser.add_argument("--paths", type=int, default=2000, help="a draw, for brute force")
-    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--seeds", type=int, default=6)
     args = parser.parse_args()
     warnings.simplefilter("ignore", bs.BayesSpotWarning)
     for market in args.markets:

@@ -1,9 +1,11 @@
 """The change in value for one unit more on a commodity's expected prices.
 
-Within each month every price is scaled by one factor, as a move of the forward curve scales it. A
-plant's dispatch is optimal, so a small move's effect on it costs nothing to first order, and the
+Within each month every price rises in proportion to its size, as it does when the forward curve
+moves. A negative price rises too, so no delta exceeds the volume behind it. Carbon is not
+simulated, and rises by one on every day.
+
+A plant's dispatch is optimal, so a small move's effect on it costs nothing to first order, and the
 derivative is taken path by path (Glasserman 2004, section 7.2) on the paths behind the VaR.
-Carbon is not simulated: it is entered at a price of one, so that its unit is added to every day.
 """
 
 from __future__ import annotations
@@ -28,11 +30,12 @@ from bayes_spot.simulation.paths import PricePaths, draws_of
 
 type Interval = Callable[[str, pd.Period], tuple[float, float] | None]
 
-# The quantities that are summed. Prices and exposures are of gas, power and carbon.
-_PRICES = slice(0, 3)
-_SIMULATED = slice(0, 2)
-_EXPOSURES = slice(3, 6)
-_RUNNING, _MARGIN, _COUNT = 6, 7, 8
+# The quantities that are summed. Sizes and exposures are of gas, power and carbon.
+_PRICES = slice(0, 2)
+_SIZES = slice(2, 5)
+_EXPOSURES = slice(5, 8)
+_RUNNING, _MARGIN, _COUNT = 8, 9, 10
+_LEAST_SIZE = 1e-9  # Prices that all stand at zero rise alike.
 _MOST_LANES = 32
 _BUMP = 0.01
 
@@ -113,7 +116,7 @@ class Ledger:
         expected, members = self.expected(sums), self._in_month.to_numpy()
         days = np.diff(self.edges) @ members
         table = pd.DataFrame({"days": days.astype(int)}, self._in_month.columns.rename("month"))
-        table[list(COMMODITIES)] = (expected[_SIMULATED] @ members / days).T
+        table[list(COMMODITIES)] = (expected[_PRICES] @ members / days).T
         table[["running_days", "margin"]] = (expected[[_RUNNING, _MARGIN]] @ members).T
         for commodity, deltas in self.deltas(sums, members, chains).items():
             names = [f"delta_{commodity}{x}" for x in ("", "_mcse", "_lower", "_upper", "_error")]
@@ -135,10 +138,10 @@ class Ledger:
     ) -> dict[str, list[Estimate]]:
         """A plant's deltas over each group of pieces. `members` is (piece, group)."""
         days, expected = np.diff(self.edges), self.expected(sums)
-        shares = expected[_EXPOSURES] / expected[_PRICES]
+        shares = expected[_EXPOSURES] / expected[_SIZES]
         # Each lane's part in the error of that ratio, as (commodity, group, lane).
         means = sums / sums[:, :, _COUNT, None]
-        gaps = (means[:, :, _EXPOSURES] - shares * means[:, :, _PRICES]) / expected[_PRICES]
+        gaps = (means[:, :, _EXPOSURES] - shares * means[:, :, _SIZES]) / expected[_SIZES]
         parts = np.moveaxis((days * gaps @ members).reshape(-1, 3, members.shape[1]), 0, -1)
         by_lane = replace(self.design, paths=np.full(len(sums), self.lanes))
         found = {}
@@ -154,8 +157,8 @@ class Ledger:
         reached = self.edges[1:] <= days
         own = sums[..., reached][self.design.draw.searchsorted(draw)]
         parts = np.array([lanes.sum(axis=1) for lanes in (own, own[:, ::2], own[:, 1::2])])
-        prices = np.maximum(parts[:, :, _PRICES], 1e-9 * parts[:, :, _COUNT, None])
-        deltas = np.diff(self.edges)[reached] * parts[:, :, _EXPOSURES] / prices @ members[reached]
+        shares = parts[:, :, _EXPOSURES] / parts[:, :, _SIZES]
+        deltas = np.diff(self.edges)[reached] * shares @ members[reached]
         found: Estimates = {}
         for k in np.flatnonzero(~members[~reached].any(axis=0)):
             for side, commodity in enumerate(self.commodities):
@@ -167,16 +170,16 @@ class Ledger:
     ) -> Callable[[PricePaths], np.ndarray]:
         """Central differences as (commodity, horizon, path), for a payoff with no known slope."""
         days = np.diff(self.edges)
-        prices = np.repeat(self.expected(sums)[_SIMULATED] / days, days, axis=1)
+        sizes = np.repeat(self.expected(sums)[_SIZES] / days, days, axis=1)
 
         def differences(paths: PricePaths) -> np.ndarray:
             found = []
-            for commodity, expected in zip(COMMODITIES, prices, strict=True):
-                step = _BUMP * np.abs(expected).min()
-                up, down = (
-                    present_values(replace(paths, **{commodity: getattr(paths, commodity) * x}))
-                    for x in (1 + step / expected, 1 - step / expected)
-                )
+            for commodity, expected in zip(COMMODITIES, sizes, strict=False):
+                prices = getattr(paths, commodity)
+                step = _BUMP * expected.min()
+                move = step * np.abs(prices) / expected
+                up = present_values(replace(paths, **{commodity: prices + move}))
+                down = present_values(replace(paths, **{commodity: prices - move}))
                 found.append((up - down).T / (2 * step))
             return np.array(found)
 
@@ -201,26 +204,30 @@ def _enter(
         own = sums[slot[path]]
         gases, powers, cashes = gas[path], power[path], flows[path]
         for piece in range(len(edges) - 1):
-            gas_sum = power_sum = gas_leg = power_leg = 0.0
+            gas_sum = power_sum = gas_leg = power_leg = gas_sizes = power_sizes = 0.0
             gas_held = power_held = carbon_held = runs = cash = 0.0
             for day in range(np.uint64(edges[piece]), np.uint64(edges[piece + 1])):
                 on = 1.0 if cashes[day] != 0 else 0.0
-                gas_worth = factors[day] * gases[day]
-                power_worth = factors[day] * powers[day]
+                gas_size = abs(gases[day]) + _LEAST_SIZE
+                power_size = abs(powers[day]) + _LEAST_SIZE
                 gas_sum += gases[day]
                 power_sum += powers[day]
-                gas_leg += gas_worth
-                power_leg += power_worth
-                gas_held += gas_worth * (on * burnt[0] + hedged[0, day])
-                power_held += power_worth * (on * burnt[1] + hedged[1, day])
+                gas_leg += factors[day] * gases[day]
+                power_leg += factors[day] * powers[day]
+                gas_sizes += gas_size
+                power_sizes += power_size
+                gas_held += factors[day] * gas_size * (on * burnt[0] + hedged[0, day])
+                power_held += factors[day] * power_size * (on * burnt[1] + hedged[1, day])
                 carbon_held += factors[day] * on * burnt[2]
                 runs += on
                 cash += cashes[day]
             legs[0, path, piece] = gas_leg
             legs[1, path, piece] = power_leg
             runs += 0 * cash  # Where the cash is unknown, so are the running days.
-            prices = (gas_sum, power_sum, float(edges[piece + 1] - edges[piece]))
-            amounts = prices + (gas_held, power_held, carbon_held, runs, cash, 1.0)  # noqa: RUF005
+            prices = (gas_sum, power_sum)
+            sizes = (gas_sizes, power_sizes, float(edges[piece + 1] - edges[piece]))
+            exposures = (gas_held, power_held, carbon_held)
+            amounts = prices + sizes + exposures + (runs, cash, 1.0)
             for row, amount in enumerate(amounts):
                 own[row, piece] += amount
     return legs

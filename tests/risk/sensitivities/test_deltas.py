@@ -53,6 +53,15 @@ def test_the_interval_is_that_of_margrabes_deltas_over_the_draws():
         assert found.delta_interval[name] == pytest.approx(ends, abs=0.1 * np.ptp(ends))
 
 
+def test_no_delta_exceeds_its_volume_where_prices_can_be_negative(small_fit):
+    soft = replace(small_fit, price_map=replace(small_fit.price_map, knee=(0.0, 100.0)))
+    options = {"horizons": "5d", "start": "stationary", "price_floor": -500, "paths": 4000}
+    risk = soft.risk(bs.Plant(heat_rate=0.1), **options)
+    assert 0.2 < np.mean(risk.simulate().power < 0) < 0.8
+    lower, upper = risk["5d"].delta_interval["power"]
+    assert 0 <= lower < risk["5d"].delta["power"] < upper <= 5
+
+
 def test_a_real_plants_delta_is_what_moving_its_curve_does(paper):
     hedge = bs.Hedge("sell", "power", volume=100, price=60, period="Sep-08")
     plant = bs.Plant(capacity=10, start_cost=3000, min_up=3, hedges=[hedge])
