@@ -125,7 +125,9 @@ def _remember(average: float, margin: float, scale: float) -> float:
 @kernel
 def _terms(margin: float, average: float, scale: float) -> tuple[float, ...]:
     x = _squash(margin, scale)
-    return 1.0, x, x * x, x * x * x, margin / scale, average, average * x * x
+    # Running on through losses can cost any amount, whereas missing a spike costs about a start.
+    loss = min(margin, 0.0) / scale
+    return 1.0, x, x * x, x * x * x, loss, average, average * x * x
 
 
 @kernel
