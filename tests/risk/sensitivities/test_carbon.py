@@ -27,15 +27,18 @@ def test_a_move_of_the_carbon_price_costs_its_tonnes(price, daily):
     assert cost[0] == pytest.approx(0.4 * (np.array(daily) + 5 * (dates >= "2009-01-05")))
 
 
-@pytest.mark.parametrize("limits", [{}, {"start_cost": 2000, "min_up": 3}])
-def test_the_delta_is_what_a_dearer_tonne_does(paper, limits):
-    plant = replace(PLANT, **limits)
-    risk = paper.risk(plant, **OPTIONS)
-    down, up = (paper.risk(replace(plant, carbon_price=x), **OPTIONS) for x in (23, 27))
+@pytest.mark.parametrize(
+    ("limits", "horizons"),
+    [({}, "1m Oct-08"), ({"start_cost": 2000, "min_up": 3}, "Aug-08..Oct-08")],
+)
+def test_the_delta_is_what_a_dearer_tonne_does(paper, limits, horizons):
+    plants = [replace(PLANT, carbon_price=price, **limits) for price in (23, 25, 27)]
+    down, risk, up = (paper.risk(plant, horizons=horizons, paths=4000) for plant in plants)
     for item in risk.horizons:
         change = (up[item.horizon].value.mean - down[item.horizon].value.mean) / 4
         assert item.delta["carbon"] == pytest.approx(change, rel=0.03 if limits else 0.003)
-    assert risk.monthly.loc["2008-10", "delta_carbon"] == pytest.approx(item.delta["carbon"])
+    months = risk.monthly.loc[f"{item.start:%Y-%m}" :, "delta_carbon"]
+    assert months.sum() == pytest.approx(item.delta["carbon"])
 
 
 def test_a_stress_is_the_plant_at_the_other_price(paper):

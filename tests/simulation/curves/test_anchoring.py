@@ -67,13 +67,15 @@ def test_a_week_across_the_end_of_a_month_leaves_a_flat_curve_flat(paper):
 def test_flat_quarters_give_flat_months_and_a_year_keeps_the_models_seasons():
     waves = {"cos": 0.1, "sin": 0.05}
     fit = bs.fixed_fit(bs.load_model("paper-gaussian", harmonics=4, fixed=waves))
-    curve = power(
-        Q3_08=46.4, Q4_08=46.5, Q1_09=46.3, Q2_09=46.4, Q3_09=46.5, Q4_09=46.4, Cal_10=46.4
-    )
-    paths = fit.simulate(8000, "Cal-10", forward=curve)
-    months = pd.Series(paths.power.mean(axis=0), paths.dates).resample("MS").mean()
-    assert months["2008-09":"2009-09"].tolist() == pytest.approx([46.4] * 13, rel=0.025)
-    assert months["2010"].max() > 1.3 * months["2010"].min()
+
+    def months(**quotes):
+        paths = fit.simulate(8000, "Cal-09", forward=power(Q3_08=46.4, Q4_08=46.5, **quotes))
+        return pd.Series(paths.power.mean(axis=0), paths.dates).resample("MS").mean()
+
+    flat = months(Q1_09=46.3, Q2_09=46.4, Q3_09=46.5, Q4_09=46.4)
+    assert flat.tolist() == pytest.approx([46.4] * 17, rel=0.02)
+    seasonal = months(Cal_09=46.4)["2009"]
+    assert seasonal.max() > 1.3 * seasonal.min()
 
 
 def test_the_next_quote_shapes_the_last_whatever_the_horizon(paper):
