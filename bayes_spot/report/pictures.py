@@ -32,7 +32,11 @@ def draw_pictures(found: Findings) -> dict[str, str]:
 
     def monthly(*columns: str) -> str:
         return _picture(
-            [partial(of_risk.monthly, risk, x) for x in columns], 2.1, left=0.95, bottom=0.45
+            [partial(of_risk.monthly, risk, x) for x in columns],
+            2.1,
+            across=2,
+            left=0.95,
+            bottom=0.45,
         )
 
     with ThreadPoolExecutor(1) as pool:  # These compute while Matplotlib draws.

@@ -137,9 +137,8 @@ def _limits(risk: Risk) -> Iterator[str]:
         yield (
             f"The price cap matters: doubling it moves the {label} {NAMES[name]} by {effect:.0%}, "
             f"and {' and '.join(f'{x:.2%} of paths reach that of {k}' for k, x in reached.items())}"
-            f". Set it to your market's own limit, as in "
-            f"{keyed_option('price_cap', **{side: round(2 * risk.price_cap[side])})}, and state "
-            "it with the figures."
+            f". It is now {keyed_option('price_cap', **{side: round(risk.price_cap[side])})}. Set "
+            "it to your market's own limit, and state that with the figures."
         )
     if (history := risk._runs.outlook.leading.history) is None:
         return

@@ -53,10 +53,9 @@ def test_importance_sampling_is_advised_only_where_it_pays(paper):
     assert "importance_sampling" not in advised(level=0.99, position="long") | advised()
 
 
-def test_the_cap_advised_leaves_the_other_commodity_alone(paper):
+def test_the_caps_warning_names_the_cap_in_use_and_invents_no_other(paper):
     low = paper.risk(price_cap={"power": 100}, **QUICK)
-    followed = paper.risk(**advice(said(low, "cap matters")), **QUICK)
-    assert followed.price_cap == {"gas": low.price_cap["gas"], "power": 200}
+    assert advice(said(low, "cap matters")) == {"price_cap": {"power": 100}}
 
 
 @pytest.mark.parametrize("limit", [{"price_cap": {"gas": 20}}, {"price_floor": {"power": 40}}])
