@@ -95,7 +95,7 @@ def compare(runs: Simulations, brute: pd.DataFrame) -> Iterator[dict[str, str | 
 
 
 def summarise(table: pd.DataFrame) -> pd.DataFrame:
-    """By case, over its points: the mean miss, the mean absolute miss, and sd over error."""
+    """Over each case's points: the mean miss, the mean absolute miss, and sd over error."""
     keys = ["market", "source", "plant", "position"]
     points = table.groupby([*keys, "figure", "level"], sort=False)
     stated = points["error"].agg(lambda x: np.sqrt(np.mean(x**2)))
@@ -107,12 +107,12 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
             "ratio": (points["miss"].std() / stated).where(stated > 0.01),
         }
     )
-    wanted = {"bias": "max", "absolute": ["mean", "max"], "ratio": ["min", "median", "max"]}
-    return scores.groupby(keys, sort=False).agg(wanted).round(1)
+    wanted = {"bias": "max", "absolute": ["mean", "max"], "ratio": "median"}
+    return scores.groupby(["source", "plant"], sort=False).agg(wanted).round(1)
 
 
 def main() -> None:
-    """Print each case as it comes, and save every point."""
+    """Print each case as it comes and then all together, and save every point."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="keeps the fits, the brute force and the results")
     parser.add_argument("--markets", nargs="+", default=list(PEAKERS), choices=PEAKERS)
@@ -121,6 +121,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=6)
     args = parser.parse_args()
     warnings.simplefilter("ignore", bs.BayesSpotWarning)
+    tables = []
     for market in args.markets:
         for kind, source, plants in cases(args.folder, market):
             stem = f"{market}-{kind}-{args.horizon}"
@@ -135,8 +136,10 @@ def main() -> None:
                         options = {"horizons": args.horizon, "position": position, "seed": seed}
                         runs = plan(source, plants[name], None, **options)
                         rows += [case | {"seed": seed} | row for row in compare(runs, brute)]
-            pd.DataFrame(rows).to_csv(args.folder / f"{stem}-points.csv", index=False)
-            print(summarise(pd.DataFrame(rows)).to_string(), flush=True)
+            tables.append(pd.DataFrame(rows))
+            tables[-1].to_csv(args.folder / f"{stem}-points.csv", index=False)
+            print(market, summarise(tables[-1]).to_string(), sep="\n", flush=True)
+    print("All markets", summarise(pd.concat(tables)).to_string(), sep="\n")
 
 
 if __name__ == "__main__":
