@@ -11,6 +11,7 @@ from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.funnel import Funnel
 from bayes_spot.inference.likelihoods.base import Arrays, Days, Likelihood
 from bayes_spot.inference.prior_groups import PriorGroup, prior_data, prior_groups
+from bayes_spot.inference.resampling import Resampled
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
@@ -25,6 +26,7 @@ class Blueprint:
     Besides the likelihood's own and the priors' numbers, the data are `offset` and `stretch`, the
     curvature adjustment; the funnel's; and `power`, 1 for the posterior and 0 for the prior. A
     point is the model's value variables in a row, in the order of the free parameters.
+    `resampled` tells how else the adjustment might have come out.
     """
 
     price_map: PriceMap
@@ -33,6 +35,7 @@ class Blueprint:
     coordinates: Coordinates
     data: Arrays = field(default_factory=dict)
     start: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    resampled: Resampled | None = None
 
     @classmethod
     def unadjusted(cls, price_map: PriceMap, history: History, likelihood: Likelihood) -> Blueprint:

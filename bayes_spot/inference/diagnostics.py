@@ -12,6 +12,7 @@ from bayes_spot.errors import option
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.001
+REWEIGHTINGS = "adjustment_log_weight"  # Among the sampler's statistics.
 NOT_CONVERGED = "The sampler did not converge"
 _DEPTH_FLAGS = ("reached_max_treedepth", "maxdepth_reached")  # PyMC's name, and nutpie's.
 

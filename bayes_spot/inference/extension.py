@@ -188,7 +188,7 @@ class Extension:
         if not np.array_equal(new.coordinates.bounds, old.coordinates.bounds):
             raise InputError(_ONLY_PRIORS.format("a prior's bounds"))
         data = old.data | {"prior_arguments": new.data["prior_arguments"]}
-        return replace(new, data=data, start=old.start)
+        return replace(new, data=data, start=old.start, resampled=old.resampled)
 
 
 def _terms(model: pm.Model) -> list[Tensor]:

@@ -15,7 +15,7 @@ from bayes_spot.errors import InputError
 from bayes_spot.inference.blueprint import Blueprint
 from bayes_spot.inference.classical.calibration import calibrate
 from bayes_spot.inference.density import Density
-from bayes_spot.inference.diagnostics import Diagnostics
+from bayes_spot.inference.diagnostics import REWEIGHTINGS, Diagnostics
 from bayes_spot.inference.likelihoods.base import Likelihood
 from bayes_spot.inference.likelihoods.filter import Filter, daily_log_likelihood
 from bayes_spot.inference.likelihoods.order0 import OrderZero
@@ -121,7 +121,13 @@ def _from_chains(blueprint: Blueprint, chains: Chains) -> Estimation:
     """What a Bayesian method has found, once its model is sampled."""
     count, _, size = chains.theta.shape
     draws = blueprint.draws(chains.theta.reshape(-1, size))
-    groups = {"sample_stats": chains.statistics}
+    statistics = chains.statistics
+    if blueprint.resampled:
+        own = chains.theta[..., : len(blueprint.coordinates)]
+        weights = blueprint.resampled.log_weights(blueprint.funnel.centred(blueprint.data, own))
+        by_draw = (("chain", "draw", "resample"), weights.astype(np.float32))
+        statistics = statistics.assign({REWEIGHTINGS: by_draw})
+    groups = {"sample_stats": statistics}
     if isinstance(blueprint.likelihood, Filter):
         groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, blueprint.history), count)
     scheme, problems = blueprint.likelihood.scheme, tuple(chains.diagnostics.problems)

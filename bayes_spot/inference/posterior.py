@@ -21,11 +21,13 @@ from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.density import Density
 from bayes_spot.inference.likelihoods.residuals import least_squares
 from bayes_spot.inference.optimise import climb, find_mode
+from bayes_spot.inference.resampling import Adjustment, Resampled
 from bayes_spot.process.draws import Draws
 from bayes_spot.simulation.histories import simulate_histories
 
 _STARTS = 3
 _SHAPES, _REPEATS = 20, 6
+_RESAMPLES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,8 @@ class Posterior:
 
         The method is that of Ribatet, Cooley and Davison (2012). No theory fixes the constants:
 
-        - 20 shapes × 6 histories give a variance to 13%, and so a width to 6%.
+        - 20 shapes × 6 histories give a variance to 13%, and so a width to 6%. That chance is
+          measured by resampling them, and is part of each risk figure's `error`.
         - The least favourable tenth is a judgement; `_least_favourable` says why one is needed.
         - A floor of 0.2 on the curvature is about that of the widest prior among the adjusted
           parameters, whose sd is 2.
@@ -105,16 +108,28 @@ class Posterior:
         curvature = matrix_power(self._curvature[block], 1, floor=0.2)
         basis = np.eye(len(self.mode))[:, dynamic] @ matrix_power(curvature, -0.5, floor=0.2)
         errors = self._bootstrap_errors(basis, rng, cores)
-        prior = self.density.given(power=0.0).curvature(self.mode)[block]
-        variability = at_least(
-            simulated_variability(errors[:, dynamic], curvature, prior),
-            observed_variability(self.density, self.mode)[dynamic] + np.diag(prior),
-        )
-        stretch = np.eye(len(self.mode))
-        stretch[block] = stretch_matrix(curvature, variability)
-        centre = self.mode - errors.mean(axis=0) * ~self.coordinates.gaussian
-        density = self.density.given(offset=self.mode - stretch @ centre, stretch=stretch)
-        return replace(self, density=density, mode=find_mode(density, [centre]))
+        prior_alone = self.density.given(power=0.0)
+        prior = prior_alone.curvature(self.mode)
+        observed = (observed_variability(self.density, self.mode) + np.diag(prior))[dynamic]
+
+        def measured_on(shapes: np.ndarray) -> Adjustment:
+            own = errors.reshape(_SHAPES, _REPEATS, -1)[shapes].reshape(-1, len(self.mode))
+            simulated = simulated_variability(own[:, dynamic], curvature, prior[block])
+            stretch = np.eye(len(self.mode))
+            stretch[block] = stretch_matrix(curvature, at_least(simulated, observed))
+            centre = self.mode - own.mean(axis=0) * ~self.coordinates.gaussian
+            return Adjustment(self.mode - stretch @ centre, stretch)
+
+        pairs = []
+        for _ in range(_RESAMPLES):
+            one, other = np.split(rng.permutation(_SHAPES), 2)
+            pairs.append((measured_on(one), measured_on(other)))
+        slope = -prior_alone(self.mode)[1]
+        resampled = Resampled(pairs, self.mode, slope, self._curvature - prior)
+        whole = measured_on(np.arange(_SHAPES))
+        density = self.density.given(**whole._asdict())
+        mode = find_mode(density, [np.linalg.solve(whole.stretch, self.mode - whole.offset)])
+        return Posterior(replace(self.blueprint, resampled=resampled), density, mode)
 
     def _bootstrap_errors(
         self, basis: np.ndarray, rng: np.random.Generator, cores: int | None

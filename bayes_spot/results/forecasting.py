@@ -8,10 +8,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any, Unpack
 
+import numpy as np
 import xarray as xr
 
 from bayes_spot.errors import InputError, RiskWarning, option
-from bayes_spot.inference.diagnostics import Diagnostics
+from bayes_spot.inference.diagnostics import REWEIGHTINGS, Diagnostics
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
 from bayes_spot.risk.assessment import assess, headline_figures
@@ -298,7 +299,20 @@ class Forecaster(BaseForecaster):
     def _members(self) -> tuple[Member, ...]:
         chains, draws = (self.idata["posterior"][name].to_numpy() for name in ("chain", "draw"))
         name, ratios = self.draws.spec.name, self.provenance.get("weekday_ratios", {})
-        return (Member(name, self.draws, self.history, self.scheme, (chains, draws), ratios),)
+        labels = (chains, draws)
+        reweightings = _reweightings(self.idata)
+        return (Member(name, self.draws, self.history, self.scheme, labels, ratios, reweightings),)
+
+
+def _reweightings(idata: xr.DataTree) -> np.ndarray | None:
+    """Those of the posterior's draws, unless the fit has none or its draws were edited."""
+    try:
+        found = idata["sample_stats"].to_dataset()[REWEIGHTINGS]
+        found = found.sel({name: idata["posterior"][name].to_numpy() for name in ("chain", "draw")})
+    except KeyError:
+        return None
+    values = found.transpose("chain", "draw", "resample").to_numpy().astype(float)
+    return values.reshape(-1, found.sizes["resample"])
 
 
 def plan(

@@ -25,6 +25,7 @@ from bayes_spot.risk.estimators.measures import (
     measure,
     with_influences,
 )
+from bayes_spot.risk.estimators.plug_in import plug_in_error
 from bayes_spot.risk.estimators.predictive import pooled
 from bayes_spot.risk.horizon import HorizonRisk, RiskFigure
 from bayes_spot.risk.positions.plant import Plant
@@ -141,9 +142,11 @@ def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Estimate]]) -> Ho
             delta_interval_error[name] = lower.error, upper.error
 
     def at_point(name: str) -> Estimate:
-        # The point estimate is made of medians, and moves between fits as the figure's median does.
         point = getattr(plug_in, name)
-        return Estimate.of(point.mean, point.mcse, points[name][1].sampler_mcse)
+        if len(ensemble) == 1:
+            return point
+        of_fit = plug_in_error(point.mean, runs.nested.figures[name, k], ensemble, runs.chains)
+        return Estimate.of(point.mean, point.mcse, of_fit)
 
     def figure(name: str) -> RiskFigure:
         return RiskFigure.of(getattr(found, name), at_point(name), *points[name])
@@ -211,7 +214,7 @@ def _points(runs: Simulations, name: str, horizon: int, mixed: Estimate) -> list
     if len(runs.outlook.ensemble) == 1:
         return [mixed] * 3
     given = runs.nested.figures[name, horizon]
-    return list(map(Estimate.of, given.points, given.mcse, given.sampler_mcse(runs.chains)))
+    return list(map(Estimate.of, given.points, given.mcse, given.fit_errors(runs.chains)))
 
 
 def _ends(runs: Simulations, name: str, period: Hashable) -> tuple[float, float] | None:
@@ -245,7 +248,7 @@ def _measure(
         extra = np.sqrt(variance / outlook.anchor_paths)
     pairs = ((found.value, found.value), (best.var, found.var), (best.es, found.es))
     return Measures(
-        *(Estimate.of(x.mean, np.hypot(x.mcse, extra), plain.sampler_mcse) for x, plain in pairs)
+        *(Estimate.of(x.mean, np.hypot(x.mcse, extra), plain.fit_error) for x, plain in pairs)
     )
 
 
@@ -281,7 +284,7 @@ def _perfect_foresight(runs: Simulations, k: int, value: Estimate) -> Estimate |
     if runs.foresight_gains is None:
         return None
     gain = measure(runs.foresight_gains[k], runs.settings.level, 1, runs.side_design).value
-    return Estimate.of(value.mean + gain.mean, np.hypot(value.mcse, gain.mcse), value.sampler_mcse)
+    return Estimate.of(value.mean + gain.mean, np.hypot(value.mcse, gain.mcse), value.fit_error)
 
 
 def _infinite_moments(runs: Simulations) -> dict[str, dict[str, float]]:

@@ -23,7 +23,7 @@ class RiskFigure:
     and `upper` are the 5%, 50% and 95% points of the posterior of the figure given the parameters.
 
     Each has two standard errors. Its `mcse` is the scatter over the simulation's seeds. Its `error`
-    is the scatter over refits of the same prices, which adds that of the fit's own draws.
+    is the scatter over refits of the same prices, which adds the fit's own error.
     """
 
     predictive: float

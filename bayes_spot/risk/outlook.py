@@ -38,7 +38,11 @@ _SHAPE_PATHS = 4_000
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """What a forecast needs of one fit. `labels` are its posterior's chains and draws."""
+    """What a forecast needs of one fit.
+
+    `labels` are its posterior's chains and draws. `reweightings`, as (draw, resample), are the
+    draws' log weights under other adjustments, if the fit has them.
+    """
 
     name: str
     draws: Draws
@@ -46,6 +50,7 @@ class Member:
     scheme: str
     labels: tuple[np.ndarray, np.ndarray]
     weekday_ratios: Mapping[str, float] = field(default_factory=dict)
+    reweightings: np.ndarray | None = None
     weight: float = 1.0
 
     @property
@@ -193,7 +198,9 @@ class Outlook:
 
     def at_point(self) -> Outlook:
         """The same at the most probable model's point estimate, whose paths vary less."""
-        point = replace(self.leading, draws=self.leading.draws.point(), weight=1.0)
+        point = replace(
+            self.leading, draws=self.leading.draws.point(), reweightings=None, weight=1.0
+        )
         return replace(self, members=(point,), anchor_paths=self.anchor_paths // 2)
 
     def stream(self, name: str, *more: int) -> np.random.SeedSequence:

@@ -118,8 +118,9 @@ class Simulations:
 
     @cached_property
     def chains(self) -> Chains:
-        """What the number of draws adds to each error."""
-        return Chains.of(self.outlook.ensemble, self._guess)
+        """What the fit adds to each error."""
+        reweightings = [member.reweightings for member in self.outlook.members]
+        return Chains.of(self.outlook.ensemble, self._guess, reweightings)
 
     @cached_property
     def nested(self) -> Nested:

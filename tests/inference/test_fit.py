@@ -56,6 +56,22 @@ def test_the_adjustment_widens_the_spikes_intervals(prices):
     assert (ratio[adjusted.coordinates.layout.index["spike_sd"]] > 2).all()
 
 
+def test_resampling_tells_how_far_the_adjustment_moves_between_seeds(prices):
+    history = make_history(prices[:500], WEEKDAYS)
+    means, stated = [], []
+    for seed in range(10):
+        posterior = make_posterior(bs.load_model("cross-commodity"), history, Settings(seed))
+        places = posterior.coordinates.layout.index["spike_sd"]
+        theta = posterior.approximate(4000, np.random.default_rng(0))
+        weights = posterior.blueprint.resampled.log_weights(theta)
+        gaps = theta[:, places] - theta[:, places].mean(axis=0)
+        means.append(posterior.mode[places])
+        stated.append(np.mean(np.square(gaps.T @ weights / len(theta)), axis=1))
+    assert np.std(means, axis=0, ddof=1) == pytest.approx(
+        np.sqrt(np.mean(stated, axis=0)), rel=0.45
+    )
+
+
 def test_options_that_mislead_come_with_a_warning():
     def cautions(model="cross-commodity", **options):
         return " ".join(_comparison_cautions(bs.load_model(model), Settings(0, **options)))

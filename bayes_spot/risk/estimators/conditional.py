@@ -15,7 +15,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtr, ndtri
 
-from bayes_spot.risk.estimators.chains import Chains
+from bayes_spot.risk.estimators.chains import Chains, FitError
 
 INTERVAL = (0.05, 0.5, 0.95)
 _BAND = 0.04  # No average or slope reaches further from an end, so the wildest 1% stay out.
@@ -97,9 +97,12 @@ class Conditional:
         untried = within @ (1 - self.taken / size) / np.maximum(within.sum(axis=1), 1e-300)
         return np.sqrt(self.paths_mcse**2 + untried * np.maximum(whole - self.paths_mcse**2, 0))
 
-    def sampler_mcse(self, chains: Chains) -> np.ndarray:
-        """Each point's further error from the fit's having only so many draws."""
-        return self._slopes * [chains.error_of_mean(row, self.draw) for row in self._below]
+    def fit_errors(self, chains: Chains) -> list[FitError]:
+        """Each point's further errors, which come from the fit."""
+        found = []
+        for slope, below in zip(self._slopes, self._below, strict=True):
+            found.append(chains.error_of_mean(slope * below, self.draw))
+        return found
 
     def relative(self, errors: np.ndarray) -> np.ndarray:
         """Errors over their points. One near zero is measured against a quarter of the largest."""

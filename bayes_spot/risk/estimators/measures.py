@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayes_spot.risk.estimators.chains import Chains
+from bayes_spot.risk.estimators.chains import Chains, FitError
 from bayes_spot.risk.estimators.design import Design
 
 FIGURES = ("value", "var", "es")
@@ -17,24 +17,27 @@ _ROUNDING = 1e-10  # Of a sum of weights.
 
 @dataclass(frozen=True)
 class Estimate:
-    """A simulated figure, with two standard errors.
+    """A simulated figure, with its standard errors.
 
-    `mcse` is the simulation's. `error` also covers the fit's having only so many draws.
+    `mcse` is the simulation's, and `sampler_mcse` comes from the fit's having only so many draws.
+    `error` covers both, and the chance in the fit's adjustment.
     """
 
     mean: float
     mcse: float
     error: float
+    sampler_mcse: float
 
     @classmethod
-    def of(cls, mean: float, mcse: float, sampler_mcse: float = 0.0) -> Estimate:
-        """From the two independent parts of its error."""
-        return cls(float(mean), float(mcse), math.hypot(mcse, sampler_mcse))
+    def of(cls, mean: float, mcse: float, of_fit: FitError = FitError()) -> Estimate:  # noqa: B008
+        """From the independent parts of its error."""
+        return cls(float(mean), float(mcse), math.hypot(mcse, *of_fit), float(of_fit.sampler))
 
     @property
-    def sampler_mcse(self) -> float:
-        """The part of the error that comes from the fit's draws."""
-        return math.sqrt(max(self.error**2 - self.mcse**2, 0))
+    def fit_error(self) -> FitError:
+        """The parts of the error that no paths reduce."""
+        rest = self.error**2 - self.mcse**2 - self.sampler_mcse**2
+        return FitError(self.sampler_mcse, math.sqrt(max(rest, 0)))
 
     @property
     def relative_error(self) -> float:
@@ -96,8 +99,8 @@ def measure(
 
 def estimate(mean: float, influence: np.ndarray, design: Design, chains: Chains | None) -> Estimate:
     """A figure with its errors, given each path's influence on it."""
-    sampler_mcse = chains.error(influence, design) if chains else 0.0
-    return Estimate.of(mean, design.error(influence), sampler_mcse)
+    of_fit = chains.error(influence, design) if chains else FitError()
+    return Estimate.of(mean, design.error(influence), of_fit)
 
 
 def with_influences(

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayes_spot.errors import on_command_line, option
 from bayes_spot.risk.estimators.nested import END_ERROR
 from bayes_spot.risk.estimators.predictive import TARGET_ERROR
@@ -75,9 +77,9 @@ def _precisions(risk: Risk, item: HorizonRisk, horizon: int) -> Iterator[_Precis
             yield _Precision(label, mcse, sampler_mcse, TARGET_ERROR, item.paths)
     if len(runs.outlook.ensemble) > 1 and item.es.upper > rounding_noise(item):
         given = runs.nested.figures["var", horizon]
-        mcse, sampler_mcse = (
-            given.relative(x)[::2].max() for x in (given.mcse, given.sampler_mcse(runs.chains))
-        )
+        of_draws = np.array([x.sampler for x in given.fit_errors(runs.chains)])
+        mcse = given.relative(given.mcse)[::2].max()
+        sampler_mcse = given.relative(of_draws)[::2].max()
         paths = len(given.tried) * given.paths / NESTED_PATHS
         yield _Precision(
             f"an end of the {item.horizon} VaR's interval", mcse, sampler_mcse, END_ERROR, paths

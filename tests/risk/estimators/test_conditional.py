@@ -155,9 +155,21 @@ def test_sampler_error_allows_for_draws_that_come_in_runs():
     design, stated = Design.of(np.repeat(np.arange(2000), 5)), []
     for _ in range(20):
         centres = np.repeat(rng.normal(0, 0.5, 500), 4)
-        chains = Chains.of(ensemble, centres)
-        stated.append(chains.error(rng.normal(centres[design.path_draws]), design))
+        chains = Chains.of(ensemble, centres, [None])
+        stated.append(chains.error(rng.normal(centres[design.path_draws]), design).sampler)
     assert np.mean(stated) == pytest.approx(0.5 / np.sqrt(500), rel=0.1)
+
+
+def test_the_adjustments_error_is_the_move_that_its_weights_make():
+    """The log weights δ θ move a standard normal's mean by δ."""
+    ensemble, rng = Ensemble((posterior(4000),)), np.random.default_rng(2)
+    theta, shifts = rng.normal(size=4000), np.array([0.1, -0.2, 0.2])
+    chains = Chains.of(ensemble, theta, [np.outer(theta, shifts)])
+    design = Design.of(np.repeat(np.arange(0, 4000, 2), 5))
+    noise = rng.normal(0, 3, len(design))
+    found = chains.error(2 * theta[design.path_draws] + noise, design)
+    assert found.adjustment == pytest.approx(2 * np.sqrt(np.mean(shifts**2)), rel=0.1)
+    assert chains.error(noise, design).adjustment < 0.02
 
 
 def test_errors_are_the_scatter_over_fits_with_other_draws():
