@@ -22,7 +22,7 @@ from bayes_spot.inference.likelihoods.order0 import OrderZero
 from bayes_spot.inference.likelihoods.order1 import OrderOne
 from bayes_spot.inference.posterior import Posterior
 from bayes_spot.inference.sampling.nuts import raised_by_the_model
-from bayes_spot.inference.sampling.rounds import Chains, sample
+from bayes_spot.inference.sampling.rounds import Sampled, sample
 from bayes_spot.inference.sampling.whitening import Whitened
 from bayes_spot.inference.support import require_supported
 from bayes_spot.prices.history import History
@@ -117,7 +117,7 @@ def estimate_extended(
     return replace(found, groups=found.groups | extension.groups(chains.theta))
 
 
-def _from_chains(blueprint: Blueprint, chains: Chains) -> Estimation:
+def _from_chains(blueprint: Blueprint, chains: Sampled) -> Estimation:
     """What a Bayesian method has found, once its model is sampled."""
     count, _, size = chains.theta.shape
     draws = blueprint.draws(chains.theta.reshape(-1, size))

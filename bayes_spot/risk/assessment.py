@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.progress import stage
 from bayes_spot.risk.estimators import attribution
+from bayes_spot.risk.estimators.chains import FitError
 from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.importance import TailMeasures
 from bayes_spot.risk.estimators.measures import (
@@ -25,7 +26,6 @@ from bayes_spot.risk.estimators.measures import (
     measure,
     with_influences,
 )
-from bayes_spot.risk.estimators.plug_in import plug_in_error
 from bayes_spot.risk.estimators.predictive import pooled
 from bayes_spot.risk.horizon import HorizonRisk, RiskFigure
 from bayes_spot.risk.positions.plant import Plant
@@ -69,7 +69,7 @@ def assess(
 
         done(outlook.ensemble), done(runs.book)
         with _beside(runs) as start:
-            start(lambda: runs.plug_in)
+            start(lambda: (runs.plug_in, runs.plug_in_scatter))
             done(runs.survey)
             start(lambda: runs.predictive)
             done(runs.nested if len(outlook.ensemble) > 1 else None)
@@ -145,7 +145,7 @@ def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Estimate]]) -> Ho
         point = getattr(plug_in, name)
         if len(ensemble) == 1:
             return point
-        of_fit = plug_in_error(point.mean, runs.nested.figures[name, k], ensemble, runs.chains)
+        of_fit = FitError(runs.plug_in_scatter[FIGURES.index(name), k])
         return Estimate.of(point.mean, point.mcse, of_fit)
 
     def figure(name: str) -> RiskFigure:

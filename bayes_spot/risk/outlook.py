@@ -30,7 +30,7 @@ from bayes_spot.simulation.simulator import Simulator
 
 _STREAMS = (
     *("paths", "pilot", "plug-in", "given", "choice", "training", "anchor", "bound", "tilted"),
-    *("bumps", "own", "changes", "side", "quotes"),
+    *("bumps", "own", "changes", "side", "quotes", "medians"),
 )
 _LATEST_DAYS = 20
 _SHAPE_PATHS = 4_000

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_spot.risk.estimators.chains import Chains
+from bayes_spot.risk.estimators.chains import Chains, other_medians
 from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.importance import TailMeasures
-from bayes_spot.risk.estimators.measures import FIGURES
+from bayes_spot.risk.estimators.measures import FIGURES, figures
 from bayes_spot.risk.estimators.nested import Estimates, Nested, with_halves
 from bayes_spot.risk.estimators.predictive import Round, importance_sample, top_up
 from bayes_spot.risk.estimators.survey import Survey
@@ -34,6 +34,7 @@ TOTAL, UNHEDGED, CAP_DOUBLED, MARK, OTHER_TREND, LEGS = *range(5), slice(5, 7)
 _FIRST_PATHS, _FIRST_PATH_DAYS, _PLUG_IN_SHARE, _LEAST_TAIL = (18_000, 40_000), 10**7, 0.45, 50
 _PILOT = 128, 16  # Draws of each model, and paths at each.
 _SIDE_PATHS, _SIDE_UNIT = 8_000, 32  # For learning dispatch, and for comparisons.
+_OTHER_POINTS, _POINT_PATHS = 8, 1_024  # For the plug-in's error.
 NESTED_PATHS = 3  # For the intervals, with each predictive path that is asked for.
 
 
@@ -115,6 +116,25 @@ class Simulations:
         paths = self.settings.paths or round(_PLUG_IN_SHARE * self.first_paths)
         paths = max(paths, 0 if self.settings.paths else self.settings.paths_for_tail(_LEAST_TAIL))
         return self._topped_up(more(0, paths, len(self.outlook.strip.dates)), more)
+
+    @cached_property
+    def plug_in_scatter(self) -> np.ndarray:
+        """The sd of the plug-in figures over refits, as (figure, horizon), on shared paths.
+
+        The point is made of medians, whose errors do not cancel as correlated parameters do. So it
+        moves further than anything that is measured on the draws.
+        """
+        settings, fitted = self.settings, self.outlook.leading
+        rng = np.random.default_rng(self.outlook.stream("medians"))
+        paths = max(_POINT_PATHS, settings.paths_for_tail(_LEAST_TAIL))
+        design, seed = Design.of(np.zeros(paths, np.intp)), self.outlook.stream("medians", 0)
+        found = []
+        for values in other_medians(fitted.draws.values, fitted.reweightings, _OTHER_POINTS, rng):
+            member = replace(self.point.leading, draws=replace(fitted.draws, values=values[None]))
+            outlook = replace(self.point, members=(member,), anchor_paths=_POINT_PATHS)
+            sample = self.values(design, seed, outlook.ensemble)
+            found.append(figures(sample, settings.level, settings.sign))
+        return np.std(found, axis=0, ddof=1)
 
     @cached_property
     def chains(self) -> Chains:

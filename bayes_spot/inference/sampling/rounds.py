@@ -21,7 +21,7 @@ _LEAST_STEPS = 10  # To tune a step size in.
 
 
 @dataclass(frozen=True, eq=False)
-class Chains:
+class Sampled:
     """The model's points as (chain, draw, coordinate), and what the sampler says of them."""
 
     theta: np.ndarray
@@ -32,7 +32,7 @@ class Chains:
 
 def sample(
     blueprint: Blueprint, density: Whitened, settings: Settings, cores: int | None, progress: bool
-) -> Chains:
+) -> Sampled:
     """Run the chains. With `settings.persist`, go on until the diagnostics pass, within a limit.
 
     Half the tuning is a pilot run, and each run is whitened by the one before. After too many
@@ -76,7 +76,7 @@ def sample(
         notes.append(
             f"Draws diverged, so the chains were run again at an acceptance of {accept:.3f}."
         )
-    return Chains(theta, statistics, diagnostics, tuple(notes))
+    return Sampled(theta, statistics, diagnostics, tuple(notes))
 
 
 def _everything(blueprint: Blueprint, points: np.ndarray) -> xr.Dataset:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import ndtr, ndtri
 
 from bayes_spot.risk.estimators.design import Design
 from bayes_spot.simulation.ensemble import Ensemble
@@ -83,6 +84,24 @@ class Chains:
         moves = np.bincount(draw, parts, len(self.model))[:, None] * self.reweightings
         variance = np.square(moves.sum(axis=0)).sum() - np.square(moves).sum()
         return np.sqrt(max(variance, 0))
+
+
+def other_medians(
+    values: np.ndarray, reweightings: np.ndarray | None, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The medians that so many refits might give, for values as (draw, parameter).
+
+    Batches of draws count double or not at all, and each refit takes another adjustment's weights.
+    """
+    size = len(values)
+    scores = ndtri((values.argsort(axis=0).argsort(axis=0) + 0.5) / size)
+    batch = np.arange(size) * min(_BATCHES, size) // size
+    changes = rng.choice([-1.0, 1.0], (count, _BATCHES))[:, batch]
+    moves = np.sqrt(np.pi / 2) * changes @ np.sign(scores) / size  # A median's, in normal scores.
+    if reweightings is not None:
+        moves += np.resize(reweightings.T, changes.shape) @ scores / size
+    levels = ndtr(moves)
+    return np.array([np.quantile(x, own) for x, own in zip(values.T, levels.T, strict=True)]).T
 
 
 def between_draws(x: np.ndarray, design: Design, models: np.ndarray) -> tuple[np.ndarray, float]:

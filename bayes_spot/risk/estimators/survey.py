@@ -39,7 +39,7 @@ class Survey:
         for k in np.unique(model):
             own, features = ensemble.model == k, _features(ensemble.simulators[k])
             seen = features[design.draw[model == k] - own.argmax()]
-            guess[own] = ridge(seen, y[model == k], features)
+            guess[own] = _ridge(seen, y[model == k], features)
         value, sd = np.split(knees * np.sinh(guess.T), 2)
         scales = np.repeat(np.sqrt(variances), design.paths, axis=1)
         scores = (present_values - np.repeat(means, design.paths, axis=1)) / np.where(
@@ -86,8 +86,12 @@ def standard(x: np.ndarray) -> np.ndarray:
 
 
 def parameter_scores(draws: Draws) -> np.ndarray:
-    """The parameters as standardised (draw, parameter), positive ones in logs."""
+    """The parameters as standardised (draw, parameter), with positive ones in logs.
+
+    An intercept is a logarithm already, and only its difference from the other is well known.
+    """
     positive = (draws.values > 0).all(axis=0)
+    positive[draws.layout.index["intercept"]] = False
     return standard(np.log(draws.values, where=positive, out=draws.values.copy()).T).T
 
 
@@ -119,7 +123,7 @@ def _features(simulator: Simulator) -> np.ndarray:
     return np.hstack([parameter_scores(draws), standard(np.hstack(columns).T).T])
 
 
-def ridge(seen: np.ndarray, y: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def _ridge(seen: np.ndarray, y: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Predictions for each column of y, with the penalty of least generalised cross-validation."""
     centre, mean, count = seen.mean(axis=0), y.mean(axis=0), len(y)
     x, y = seen - centre, y - mean

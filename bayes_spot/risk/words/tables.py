@@ -58,7 +58,7 @@ def headline(risk: Risk) -> TextTable:
     caption = f"{_money(risk)}± is the standard error of the simulation"
     if uncertain:
         caption += (
-            " and of the fit's sampler: about how far another seed would move a figure. The "
+            " and of the fit: about how far another seed would move a figure. The "
             "interval is the posterior's, of the figure given the parameters"
         )
     caption += "."

@@ -12,7 +12,7 @@ from scipy.stats import norm
 import bayes_spot as bs
 from bayes_spot.results.fixed import to_tree
 from bayes_spot.risk.estimators.attribution import drivers, variance_shares
-from bayes_spot.risk.estimators.chains import Chains
+from bayes_spot.risk.estimators.chains import Chains, other_medians
 from bayes_spot.risk.estimators.conditional import INTERVAL, Conditional
 from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.measures import FIGURES
@@ -77,10 +77,10 @@ def test_the_errors_are_the_scatter_over_seeds_whatever_the_guess(guess):
     runs = [nested(Ensemble((simulator,)), seed, guess) for seed in range(30)]
     for name, figures in exact(simulator).items():
         truth = np.quantile(figures, INTERVAL)
-        missed = np.sqrt(np.mean([(run[name].points - truth) ** 2 for run in runs], axis=0))
+        misses = np.array([run[name].points - truth for run in runs])
         stated = np.sqrt(np.mean([run[name].mcse ** 2 for run in runs], axis=0))
-        assert np.all(missed < 0.06 * truth)
-        assert missed == pytest.approx(stated, rel=0.4)
+        assert np.all(np.sqrt(np.mean(misses**2, axis=0)) < 0.05 * truth)
+        assert misses.std(axis=0, ddof=1) == pytest.approx(stated, rel=0.4)
 
 
 def test_a_model_with_one_draw_keeps_its_weight_in_an_average():
@@ -170,6 +170,18 @@ def test_the_adjustments_error_is_the_move_that_its_weights_make():
     found = chains.error(2 * theta[design.path_draws] + noise, design)
     assert found.adjustment == pytest.approx(2 * np.sqrt(np.mean(shifts**2)), rel=0.1)
     assert chains.error(noise, design).adjustment < 0.02
+
+
+def test_other_medians_scatter_as_those_of_other_samples_do():
+    rng = np.random.default_rng(0)
+    samples = rng.normal(size=(400, 500, 1)) + rng.normal(0, 0.05, (400, 500, 2))
+    medians = np.median(samples, axis=1)
+    stated = np.vstack(
+        [other_medians(x, None, 20, rng) - np.median(x, axis=0) for x in samples[:40]]
+    )
+    assert stated.std(axis=0) == pytest.approx(medians.std(axis=0), rel=0.15)
+    shifted = other_medians(samples[0], 0.5 * samples[0, :, :1], 200, rng).mean(axis=0)
+    assert shifted == pytest.approx(medians[0] + 0.5, abs=0.1)
 
 
 def test_errors_are_the_scatter_over_fits_with_other_draws():

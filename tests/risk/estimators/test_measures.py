@@ -43,7 +43,8 @@ def test_errors_equal_the_scatter_over_repeats(sign, spread_of_draws):
         measure(rng.lognormal(centres, 0.6), 0.95, sign, Design.of(draw)) for _ in range(400)
     ]
     for name in FIGURES:
-        means, errors = np.array([[*vars(getattr(x, name)).values()] for x in repeats]).T
+        found = [getattr(x, name) for x in repeats]
+        means, errors = np.array([[x.mean, x.mcse] for x in found]).T
         assert np.sqrt(np.mean(errors**2)) == pytest.approx(means.std(), rel=0.12)
 
 
