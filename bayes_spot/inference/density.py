@@ -62,10 +62,10 @@ class Density:
 
             return whole_graph(blueprint)
 
-        # A law that is defined again is another object. The source of a user's own law could
+        # A law that is defined again is another class. The source of a user's own law could
         # change unseen, so its code is not kept on disk.
-        laws = tuple(factor.family for factor in blueprint.layout.spec.factors)
-        ours = all(type(law).__module__ == Law.__module__ for law in laws)
+        laws = tuple(type(factor.family) for factor in blueprint.layout.spec.factors)
+        ours = all(law.__module__ == Law.__module__ for law in laws)
         recipe = Recipe(
             identity=(blueprint.structure, laws),
             graph=graph,
