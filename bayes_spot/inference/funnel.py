@@ -21,6 +21,7 @@ from bayes_spot.inference.optimise import LogDensity
 from bayes_spot.process.laws import Array
 
 _LEVELS = ("intercept", "trend")
+_MOST_SHARE = 0.9  # Beyond it, what is left to the prices is too little to measure a slope by.
 
 
 class Neck(NamedTuple):
@@ -44,12 +45,15 @@ class Neck(NamedTuple):
 class Funnel:
     """The `pairs` of coordinates that are non-centred, and the `others` that their laws depend on.
 
-    Each `Neck` is linear in those others. Its coefficients are part of the model's data.
+    Each `Neck` is linear in those others, except that the priors bound its scales. Its coefficients
+    are part of the model's data. The rows of `funnel` are its parts, and the priors' precision.
     """
 
     def __init__(self, coordinates: Coordinates) -> None:
         layout = coordinates.layout
         self.seasonal = coordinates.seasonal
+        variables = [layout.parameters[place].variable for place in layout.free]
+        self.loadings = np.array([name.endswith("_loading") for name in variables], dtype=bool)
         self.pairs: dict[str, np.ndarray] = {}
         for name in _LEVELS:
             if name in layout.index and not self.seasonal.all():
@@ -62,16 +66,21 @@ class Funnel:
         """The data under which each score is the coefficient itself."""
         if not self.pairs:
             return {}
-        shape = (len(self.pairs), len(Neck._fields), 2)
-        return {"funnel": np.zeros(shape), "funnel_slopes": np.zeros((*shape, len(self.others)))}
+        count, parts = len(self.pairs), len(Neck._fields)
+        slopes = np.zeros((count, parts, 2, len(self.others)))
+        return {"funnel": np.zeros((count, parts + 1, 2)), "funnel_slopes": slopes}
 
-    def neck(self, name: str, data: Mapping[str, Array], others: Array) -> Neck:
+    def neck(
+        self, name: str, data: Mapping[str, Array], others: Array, xp: ModuleType = np
+    ) -> Neck:
         """One pair's law at these other coordinates."""
         pair, parts = list(self.pairs).index(name), []
         for part in range(len(Neck._fields)):
             change = (data["funnel_slopes"][pair, part] * others[..., None, :]).sum(axis=-1)
             parts.append(data["funnel"][pair, part] + change)
-        return Neck(*parts)
+        centre, log_scale, follows = parts
+        precision = data["funnel"][pair, -1] + xp.exp(-2 * log_scale)
+        return Neck(centre, -xp.log(precision) / 2, follows)
 
     def centred(self, data: Mapping[str, np.ndarray], points: np.ndarray) -> np.ndarray:
         """The model's points, with coefficients in place of their scores."""
@@ -90,7 +99,7 @@ class Funnel:
         return points
 
     def measure(
-        self, density: LogDensity, mode: np.ndarray, covariance: np.ndarray
+        self, density: LogDensity, prior: LogDensity, mode: np.ndarray, covariance: np.ndarray
     ) -> dict[str, np.ndarray]:
         """The data that are right to first order at the mode of a centred density."""
         curvature = np.linalg.inv(covariance)
@@ -104,6 +113,11 @@ class Funnel:
             bend = (density(mode + step)[1] + density(mode - step)[1]) / 2 - density(mode)[1]
             return np.nan_to_num(bend, posinf=0, neginf=0) * ~self.seasonal
 
+        def priors_share(step: np.ndarray) -> float:
+            """Of the precision along a step of one sd."""
+            curvature = (prior(mode - step)[1] - prior(mode + step)[1]) @ step / 2
+            return float(np.clip(np.nan_to_num(curvature), 0, _MOST_SHARE))
+
         data = self.unmeasured()
         for pair, (gas, power) in enumerate(self.pairs.values()):
             gas_sd = np.sqrt(given_rest[gas, gas])
@@ -112,12 +126,20 @@ class Funnel:
             gas_step = given_rest[gas] / gas_sd
             power_step = (given_rest[power] - follows * given_rest[gas]) / power_sd
             turning = (widening(gas_step + power_step) - widening(gas_step - power_step)) / 2
-            at_mode = Neck(mode[[gas, power]], np.log([gas_sd, power_sd]), np.array([0, follows]))
+            # The other parameters turn it less and less as it widens, and a line would overshoot.
+            turning *= self.loadings
+            sds = np.array([gas_sd, power_sd])
+            shares = np.array([priors_share(gas_step), priors_share(power_step)])
+            # The scales that are linear are those that the prices alone would leave.
+            at_mode = Neck(
+                mode[[gas, power]], np.log(sds / np.sqrt(1 - shares)), np.array([0, follows])
+            )
             slopes = Neck(
                 mean_slopes[[gas, power]],
-                np.array([widening(gas_step), widening(power_step)]),
+                np.array([widening(gas_step), widening(power_step)]) / (1 - shares[:, None]),
                 np.array([np.zeros(len(mode)), turning * power_sd / gas_sd]),
             )
-            data["funnel"][pair] = np.array(at_mode) - np.array(slopes) @ mode
+            data["funnel"][pair, :-1] = np.array(at_mode) - np.array(slopes) @ mode
+            data["funnel"][pair, -1] = shares / sds**2
             data["funnel_slopes"][pair] = np.array(slopes)[..., self.others]
         return data

@@ -79,7 +79,8 @@ class Posterior:
     def non_centred(self) -> Blueprint:
         """The finished model: with any adjustment, without its funnel, and started at the mode."""
         funnel = self.blueprint.funnel
-        data = self.density.arrays | funnel.measure(self.density, self.mode, self.covariance)
+        prior = self.density.given(power=0.0)
+        data = self.density.arrays | funnel.measure(self.density, prior, self.mode, self.covariance)
         return replace(self.blueprint, data=data, start=funnel.scores(data, self.mode))
 
     def adjusted(self, rng: np.random.Generator, cores: int | None = None) -> Posterior:

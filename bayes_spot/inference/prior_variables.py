@@ -101,7 +101,7 @@ def add_priors(blueprint: Blueprint, data: Mapping[str, Tensor]) -> Tensor:
     levels = []
     for name in funnel.pairs:
         groups = [group for group in blueprint.groups if group.variable == name]
-        levels.append(_non_centred(groups, funnel.neck(name, data, others), blueprint, data))
+        levels.append(_non_centred(groups, funnel.neck(name, data, others, pt), blueprint, data))
     order = np.argsort(np.concatenate([*funnel.pairs.values(), funnel.others]))
     theta = pt.concatenate([*levels, others])[order]
 
