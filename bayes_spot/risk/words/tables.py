@@ -176,7 +176,7 @@ def _interval(lower: Amount, upper: Amount) -> list[str]:
     size = max(abs(lower[0]), abs(upper[0]))
     ends = [rounded(end, error, beside=size) for end, error in (lower, upper)]
     errors = [rounded(error, error, beside=size) for _, error in (lower, upper)]
-    return [" to ".join(ends), ", ".join(errors)]
+    return [" to ".join(ends), " and ".join(errors)]
 
 
 def _money(risk: Risk) -> str:
