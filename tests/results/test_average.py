@@ -16,8 +16,9 @@ def fits(small_fit):
 
 
 def test_the_figures_are_those_of_the_mixture_of_the_models_losses(fits):
-    parts, weights = [fit.risk(**OPTIONS)["10d"] for fit in fits], np.array([0.75, 0.25])
-    found = average(fits, [3, 1]).risk(**OPTIONS)["10d"]
+    options = OPTIONS | {"price_cap": 200}  # Or one spike decides a sample's variance.
+    parts, weights = [fit.risk(**options)["10d"] for fit in fits], np.array([0.75, 0.25])
+    found = average(fits, [3, 1]).risk(**options)["10d"]
     values = np.array([x.value.mean for x in parts])
     assert found.value.mean == pytest.approx(weights @ values, abs=4 * found.value.mcse)
     threshold = found.value.mean + found.var.predictive

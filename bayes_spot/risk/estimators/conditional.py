@@ -83,9 +83,8 @@ class Conditional:
         # What the jackknife misses is of second order: its correction, times the share corrected.
         noisy = _quantiles(self._by_draw(whole))
         correction = np.abs(self.points - noisy)
-        distance = np.abs(noisy - noisy[1])
-        distance[1] = distance.sum() / 2
-        distance = np.maximum(distance, correction)
+        # The median's counts in full, since under heavy tails the jackknife does too little there.
+        distance = np.maximum(np.abs(noisy - noisy[1]), correction)
         missed = np.divide(correction**2, distance, out=np.zeros(3), where=distance > 0)
         return np.sqrt(variance + missed**2)
 

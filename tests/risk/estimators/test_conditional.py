@@ -80,7 +80,9 @@ def test_the_errors_are_the_scatter_over_seeds_whatever_the_guess(guess):
         misses = np.array([run[name].points - truth for run in runs])
         stated = np.sqrt(np.mean([run[name].mcse ** 2 for run in runs], axis=0))
         assert np.all(np.sqrt(np.mean(misses**2, axis=0)) < 0.05 * truth)
-        assert misses.std(axis=0, ddof=1) == pytest.approx(stated, rel=0.4)
+        lower, median, upper = misses.std(axis=0, ddof=1) / stated
+        assert [lower, upper] == pytest.approx([1, 1], abs=0.4)
+        assert 0.3 < median < 1.4  # Its error allows for far heavier tails than these.
 
 
 def test_a_model_with_one_draw_keeps_its_weight_in_an_average():
