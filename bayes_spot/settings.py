@@ -31,7 +31,7 @@ LIMITS = {
     "chains": 1_000,
     "paths": 10_000_000,
     "horizons": 600,
-    "days": 50_000,
+    "days": 100_000,
     "histories": 100_000,
     "cores": 1_024,
     "threads": 1_024,
