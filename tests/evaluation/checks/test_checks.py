@@ -64,8 +64,8 @@ def test_reweighting_matches_the_normal_closed_form(small_fit):
     """With z normal and VaR linear in z, moving the prior by ½ moves z's mean by ½ var(z)."""
     risk = small_fit.risk(horizons="5d", paths=2000)
     given = risk["5d"].conditional
-    z = prior_scores(small_fit).loc[given.index, "trend[gas]"]
-    given["var"] = 1 + z - z.mean()
+    z = prior_scores(small_fit)["trend[gas]"]
+    given["var"] = 1 + z[given.index] - z[given.index].mean()
     found = bs.prior_sensitivity(small_fit, risk).loc["trend[gas]", "var_if_higher"]
     assert found == pytest.approx(z.var() / 2, rel=0.1)
 
