@@ -58,8 +58,7 @@ def _carbon(outlook: Outlook, plant: Plant | Payoff) -> Iterator[_Row]:
     if not (emits(plant) and isinstance(plant.carbon_price, Curve)):
         return
     curve = plant.carbon_price
-    independent = curve.without(curve.settled(curve.span()))
-    for period, price in sorted(independent.quotes):
+    for period, price in sorted(curve.independent(curve.span()).quotes):
         if within(period, outlook.strip.dates).any():
             paid = carbon_prices(plant, pd.date_range(period.first, period.last))
             yield "carbon", period, price, price, float(paid.mean()), 0.0

@@ -94,7 +94,7 @@ def _hedges(risk: Risk, plant: Plant) -> Iterator[str]:
 def _carbon(risk: Risk, plant: Plant) -> Iterator[str]:
     if not isinstance(curve := plant.carbon_price, Curve):
         return
-    yield from curve.independent(curve.span(), "carbon")[1]
+    yield from curve.contradictions("carbon")
     dates = risk._runs.outlook.strip.dates
     if len(missing := dates[~curve.covers(dates).any(axis=0)]):
         yield (

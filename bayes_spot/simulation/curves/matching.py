@@ -201,7 +201,7 @@ def _to_match(
                 f"{price / factors[period]:g}, but {_named(curve.shorter_than(period))} make it "
                 f"{mean / factors[period]:.4g} over its trading days ahead. Those are used."
             )
-    kept = kept.without(kept.settled(dates))
+    kept = kept.independent(dates)
 
     unused = [quote.period for quote in curve.without(set(kept.quotes)).quotes]
     if unused:

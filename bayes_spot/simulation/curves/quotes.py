@@ -119,9 +119,9 @@ class Curve:
                 )
         return doubts
 
-    def independent(self, dates: pd.DatetimeIndex, name: str) -> tuple[Curve, list[str]]:
-        """The quotes that shorter ones do not settle on these dates, and any that disagree."""
-        return self.without(self.settled(dates)), self.contradictions(name)
+    def independent(self, dates: pd.DatetimeIndex) -> Curve:
+        """The quotes that shorter ones do not settle on these dates."""
+        return self.without(self.settled(dates))
 
     def span(self) -> pd.DatetimeIndex:
         """Every day from the first delivery to the last."""
@@ -131,7 +131,7 @@ class Curve:
     def steps(self) -> pd.Series:
         """The flattest daily prices with the quoted means, on the calendar days quoted."""
         days = self.span()
-        curve = self.without(self.settled(days))
+        curve = self.independent(days)
         rows, prices = curve.covers(days), np.array([x.price for x in curve.quotes])
         means = rows / rows.sum(axis=1, keepdims=True)
         daily = prices.mean() + np.linalg.lstsq(means, prices - prices.mean())[0]
