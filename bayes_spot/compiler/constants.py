@@ -7,9 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.utils import CheckParameterValue
-from pytensor.graph import Variable, ancestors
-from pytensor.scalar import Add, Sub, Switch
+from pytensor.graph import Variable
+from pytensor.graph.traversal import walk
+from pytensor.scalar import Add, Second, Sub, Switch
 from pytensor.tensor.math import Sum
+from pytensor.tensor.shape import Shape
 
 
 def up_to_a_constant(logp: Variable, values: Sequence[Variable]) -> Variable:
@@ -19,7 +21,7 @@ def up_to_a_constant(logp: Variable, values: Sequence[Variable]) -> Variable:
     """
 
     def varies(term: Variable) -> bool:
-        return any(x in values for x in ancestors([term]))
+        return any(x in values for x in walk([term], _sources))
 
     def lean(term: Variable) -> Variable:
         if term.owner is None or not varies(term):
@@ -43,6 +45,15 @@ def up_to_a_constant(logp: Variable, values: Sequence[Variable]) -> Variable:
         return found if found.type.broadcastable == term.type.broadcastable else term
 
     return lean(logp)
+
+
+def _sources(term: Variable) -> list[Variable]:
+    """The inputs whose numbers count. PyMC gives a truncated law's mass its value's shape."""
+    if term.owner is None or isinstance(term.owner.op, Shape):
+        return []
+    if isinstance(getattr(term.owner.op, "scalar_op", None), Second):
+        return term.owner.inputs[1:]
+    return term.owner.inputs
 
 
 def _is_minus_infinity(term: Variable) -> bool:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import ndtr, ndtri
 
 from bayes_spot.risk.estimators.design import Design
@@ -59,8 +58,10 @@ class Chains:
                 batches = own[: len(own) // size * size].reshape(-1, size)
                 times[k] = size * batches.mean(axis=1).var(ddof=1) / own.var()
             moves = np.zeros((len(own), 1)) if given is None else given
-            blocks.append((moves - moves.mean(axis=0)) / np.sqrt(moves.shape[1]))
-        return cls(ensemble.model, ensemble.mass * times[ensemble.model], block_diag(*blocks))
+            block = np.zeros((len(ensemble), moves.shape[1]))
+            block[ensemble.model == k] = (moves - moves.mean(axis=0)) / np.sqrt(moves.shape[1])
+            blocks.append(block)
+        return cls(ensemble.model, ensemble.mass * times[ensemble.model], np.hstack(blocks))
 
     def error(self, influence: np.ndarray, design: Design) -> FitError:
         """That of a figure with this influence of each path."""
