@@ -14,7 +14,7 @@ from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
 from bayes_spot.files import PathLike
 from bayes_spot.inference.methods import Estimation, estimate, estimate_extended, make_posterior
 from bayes_spot.inference.support import as_fitted
-from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.calendar import DAYS_A_YEAR, get_calendar
 from bayes_spot.prices.history import History, make_history
 from bayes_spot.prices.options import listed
 from bayes_spot.prices.reader import read_prices
@@ -25,7 +25,7 @@ from bayes_spot.process.specification.catalog import ModelLike, default_model, l
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit
-from bayes_spot.results.fixed import provenance, to_tree
+from bayes_spot.results.fixed import hold_lone_scale, provenance, to_tree
 from bayes_spot.results.posterior.belonging import STAMP, stamp
 from bayes_spot.results.posterior.supplied import EXTENDED
 from bayes_spot.settings import Rule, SeedLike, Settings, require_size, resolve_seed
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from bayes_spot.inference.extension import AsBuilt, Extension
 
 _PRIOR_DRAWS = 1000
+_LEAST_YEARS = 3
 
 
 def fit(
@@ -112,10 +113,11 @@ def fit(
     settings = _with_sampler(settings, draws, tune, chains, target_accept, persist, cores)
     spec = load_model(model or default_model(method))
     history, ratios = _history(prices, calendar)
+    spec, held = hold_lone_scale(spec, history.calendar)
     layout = ParameterLayout(spec, history.calendar)
     if not len(layout.free):
         fixed = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
-        return _assemble(Estimation(fixed, 1, "chain"), history, None, ratios)
+        return _assemble(Estimation(fixed, 1, "chain", notes=held), history, None, ratios)
     spec, dropped = as_fitted(spec, settings)
     # The matrices are small: BLAS threads only get in each other's way, and can change rounding.
     with threadpool_limits(1):
@@ -316,6 +318,9 @@ def _assemble(
     tree = to_tree(found.draws, found.chains, history, found.scheme, **groups)
     for text in cautions:
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
+    for text in _short_history(found.draws.layout, history):
+        warnings.warn(text, DataWarning, stacklevel=3)
+        cautions.append(text)
     return Fit(
         idata=tree,
         price_map=price_map,
@@ -327,6 +332,20 @@ def _assemble(
         warnings=(*cautions, *history.warnings),
         provenance=provenance() | {"weekday_ratios": ratios},
     )
+
+
+def _short_history(layout: ParameterLayout, history: History) -> list[str]:
+    """A warning if the model fits a season, and the history holds too few of them."""
+    first, last = history.span
+    years = (last - first).days / DAYS_A_YEAR
+    fitted = {layout.parameters[place].variable for place in layout.free}
+    if round(years) >= _LEAST_YEARS or not fitted & {"cos", "sin"}:
+        return []
+    return [
+        f"The history is short for the model {layout.spec.name}: in {years:.1f} years, a season "
+        "cannot be told from a slow swing or a run of spikes. The figures rest on the priors, and "
+        f"a plant's value can be several times too high. Give {_LEAST_YEARS} years or more."
+    ]
 
 
 def _comparison_cautions(spec: ModelSpec, settings: Settings) -> list[str]:

@@ -12,7 +12,7 @@ from markets import FOLDER, PLANTS
 
 import bayes_spot as bs
 from bayes_spot.evaluation.studies.backtest import FORECASTERS
-from bayes_spot.evaluation.studies.rolling import common_origins
+from bayes_spot.evaluation.studies.rolling import PLUG_IN, common_origins
 from bayes_spot.evaluation.studies.scoring.record import pooled_mean, windows_of
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.process.specification.catalog import DEFAULT_MODEL
@@ -26,6 +26,12 @@ RATES = {
     "90% band held the payoff": ("coverage_90", "coverage_90_se"),
     "90% band held the mean gas price": ("gas_coverage_90", "gas_coverage_90_se"),
     "90% band held the mean power price": ("power_coverage_90", "power_coverage_90_se"),
+}
+SCORES = {
+    "Payoff CRPS": "crps",
+    "Payoff's 95% quantile loss": "quantile_loss",
+    "Gas CRPS": "gas_crps",
+    "Power CRPS": "power_crps",
 }
 
 
@@ -41,6 +47,16 @@ def relative(own: pd.DataFrame, other: pd.DataFrame, score: str = "crps") -> dic
     theirs = both[f"{score}_other"]
     gain = (both[score] - theirs) / theirs.groupby([both.market, both.horizon]).transform("mean")
     return {h: "{:.3f} ± {:.3f}".format(*mean_of(x, 1 + gain)) for h, x in both.groupby("horizon")}
+
+
+def rates(result: bs.Backtest, forecaster: str) -> dict[str, pd.Series | dict[int, str]]:
+    """By horizon, how often one forecaster's VaRs were exceeded and its bands held."""
+    pooled = result.summary().xs(forecaster, level="model")
+    table = {"Windows": pooled["windows"]}
+    for title, (rate, error) in RATES.items():
+        table[title] = pooled[rate].map("{:.1%} ± ".format) + pooled[error].map("{:.1%}".format)
+    table["Long VaR95: exceedances due"] = pooled["long_expected"].map("{:.1%}".format)
+    return table
 
 
 def show(title: str, table: pd.DataFrame | pd.Series) -> None:
@@ -72,15 +88,12 @@ def main() -> None:
         **options,
     )
     rows, first = common_origins(result.forecasts), options["forecasters"][0]
-    own, rivals = rows[rows["model"] == first], rows[rows["model"] != first]
-    pooled = result.summary().xs(first, level="model")
-    table = {"Windows": pooled["windows"]}
-    for title, (rate, error) in RATES.items():
-        table[title] = pooled[rate].map("{:.1%} ± ".format) + pooled[error].map("{:.1%}".format)
-    table["Long VaR95: exceedances due"] = pooled["long_expected"].map("{:.1%}".format)
+    own = rows[rows["model"] == first]
+    rivals = rows[~rows["model"].isin([first, PLUG_IN])]
+    table = rates(result, first)
     if other is not None:
-        for title, score in {"Payoff": "crps", "Gas": "gas_crps", "Power": "power_crps"}.items():
-            table[f"{title} CRPS over {against.name}'s"] = relative(own, other, score)
+        for title, score in SCORES.items():
+            table[f"{title} over {against.name}'s"] = relative(own, other, score)
     for name, rival in rivals.groupby("model", sort=False):
         table[f"Payoff CRPS over {name}'s"] = relative(own, rival)
     if len(rivals):
@@ -88,6 +101,11 @@ def main() -> None:
         best = rivals[means == means.groupby([rivals.market, rivals.horizon]).transform("min")]
         table["Payoff CRPS over each market's best baseline's"] = relative(own, best)
     show(f"{first} ({result.settings['model']}), pooled", pd.DataFrame(table).T)
+    if PLUG_IN in options["forecasters"][1:]:
+        table = rates(result, PLUG_IN)
+        for title, score in SCORES.items():
+            table[f"{title} over {first}'s"] = relative(rows[rows["model"] == PLUG_IN], own, score)
+        show(f"{PLUG_IN}, pooled", pd.DataFrame(table).T)
 
     each = result.summary("market")
     figures = each.xs(first, level="model")[["windows", *(rate for rate, _ in RATES.values())]]

@@ -59,7 +59,7 @@ def register(commands: argparse._SubParsersAction) -> None:
         "--forecasters",
         nargs="+",
         metavar="NAME",
-        help="any of bayes, classical, historical, var-garch and direct (default: all)",
+        help="any of bayes, plug-in, classical, historical, var-garch and direct (default: all)",
     )
     add(
         "--horizons",

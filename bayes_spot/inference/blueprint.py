@@ -71,7 +71,8 @@ class Blueprint:
     @cached_property
     def days(self) -> Days:
         """What the history's dates settle."""
-        return Days(self.price_map.regressors(self.history.dates), months(self.history.dates))
+        dates = self.history.dates
+        return Days(dates, self.price_map.regressors(dates), months(dates))
 
     @property
     def structure(self) -> str:
@@ -82,7 +83,7 @@ class Blueprint:
         kinds = [group.kind for group in self.groups]
         calendar = self.price_map.calendar
         return repr(
-            [spec.form, spec.factors, sizes, means, kinds, calendar, self.likelihood.structure]
+            [spec.form, spec.hidden, sizes, means, kinds, calendar, self.likelihood.structure]
         )
 
     def values(self, points: np.ndarray) -> np.ndarray:

@@ -64,7 +64,7 @@ class Coordinates:
             [item.variable in SEASONAL or "wave" in layout.dims[item.variable] for item in free],
             dtype=bool,
         )
-        calm = {x for f in layout.spec.factors if not f.spiky for x in f.default_priors()}
+        calm = {x for f in layout.spec.hidden if not f.spiky for x in f.default_priors()}
         self.gaussian = np.array([item.variable in calm for item in free], dtype=bool)
         lower = np.array([prior.lower for prior in self.priors])
         upper = np.array([prior.upper for prior in self.priors])

@@ -4,7 +4,8 @@
 
 Each factor reverts to its mean, and is Gaussian or else a spike. The Kalman term knows the factors'
 speeds, variances and loadings. The order-0 term knows the spikes' laws, and takes days as
-independent. Their product is too sharp, so both see the parameters through an adjustment.
+independent. Their product is too sharp, so both see the parameters through an adjustment. If the
+factors have a drifting scale, a third term knows its speed and its sd.
 """
 
 from __future__ import annotations
@@ -26,13 +27,15 @@ from bayes_spot.inference.prior_variables import add_priors, prior_bounds
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.factors import DIRECTIONS
 from bayes_spot.process.laws import SaddlepointLaw
-from bayes_spot.process.seasons import amplitudes
+from bayes_spot.process.seasons import MONTHS, amplitudes
 from bayes_spot.process.specification.spec import WIDTH
 
 type Data = Mapping[str, Tensor]
 
 _NODES, _MONTHLY_NODES = 64, 32
 _BY_DAY = ("observed", "present", "regressors", "day_weights", "pairs")
+_BY_MONTH = ("activity", "activity_present", "activity_weights")
+_FORGETFUL = 50.0  # The rate of a factor that is mere noise.
 
 
 def pymc_model(blueprint: Blueprint) -> pm.Model:
@@ -72,6 +75,8 @@ def pymc_model(blueprint: Blueprint) -> pm.Model:
             for commodity in COMMODITIES:
                 if commodity in spiky:
                     terms[f"order0_{commodity}"] = _order_zero(blueprint, seen, data, commodity)
+        if layout.spec.drifting_scale:
+            terms["scale"] = _scale(blueprint, seen, data)
         if not blueprint.price_map.geometric:  # Its residuals are prices over their season.
             terms["jacobian"] = -(season * data["present"] * data["day_weights"]).sum()
         for name, term in terms.items():
@@ -117,8 +122,18 @@ def _order_zero(blueprint: Blueprint, seen: Tensor, data: Data, commodity: str) 
     return data["tempering"][side] * logp
 
 
+def _scale(blueprint: Blueprint, seen: Tensor, data: Data) -> Tensor:
+    """Each commodity's monthly activity, as its log scale plus an unknown level plus noise."""
+    index = blueprint.layout.index
+    rate = pt.concatenate([seen[index["scale_speed"]] / MONTHS, [0.0, 0.0], [_FORGETFUL] * 2])
+    sd = pt.concatenate([seen[index["scale_sd"]], [1.0, 1.0], data["activity_noise"]])
+    activity = pt.where(data["activity_present"], data["activity"], np.nan)
+    kalman = KalmanLogLikelihood(factors=6)
+    return kalman(activity, rate, sd**2, np.tile(np.eye(2), 3), data["activity_weights"])[0]
+
+
 def _data(name: str, value: np.ndarray) -> Tensor:
-    """Every size but the number of days is stated, which spares the graph many small steps."""
-    shape = (*value.shape[:-1], None) if name in _BY_DAY else value.shape
+    """Every size but the history's length is stated, which spares the graph many small steps."""
+    shape = (*value.shape[:-1], None) if name in _BY_DAY + _BY_MONTH else value.shape
     dims = (f"{name}_row", "free_parameter") if name.startswith("prior_") else None
     return pm.Data(name, value, dims=dims, shape=shape)

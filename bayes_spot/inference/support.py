@@ -23,6 +23,12 @@ def as_fitted(spec: ModelSpec, settings: Settings) -> tuple[ModelSpec, list[str]
             f"The spikes of {spec.name} were fitted without their seasons, which need "
             f"{option('method', 'order-0')} and {option('rule', 'split')}."
         )
+    if spec.drifting_scale and settings.method != "order-0":
+        spec = spec.replace(drifting_scale=False)
+        cautions.append(
+            f"The factors of {spec.name} were fitted without their drifting scale, which needs "
+            f"{option('method', 'order-0')}."
+        )
     return spec, cautions
 
 

@@ -35,6 +35,11 @@ class History:
         return self.prices.index
 
     @property
+    def span(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """The first day and the last."""
+        return self.dates[0], self.dates[-1]
+
+    @property
     def values(self) -> np.ndarray:
         """Prices as an array of (commodity, day)."""
         return self.prices.to_numpy().T

@@ -42,6 +42,11 @@ class Draws:
         """Every hidden path's parameters."""
         return self.layout.factors(self.values)
 
+    @cached_property
+    def scales(self) -> list[Factor]:
+        """Those of each commodity's log scale, if it drifts."""
+        return self.layout.scales(self.values)
+
     def take(self, draws: np.ndarray | list[int]) -> Draws:
         """Some of the draws."""
         return replace(self, values=self.values[draws])

@@ -105,6 +105,10 @@ class FactorSpec:
         return key if self.name == "spike" else f"{self.name}_{key}"
 
 
+# The log of a drifting scale. Gas's multiplies the factors that move gas, and power's the rest.
+SCALE = FactorSpec("scale", "gaussian", "each")
+
+
 @dataclass(frozen=True, eq=False)
 class Factor:
     """One hidden path's parameters. NumPy values lead with a draw axis; tensors have none.
@@ -125,6 +129,11 @@ class Factor:
     def law(self) -> Law:
         """Its stationary law."""
         return self.spec.family
+
+    @property
+    def scaled_by(self) -> int:
+        """Which commodity's drifting scale multiplies it."""
+        return int(self.target == "power")
 
     def scale_and_location(self, xp: ModuleType = np) -> tuple[Array, Array]:
         """The `delta` and `loc` that map the law's standard variable to this factor."""

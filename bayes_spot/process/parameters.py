@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from types import ModuleType
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES, History
-from bayes_spot.process.factors import DIRECTIONS, Factor, FactorSpec
+from bayes_spot.process.factors import DIRECTIONS, SCALE, Factor, FactorSpec
 from bayes_spot.process.laws import Array
 from bayes_spot.process.priors import Prior
 from bayes_spot.process.seasons import WAVES
@@ -94,6 +94,13 @@ class ParameterLayout:
             for target in factor.targets
         ]
 
+    def scales(self, vector: Array) -> list[Factor]:
+        """Each commodity's log scale, if it drifts. The scale itself has a mean square of one."""
+        if not self.spec.drifting_scale:
+            return []
+        scales = [self._factor(vector, SCALE, commodity) for commodity in COMMODITIES]
+        return [replace(scale, mean=-(scale.sd**2)) for scale in scales]
+
     def positions(self, key: str) -> np.ndarray:
         """Where every hidden path's "speed" or "sd" sits."""
         return np.hstack([self.index[f"{factor.name}_{key}"] for factor in self.spec.factors])
@@ -155,7 +162,7 @@ def _dimensions(spec: ModelSpec, calendar: Calendar, widths: bool) -> dict[str, 
         dims["weekday"] = ("commodity", "day_of_week")
     if spec.regressors:
         dims["effect"] = ("commodity", "regressor")
-    for factor in spec.factors:
+    for factor in spec.hidden:
         dims |= dict.fromkeys(factor.default_priors(), ("commodity",) * (factor.on == "each"))
         for way in DIRECTIONS if factor.seasonal else ():
             dims[f"{factor.name}_{way}"] += ("wave",)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.calendar import Calendar, years_since
-from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.prices.history import COMMODITIES, MIN_DAYS, History
 from bayes_spot.process.laws import Array
 from bayes_spot.process.seasons import years
 from bayes_spot.process.specification.spec import ModelSpec
@@ -25,13 +25,14 @@ class PriceMap:
 
     The trend is zero at `origin`. `knee` is, by commodity, the price c in the soft logarithm
     asinh(price / c) + log(c / 2), which is the logarithm well above c and passes smoothly through
-    zero. A knee of 0 gives the logarithm itself.
+    zero. A knee of 0 gives the logarithm itself. `fitted` are the history's first and last days.
     """
 
     spec: ModelSpec
     calendar: Calendar
     origin: pd.Timestamp
     knee: tuple[float, ...] = (0.0, 0.0)
+    fitted: tuple[pd.Timestamp, pd.Timestamp] | None = None
 
     @classmethod
     def for_history(cls, spec: ModelSpec, history: History) -> PriceMap:
@@ -47,7 +48,7 @@ class PriceMap:
                 )
             knees.append(float(softness * median))
         origin = pd.Timestamp(spec.origin or history.dates[len(history.dates) // 2])
-        return cls(spec, history.calendar, origin, tuple(knees))
+        return cls(spec, history.calendar, origin, tuple(knees), history.span)
 
     @property
     def geometric(self) -> bool:
@@ -82,6 +83,16 @@ class PriceMap:
         age = np.arange(days)[::-1] * self.calendar.step
         weights = 0.5 ** (age / (self.spec.half_life or np.inf))
         return weights * weights.sum() / (weights @ weights)
+
+    def fitted_weights(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        """Each date's weight in the fit or, if few were fitted, in a fit of these dates."""
+        first, last = self.fitted or (dates[0], dates[-1])
+        inside = (first <= dates) & (dates <= last)
+        if inside.sum() < MIN_DAYS:
+            inside[:] = True
+        weights = np.zeros(len(dates))
+        weights[inside] = self.day_weights(inside.sum())
+        return weights
 
     def log(self, prices: np.ndarray) -> np.ndarray:
         """The soft logarithm of prices given as (commodity, day)."""

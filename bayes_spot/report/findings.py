@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
@@ -21,10 +22,12 @@ from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk, risk_tables
 from bayes_spot.risk.words.amounts import rounded
 from bayes_spot.risk.words.statements import OF_CASH_FLOWS, suspect_inputs
-from bayes_spot.risk.words.tables import PART_NAMES
+from bayes_spot.risk.words.tables import PART_NAMES, nearest_to_a_year
 from bayes_spot.simulation.curves.periods import find_period
+from bayes_spot.simulation.state import sample_scales
 
 _UNITS = {"d": "trading day", "w": "week", "m": "month", "y": "year"}
+_SCALE_PATHS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +66,7 @@ class Findings:
     @property
     def headline(self) -> HorizonRisk:
         """The horizon whose length is nearest to a year."""
-        year = self.fit.price_map.calendar.steps_a_year
-        return min(self.risk.horizons, key=lambda item: abs(item.days - year))
+        return nearest_to_a_year(self.risk)
 
     @cached_property
     def checks(self) -> Checks | None:
@@ -182,6 +184,17 @@ class Findings:
             f"{text}. The bars split that by which parameters leave the plant's value in doubt. "
             f"The width of the VaR's own interval comes most from the {group} "
             f"({groups[group]:.0%})."
+        )
+
+    def scale(self) -> str:
+        """Where the drifting scales stand today."""
+        history = self.fit._require_history()
+        draws = self.fit.draws.point().take([0] * _SCALE_PATHS)
+        today = sample_scales(draws, history, np.random.default_rng(0))[..., -1]
+        gas, power = np.median(today, axis=0)
+        return (
+            f"Today gas moves about {gas:.1f} times as much as over the fitted history, and what "
+            f"is power's own about {power:.1f} times."
         )
 
     def _money(self, amount: float, error: float) -> str:

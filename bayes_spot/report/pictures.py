@@ -66,6 +66,9 @@ def draw_pictures(found: Findings) -> dict[str, str]:
         if fit.history:
             plot = partial(of_fit.factors, fit, "power")
             pictures["factors"] = _picture([plot], 3.6, left=1.0, bottom=0.35, dense=True)
+        if fit.history and fit.spec.drifting_scale:
+            plot = partial(of_fit.scale, fit)
+            pictures["scale"] = _picture([plot], 1.9, left=1.0, bottom=0.35)
         history = fit.history and fit.history.prices
         fan = partial(of_risk.fan, simulating.result(), history=history, plant=found.plant)
         fans = [partial(fan, x) for x in ("gas", "power", "spread")[: 2 + bool(found.plant)]]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, option
+from bayes_spot.evaluation.studies.rolling import PLUG_IN
 from bayes_spot.files import PathLike, user_path
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
@@ -143,7 +144,7 @@ def read_backtest(folder: PathLike) -> SavedBacktest:
 
 def _verdict(horizon: int, table: pd.DataFrame) -> tuple[str, bool]:
     """A sentence on one horizon, and whether the VaR was clearly too low."""
-    own, others = table.loc[_MODEL], table["crps"].drop(_MODEL).dropna()
+    own, others = table.loc[_MODEL], table["crps"].drop([_MODEL, PLUG_IN], errors="ignore").dropna()
     due = own["windows"] * own["expected_rate"]
     rejected, often = own["kupiec_p"] < _SIGNIFICANT, own["exceedances"] > due
     verdict = f"too {'many' if often else 'few'} for chance" if rejected else "within chance"

@@ -364,7 +364,8 @@ class Fit(Forecaster):
             `season`, and a variable for each of the model's factors, such as `shared` and `spike`,
             by chain, draw, date and commodity. They add up to the log price (the soft one, if
             prices come near zero), and fill in the days that have none. In an arithmetic model
-            the price is exp(season) × (1 + the factors).
+            the price is exp(season) × (1 + the factors). A drifting scale is the coordinate
+            `scale`, which is 1 where the factors move as much as they did on the whole.
 
         References
         ----------
@@ -524,9 +525,11 @@ def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
         history_from_dataset(tree[group].to_dataset(), calendar) if group in tree.children else None
         for group in ("observed_data", _LATEST)
     )
+    origin = pd.Timestamp(record["origin"])
+    span = fitted.span if fitted else None
     fit = Fit(
         idata=tree.drop_nodes(_LATEST, errors="ignore"),
-        price_map=PriceMap(spec, calendar, pd.Timestamp(record["origin"]), tuple(record["knee"])),
+        price_map=PriceMap(spec, calendar, origin, tuple(record["knee"]), span),
         history=latest or fitted,
         settings=record["settings"] and Settings(**record["settings"]),
         scheme=record["scheme"],

@@ -5,16 +5,19 @@ from __future__ import annotations
 from importlib.metadata import version
 from platform import python_version
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_spot.errors import InputError, option
-from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.calendar import Calendar, get_calendar
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
+from bayes_spot.process.factors import SCALE
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.catalog import ModelLike, load_model
+from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.datasets import history_to_dataset, to_dataset, with_prices
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.posterior.belonging import STAMP, stamp
@@ -46,7 +49,8 @@ def fixed_fit(model: ModelLike = "paper", *, calendar: str = "weekdays") -> Fit:
     >>> bs.fixed_fit("paper").simulate(paths=10, horizon="5d").power.shape
     (10, 5)
     """
-    spec, days = load_model(model), get_calendar(calendar)
+    days = get_calendar(calendar)
+    spec, held = hold_lone_scale(load_model(model), days)
     layout = ParameterLayout(spec, days)
     if free := dict.fromkeys(layout.parameters[i].variable for i in layout.free):
         raise InputError(
@@ -60,7 +64,30 @@ def fixed_fit(model: ModelLike = "paper", *, calendar: str = "weekdays") -> Fit:
         )
     price_map = PriceMap(spec, days, pd.Timestamp(spec.origin or spec.as_of))
     draws = Draws(price_map, layout, layout.fixed_values[None])
-    return Fit(to_tree(draws, 1, None), price_map, None, None, provenance=provenance())
+    return Fit(to_tree(draws, 1, None), price_map, None, None, notes=held, provenance=provenance())
+
+
+def hold_lone_scale(spec: ModelSpec, calendar: Calendar) -> tuple[ModelSpec, tuple[str, ...]]:
+    """The model with its drifting scale's parameters fixed too, if all others are, and a note.
+
+    A program that fixes every parameter that it knows of expects a fixed model.
+    """
+    layout = ParameterLayout(spec, calendar)
+    medians = {}
+    for parameter in layout.parameters:
+        if parameter.prior is None:
+            continue
+        if not spec.drifting_scale or parameter.variable not in SCALE.default_priors():
+            return spec, ()
+        medians[parameter.name] = float(parameter.prior.quantile(np.array([0.5]))[0])
+    if not medians:
+        return spec, ()
+    values = ", ".join(f"{name} = {value:.3g}" for name, value in medians.items())
+    note = (
+        f"Every other parameter is fixed, so these are held at their priors' medians: {values}. "
+        "Fix them yourself, or set `drifting_scale` to false."
+    )
+    return spec.replace(fixed=medians), (note,)
 
 
 def to_tree(

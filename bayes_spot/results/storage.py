@@ -14,7 +14,7 @@ from bayes_spot.files import PathLike, atomic, to_json, user_path
 
 type Record = dict[str, Any]  # JSON, whose keys each have a type of their own.
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION_KEY, _RECORD_KEY = "bayes_spot_format_version", "bayes_spot"
 
 
@@ -52,7 +52,10 @@ def how_to_fit() -> str:
 
 
 def _migrated(record: Record, version: int) -> Record:
-    """A record of any released version, as today's would have it."""
+    """A record of any released version, as today's would have it.
+
+    Version 3 added only keys of the model, which are off where they are missing.
+    """
     if version < 2:
         record["update"] = None
     return record

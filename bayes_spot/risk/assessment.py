@@ -28,6 +28,7 @@ from bayes_spot.risk.estimators.measures import (
 )
 from bayes_spot.risk.estimators.predictive import pooled
 from bayes_spot.risk.horizon import HorizonRisk, RiskFigure
+from bayes_spot.risk.past_years import past_years
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.assumptions import MARKS
@@ -78,6 +79,8 @@ def assess(
         horizons = tuple(done(_horizon(runs, k, deltas)) for k in range(len(labels)))
         stressed = {stress.name: done(_stressed(runs, stress)) for stress in stresses}
         changes = last and done(explain(last, runs, headline_figures(horizons)))
+    history = outlook.leading.history
+    earned = past_years(runs.plant, history) if history and isinstance(runs.plant, Plant) else None
     risk = Risk(
         horizons=horizons,
         settings=runs.settings,
@@ -89,6 +92,7 @@ def assess(
         monthly=runs.ledger.monthly(runs.first[1], runs.chains, partial(_ends, runs)),
         stresses=pd.concat(stressed, names=["stress"]) if stressed else None,
         changes=changes,
+        past_years=earned,
         assumptions=(),
         _runs=runs,
         _stresses=stresses,

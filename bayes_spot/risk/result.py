@@ -53,6 +53,9 @@ class Risk:
         By scenario and horizon: value, VaR and ES, and their changes. None if none was asked for.
     changes
         By horizon and figure: the change since the previous run, in parts. None if none was given.
+    past_years
+        By the last day of each twelve months of the history: what the plant would have `earned`,
+        undiscounted and before hedges. None for a payoff function, or with no prices.
     assumptions, notes, warnings
         Sentences on the settings, on what was done with the data, and on what needs attention.
 
@@ -74,6 +77,7 @@ class Risk:
     monthly: pd.DataFrame
     stresses: pd.DataFrame | None
     changes: pd.DataFrame | None
+    past_years: pd.DataFrame | None
     assumptions: tuple[str, ...]
     _runs: Simulations
     _stresses: Sequence[Stress]
@@ -185,6 +189,7 @@ class Risk:
             "monthly": _records(self.monthly.rename(index=str)),
             "stresses": _records(self.stresses),
             "changes": _records(self.changes),
+            "past_years": _records(self.past_years),
         }
 
     def to_frame(self) -> pd.DataFrame:
@@ -275,6 +280,7 @@ def risk_tables(risk: Risk) -> dict[str, pd.DataFrame | None]:
         "hedges": pd.DataFrame.from_dict(hedges, orient="index").rename_axis("horizon"),
         "stresses": risk.stresses,
         "monthly": risk.monthly.rename(index=str),
+        "past-years": risk.past_years,
         "quotes": risk._runs.quotes,
     }
 

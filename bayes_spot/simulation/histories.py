@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.draws import Draws
 from bayes_spot.simulation.schemes.catalog import SCHEMES
 from bayes_spot.simulation.schemes.chain import Chain
@@ -18,7 +17,8 @@ def simulate_histories(
     """Uncapped prices from a stationary start, as (history, commodity, day)."""
     # Daily changes matter in a history, and they need a finer grid than a forecast's levels do.
     stepper = Chain(nodes=128) if scheme == "chain" else SCHEMES[scheme]
-    simulator = Simulator(draws, dates[0] - pd.Timedelta(days=1), dates, scheme=stepper)
+    eve = dates[0] - pd.Timedelta(days=1)
+    simulator = Simulator(draws, eve, dates, scheme=stepper, is_history=True)
     paths = simulator.simulate(count, seed, threads=1)
     return np.stack([paths.gas, paths.power], axis=1)
 
@@ -30,9 +30,7 @@ def needs_levelling(draws: Draws) -> bool:
     may put it under a soft logarithm's knee.
     """
     fitted = np.isin(draws.layout.index["intercept"], draws.layout.free).all()
-    return bool(
-        fitted and draws.price_map.geometric and all(map(draws.spec.softness.get, COMMODITIES))
-    )
+    return bool(fitted and draws.price_map.geometric and any(draws.spec.softness.values()))
 
 
 def at_level_of(prices: np.ndarray, histories: np.ndarray, draws: Draws) -> np.ndarray:
@@ -46,3 +44,23 @@ def at_level_of(prices: np.ndarray, histories: np.ndarray, draws: Draws) -> np.n
     logs = price_map.log(histories.swapaxes(0, 1)).swapaxes(0, 1)
     shift = np.nanmean(price_map.log(prices)) - logs.mean(axis=(1, 2), keepdims=True)
     return price_map.prices(shift, logs)
+
+
+def at_prior_level(
+    prices: np.ndarray, histories: np.ndarray, draws: Draws, seed: Seed
+) -> np.ndarray:
+    """Histories from the other priors, given that on each commodity's mean log price, if any.
+
+    That prior is normal about the log of the real prices' median. Real prices show their own mean
+    exactly, so it is a constant of the posterior. Here it is conditioned on by Matheron's rule.
+    """
+    price_map = draws.price_map
+    level_sd = draws.spec.level_sd
+    if level_sd is None or not price_map.geometric:
+        return histories
+    logs = price_map.log(histories.swapaxes(0, 1)).swapaxes(0, 1)
+    gaps = logs.mean(axis=2) - np.log(np.nanmedian(prices, axis=1))
+    spread = np.square(gaps).mean(axis=0)
+    wanted = np.random.default_rng(seed).normal(0, level_sd, gaps.shape)
+    shift = spread / (spread + level_sd**2) * (wanted - gaps)
+    return price_map.prices(shift[..., None], logs)

@@ -17,7 +17,7 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.process.seasons import months
 from bayes_spot.simulation.paths import PricePaths
 from bayes_spot.simulation.schemes import compiled_steps
-from bayes_spot.simulation.schemes.base import Block, Scheme
+from bayes_spot.simulation.schemes.base import WEEK, Block, Scheme, weeks
 from bayes_spot.simulation.schemes.chain import Chain
 from bayes_spot.simulation.schemes.gaussian import OrnsteinUhlenbeck
 from bayes_spot.simulation.schemes.noise import draw_noise, from_normals
@@ -35,7 +35,9 @@ class Simulator:
     """Everything that settles the law of prices on `dates`, the trading days after `today`.
 
     `floor` and `cap` bound each commodity's price. `shift` is added to the log seasonal level, as
-    (commodity, day). Without `compiled`, plain NumPy gives the same paths more slowly.
+    (commodity, day). Without `compiled`, plain NumPy gives the same paths more slowly. If the
+    dates stand for a fitted history, `is_history` holds a drifting scale's mean square over them at
+    one, as it is in a fit.
     """
 
     draws: Draws
@@ -48,6 +50,7 @@ class Simulator:
     shift: np.ndarray | float = 0.0
     scheme: Scheme = field(default_factory=Chain)
     compiled: bool = True
+    is_history: bool = False
 
     def spread(self, paths: int) -> np.ndarray:
         """The draw for each of so many paths, spread evenly over all draws."""
@@ -96,14 +99,28 @@ class Simulator:
         draws = self.draws
         shape = (len(draw), len(self.dates))
         total = np.zeros((2, *shape))
-        block = Block(total, draw, draws.calendar.step, rng, self.compiled, self._months)
         start = self.start(draws, draw, rng).T.copy()
+        scales = self._scales(draw, start[len(draws.factors) :], rng) if draws.scales else None
+        block = Block(total, draw, draws.calendar.step, rng, self.compiled, self._months, scales)
         for k, factor in enumerate(draws.factors):
             scheme = self.scheme if factor.spec.spiky else OrnsteinUhlenbeck()
             noise = draw_noise(shape, rng) if normals is None else from_normals(normals[k])
             scheme.add(factor, start[k], noise, block)
         gas, power = self._to_prices(draw, total)
         return PricePaths(self.dates, gas, power, self.today, draw)
+
+    def _scales(self, draw: np.ndarray, start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The drifting scales as (commodity, path, week), from their logs today."""
+        shape = (len(draw), weeks(len(self.dates)))
+        step = WEEK * self.draws.calendar.step
+        weekly = Block(np.zeros((2, *shape)), draw, step, rng, self.compiled)
+        for scale, today in zip(self.draws.scales, start, strict=True):
+            OrnsteinUhlenbeck().add(scale, today, draw_noise(shape, rng), weekly)
+        scales = np.exp(weekly.total)
+        if self.is_history:
+            weights = self.draws.price_map.day_weights(len(self.dates))[::WEEK]
+            scales /= np.sqrt(np.average(scales**2, axis=2, weights=weights, keepdims=True))
+        return scales
 
     def _to_prices(self, draw: np.ndarray, total: np.ndarray) -> np.ndarray:
         distinct, owner = np.unique(draw, return_inverse=True)

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.process.activity import Activity
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.seasons import months
+from bayes_spot.process.seasons import MONTHS, months
 from bayes_spot.simulation.memo import Tables, once_a_draw
 from bayes_spot.simulation.schemes.chain import chain_nodes, transitions
 from bayes_spot.simulation.schemes.compiled_steps import count_below
@@ -25,10 +26,14 @@ _LEAN_SD = 0.25  # The prior sd of a lean, in spike sds. Real markets show up to
 
 
 def stationary_state(draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Factors from their stationary laws, as (path, factor). Path i belongs to draw `owner[i]`."""
+    """Factors from their stationary laws, as (path, factor). Path i belongs to draw `owner[i]`.
+
+    The logs of any drifting scales follow the factors.
+    """
     distinct, owner = np.unique(owner, return_inverse=True)
+    draws = draws.take(distinct)
     columns = []
-    for factor in draws.take(distinct).factors:
+    for factor in draws.factors + draws.scales:
         if factor.spec.spiky:
             u, weights = factor.law.nodes(factor.shape, count=128)
             delta, loc = factor.scale_and_location()
@@ -48,22 +53,36 @@ class LatestState:
     def __call__(self, draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draw a state for each path, as `stationary_state` does."""
         distinct, place = np.unique(owner, return_inverse=True)
-        (laws,) = once_a_draw(draws, self._key, distinct, lambda new: self._laws(draws.take(new)))
-        known = laws[place]
-        noise = rng.standard_normal((len(owner), 1, known.shape[2]))
-        start = known[:, -1] + (noise @ known[:, :-1])[:, 0] - self._filter.lean
+        laws = once_a_draw(draws, self._key, distinct, lambda new: self._laws(draws.take(new)))
+        mean, root, scale_mean, scale_sd = (table[place] for table in laws)
+        noise = rng.standard_normal(mean.shape)
+        start = mean + (noise[:, None] @ root)[:, 0]
         for factor, column in zip(draws.factors, start.T, strict=True):
             up, down, _ = factor.season[owner, self._filter.month[-1]].T
             column[:] = factor.pivot[owner] + column / np.where(column > 0, up, down)
-        return start
+        return np.hstack([start, rng.normal(scale_mean, scale_sd)])
 
     def _laws(self, draws: Draws) -> Tables:
-        """By draw, a square root of the state's covariance, with its mean as a last row."""
+        """By draw: the factors' mean and their covariance's root; the log scales' mean and sd."""
         states = np.array([x[0] for x, _ in self._filter.run(draws)])
+        # A Gaussian factor carries its scale in it, whereas a spike is multiplied as it is added.
+        spiky = [factor.spec.spiky for factor in draws.factors]
+        scale = np.where(spiky, self._filter.scales(draws)[..., -1], 1)
         # Prices are observed without noise, so the covariance is singular: no Cholesky.
         values, vectors = np.linalg.eigh(states[:, :-1])
-        states[:, :-1] = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
-        return (states,)
+        root = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
+        mean = states[:, -1] / scale - self._filter.lean
+        return mean, root / scale[:, None], *self._scale_laws(draws)
+
+    def _scale_laws(self, draws: Draws) -> Tables:
+        """The last month's law belongs to its middle, and so is moved on by half a month."""
+        if self._filter.activity is None:
+            return np.zeros((len(draws), 0)), np.zeros((len(draws), 0))
+        mean, sd, speed = _scale_parameters(draws)
+        logs, last_sd = self._filter.activity.log_scales(mean, sd, speed)
+        decay = np.exp(-speed / MONTHS / 2)
+        variance = (decay * last_sd) ** 2 + (1 - decay**2) * sd**2
+        return mean + decay * (logs[..., -1] - mean), np.sqrt(variance)
 
 
 def surprises(draws: Draws, history: History, days: int) -> np.ndarray:
@@ -87,20 +106,29 @@ def sample_factors(draws: Draws, history: History, rng: np.random.Generator) -> 
     return filter_.smooth(draws, normals)
 
 
+def sample_scales(draws: Draws, history: History, rng: np.random.Generator) -> np.ndarray:
+    """For each draw, a path of the drifting scales given the history, as (draw, commodity, day)."""
+    activity = _activity(draws, history)
+    normals = rng.standard_normal((len(draws), *activity.values.shape))
+    logs, _ = activity.log_scales(*_scale_parameters(draws), normals)
+    return np.exp(logs)[..., activity.month]
+
+
 def leans(draws: Draws, history: History) -> np.ndarray:
     """By factor, how far the filter's spikes stand above their mean, if the model `recentre`s.
 
     Real prices jump one way in more ways than the model knows, and the filter gives every such jump
     to the spike. The slow factors are left too low or too high, and so is every forecast. A lean is
-    the spike's average excess over the history, shrunk by its noise. If the model is true, it is 0
-    but for that noise.
+    the spike's average excess over the history, in units of any drifting scale and shrunk by its
+    noise. If the model is true, it is 0 but for that noise.
     """
     if not draws.spec.recentre:
         return np.zeros(len(draws.factors))
     point, days, count = draws.point(), len(history.dates), len(draws.factors)
-    means = _Filter(point, history, days, np.zeros(count)).smooth(point, np.zeros((1, days, count)))
+    filter_ = _Filter(point, history, days, np.zeros(count))
+    excesses = filter_.smooth(point, np.zeros((1, days, count))) - point.stacked("mean")[..., None]
     weights = draws.price_map.day_weights(days)
-    excess = np.average(means[0], axis=1, weights=weights) - point.stacked("mean")[0]
+    excess = np.average(excesses / filter_.scales(point), axis=2, weights=weights)[0]
     noise = 2 / (point.stacked("speed")[0] * draws.calendar.step * weights.sum())
     return excess * [factor.spec.spiky for factor in point.factors] / (1 + noise / _LEAN_SD**2)
 
@@ -112,17 +140,27 @@ class _Filter:
         dates, self.lean = history.dates[-days:], lean
         self.regressors, self.month = draws.price_map.regressors(dates), months(dates)
         self.observed = draws.price_map.observe(history.values[:, -days:])
+        self.activity = _activity(draws, history) if draws.scales else None
 
-    def centres(self, draws: Draws) -> np.ndarray:
+    def scales(self, draws: Draws) -> np.ndarray:
+        """What multiplies each factor, at its posterior median, as (draw, factor, day)."""
+        if self.activity is None:
+            return np.ones((len(draws), len(draws.factors), len(self.month)))
+        logs, _ = self.activity.log_scales(*_scale_parameters(draws))
+        by_factor = np.exp(logs)[:, [factor.scaled_by for factor in draws.factors]]
+        return by_factor[..., self.activity.month[-len(self.month) :]]
+
+    def centres(self, draws: Draws, scales: np.ndarray) -> np.ndarray:
         """What the kernel measures each factor from, as (draw, factor, day)."""
         centres = np.stack([factor.season[:, self.month, 2] for factor in draws.factors], axis=1)
-        return centres - self.lean[:, None]
+        mean = draws.stacked("mean")[..., None]
+        return mean + scales * (centres - mean - self.lean[:, None])
 
     def smooth(self, draws: Draws, normals: np.ndarray) -> np.ndarray:
         """Paths as (draw, factor, day), made in place of (draw, day, factor) normals."""
         for path, (states, _) in zip(normals, self.run(draws, smoothing=True), strict=True):
             sample_backwards(states, path)
-        return normals.mT + self.centres(draws)
+        return normals.mT + self.centres(draws, self.scales(draws))
 
     def run(
         self, draws: Draws, *, ranked: int = 0, smoothing: bool = False
@@ -131,10 +169,11 @@ class _Filter:
         count, step, loadings = len(draws.factors), draws.calendar.step, draws.stacked("loadings")
         seasonal = draws.layout.coefficients(draws.values) @ self.regressors
         residuals = draws.price_map.residuals(self.observed, seasonal)
-        residuals = np.ascontiguousarray(residuals - loadings @ self.centres(draws))
+        scales = self.scales(draws)
+        residuals = np.ascontiguousarray(residuals - loadings @ self.centres(draws, scales))
         decay = np.maximum(np.exp(-step * draws.stacked("speed")), 1e-3)
         variance = draws.stacked("sd") ** 2
-        season = np.stack([factor.season for factor in draws.factors], axis=1)
+        season = np.stack([factor.season[..., :2] for factor in draws.factors], axis=1)
         spikes, nodes = np.full((2, 2), -1), np.zeros((len(draws), count, _NODES))
         parts = np.zeros((len(draws), count, _NODES + 1, 2, PARTS))
         for k, factor in enumerate(draws.factors):
@@ -149,9 +188,27 @@ class _Filter:
         kept, size = (len(self.month), 2 * count) if smoothing else (1, count)
         for d in range(len(draws)):
             found = np.empty((kept, size + 1, size)), np.empty((2, ranked))
-            dynamics = decay[d], variance[d], loadings[d], spikes, nodes[d], parts[d], season[d]
-            filter_factors(residuals[d], self.month, *dynamics, *found)
+            sizes = season[d].take(self.month, axis=1) * scales[d, ..., None]
+            dynamics = decay[d], variance[d], loadings[d], spikes, nodes[d], parts[d]
+            filter_factors(residuals[d], *dynamics, np.ascontiguousarray(sizes), *found)
             yield found
+
+
+def _activity(draws: Draws, history: History) -> Activity:
+    """The season hardly moves from day to day, so the point estimate's serves every draw."""
+    price_map = draws.price_map
+    seasonal = draws.point().seasonal(history.dates)[0]
+    residuals = price_map.residuals(price_map.observe(history.values), seasonal)
+    return Activity.of(residuals, history.dates, price_map)
+
+
+def _scale_parameters(draws: Draws) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The log scales' mean, sd and speed, each as (draw, commodity)."""
+    gas, power = draws.scales
+    mean = np.column_stack([gas.mean, power.mean])
+    sd = np.column_stack([gas.sd, power.sd])
+    speed = np.column_stack([gas.speed, power.speed])
+    return mean, sd, speed
 
 
 def _choose(weights: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:

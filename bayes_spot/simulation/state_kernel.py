@@ -63,14 +63,13 @@ def _sum_slices(
 @kernel
 def filter_factors(
     residuals: np.ndarray,
-    month: np.ndarray,
     decay: np.ndarray,
     variance: np.ndarray,
     loadings: np.ndarray,
     spikes: np.ndarray,
     nodes: np.ndarray,
     parts: np.ndarray,
-    season: np.ndarray,
+    sizes: np.ndarray,
     states: np.ndarray,
     ranks: np.ndarray,
 ) -> None:
@@ -78,7 +77,7 @@ def filter_factors(
 
     `spikes` has the places among the factors of each commodity's two spikes, or -1. By factor,
     `parts` are from `mixture_parts` for each of the `nodes` and then for the stationary law, and
-    `season` is from `Factor.season`.
+    `sizes` multiply its moves, as (day, up or down).
 
     Both results are for as many of the last days as they have room. A state is the covariance, with
     the mean as a last row. If it has room for twice the factors, the day before's follow. `ranks`
@@ -88,22 +87,19 @@ def filter_factors(
     state, basis, moments = np.zeros((size + 1, size)), np.zeros((4, size)), np.empty((5, 4))
     first, second = np.empty((4, _NODES * PARTS)), np.empty((4, PARTS))
     renewal, shapes = np.empty(n), np.zeros((2, 2))
-    for a in range(n):
-        renewal[a] = variance[a]
-        for side in range(2):
-            if a == spikes[side, 0] or a == spikes[side, 1]:
-                renewal[a] = 0.0
     for t in range(days):
+        for a in range(n):
+            renewal[a] = variance[a] * sizes[a, t, 0] ** 2
+            for side in range(2):
+                if a == spikes[side, 0] or a == spikes[side, 1]:
+                    renewal[a] = 0.0
         _predict(state, decay, renewal, t == 0)
         for side in range(2):
             a, b = spikes[side, 0], spikes[side, 1]
-            now, before = month[t], month[t - 1] if t else -1
             skew, excess = shapes[side, 0], shapes[side, 1]
             counts = (
-                _components(
-                    a, state, decay, nodes, parts, season, now, before, skew, excess, first
-                ),
-                _components(b, state, decay, nodes, parts, season, now, before, 0.0, 0.0, second),
+                _components(a, state, decay, nodes, parts, sizes, t, skew, excess, first),
+                _components(b, state, decay, nodes, parts, sizes, t, 0.0, 0.0, second),
             )
             error, slope, spread = _split(state, loadings[side], a, b, counts[0] > PARTS, basis)
             error += residuals[side, t]
@@ -145,9 +141,8 @@ def _components(
     decay: np.ndarray,
     nodes: np.ndarray,
     parts: np.ndarray,
-    season: np.ndarray,
-    now: int,
-    before: int,
+    sizes: np.ndarray,
+    day: int,
     skew: float,
     excess: float,
     out: np.ndarray,
@@ -160,7 +155,7 @@ def _components(
     if a < 0:
         out[0, 0], out[1, 0], out[2, 0], out[3, 0] = 1.0, 0.0, 0.0, 0.0
         return 1
-    last, up, down = nodes.shape[1] - 1, season[a, now, 0], season[a, now, 1]
+    last, up, down = nodes.shape[1] - 1, sizes[a, day, 0], sizes[a, day, 1]
     count, low = (_NODES if out.shape[1] > PARTS and state[a, a] > _NONE else 1), 0
     outer = 1 / max(3 + excess - skew**2, 1.0)
     reach = math.sqrt(1 / outer + skew**2 / 4)
@@ -170,13 +165,13 @@ def _components(
             node = skew / 2 + (q - 1) * reach
             weight = 1 / (2 * reach * abs(node))
         kept = state[-1, a] + node * math.sqrt(max(state[a, a], 0.0))
-        x = kept / decay[a] / season[a, before, 0 if kept > 0 else 1]
+        x = kept / decay[a] / sizes[a, day - 1, 0 if kept > 0 else 1]
         while low < last - 1 and nodes[a, low + 1] < x:
             low += 1
         held = min(max(x, nodes[a, 0]), nodes[a, last])
         share = (held - nodes[a, low]) / (nodes[a, low + 1] - nodes[a, low])
         row, beyond = low, decay[a] * (x - held)
-        if before < 0:
+        if day == 0:
             row, share = last, 1.0
         for k in range(PARTS):
             mean = parts[a, row, 0, k] * (1 - share) + parts[a, row + 1, 0, k] * share + beyond

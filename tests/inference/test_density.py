@@ -40,6 +40,17 @@ def test_a_later_process_needs_no_pymc_whatever_the_numbers_and_gives_the_same_d
     assert (bs.load(tmp_path / "fit.nc").draws.values == here.draws.values).all()
 
 
+def test_bounded_priors_need_no_pytensor_in_a_later_process(prices, tmp_path):
+    prices[:400].to_pickle(tmp_path / "prices")
+    bs.fit(prices[:400], **OPTIONS)
+    later = (
+        "import sys, pandas as pd, bayes_spot as bs\n"
+        f"bs.fit(pd.read_pickle('prices'), **{OPTIONS})\n"
+        "assert 'pytensor' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", later], cwd=tmp_path, check=True)
+
+
 def test_the_portable_path_gives_the_same_density(prices, monkeypatch):
     table = prices[:300].mask(np.random.default_rng(0).random((300, 2)) < 0.05)
     fast = posterior_of(table, bs.load_model())

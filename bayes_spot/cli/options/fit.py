@@ -22,8 +22,8 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         "--model",
         metavar="NAME",
         help="a TOML file, or seasonal-spikes (the default for order-0), cross-commodity (for "
-        "other methods), multi-factor, independent, gaussian, paper, paper-independent or "
-        "paper-gaussian",
+        "other methods), drifting-scale, multi-factor, independent, gaussian, paper, "
+        "paper-independent or paper-gaussian",
     )
     add("--method", choices=METHODS, default=Settings.method, help="(default: %(default)s)")
     add("--order", type=int, choices=(0, 1), default=0, help="of --method classical (default: 0)")

@@ -22,12 +22,13 @@ from bayes_spot.process.specification.catalog import DEFAULT_MODEL, ModelLike, l
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.settings import SeedLike, resolve_seed
-from bayes_spot.simulation.histories import at_level_of, simulate_histories
+from bayes_spot.simulation.histories import at_level_of, at_prior_level, simulate_histories
 
-_DRAWS, _REPLICATES = 100, 1000  # With fewer replicates, no p-value could be low enough to fail.
+_DRAWS, _REPLICATES = 100, 1200  # With fewer replicates, no p-value could be low enough to fail.
 _FAMILY_LEVEL = 0.05
 _CHECKED_LAGS = (1, 20, LAGS)
 _SPIKE = 4 / 0.6745  # Four robust standard deviations, in median absolute changes.
+_MONTH = 21
 _FLANK = 5  # Days either side: most of a spike is gone by then, and little of the level.
 
 
@@ -57,6 +58,8 @@ class Checks:
             "tails": f"Trust the ES less than the VaR, and try other models with {compare}",
             "seasons": "Figures for a single season suffer most: try a model with seasonal spikes, "
             "or wider priors on theirs",
+            "volatility": "The VaR may be too low in wild years and too high in calm ones: try a "
+            "model with `drifting_scale`, or a wider prior on scale_sd",
             "correlations": "Figures at long horizons suffer most: try a model with more factors",
             "spark spread": "Check the heat rate, and consider anchoring prices with "
             + option("forward"),
@@ -81,7 +84,7 @@ class Checks:
 
 
 def predictive_checks(fit: Fit, plant: Plant | None = None, *, seed: SeedLike = 0) -> Checks:
-    """Posterior predictive checks of tails, seasons, correlations and the plant's spread.
+    """Posterior predictive checks of tails, volatility, seasons, correlations and the spread.
 
     A model with a half-life is checked on its last two half-lives, which carry most of the weight.
 
@@ -185,12 +188,12 @@ def _with_replicates(
     draws: Draws, history: History, count: int, scheme: str, seed: int, fitted: bool = True
 ) -> np.ndarray:
     """The real prices and then the replicates, so that all get the same treatment."""
-    prices, replicates = (
-        history.values,
-        simulate_histories(draws, history.dates, count, seed, scheme),
-    )
-    if fitted:  # The priors' own level is among the things to check.
+    prices = history.values
+    replicates = simulate_histories(draws, history.dates, count, seed, scheme)
+    if fitted:
         replicates = at_level_of(prices, replicates, draws)
+    else:  # The priors' own level is among the things to check.
+        replicates = at_prior_level(prices, replicates, draws, seed)
     return np.where(np.isnan(prices), np.nan, np.concatenate([prices[None], replicates]))
 
 
@@ -212,6 +215,10 @@ def _statistics(
         columns["tails", f"{commodity}'s 1% level"] = low
         columns["tails", f"{commodity}'s 99% daily change"] = large
         columns["tails", f"{commodity}'s count of spikes"] = (_SPIKE * typical < changes.T).sum(0)
+        high_days, low_days = _far_from_their_month(histories[:, side])
+        columns["tails", f"{commodity}'s count of high days"] = high_days
+        columns["tails", f"{commodity}'s count of low days"] = low_days
+        columns["volatility", f"{commodity}'s wildest half-year over its calmest"] = _drift(changes)
     for side, commodity in enumerate(COMMODITIES):
         size, direction = _seasonal_ranges(residuals[:, side], dates)
         columns["seasons", f"{commodity}'s wildest season over its calmest"] = size
@@ -225,6 +232,24 @@ def _statistics(
     for share in (0.05, 0.5, 0.95):
         columns["spark spread", f"the spread's {share:.0%} point"] = np.quantile(spread, share, 1)
     return pd.DataFrame(columns, dtype=float)
+
+
+def _far_from_their_month(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How many days are over twice their month's median, and how many under half of it."""
+    months = _in_runs(_seen(prices), _MONTH)
+    median = np.median(months, axis=2, keepdims=True)
+    return (months > 2 * median).sum(axis=(1, 2)), (months < median / 2).sum(axis=(1, 2))
+
+
+def _drift(changes: np.ndarray) -> np.ndarray:
+    """The largest mean change in half a year, over the smallest."""
+    sizes = _in_runs(changes, min(6 * _MONTH, changes.shape[1] // 2)).mean(axis=2)
+    return sizes.max(axis=1) / sizes.min(axis=1)
+
+
+def _in_runs(rows: np.ndarray, days: int) -> np.ndarray:
+    """The latest whole runs of so many days, as (row, run, day)."""
+    return rows[:, rows.shape[1] % days :].reshape(len(rows), -1, days)
 
 
 def _seasonal_ranges(

@@ -36,7 +36,7 @@ from bayes_spot.settings import (
 type Prices = pd.DataFrame | PathLike
 type Spans = int | str | Sequence[int | str]
 
-FORECASTERS = ("bayes", "classical", "historical", "var-garch", "direct")
+FORECASTERS = ("bayes", rolling.PLUG_IN, "classical", "historical", "var-garch", "direct")
 _HORIZON, _FIRST = 21, 750
 _DRAWS = 250
 
@@ -76,7 +76,8 @@ def backtest(
     model : str, path or ModelSpec
         What the forecaster "bayes" fits.
     forecasters : sequence of str
-        Any of "bayes", "classical", "historical", "var-garch" and "direct".
+        Any of "bayes", "plug-in", "classical", "historical", "var-garch" and "direct". The second
+        is the fit of the first, at its point estimate.
     horizons, horizon : int, str or sequence, default 21
         The windows' lengths, under either name: trading days, or spans such as "6m" and "1y".
         All are scored from one set of fits and paths.
@@ -152,12 +153,12 @@ def backtest(
     names = list(dict.fromkeys([forecasters] if isinstance(forecasters, str) else forecasters))
     reject_unknown(names or [""], FORECASTERS, "forecaster")
 
-    spec, doubts = load_model(model), []
-    if "bayes" not in names and (model != DEFAULT_MODEL or window or fit_options):
-        unused = ["model"] * (model != DEFAULT_MODEL) + ["window"] * bool(window) + [*fit_options]
-        doubts.append(f"Only bayes uses {', '.join(map(option, unused))}, and it was not run.")
+    spec = load_model(model)
+    # The plug-in's forecasts come from the fits of bayes.
+    running = list(dict.fromkeys("bayes" if x == rolling.PLUG_IN else x for x in names))
+    doubts = [] if "bayes" in running else _unused(model, window, fit_options)
     known: dict[str, rolling.ModelForecaster | rolling.Baseline] = {
-        "bayes": rolling.ModelForecaster(spec, sampling, window),
+        "bayes": rolling.ModelForecaster(spec, sampling, window, plug_in=rolling.PLUG_IN in names),
         "classical": rolling.ModelForecaster(
             load_model("cross-commodity"), {"method": "classical"}, round(YEARS * days.steps_a_year)
         ),
@@ -175,7 +176,7 @@ def backtest(
             raise InputError(f"{label}{error}") from None
         schedule = rolling.Schedule(start, step, lengths, refit_every, paths, seed)
         scorer = PayoffScorer(plants[market], level, position)
-        own = schedule.tasks(history, {name: known[name] for name in names}, scorer)
+        own = schedule.tasks(history, {name: known[name] for name in running}, scorer)
         markets[market] = history, schedule
         tasks += [replace(task, name=label + task.name) for task in own]
         homes += [market] * len(own)
@@ -184,10 +185,11 @@ def backtest(
     outcomes = runner.run(tasks, "Backtest")
     require_some(outcomes)
     forecasts, fits = rolling.gather(outcomes, homes)
+    forecasts = _in_order(forecasts, names)
 
     tally = Tally.count(outcomes, fits)
     notes, cautions = statements(forecasts, markets, level, position)
-    notes += rolling.foresight({"bayes": spec} if "bayes" in names else {})
+    notes += rolling.foresight({"bayes": spec} if "bayes" in running else {})
     firsts = {name: schedule.first for name, (_, schedule) in markets.items()}
     settings: Json = {
         "model": spec.name,
@@ -217,6 +219,27 @@ def name_files(files: Iterable[PathLike]) -> dict[str, PathLike]:
         raise InputError("One file of prices is given twice. Give each market once.")
     stems = [Path(path).stem for path in paths]
     return dict(zip(stems if len(set(stems)) == len(stems) else paths, paths, strict=True))
+
+
+def _unused(model: ModelLike, window: int | None, fit_options: FitOptions) -> list[str]:
+    """A warning of the options that only a fit would have used."""
+    unused = []
+    if model != DEFAULT_MODEL:
+        unused.append("model")
+    if window:
+        unused.append("window")
+    unused += fit_options
+    if not unused:
+        return []
+    return [f"Only bayes uses {', '.join(map(option, unused))}, and it was not run."]
+
+
+def _in_order(forecasts: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """The rows of these forecasters, market by market, in the order that they were asked for."""
+    parts = []
+    for _, own in forecasts.groupby("market", sort=False):
+        parts += [own[own["model"] == name] for name in names]
+    return pd.concat(parts, ignore_index=True)
 
 
 def _markets(prices: Prices | Mapping[str, Prices] | Sequence[PathLike]) -> Mapping[str, Prices]:

@@ -18,6 +18,7 @@ from bayes_spot.files import PathLike
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History, make_history
 from bayes_spot.prices.reader import read_prices
+from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.fit import Fit
@@ -29,14 +30,16 @@ from bayes_spot.simulation.paths import PricePaths
 type Row = dict[str, float | str | np.ndarray]
 
 LEAST_TRAINING = 300  # Trading days: what a fit needs, and room for holidays.
+PLUG_IN = "plug-in"
 _PATHS_A_DRAW = 32
 
 
 class Forecast(NamedTuple):
-    """Price paths, and the fit behind them if there is one."""
+    """Price paths, the fit behind them if there is one, and any paths at its point estimate."""
 
     paths: PricePaths
     fit: Fit | None = None
+    plug_in: PricePaths | None = None
 
 
 class Baseline(Protocol):
@@ -65,12 +68,14 @@ class ModelForecaster:
 
     It `updates` the fit at each origin as an analyst would. Without that the paths are the same,
     and the checks of the new prices are spared, which cost more than a short forecast does.
+    With `plug_in`, the same fit forecasts from its point estimate too.
     """
 
     spec: ModelSpec
     sampling: FitOptions
     window: int | None = None
     updates: bool = True
+    plug_in: bool = False
     one_horizon_at_a_time: ClassVar[bool] = False
 
     def __call__(
@@ -87,8 +92,14 @@ class ModelForecaster:
         count = min(len(fit.draws), max(paths // _PATHS_A_DRAW, 1))
         chosen = np.random.default_rng([seed, 3]).choice(len(fit.draws), count, replace=False)
         known = fit.update(past, as_of=past.dates[-1]).history if self.updates else past
-        simulator = make_simulator(fit.draws.take(chosen), known, dates, scheme=fit.scheme)
-        return Forecast(simulator.simulate(paths, seed, threads=1), fit)
+        scheme = fit.scheme
+
+        def simulate(draws: Draws) -> PricePaths:
+            simulator = make_simulator(draws, known, dates, scheme=scheme)
+            return simulator.simulate(paths, seed, threads=1)
+
+        at_point = simulate(fit.draws.point()) if self.plug_in else None
+        return Forecast(simulate(fit.draws.take(chosen)), fit, at_point)
 
 
 @dataclass(frozen=True)
@@ -226,13 +237,15 @@ def _roll(
         if forecast.fit is not None and forecast.fit is not fit:
             fit = forecast.fit
             fits.append(vars(fit.diagnostics))
-        if not np.isfinite(forecast.paths.gas.sum() + forecast.paths.power.sum()):
-            raise InputError(f"The forecast from {today:%F} is not finite.")
         gas, power = history.values[:, None, day : day + len(dates)]
         realised = PricePaths(dates, gas, power, today)
-        for days in horizons:
-            scores = scorer(
-                first_days(forecast.paths, days), first_days(realised, days), past, seed
-            )
-            rows.append({"model": name, "origin": f"{today:%F}", "horizon": days, **scores})
+        views = {name: forecast.paths}
+        if forecast.plug_in is not None:
+            views[PLUG_IN] = forecast.plug_in
+        for model, view in views.items():
+            if not np.isfinite(view.gas.sum() + view.power.sum()):
+                raise InputError(f"The forecast from {today:%F} is not finite.")
+            for days in horizons:
+                scores = scorer(first_days(view, days), first_days(realised, days), past, seed)
+                rows.append({"model": model, "origin": f"{today:%F}", "horizon": days, **scores})
     return {"rows": rows, "fits": fits}

@@ -6,6 +6,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any, ClassVar, TypedDict, cast
@@ -35,7 +36,7 @@ class FitOptions(TypedDict, total=False):
     tune: int
     chains: int
     target_accept: float
-    persist: bool
+    persist: bool | None
 
 
 # Looser than a single fit's limits: short chains only add noise, which many fits average out.
@@ -45,11 +46,13 @@ _CHAINS = 2
 
 
 def short_chains(options: FitOptions, draws: int) -> FitOptions:
-    """Checked keywords for `fit`: the user's, over a study's defaults."""
+    """Checked keywords for `refit`: the user's, over a study's defaults."""
     reject_unknown(options, [x.name for x in fields(Settings) if x.name != "seed"], "option")
     defaults: FitOptions = {"draws": draws, "chains": _CHAINS, "persist": False}
     settings = asdict(Settings(0, **(defaults | options)))
     del settings["seed"]
+    if options.get("persist") is None:
+        settings["persist"] = False if "draws" in options else None
     return cast(FitOptions, settings)
 
 
@@ -63,10 +66,18 @@ def checked_plant(plant: Plant | None) -> Plant:
 def refit(
     prices: pd.DataFrame, spec: ModelSpec, calendar: Calendar, sampling: FitOptions, seed: int
 ) -> Fit:
-    """One of a study's fits: silent, and on one core."""
+    """One of a study's fits: silent, and on one core.
+
+    If `persist` is None, only a fit whose short chains have not `converged` is sampled on.
+    """
     from bayes_spot.fitting import fit  # Slow to import, and only the workers need it.
 
-    return fit(prices, spec, seed=seed, calendar=calendar.name, cores=1, progress=False, **sampling)
+    run = partial(fit, prices, spec, seed=seed, calendar=calendar.name, cores=1, progress=False)
+    persist = sampling.get("persist", False)
+    found = run(**sampling | {"persist": bool(persist)})
+    if persist is None and not converged(vars(found.diagnostics)):
+        return run(**sampling | {"persist": True})
+    return found
 
 
 def converged(diagnostics: Json) -> bool:

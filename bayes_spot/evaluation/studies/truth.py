@@ -98,14 +98,18 @@ class Truth:
         """
         if not needs_levelling(self.draws):
             return self
-        intercepts, softness = self.draws.layout.index["intercept"], self.price_map.spec.softness
-        usual = np.log(np.divide(self.price_map.knee, [softness[x] for x in COMMODITIES]))
-        excess = self.price_map.log(self.simulate(days, seed).to_numpy().T).T - usual
-        # Priors draw the two intercepts apart, whereas a posterior's keep their spread.
-        drift = np.median(excess, axis=None if self.medians is None else 0)
+        logs = self.price_map.log(self.simulate(days, seed).to_numpy().T)
+        medians = self.medians
+        if medians is None:  # A posterior's two intercepts keep their spread.
+            softness = np.array([self.price_map.spec.softness.get(x, 0) for x in COMMODITIES])
+            soft = softness > 0
+            usual = np.array(self.price_map.knee)[soft] / softness[soft]
+            drift = np.median(logs[soft] - np.log(usual)[:, None])
+        else:
+            drift = np.median(logs, axis=1) - np.log(medians.to_numpy())
+            medians = medians * np.exp(-drift)
         values = self.values.copy()
-        values[:, intercepts] -= drift
-        medians = None if self.medians is None else self.medians * np.exp(-drift)
+        values[:, self.draws.layout.index["intercept"]] -= drift
         return replace(self, values=values, medians=medians)
 
     def model_for(self, prices: pd.DataFrame) -> ModelSpec:

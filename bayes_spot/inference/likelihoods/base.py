@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
@@ -14,8 +15,9 @@ type Arrays = dict[str, np.ndarray]
 
 
 class Days(NamedTuple):
-    """What a history's dates settle: the seasonal design, and each day's month."""
+    """A history's dates, their seasonal design, and each one's month."""
 
+    dates: pd.DatetimeIndex
     regressors: np.ndarray
     month: np.ndarray
 

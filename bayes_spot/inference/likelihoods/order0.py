@@ -2,7 +2,7 @@
 
 The Kalman term informs seasonality, speeds and variances. The order-0 term informs the spike laws.
 It sees the least-squares residuals less their local level, and so has a Gaussian width of its own:
-both steps remove much of the slow factors.
+both steps remove much of the slow factors. It sees them in units of any drifting scale.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from bayes_spot.inference.likelihoods.residuals import (
     less_local_level,
 )
 from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.process.activity import Activity
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.seasons import MONTHS
@@ -55,11 +56,20 @@ class OrderZero(Likelihood):
 
     def arrays(self, price_map: PriceMap, prices: np.ndarray, days: Days) -> Arrays:
         """Adds the residuals, condensed to a few weighted points a season, and their tempering."""
-        arrays, spec = super().arrays(price_map, prices, days), price_map.spec
-        residuals, shares = least_squares(price_map, prices, days.regressors)[1], []
-        for commodity, row, guard in zip(COMMODITIES, residuals, self.guards, strict=True):
+        spec = price_map.spec
+        arrays = super().arrays(price_map, prices, days)
+        residuals = least_squares(price_map, prices, days.regressors)[1]
+        scale = np.ones(residuals.shape)
+        if spec.drifting_scale:
+            activity = Activity.of(residuals, days.dates, price_map)
+            scale = activity.usual_scale()
+            arrays |= _activity_arrays(activity, arrays["day_weights"])
+        shares = []
+        for side, commodity in enumerate(COMMODITIES):
+            row = less_local_level(residuals[side], self.guards[side]) / scale[side]
+            row -= np.nanmean(row)
             seasonal = any(f.seasonal and commodity in f.targets for f in spec.factors)
-            row, season = less_local_level(row, guard), days.month * seasonal
+            season = days.month * seasonal
             seasons, count = (MONTHS, _MONTHLY_POINTS) if seasonal else (1, POINTS)
             values, weights = _by_season(
                 season, seasons, np.nan_to_num(row), arrays["day_weights"] * ~np.isnan(row)
@@ -76,6 +86,16 @@ class OrderZero(Likelihood):
         """The tempering is part of the likelihood's definition, so it stays as it is."""
         arrays = replace(self, tempered=False).arrays(price_map, prices, days)
         return arrays | {"tempering": real["tempering"]}
+
+
+def _activity_arrays(activity: Activity, day_weights: np.ndarray) -> Arrays:
+    month_weights = np.bincount(activity.month, day_weights) / np.bincount(activity.month)
+    return {
+        "activity": np.nan_to_num(activity.values),
+        "activity_present": 1.0 - np.isnan(activity.values),
+        "activity_noise": activity.noise,
+        "activity_weights": month_weights,
+    }
 
 
 def _by_season(season: np.ndarray, seasons: int, *series: np.ndarray) -> np.ndarray:

@@ -181,7 +181,7 @@ def _finish(sampler: Any, failed_at: np.ndarray, running: Callable[[], bool]) ->
 
 
 def _explanation(error: BaseException) -> str:
-    reason = str(error).strip().partition("\n")[0].rstrip(".")
+    reason = _first_line(error)
     if "initialization" in str(error).lower():
         reason = "it found no starting point at which the density and its slope are finite"
     return (
@@ -201,8 +201,12 @@ def _cause(density: LogDensity, failed_at: np.ndarray) -> str:
 
 def raised_by_the_model(error: Exception) -> str:
     """What to tell a user whose assertion, or other code, has stopped the density."""
-    reason = str(error).strip().partition("\n")[0].rstrip(".")
+    reason = _first_line(error)
     return (
         f"The model raised {type(error).__name__} at a point that the sampler tried: {reason}. "
         "To rule such points out, give them a log density of minus infinity instead."
     )
+
+
+def _first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0].rstrip(".")

@@ -10,7 +10,7 @@ from typing import Any
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.process.factors import DIRECTIONS, FactorSpec
+from bayes_spot.process.factors import DIRECTIONS, SCALE, FactorSpec
 from bayes_spot.process.priors import Prior, is_number, lognormal, normal
 from bayes_spot.process.seasons import WAVES
 from bayes_spot.process.specification.overrides import (
@@ -63,6 +63,8 @@ class ModelSpec:
     fixed: Mapping[Key, Any]
     regressors: Regressors | None = None
     recentre: bool = False
+    drifting_scale: bool = False
+    level_sd: float | None = None
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> ModelSpec:
@@ -78,16 +80,26 @@ class ModelSpec:
         harmonics = table.get("harmonics", 2)
         if type(harmonics) is not int or not 0 <= harmonics <= MAX_HARMONICS:
             raise InputError(f"`harmonics` must be a whole number from 0 to {MAX_HARMONICS}.")
-        for key in ("trend", "recentre"):
+        for key in ("trend", "recentre", "drifting_scale"):
             if not isinstance(table.get(key, True), bool):
                 raise InputError(f"`{key}` must be true or false.")
         half_life = table.get("half_life")
         if half_life is not None and not (is_number(half_life) and half_life >= 0.5):
             raise InputError("`half_life` is in years, and at least 0.5. Leave it out for none.")
+        level_sd = table.get("level_sd")
+        if level_sd is not None and not (is_number(level_sd) and level_sd > 0):
+            raise InputError("`level_sd` is a positive number. Leave it out for none.")
+        drifting = table.get("drifting_scale", False)
+        if drifting and SCALE.name in [factor.name for factor in factors]:
+            raise InputError(
+                f"A factor is named {SCALE.name}, as the drifting scale is. Rename it, or set "
+                "`drifting_scale` to false."
+            )
         reject_unknown([table.get("form", FORMS[0])], FORMS, "form")
         source = table.get("regressors")
         regressors = None if source is None else Regressors.read(source)
-        defaults, axes = _default_priors(factors), _axes(factors, harmonics, regressors)
+        defaults = _default_priors((*factors, SCALE) if drifting else factors)
+        axes = _axes(factors, harmonics, regressors)
         return cls(
             name=str(table.get("name", "custom")),
             description=str(table.get("description", "")),
@@ -103,7 +115,14 @@ class ModelSpec:
             fixed=ByParameter(read_fixed(table.get("fixed", {}), defaults, factors, axes)),
             regressors=regressors,
             recentre=table.get("recentre", False),
+            drifting_scale=drifting,
+            level_sd=level_sd,
         )
+
+    @property
+    def hidden(self) -> tuple[FactorSpec, ...]:
+        """All that has a speed and an sd: the factors, and then any drifting scale."""
+        return (*self.factors, SCALE) if self.drifting_scale else self.factors
 
     def to_dict(self) -> dict[str, Any]:
         """The form that `from_dict` reads, fit for JSON."""
@@ -138,6 +157,8 @@ class ModelSpec:
         }
         # Giving a fixed parameter a prior sets it free.
         fixed = {k: x for k, x in self.fixed.items() if k not in new_priors and not outranked(k)}
+        if self.drifting_scale and not bare.drifting_scale:
+            fixed = {k: x for k, x in fixed.items() if k[0] not in SCALE.default_priors()}
         table["priors"] = to_tables({k: x.to_dict() for k, x in (priors | new_priors).items()})
         table["fixed"] = to_tables(fixed | new_fixed)
         table["regressors"] = bare.regressors and bare.regressors.to_dict()

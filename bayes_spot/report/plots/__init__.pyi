@@ -5,6 +5,7 @@ from .of_fit import diffusion as diffusion
 from .of_fit import factors as factors
 from .of_fit import histogram as histogram
 from .of_fit import residuals as residuals
+from .of_fit import scale as scale
 from .of_fit import seasonality as seasonality
 from .of_fit import simulated as simulated
 from .of_risk import fan as fan

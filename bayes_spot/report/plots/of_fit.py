@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.evaluation.checks.predictive import replicate_residuals
+from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.correlations import CURVES, empirical_correlations
 from bayes_spot.process.diffusion import diffusion_squared
 from bayes_spot.process.draws import Draws
@@ -14,8 +15,11 @@ from bayes_spot.report.plots.style import COLOURS, GREY, INK, axes, band, legend
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.posterior.factors import SEASON
 from bayes_spot.settings import SeedLike
+from bayes_spot.simulation.state import sample_scales
 
 _FACTOR_PATHS = 40
+_SCALE_PATHS = 200
+_SCALE_STEP = 21  # Days. It is known only month by month.
 _LANE = 0.3  # The least room on either side of a factor's zero, so that its name fits.
 
 
@@ -118,6 +122,39 @@ def factors(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> Ax
     ax.plot([0.99, 0.99], [bottom, bottom + length], color=INK, transform=edge)
     ax.text(0.98, bottom + length / 2, meaning, transform=edge, ha="right", va="center")
     return ax
+
+
+def scale(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Each commodity's drifting scale over the history, with its 50% and 90% bands.
+
+    Parameters
+    ----------
+    fit
+        A fit with prices, of a model with `drifting_scale`.
+    ax
+        The axes to draw on; by default, new ones.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> spec = bs.load_model("paper", drifting_scale=True)
+    >>> ax = bs.plots.scale(bs.fit("prices.csv", spec))
+    """
+    if not fit.spec.drifting_scale:
+        raise InputError(f"The model {fit.spec.name} has no `drifting_scale`. Fit one that has.")
+    history = fit._require_history()
+    draws = fit.draws.take(np.linspace(0, len(fit.draws) - 1, _SCALE_PATHS, dtype=int))
+    paths = sample_scales(draws, history, np.random.default_rng(0))
+    ax = axes(ax, (7, 2.5))
+    ax.axhline(1, color=GREY, linewidth=0.5)
+    monthly = slice(None, None, -_SCALE_STEP)
+    for side, commodity in enumerate(COMMODITIES):
+        band(ax, history.dates[monthly], paths[:, side, monthly], COLOURS[commodity], commodity)
+    ax.set(ylabel="scale", ylim=(0, None))
+    return legend(ax)
 
 
 def histogram(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> Axes:

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from bayes_spot.prices.history import History
+from bayes_spot.process.factors import SCALE
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.results.datasets import from_dataset, history_to_dataset, spaced
-from bayes_spot.simulation.state import sample_factors
+from bayes_spot.simulation.state import sample_factors, sample_scales
 
 _DIMS = ("chain", "draw", "date", "commodity")
 SEASON = "season"
@@ -20,13 +21,16 @@ def split_prices(
     """For so many draws, the log seasonal level and what each of the model's factors adds."""
     posterior = spaced(posterior, count)
     draws = from_dataset(posterior, price_map)
-    paths = sample_factors(draws, history, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    paths = sample_factors(draws, history, rng)
     parts = {SEASON: draws.seasonal(history.dates).mT}
     for factor, path in zip(draws.factors, paths.swapaxes(0, 1), strict=True):
         name = factor.spec.name + "_factor" * (factor.spec.name in (SEASON, *_DIMS))
         parts[name] = parts.get(name, 0) + path[:, :, None] * factor.loadings[:, None, :]
     shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1, 2)
-    coords = {"chain": posterior["chain"], "draw": posterior["draw"]}
+    coords: dict[str, object] = {"chain": posterior["chain"], "draw": posterior["draw"]}
+    if draws.scales:  # Not among the variables, since those add up to the log price.
+        coords[SCALE.name] = (_DIMS, sample_scales(draws, history, rng).mT.reshape(shape))
     return xr.Dataset(
         {name: (_DIMS, values.reshape(shape)) for name, values in parts.items()},
         {**coords, **history_to_dataset(history).coords},

@@ -11,7 +11,7 @@ from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.spec import WIDTH
 from bayes_spot.results.datasets import from_dataset, history_to_dataset, spaced
 from bayes_spot.settings import Settings
-from bayes_spot.simulation.histories import at_level_of, simulate_histories
+from bayes_spot.simulation.histories import at_level_of, at_prior_level, simulate_histories
 
 _MARK = {"added_by": "with_predictive"}
 # Given two variables, `az.loo` stops and prints their names: the one way to speak to its caller.
@@ -40,6 +40,8 @@ def add_replicates(
         )
         if group == "posterior":
             prices = at_level_of(history.values, prices, draws)
+        else:
+            prices = at_prior_level(history.values, prices, draws, seed)
         price = xr.DataArray(
             prices.mT.reshape(some.sizes["chain"], some.sizes["draw"], -1, 2),
             {"chain": some["chain"], "draw": some["draw"], **coords},

@@ -139,7 +139,7 @@ def _checked(posterior: xr.Dataset, price_map: PriceMap) -> xr.Dataset:
     values = np.tile(layout.fixed_values, (chains * count, 1))
     for name in layout.dims.keys() & posterior.keys():
         values[:, layout.index[name]] = _values(posterior[name], layout, name)
-    defaults = [item for x in price_map.spec.factors for item in x.default_priors().items()]
+    defaults = [item for x in price_map.spec.hidden for item in x.default_priors().items()]
     positive = {name for name, prior in defaults if prior.lower == 0}
     for parameter, column in zip(layout.parameters, values.T, strict=True):
         possible = np.isfinite(column) & ((column > 0) | (parameter.variable not in positive))

@@ -41,7 +41,7 @@ def drivers(figure: np.ndarray, draw: np.ndarray, ensemble: Ensemble) -> dict[st
         return dict.fromkeys(GROUPS)
     draws = ensemble.leading.draws
     group = np.zeros(draws.values.shape[1], dtype=int)
-    for factor in draws.spec.factors:
+    for factor in draws.spec.hidden:
         for variable in factor.default_priors():
             group[draws.layout.index[variable]] = 2 if factor.spiky or factor.name == "spike" else 1
     draw, first = np.unique(draw, return_index=True)

@@ -126,7 +126,7 @@ class Stress:
         for move in self.of_parameters:
             columns = move.columns(draws)
             values[:, columns] = move.scale * values[:, columns] + move.shift
-        for factor in draws.spec.factors:
+        for factor in draws.spec.hidden:
             for variable, prior in factor.default_priors().items():
                 if prior.lower == 0 and (values[:, draws.layout.index[variable]] <= 0).any():
                     raise InputError(

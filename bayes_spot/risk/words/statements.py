@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import option
+from bayes_spot.prices.calendar import DAYS_A_YEAR
 from bayes_spot.prices.options import listed
 from bayes_spot.risk.horizon import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant, emits
@@ -29,6 +30,7 @@ OF_CASH_FLOWS = (
     "value."
 )
 _BACKTESTED = pd.Timedelta(days=366)
+_HORIZONS_IN_HISTORY = 1.5
 _LOSSES = {
     "short": "the discounted payoff minus its value, so high margins are losses",
     "long": "the value minus the discounted payoff, so low margins are losses",
@@ -84,6 +86,7 @@ def cautions(risk: Risk, last: LastRun | None) -> tuple[str, ...]:
     """Whatever makes the figures doubtful, the gravest first, each with what to do about it."""
     return (
         *suspect_inputs(risk),
+        *_short_history(risk),
         *_limits(risk),
         *_trend(risk),
         *_unused(risk, last),
@@ -119,6 +122,21 @@ def _describe_limits(risk: Risk) -> list[str]:
         f"{', '.join(chances)}.",
         f"Their floors are {floors}, which {touched} of paths reach.",
     ]
+
+
+def _short_history(risk: Risk) -> Iterator[str]:
+    draws = risk._runs.outlook.leading.draws
+    if draws.price_map.fitted is None or not len(draws.layout.free):
+        return
+    first, last = draws.price_map.fitted
+    reach = (last - first) / _HORIZONS_IN_HISTORY
+    if beyond := [item.horizon for item in risk.horizons if item.end - risk.today > reach]:
+        yield (
+            f"The history is short for the figures over {listed(beyond)}: its "
+            f"{(last - first).days / DAYS_A_YEAR:.1f} years do not show how far prices move in so "
+            "long, so those figures rest on the priors. Fit a history of at least "
+            f"{_HORIZONS_IN_HISTORY:g} times the horizon, or ask for shorter {option('horizons')}."
+        )
 
 
 def _limits(risk: Risk) -> Iterator[str]:

@@ -159,7 +159,33 @@ def stresses(risk: Risk) -> TextTable | None:
     return TextTable(["Value", "VaR", "ES"], groups, " ".join([caption, *meanings]))
 
 
-ALL = (headline, changes, deltas, stresses)
+def past_years(risk: Risk) -> TextTable | None:
+    """The plant's value beside what it would have earned, if there are past prices."""
+    if risk.past_years is None:
+        return None
+    item = nearest_to_a_year(risk)
+    years = item.days / risk._runs.outlook.calendar.steps_a_year
+    value = (item.unhedged or item).value
+    rows = [["Value ahead, for a year", _with_error(value.mean / years, value.error / years)]]
+    for end, earned in risk.past_years["earned"].items():
+        rows.append([f"Year to {end}", rounded(earned, abs(earned) / 100)])
+    caption = (
+        f"{_money(risk)}What the same plant would have earned on each past year's prices, "
+        "undiscounted and before hedges. The first row is its value before hedges, at the rate of "
+        f"{item.horizon}."
+    )
+    if item.perfect_foresight:
+        caption += " Past years are dispatched with perfect foresight, which no owner has."
+    return TextTable(["Earnings"], {item.horizon: rows}, caption)
+
+
+ALL = (headline, past_years, changes, deltas, stresses)
+
+
+def nearest_to_a_year(risk: Risk) -> HorizonRisk:
+    """The horizon that a summary speaks of."""
+    year = risk._runs.outlook.calendar.steps_a_year
+    return min(risk.horizons, key=lambda item: abs(item.days - year))
 
 
 def _trade(volume: float) -> str:

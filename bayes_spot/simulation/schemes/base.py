@@ -10,13 +10,20 @@ import numpy as np
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.factors import Factor
 
+WEEK = 5  # Days for which a drifting scale is held. It takes months to move far.
+
+
+def weeks(days: int) -> int:
+    """How many weeks these days reach into."""
+    return -(-days // WEEK)
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """Paths simulated together. Path i belongs to draw `owner[i]`, in ascending order.
 
     `total` is the sum of the factors so far, as (commodity, path, day), and `month` gives each
-    day's season.
+    day's season. `scales` multiply the factors, as (commodity, path, week).
     """
 
     total: np.ndarray
@@ -25,11 +32,18 @@ class Block:
     rng: np.random.Generator
     compiled: bool = True
     month: np.ndarray | None = None
+    scales: np.ndarray | None = None
 
     @property
     def months(self) -> np.ndarray:
         """Each day's month, from 0."""
         return np.zeros(self.total.shape[-1], np.intp) if self.month is None else self.month
+
+    def scale_for(self, factor: Factor) -> np.ndarray:
+        """What multiplies a factor's moves, as (path, week)."""
+        if self.scales is None:
+            return np.ones((len(self.owner), weeks(self.total.shape[-1])))
+        return self.scales[factor.scaled_by]
 
     def total_for(self, spike: Factor) -> np.ndarray:
         """The total of the one commodity that a spike moves."""

@@ -35,13 +35,19 @@ class Chain:
         nodes, values, edges = once_a_draw(factor, key, distinct, partial(_tables, factor, *key))
         first = nearest_nodes(nodes, owner, start, block.rng)
         engine = compiled_steps if block.compiled else numpy_steps
-        engine.walk(block.total_for(factor), first, values, block.months, edges, owner, noise)
+        total = block.total_for(factor)
+        if factor.mean.any():
+            total += factor.mean[block.owner, None]
+        engine.walk(
+            total, first, values, block.months, edges, owner, block.scale_for(factor), noise
+        )
 
 
 def _tables(factor: Factor, count: int, step: float, compiled: bool, draw: np.ndarray) -> Tables:
-    """By draw: the nodes, what they add to the price in each month, and the moves between them."""
+    """By draw: the nodes, what they add to the mean in each month, and the moves between them."""
     nodes, weights = chain_nodes(factor.take(draw), count)
     values = factor.in_season(nodes[:, None], draw, np.arange(MONTHS)[:, None])
+    values -= factor.mean[draw, None, None]
     moves = transitions(nodes, weights, factor.speed[draw] * step, compiled)
     return nodes, values, compiled_steps.noise_edges(moves)
 

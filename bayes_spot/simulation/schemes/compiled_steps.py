@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_spot.compiler.kernel import kernel, simd_exp
+from bayes_spot.simulation.schemes.base import WEEK
 from bayes_spot.simulation.schemes.noise import LEVELS, to_normal
 
 _GUIDE_BITS = 9
@@ -18,26 +19,34 @@ def autoregress(
     start: np.ndarray,
     mean: np.ndarray,
     decay: np.ndarray,
-    scale: np.ndarray,
+    shocks: np.ndarray,
     noise: np.ndarray,
 ) -> None:
     """See `numpy_steps.autoregress`."""
-    normals = np.empty(noise.shape[1], np.float32)
+    days = noise.shape[1]
+    moves = np.empty(days)
     for path in range(len(noise)):
-        row, gas, power, keep = noise[path], total[0, path], total[1, path], decay[path]
-        on_gas, on_power = loadings[path]
-        for day in range(len(row)):  # A loop of its own, so that it uses SIMD.
-            normals[day] = to_normal(row[day])
-        # In units of a day's shock, each day waits on one operation of the day before, not two.
-        centre, size = mean[path], max(scale[path], 1e-100)
-        score = (start[path] - centre) / size
-        for day in range(len(row)):
-            score = keep * score + normals[day]
-            level = centre + size * score
-            if on_gas:
-                gas[day] += on_gas * level
-            if on_power:
-                power[day] += on_power * level
+        row = noise[path]
+        for day in range(days):  # Each loop has one job, so that all but the next use SIMD.
+            moves[day] = to_normal(row[day])
+        excess = start[path] - mean[path]
+        keep = decay[path]
+        shock = shocks[path]
+        for day in range(days):
+            excess = keep * excess + shock[_week(day)] * moves[day]
+            moves[day] = excess
+        for side in range(len(total)):
+            loading = loadings[path, side]
+            own = total[side, path]
+            centre = mean[path]
+            for day in range(days if loading else 0):
+                own[day] += loading * (centre + moves[day])
+
+
+@kernel
+def _week(day: int) -> np.uint64:
+    """Unsigned numbers divide sooner, and need no check for counting from the end."""
+    return np.uint64(day) // np.uint64(WEEK)
 
 
 @kernel
@@ -48,6 +57,7 @@ def walk(
     month: np.ndarray,
     edges: np.ndarray,
     owner: np.ndarray,
+    scale: np.ndarray,
     noise: np.ndarray,
 ) -> None:
     """See `numpy_steps.walk`. The noise's leading bits say where in a row its search begins."""
@@ -60,12 +70,13 @@ def walk(
         # Each look-up waits on the one before, so two paths of a draw advance side by side.
         beside = path + (path + 1 < len(noise) and owner[path + 1] == owner[path])
         noise_a, noise_b = noise[path], noise[beside]
+        scale_a, scale_b = scale[path], scale[beside]
         a, b = np.uint64(start[path]), np.uint64(start[beside])
         total_a, total_b = total[path], total[beside] if beside > path else spare
         for day in range(len(noise_a)):
             a, b = _move(a, noise_a[day], own, guide), _move(b, noise_b[day], own, guide)
-            total_a[day] += values[np.uint64(month[day]), a]
-            total_b[day] += values[np.uint64(month[day]), b]
+            total_a[day] += scale_a[_week(day)] * values[np.uint64(month[day]), a]
+            total_b[day] += scale_b[_week(day)] * values[np.uint64(month[day]), b]
         path = beside + 1
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_spot.compiler.kernel import kernel
 from bayes_spot.process.diffusion import DEPTH, standard_diffusion
 from bayes_spot.process.factors import Factor
-from bayes_spot.simulation.schemes.base import Block
+from bayes_spot.simulation.schemes.base import WEEK, Block
 from bayes_spot.simulation.schemes.noise import to_normal
 
 _TABLE = 256
@@ -39,7 +39,10 @@ class Euler:
             [delta, loc, decay, factor.mean * (1 - decay), low, (_TABLE - 1) / (high - low)]
         )
         paths = _advance(table, by_draw, owner, start.copy(), noise, float(self.milstein))
-        block.total_for(factor)[:] += factor.in_season(paths, owner, block.months)
+        mean = factor.mean[owner, None]
+        scale = block.scale_for(factor)[:, np.arange(paths.shape[1]) // WEEK]
+        excess = factor.in_season(paths, owner, block.months) - mean
+        block.total_for(factor)[:] += mean + scale * excess
 
 
 @kernel

@@ -19,6 +19,7 @@ class OrnsteinUhlenbeck:
         """See `Scheme`."""
         own = factor.take(block.owner)
         decay = np.exp(-own.speed * block.step)
-        scale = own.sd * np.sqrt(-np.expm1(-2 * own.speed * block.step))
+        shock = own.sd * np.sqrt(-np.expm1(-2 * own.speed * block.step))
+        shocks = shock[:, None] * block.scale_for(factor)
         engine = compiled_steps if block.compiled else numpy_steps
-        engine.autoregress(block.total, own.loadings, start, own.mean, decay, scale, noise)
+        engine.autoregress(block.total, own.loadings, start, own.mean, decay, shocks, noise)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayes_spot.simulation.schemes.base import WEEK
 from bayes_spot.simulation.schemes.noise import to_normals
 
 
@@ -13,16 +14,16 @@ def autoregress(
     start: np.ndarray,
     mean: np.ndarray,
     decay: np.ndarray,
-    scale: np.ndarray,
+    shocks: np.ndarray,
     noise: np.ndarray,
 ) -> None:
     """Add AR(1) paths, times their (path, commodity) loadings, to a (commodity, path, day) total.
 
-    The start and the parameters are by path, and the noise is (path, day).
+    The start and the parameters are by path, a day's sd is (path, week), and the noise (path, day).
     """
     level = start
     for day, normals in enumerate(to_normals(noise).T):
-        level = mean + decay * (level - mean) + scale * normals
+        level = mean + decay * (level - mean) + shocks[:, day // WEEK] * normals
         total[..., day] += loadings.T * level
 
 
@@ -33,17 +34,18 @@ def walk(
     month: np.ndarray,
     edges: np.ndarray,
     owner: np.ndarray,
+    scale: np.ndarray,
     noise: np.ndarray,
 ) -> None:
     """Add Markov chain paths from the nodes `start` to one commodity's (path, day) total.
 
     `nodes` are what each state adds, as (draw, month, node), and `edges` are the highest noise
-    that leads to each node, as (draw, from, to).
+    that leads to each node, as (draw, from, to). `scale` is (path, week).
     """
     node = start
     for day in range(noise.shape[1]):
         node = (edges[owner, node] < noise[:, day, None]).sum(axis=1)
-        total[:, day] += nodes[owner, month[day], node]
+        total[:, day] += scale[:, day // WEEK] * nodes[owner, month[day], node]
 
 
 def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:

@@ -1,0 +1,36 @@
+"""What the plant would have earned on the prices of each past year, to set beside its value."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bayes_spot.prices.history import History
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.simulation.paths import PricePaths
+
+_LEAST_PRICED = 0.75  # Of a year's trading days.
+_SLACK = pd.Timedelta(days=20)  # So that a history of 250 trading days counts as a year.
+
+
+def past_years(plant: Plant, history: History) -> pd.DataFrame | None:
+    """By the last day of each twelve months, latest first: the days priced, and the earnings.
+
+    They are undiscounted and before hedges, with every price known in advance, and are scaled up
+    for days with no price. None if no year has enough prices.
+    """
+    first, today = history.span
+    rows = {}
+    for years_ago in range(today.year - first.year + 1):
+        end = today - pd.DateOffset(years=years_ago)
+        start = end - pd.DateOffset(years=1) + pd.Timedelta(days=1)
+        priced = history.prices[start:end].dropna()
+        days = len(history.calendar.between(start, end))
+        if start < first - _SLACK or len(priced) < _LEAST_PRICED * days:
+            continue
+        gas, power = priced.to_numpy().T[:, np.newaxis]
+        (earned,) = plant.perfect_foresight(PricePaths(priced.index, gas, power))
+        rows[f"{end:%Y-%m-%d}"] = {"days": len(priced), "earned": earned * days / len(priced)}
+    if not rows:
+        return None
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("year_to")

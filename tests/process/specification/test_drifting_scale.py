@@ -1,0 +1,71 @@
+"""What `drifting-scale` owes to programs for `seasonal-spikes`, and to a trader's eye."""
+
+import numpy as np
+import pytest
+
+import bayes_spot as bs
+from bayes_spot.inference.support import as_fitted
+from bayes_spot.prices.calendar import CALENDARS
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.settings import Settings
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
+
+MODEL = "drifting-scale"
+
+
+@pytest.fixture(scope="module")
+def all_of_the_old():
+    layout = ParameterLayout(bs.load_model("seasonal-spikes"), CALENDARS["weekdays"])
+    values = {x.name: float(x.prior.quantile(np.array([0.5]))[0]) for x in layout.parameters}
+    return values | {"intercept[gas]": 3.0, "intercept[power]": 4.0}
+
+
+def test_fixing_every_parameter_of_seasonal_spikes_still_gives_a_fixed_model(
+    all_of_the_old, prices
+):
+    spec = bs.load_model(MODEL, fixed=all_of_the_old, as_of="2024-12-31")
+    for fit in (bs.fixed_fit(spec), bs.fit(prices, spec)):
+        assert fit.method == "fixed"
+        assert any("held at their priors' medians: scale_speed[gas]" in x for x in fit.notes)
+        assert fit.risk(horizons="5d", paths=500)["5d"].var.predictive > 0
+    advised = bs.fixed_fit(spec.replace(drifting_scale=False))
+    assert advised.notes == ()
+
+
+def test_a_method_that_has_no_drifting_scale_says_so():
+    spec = bs.load_model(MODEL, fixed={"scale_sd": 0.3})
+    fitted, cautions = as_fitted(spec, Settings(0, "classical"))
+    assert not fitted.drifting_scale
+    assert "without their drifting scale" in cautions[-1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"drifting_scale": "yes"}, "true or false"),
+        ({"level_sd": 0}, "positive"),
+        ({"factors": [{"name": "scale", "law": "gaussian", "on": "each"}]}, "Rename it"),
+    ],
+)
+def test_bad_keys_are_refused(changes, message):
+    with pytest.raises(bs.InputError, match=message):
+        bs.load_model(MODEL, **changes)
+
+
+def test_the_priors_give_prices_of_this_world(shared):
+    prices = bs.read_prices(shared / "markets" / "nl_the.csv")
+    spread = bs.prior_checks(prices, MODEL, bs.Plant(heat_rate=2)).table
+    assert spread.loc["the spread's 50% point", "lower"] > -200
+    assert spread.loc["the spread's 50% point", "upper"] < 200
+    distant = bs.prior_checks(prices, bs.load_model(MODEL, level_sd=None)).table
+    assert distant.loc["the spread's 50% point", "upper"] > 2000
+
+
+@pytest.mark.slow
+def test_gas_that_never_neared_zero_does_not_reach_it(shared):
+    prices = bs.read_prices(shared / "markets" / "us_pjm_west.csv", start="2016-01-01")
+    fit = bs.fit(prices, MODEL, seed=1, draws=100, tune=100, chains=2, progress=False)
+    gas = fit.simulate(2000, "3y", seed=1).gas
+    assert gas.min() > 0
+    assert np.quantile(gas[:, -1], 0.05) > prices["gas"].min() / 4
