@@ -80,17 +80,17 @@ class Nested:
         while waiting:
             horizon = waiting.pop()
             length = days[horizon] if can_stop_early else length
-            # The shorter horizons get more for the same work, so some is kept back for them.
-            kept = _WORK // 4 if waiting and can_stop_early else 0
+            # The shorter horizons get more for the same work, so most is kept back for them.
+            kept = 3 * left // 4 if waiting and can_stop_early else 0
             while True:
-                taken, paths = self._next(horizon)
+                taken, paths = self._next(horizon, length, left - kept)
                 work = self._work(taken, paths, length)
                 if not 0 < work <= left - kept:
                     break
                 left -= work
                 self._go_on(taken, paths, length)
 
-    def _next(self, horizon: int) -> tuple[np.ndarray, int]:
+    def _next(self, horizon: int, days: int, affordable: int) -> tuple[np.ndarray, int]:
         """The draws and the paths of each: more of whichever helps the roughest point, if any."""
         errors: list[tuple[float, float]] = []
         for (_, period), found in self.figures.items():
@@ -100,9 +100,11 @@ class Nested:
         error, of_paths = max(errors)
         if error <= END_ERROR:
             return self._taken, self._paths
-        can_grow = self._paths < self._least_paths * _MORE_PATHS**_MOST_STEPS
+        more = _MORE_PATHS * self._paths
+        can_grow = more <= self._least_paths * _MORE_PATHS**_MOST_STEPS
+        can_grow &= self._work(self._taken, more, days) <= affordable
         if can_grow and (self._taken.all() or of_paths > max(END_ERROR, 0.9 * error)):
-            return self._taken, _MORE_PATHS * self._paths
+            return self._taken, more
         return self._first(math.ceil(_MORE_DRAWS * self._taken.sum())), self._paths
 
     def _first(self, count: int) -> np.ndarray:

@@ -23,24 +23,32 @@ def autoregress(
     noise: np.ndarray,
 ) -> None:
     """See `numpy_steps.autoregress`."""
-    days = noise.shape[1]
-    moves = np.empty(days)
+    weeks = shocks.shape[1]
+    normals = np.zeros(weeks * WEEK, np.float32)
+    excesses = np.empty(weeks * WEEK)
     for path in range(len(noise)):
         row = noise[path]
-        for day in range(days):  # Each loop has one job, so that all but the next use SIMD.
-            moves[day] = to_normal(row[day])
+        for day in range(len(row)):  # A loop of its own, so that it uses SIMD.
+            normals[day] = to_normal(row[day])
         excess = start[path] - mean[path]
         keep = decay[path]
-        shock = shocks[path]
-        for day in range(days):
-            excess = keep * excess + shock[_week(day)] * moves[day]
-            moves[day] = excess
-        for side in range(len(total)):
+        # A week's own moves are summed apart, so that it hardly waits on the week before.
+        for week in range(weeks):
+            shock = shocks[path, week]
+            kept = 1.0
+            moved = 0.0
+            for day in range(WEEK):
+                kept *= keep
+                moved = keep * moved + normals[WEEK * week + day]
+                excesses[WEEK * week + day] = kept * excess + shock * moved
+            excess = kept * excess + shock * moved
+        for side in range(2):
             loading = loadings[path, side]
-            own = total[side, path]
-            centre = mean[path]
-            for day in range(days if loading else 0):
-                own[day] += loading * (centre + moves[day])
+            if loading:
+                own = total[side, path]
+                centre = mean[path]
+                for day in range(len(own)):
+                    own[day] += loading * (centre + excesses[day])
 
 
 @kernel
