@@ -26,19 +26,16 @@ def changes(paths):
 def test_daily_changes_have_the_moments_of_a_lognormal_scale():
     """With a mean square of one, E[s² s'²] = exp(4 × the logs' covariance)."""
     spec = drifting(shared_sd=1e-6, spike_speed=1e4, spike_sd=0.1, cos=0, sin=0)
-    paths = bs.fixed_fit(spec).simulate(20_000, "1y", seed=0, price_cap=np.inf)
+    fit = bs.fixed_fit(spec)
+    paths = fit.simulate(10_000, "1y", seed=0, price_cap=np.inf)
     logs = np.log([paths.gas, paths.power])
     squares = np.square(logs - logs.mean(axis=1, keepdims=True)) / 0.01
     assert squares.mean(axis=(1, 2)) == pytest.approx([1, 1], rel=0.02)
     lag = 100
-    expected = np.exp(4 * SD**2 * np.exp(-SPEED * lag * spec_step(spec)))
+    expected = np.exp(4 * SD**2 * np.exp(-SPEED * lag * fit.price_map.calendar.step))
     found = (squares[..., lag:] * squares[..., :-lag]).mean(axis=(1, 2))
     assert found == pytest.approx(expected, rel=0.04)
     assert (squares[0] * squares[1]).mean() == pytest.approx(1, rel=0.03)
-
-
-def spec_step(spec):
-    return bs.fixed_fit(spec).price_map.calendar.step
 
 
 @pytest.mark.parametrize("scheme", ["chain", "euler"])

@@ -7,6 +7,8 @@ import pytest
 import bayes_spot as bs
 from bayes_spot.cli import main
 from bayes_spot.evaluation.parallel.tasks import derive_seed
+from bayes_spot.evaluation.studies import study
+from bayes_spot.prices.calendar import CALENDARS
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 HERE = {"workers": 1, "progress": False}
@@ -219,3 +221,33 @@ def test_the_command(prices, tmp_path, capsys):
     shown = capsys.readouterr()
     assert "kupiec_p" in shown.out
     assert "6 of 6 tasks resumed" in shown.err
+
+
+def test_the_plug_in_is_the_same_fit_at_its_point_estimate(prices, monkeypatch):
+    fits = []
+
+    def refit(*arguments):
+        fits.append(study.refit(*arguments))
+        return fits[-1]
+
+    monkeypatch.setattr("bayes_spot.evaluation.studies.rolling.refit", refit)
+    options = {"model": "cross-commodity", "draws": 50, "workers": 1, "progress": False}
+    options |= {"first": 300, "horizon": 63, "step": 1, "paths": 3200, "adjust": False}
+    found = bs.backtest(prices[:368], forecasters=["plug-in", "bayes"], **options)
+    assert found.summary().index.tolist() == ["plug-in", "bayes"]
+    (fit,) = fits
+    expected = fit.risk(bs.Plant(), horizons="63d", rate=0, paths=20_000)["63d"]
+    assert found.forecasts["var"][0] == pytest.approx(expected.var.plug_in, rel=0.1)
+    assert expected.var.predictive > 1.2 * expected.var.plug_in
+
+
+def test_a_study_samples_on_only_where_its_short_chains_fail(prices):
+    def draws(**options):
+        sampling = study.short_chains({"adjust": False, **options}, draws=12)
+        fit = study.refit(prices[:400], spec, CALENDARS["weekdays"], sampling, seed=0)
+        return fit.diagnostics.draws
+
+    spec = bs.load_model("cross-commodity")
+    assert draws() > 24
+    assert draws(persist=False) == draws(draws=12) == 24
+    assert draws(chains=60) == 720
