@@ -46,7 +46,7 @@ def test_a_short_history_is_warned_of_for_the_model_and_for_the_horizon(prices):
         return " ".join(text for text in found if "history is short" in text)
 
     assert "for the model cross-commodity: in 1.0 years" in warnings(262)
-    assert "over 1y and 3y:" in warnings(262)
+    assert "over 1y, 3y:" in warnings(262)
     assert "for the model" not in warnings(800)
     assert "over 3y:" in warnings(800)
     assert warnings(1400) == warnings(262, "paper") == ""

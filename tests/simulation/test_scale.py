@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_spot as bs
+from bayes_spot.prices.history import History
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.histories import simulate_histories
 
@@ -87,8 +88,9 @@ def test_forecasts_of_the_next_months_moves_are_calibrated():
     dates = truth.price_map.calendar.ending(truth.as_of, 1500)
     ranks = []
     for prices in simulate_histories(truth.draws, dates, 150, 0):
-        known = truth.update(pd.DataFrame(prices.T, dates, ["gas", "power"])[:-21])
-        ahead = abs(changes(known.simulate(200, "21d", seed=0))).mean(axis=2)
+        known = History(pd.DataFrame(prices.T, dates, ["gas", "power"])[:-21], truth.draws.calendar)
+        paths = make_simulator(truth.draws, known, dates[-21:]).simulate(200, seed=0)
+        ahead = abs(changes(paths)).mean(axis=2)
         came = abs(np.diff(np.log(prices[:, -21:]))).mean(axis=1)
         ranks.append((ahead < came[:, None]).mean(axis=1))
     assert np.mean(ranks, axis=0) == pytest.approx([0.5, 0.5], abs=0.07)

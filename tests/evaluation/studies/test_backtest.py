@@ -25,7 +25,7 @@ def test_nothing_after_the_origin_leaks(prices):
     before, after = (bs.backtest(x, PLANT, model="gaussian", **options) for x in (table, altered))
     assert not after.tally.failures
     early = before.forecasts["origin"] == table.index[399]
-    assert early.sum() == 5
+    assert early.sum() == 6
     one, other = before.forecasts[FORECAST], after.forecasts[FORECAST]
     pd.testing.assert_frame_equal(one[early], other[early], check_exact=True)
     assert (one["value"] != other["value"])[~early].all()
@@ -242,12 +242,12 @@ def test_the_plug_in_is_the_same_fit_at_its_point_estimate(prices, monkeypatch):
 
 
 def test_a_study_samples_on_only_where_its_short_chains_fail(prices):
-    def draws(**options):
-        sampling = study.short_chains({"adjust": False, **options}, draws=12)
+    def draws(usual, **options):
+        sampling = study.short_chains({"adjust": False, **options}, usual)
         fit = study.refit(prices[:400], spec, CALENDARS["weekdays"], sampling, seed=0)
         return fit.diagnostics.draws
 
     spec = bs.load_model("cross-commodity")
-    assert draws() > 24
-    assert draws(persist=False) == draws(draws=12) == 24
-    assert draws(chains=60) == 720
+    assert draws(12) > 24
+    assert draws(12, persist=False) == draws(12, draws=12) == 24
+    assert draws(150) == 300  # Too few for a single fit's diagnostics, but enough for a study.
