@@ -51,7 +51,7 @@ def section(html, name):
 
 def test_the_answer_comes_first_with_its_warnings(page, risk):
     html = page.read_text(encoding="utf-8")
-    order = "answer changes sensitivities stresses losses sources outlook checks provenance"
+    order = "answer changes past sensitivities stresses losses sources outlook checks provenance"
     assert re.findall('<section id="(.*?)"', html) == order.split()
     answer, item = section(html, "answer").replace("\xa0", " "), risk["Sep-08"]
     assert re.search(r"stays below EUR [\d.]+ m \(the VaR\)", answer)
@@ -77,7 +77,7 @@ def test_the_tables_hold_the_figures(page, risk):
     tables = {file.stem[7:]: pd.read_csv(file) for file in page.parent.glob("report-*.csv")}
     assert set(tables) == {
         *("risk", "changes", "deltas", "hedges", "stresses", "sources", "monthly", "checks"),
-        *("parameters", "priors"),
+        *("parameters", "priors", "past-years"),
     }
     assert tables["risk"]["es"].tolist() == pytest.approx([h.es.predictive for h in risk.horizons])
     assert tables["priors"]["sd_ratio"].median() < 1

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ import pytest
 import bayes_spot as bs
 from bayes_spot.prices.calendar import CALENDARS
 from bayes_spot.prices.history import History
+from bayes_spot.risk.estimators.measures import Estimate
 from bayes_spot.risk.past_years import past_years
 from bayes_spot.risk.words import tables
 
@@ -27,9 +30,10 @@ def test_each_whole_year_is_scaled_up_for_its_gaps():
 
 def test_the_value_stands_beside_them_at_a_years_rate(small_fit):
     risk = small_fit.risk(bs.Plant(), horizons="6m", paths=2000)
+    exact = replace(risk["6m"], value=Estimate(1000.0, 0.1, 0.1, 0.0), days=130)
+    risk = replace(risk, horizons=(exact,))
     first, *years = tables.past_years(risk).groups["6m"]
-    shown = float(first[1].split()[0].replace(",", ""))
-    assert shown == pytest.approx(2 * risk["6m"].value.mean, rel=0.1)
+    assert first[1].startswith("2,006.")  # A year has 260.9 weekdays.
     assert [row[0] for row in years] == [f"Year to {year}-08-20" for year in range(2008, 2003, -1)]
     assert risk.to_dict()["past_years"][0]["earned"] == risk.past_years["earned"].iloc[0]
 

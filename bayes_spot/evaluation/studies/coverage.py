@@ -18,6 +18,7 @@ from bayes_spot.evaluation.studies.study import (
     FitOptions,
     Json,
     Tally,
+    as_settings,
     checked_plant,
     refit,
     require_some,
@@ -35,7 +36,7 @@ from bayes_spot.risk.estimators.conditional import INTERVAL
 from bayes_spot.risk.estimators.measures import figures
 from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.settings import SeedLike, Settings, require_size, resolve_seed
+from bayes_spot.settings import SeedLike, require_size, resolve_seed
 from bayes_spot.simulation.continuation import make_simulator
 
 _PROB = round(INTERVAL[-1] - INTERVAL[0], 6)
@@ -182,7 +183,7 @@ def _fitted_truths(
 def _assumed_scheme(spec: ModelSpec, sampling: FitOptions) -> str:
     from bayes_spot.inference.methods import choose_likelihood
 
-    return choose_likelihood(spec, Settings(0, **sampling)).scheme
+    return choose_likelihood(spec, as_settings(sampling)).scheme
 
 
 def _trial(truth: Truth, days: int, plant: Plant, sampling: FitOptions, seed: int) -> Json:

@@ -48,12 +48,18 @@ _CHAINS = 2
 def short_chains(options: FitOptions, draws: int) -> FitOptions:
     """Checked keywords for `refit`: the user's, over a study's defaults."""
     reject_unknown(options, [x.name for x in fields(Settings) if x.name != "seed"], "option")
-    defaults: FitOptions = {"draws": draws, "chains": _CHAINS, "persist": False}
-    settings = asdict(Settings(0, **(defaults | options)))
+    defaults: FitOptions = {"draws": draws, "chains": _CHAINS}
+    settings = asdict(as_settings(defaults | options))
     del settings["seed"]
     if options.get("persist") is None:
         settings["persist"] = False if "draws" in options else None
     return cast(FitOptions, settings)
+
+
+def as_settings(options: FitOptions) -> Settings:
+    """Those of a fit's first try, with any seed."""
+    keywords: Json = {**options, "persist": bool(options.get("persist"))}
+    return Settings(0, **keywords)
 
 
 def checked_plant(plant: Plant | None) -> Plant:

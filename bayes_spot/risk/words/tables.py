@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from bayes_spot.prices.calendar import DAYS_A_YEAR
 from bayes_spot.risk.horizon import HorizonRisk
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import PARTS
@@ -164,7 +165,7 @@ def past_years(risk: Risk) -> TextTable | None:
     if risk.past_years is None:
         return None
     item = nearest_to_a_year(risk)
-    years = item.days / risk._runs.outlook.calendar.steps_a_year
+    years = item.days / (DAYS_A_YEAR * risk._runs.outlook.calendar.days_a_week / 7)
     value = (item.unhedged or item).value
     rows = [["Value ahead, for a year", _with_error(value.mean / years, value.error / years)]]
     for end, earned in risk.past_years["earned"].items():
