@@ -75,11 +75,15 @@ def make_posterior(
     blueprint = Blueprint.unadjusted(PriceMap.for_history(spec, history), history, likelihood)
     if not len(blueprint.coordinates):
         raise InputError(f"The model {spec.name} fixes every parameter. Free one to fit it.")
-    posterior = Posterior.unadjusted(blueprint, Density.of(blueprint, progress), rng)
-    if not (settings.adjust and likelihood.composite):
-        return posterior
-    with stage("Adjusting for serial dependence", shown=progress):
-        return posterior.adjusted(rng, cores)
+    density = Density.of(blueprint, progress)
+    with ThreadPoolExecutor(1) as pool:
+        # With ArviZ it takes a tenth of a run, and the search for the mode leaves a core idle.
+        pool.submit(import_module, "nutpie")
+        posterior = Posterior.unadjusted(blueprint, density, rng)
+        if not (settings.adjust and likelihood.composite):
+            return posterior
+        with stage("Adjusting for serial dependence", shown=progress):
+            return posterior.adjusted(rng, cores)
 
 
 def estimate(
@@ -91,10 +95,7 @@ def estimate(
         found = calibrate(spec, history, settings.order)
         scheme = "euler" if settings.order else "chain"
         return Estimation(found.draws, 1, scheme, {"significance": found.tests}, found.warnings)
-    with ThreadPoolExecutor(1) as pool:
-        # With ArviZ it takes a tenth of a run, and the search for the mode leaves a core idle.
-        pool.submit(import_module, "nutpie")
-        posterior = make_posterior(spec, history, settings, cores, progress)
+    posterior = make_posterior(spec, history, settings, cores, progress)
     if settings.method == "filter":
         _require_smooth(posterior)
     blueprint = posterior.non_centred()
