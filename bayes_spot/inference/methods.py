@@ -17,7 +17,7 @@ from bayes_spot.inference.classical.calibration import calibrate
 from bayes_spot.inference.density import Density
 from bayes_spot.inference.diagnostics import REWEIGHTINGS, Diagnostics
 from bayes_spot.inference.likelihoods.base import Likelihood
-from bayes_spot.inference.likelihoods.filter import Filter, daily_log_likelihood
+from bayes_spot.inference.likelihoods.filter import Filter, daily_log_likelihood, mesh_problems
 from bayes_spot.inference.likelihoods.order0 import OrderZero
 from bayes_spot.inference.likelihoods.order1 import OrderOne
 from bayes_spot.inference.posterior import Posterior
@@ -128,9 +128,10 @@ def _from_chains(blueprint: Blueprint, chains: Sampled) -> Estimation:
         by_draw = (("chain", "draw", "resample"), weights.astype(np.float32))
         statistics = statistics.assign({REWEIGHTINGS: by_draw})
     groups = {"sample_stats": statistics}
+    scheme, problems = blueprint.likelihood.scheme, tuple(chains.diagnostics.problems)
     if isinstance(blueprint.likelihood, Filter):
         groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, blueprint.history), count)
-    scheme, problems = blueprint.likelihood.scheme, tuple(chains.diagnostics.problems)
+        problems += mesh_problems(draws, blueprint.history)
     return Estimation(draws, count, scheme, groups, problems, chains.notes, chains.diagnostics)
 
 

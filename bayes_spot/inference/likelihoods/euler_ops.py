@@ -10,6 +10,8 @@ import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply
 
+from bayes_spot.inference.likelihoods.kernels.filter_legs import Model
+from bayes_spot.inference.likelihoods.kernels.filter_nodes import ORDINARY
 from bayes_spot.inference.likelihoods.kernels.filter_sweep import filter_logp
 from bayes_spot.inference.likelihoods.kernels.order1 import order_one
 from bayes_spot.inference.likelihoods.ops import KernelOp, Tensor, as_float
@@ -20,9 +22,9 @@ class FilterLogLikelihood(KernelOp):
 
     __props__ = ()
 
-    def make_node(self, y: Tensor, gaussian: Tensor, spikes: Tensor, start: Tensor) -> Apply:
-        """See `hermite_filter`."""
-        inputs = list(map(as_float, (y, gaussian, spikes, start), (2, 1, 2, 1)))
+    def make_node(self, y: Tensor, gaussian: Tensor, spikes: Tensor, variances: Tensor) -> Apply:
+        """The inputs are the fields of a `Model`."""
+        inputs = list(map(as_float, (y, gaussian, spikes, variances), (2, 1, 2, 1)))
         return Apply(self, inputs, [pt.dscalar(), *(value.type() for value in inputs)])
 
     def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:
@@ -33,10 +35,11 @@ class FilterLogLikelihood(KernelOp):
         """See `filter_logp`."""
 
         def filter_(
-            y: np.ndarray, gaussian: np.ndarray, spikes: np.ndarray, start: np.ndarray
+            y: np.ndarray, gaussian: np.ndarray, spikes: np.ndarray, variances: np.ndarray
         ) -> tuple:
-            found = filter_logp(y.copy(), gaussian.copy(), spikes.copy(), start.copy())
-            return np.asarray(found[0]), found[1], found[2], found[3], found[4]
+            model = Model(y.copy(), gaussian.copy(), spikes.copy(), variances.copy())
+            logp, d_model = filter_logp(model, ORDINARY)
+            return np.asarray(logp), d_model.y, d_model.gaussian, d_model.spikes, d_model.variances
 
         return filter_
 

@@ -1,4 +1,4 @@
-"""The full likelihood of the daily Euler scheme, by a Gauss-Hermite filter."""
+"""The full likelihood of the daily Euler scheme, by a filter on the Gaussian factor."""
 
 from __future__ import annotations
 
@@ -10,14 +10,20 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from bayes_spot.errors import option
 from bayes_spot.inference.likelihoods.base import Likelihood
 from bayes_spot.inference.likelihoods.kernels.euler_step import spike_numbers
-from bayes_spot.inference.likelihoods.kernels.filter import hermite_filter
+from bayes_spot.inference.likelihoods.kernels.filter import run_filter
+from bayes_spot.inference.likelihoods.kernels.filter_legs import Model
+from bayes_spot.inference.likelihoods.kernels.filter_nodes import FINE, ORDINARY, Mesh
 from bayes_spot.inference.likelihoods.kernels.kalman import kalman_filter
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.factors import Factor
 from bayes_spot.process.laws import Array
+
+_CHECKED_DRAWS = 8
+_MOST_SCATTER = 0.5  # In log likelihood. Weights that scatter so much would move a mean by ½ sd.
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ def filter_runs(
     """The filter's inputs for each Gaussian factor, with the prices it does not move left out."""
     spikes = [f for side in COMMODITIES for f in factors if f.spec.spiky and f.target == side]
     numbers = spike_numbers(spikes, step, xp)
-    start = xp.stack([spike.sd for spike in spikes]) ** 2
+    variances = xp.stack([spike.sd for spike in spikes]) ** 2
     for factor in factors:
         if not factor.spec.spiky:
             means = [
@@ -43,10 +49,10 @@ def filter_runs(
                 for spike in spikes
             ]
             gaussian = xp.stack([xp.exp(-step * factor.speed), factor.sd**2])
-            yield residuals - np.array(means)[:, None], gaussian, numbers, start
+            yield residuals - np.array(means)[:, None], gaussian, numbers, variances
 
 
-def daily_log_likelihood(draws: Draws, history: History) -> xr.DataArray:
+def daily_log_likelihood(draws: Draws, history: History, mesh: Mesh = ORDINARY) -> xr.DataArray:
     """The log density of each day's prices given those before, as (draw, date).
 
     These are densities of the prices themselves, so they compare across forms and price scales.
@@ -61,7 +67,7 @@ def daily_log_likelihood(draws: Draws, history: History) -> xr.DataArray:
         residuals = np.ascontiguousarray(price_map.residuals(observed, seasonal))
         if any(factor.spec.spiky for factor in factors):
             runs = filter_runs(residuals, factors, price_map.calendar.step, np)
-            row[:] = sum(hermite_filter(*run)[0] for run in runs)
+            row[:] = sum(run_filter(Model(*run), mesh).terms for run in runs)
         else:
             row[:] = _kalman_terms(residuals, factors, price_map.calendar.step)
         if not price_map.geometric:
@@ -71,6 +77,26 @@ def daily_log_likelihood(draws: Draws, history: History) -> xr.DataArray:
     priced = present.any(axis=0)
     dates = history.dates[priced].as_unit("ns")
     return xr.DataArray(terms[:, priced], {"date": dates}, ("draw", "date"))
+
+
+def mesh_scatter(draws: Draws, history: History) -> float:
+    """The sd, over some draws, of what a finer and deeper mesh adds to the log likelihood."""
+    some = draws.take(np.linspace(0, len(draws) - 1, _CHECKED_DRAWS).astype(int))
+    fine = daily_log_likelihood(some, history, FINE)
+    change = fine - daily_log_likelihood(some, history, ORDINARY)
+    return float(change.to_numpy().sum(axis=1).std(ddof=1))
+
+
+def mesh_problems(draws: Draws, history: History) -> tuple[str, ...]:
+    """A warning if the filter's own error is enough to distort the posterior."""
+    scatter = mesh_scatter(draws, history)
+    if scatter <= _MOST_SCATTER:
+        return ()
+    return (
+        "The filter is not accurate on these prices, so do not rely on this fit: finer nodes move "
+        f"its log likelihood by {scatter:.1f} from draw to draw (it should be at most "
+        f"{_MOST_SCATTER}). Fit again with {option('method', 'order-0')}.",
+    )
 
 
 def _kalman_terms(residuals: np.ndarray, factors: list[Factor], step: float) -> np.ndarray:

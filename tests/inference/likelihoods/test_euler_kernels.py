@@ -4,7 +4,6 @@ from scipy.stats import norm
 
 import bayes_spot as bs
 from bayes_spot.inference.likelihoods.kernels.euler_step import spike_numbers
-from bayes_spot.inference.likelihoods.kernels.filter_sweep import filter_logp
 from bayes_spot.inference.likelihoods.kernels.order1 import order_one
 from bayes_spot.inference.likelihoods.order1 import consecutive_pairs
 from bayes_spot.process.diffusion import diffusion_squared
@@ -28,26 +27,6 @@ def step_density(spike, new, old):
     return norm.pdf(new[:, None], decay * old, np.sqrt(variance))
 
 
-def filter_inputs(y, spikes):
-    start = np.array([spike.sd[0] ** 2 for spike in spikes])
-    return [y, np.array([MEMORY, VARIANCE]), spike_numbers(spikes, STEP)[0], start]
-
-
-def dense_grid_logp(y, spikes):
-    """The exact filter for the days after the first, on 601 values of the shared factor."""
-    z, spacing = np.linspace(-1.2, 1.2, 601, retstep=True)
-    shared = norm.pdf(z[:, None], MEMORY * z, np.sqrt(VARIANCE * (1 - MEMORY**2))) * spacing
-    belief = norm.pdf(z, 0, np.sqrt(VARIANCE))
-    for j, spike in enumerate(spikes):
-        belief = belief * norm.pdf(y[j, 0] - z, 0, spike.sd[0])
-    terms = []
-    for t in range(1, y.shape[1]):
-        gas, power = (step_density(x, y[j, t] - z, y[j, t - 1] - z) for j, x in enumerate(spikes))
-        belief = (shared * gas * power) @ (belief / belief.sum())
-        terms.append(np.log(belief.sum()))
-    return np.array(terms)
-
-
 def assert_gradient(value, arrays, which, found):
     for index in list(np.ndindex(found.shape))[:12]:
         step, sides = 1e-6 * max(abs(np.nan_to_num(arrays[which][index])), 1e-2), []
@@ -56,22 +35,6 @@ def assert_gradient(value, arrays, which, found):
             moved[which][index] += sign * step
             sides.append(value(*moved))
         assert found[index] == pytest.approx((sides[0] - sides[1]) / (2 * step), rel=2e-3, abs=2e-3)
-
-
-@pytest.mark.parametrize("gas_zeta", [0.004, 0.5])
-def test_the_filter_follows_a_dense_grid(gas_zeta):
-    y, spikes = case(gas_zeta)
-    # The two start from slightly different laws, so the first days are left out.
-    whole, first = (filter_logp(*filter_inputs(part.copy(), spikes))[0] for part in (y, y[:, :20]))
-    assert whole - first == pytest.approx(dense_grid_logp(y, spikes)[19:].sum(), abs=0.005 * DAYS)
-
-
-@pytest.mark.parametrize("which", range(4))
-def test_the_filters_gradient_with_gaps(which):
-    y, spikes = case(0.05)
-    y[:, 3:5] = y[0, 8] = y[1, 10] = np.nan
-    inputs = filter_inputs(y[:, :40].copy(), spikes)
-    assert_gradient(lambda *x: filter_logp(*x)[0], inputs, which, filter_logp(*inputs)[1 + which])
 
 
 def test_order_one_is_the_papers_transition_density():

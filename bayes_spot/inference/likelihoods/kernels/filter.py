@@ -1,189 +1,262 @@
-"""The Gauss-Hermite filter for a Gaussian factor and two spikes.
+"""The filter for a Gaussian factor z and two spikes, on nodes that move with the prices.
 
-Each of the three is held as mean + slope × g + noise of its own, for one standardised variable g.
-Once both prices are seen there is no such noise, and g is the Gaussian factor. A day takes the
-Euler step from each node of g, and collapses the resulting mixture to this form again.
+Given z, the prices tell both spikes, so z is the whole state. From each of yesterday's nodes the
+Euler step is normal. That gives the density of today's prices, and a normal law for today's z. The
+mixture of those laws is evaluated at today's nodes.
 
-The collapse moves the nodes; their new weights are the mixture's density. Gaussian weights would
-forget that a quiet day pins a spike to the dip in σ²(x), and so overstate a slow spike's speed.
-
-A state is (3, 3): rows of means, slopes and noise variances; the Gaussian factor's column is first.
+All days' nodes stand one after another along the rows of one array, `grid`. They are taken in
+blocks of four, and each block reaches only a band of the next day's nodes.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import roots_hermitenorm
 
 from bayes_spot.compiler.kernel import kernel, simd_exp
 from bayes_spot.inference.likelihoods.kernels.euler_step import Step, step_variance, unpack
+from bayes_spot.inference.likelihoods.kernels.filter_legs import (
+    Leg,
+    Model,
+    gaussian_step,
+    last_seen,
+    make_leg,
+)
+from bayes_spot.inference.likelihoods.kernels.filter_nodes import (
+    Mesh,
+    make_maps,
+    node_numbers,
+    place_nodes,
+)
 
-# The middle of a longer rule, out to 4.4 sds: nodes further out would carry no weight.
-COUNT = 24
-NODES, _WEIGHTS = (row[23 : 23 + COUNT].copy() for row in roots_hermitenorm(70))
-_SPACINGS = _WEIGHTS * np.exp(NODES**2 / 2)
-_WEIGHTS /= _WEIGHTS.sum()
-# The least variance of a component of the mixture, so that none can fall between the nodes.
-SMOOTHING = float(0.45 * _SPACINGS[COUNT // 2]) ** 2
-BLUR = 2 / np.pi  # So that √(BLUR × variance) is a centred normal's mean size.
+type Four = tuple[float, float, float, float]
+
+# The grid's rows. A node's probability is its spacing times its density. The last three describe
+# the normal law of the next z from there: its weight over its sd, its mean, and one over its sd.
+NODE, SPACING, DENSITY, HEIGHT, CENTRE, SHARPNESS = range(6)
+BLOCK = 4
+MOST_NODES = 4096  # On one day.
+_ROOM = (112, 336, 1008)  # For so many nodes a day on average; each is tried in turn.
 _LOG_2PI = np.log(2 * np.pi)
 
 
-@kernel
-def hermite_filter(
-    y: np.ndarray, gaussian: np.ndarray, spikes: np.ndarray, start: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """Each day's log likelihood, and then what the reverse sweep needs.
+class Filtered(NamedTuple):
+    """Each day's log likelihood, and what the reverse sweep needs."""
 
-    `y` is (commodity, day), NaN if missing. `gaussian` is that factor's daily decay and variance,
-    and `start` the spikes' variances before the first day.
-    """
-    days, memory, steps = y.shape[1], gaussian[0], (unpack(spikes[0]), unpack(spikes[1]))
-    terms, states, moments = np.empty(days), np.zeros((days + 1, 3, 3)), np.empty((days, 7))
-    mixtures, weights = np.empty((days, 3, COUNT)), np.empty((days + 1, COUNT))
-    sources = np.empty((days, COUNT, COUNT), dtype=np.float32)
-    misfit, spreads, work = np.empty(COUNT), np.empty((2, COUNT)), np.empty((4, COUNT))
-    states[0, 1, 0], states[0, 2, 1], states[0, 2, 2] = np.sqrt(gaussian[1]), start[0], start[1]
-    for i in range(COUNT):
-        weights[0, i] = _WEIGHTS[i]
+    terms: np.ndarray
+    grid: np.ndarray
+    bands: np.ndarray  # By block, where the nodes that it reaches start and end.
+    spans: np.ndarray  # By day: where yesterday's nodes start, those kept start and end, all end.
+    sharp: int  # The spike whose dip the nodes move with.
+
+
+@kernel
+def run_filter(model: Model, mesh: Mesh) -> Filtered:
+    """The terms are minus infinity if z is too uncertain, for its daily step, to be followed."""
+    for nodes in _ROOM:
+        found = _run(model, mesh, nodes * model.y.shape[1] + MOST_NODES)
+        if np.isfinite(found.terms[-1]):
+            break
+    return found
+
+
+@kernel
+def _run(model: Model, mesh: Mesh, room: int) -> Filtered:
+    days = model.y.shape[1]
+    last = last_seen(model.y)
+    steps = (unpack(model.spikes[0]), unpack(model.spikes[1]))
+    sds = np.empty(2)
+    dips = np.empty(2)
+    for j in range(2):
+        sds[j] = np.sqrt(model.variances[j]) if last[j, days] >= 0 else np.nan
+        dips[j] = -model.spikes[j, 3]
+    maps = make_maps(model.gaussian[1] * (1 - model.gaussian[0] ** 2), model.spikes, sds, mesh)
+
+    terms = np.full(days, -np.inf)
+    grid = np.empty((6, room))
+    bands = np.empty((room // BLOCK, 2), dtype=np.int64)
+    spans = np.zeros((days, 4), dtype=np.int64)
+    work = np.empty(MOST_NODES)
+    reaches = np.empty((MOST_NODES // BLOCK, 2))
+    least = np.exp(-mesh.depth)
+    first = 0
+    end = BLOCK
+    for i in range(BLOCK):  # The first step forgets where it starts.
+        grid[NODE, i] = 0.0
+        grid[SPACING, i] = 1 / BLOCK
+        grid[DENSITY, i] = 1.0
 
     for t in range(days):
-        # At each node: its probability, and the Gaussian factor's move and remaining variance.
-        state, share, moved, left = states[t], mixtures[t, 0], mixtures[t, 1], mixtures[t, 2]
-        renewal = memory**2 * state[2, 0] + gaussian[1] * (1 - memory**2)
-        seen1, error1, slope1 = predict(y[0, t], state, 1, memory, spikes[0, 0])
-        seen2, error2, slope2 = predict(y[1, t], state, 2, memory, spikes[1, 0])
-        fill_variances(state, spikes, steps, spreads)
-        p0, slope0 = 1 / renewal, memory * state[1, 0]
-        for i in range(len(share)):
-            p1, p2 = seen1 / spreads[0, i], seen2 / spreads[1, i]
-            e1, e2 = error1 - slope1 * NODES[i], error2 - slope2 * NODES[i]
-            left[i] = 1 / (p0 + p1 + p2)
-            shock = left[i] * (p1 * e1 + p2 * e2)
-            moved[i] = slope0 * NODES[i] + shock
-            misfit[i] = p0 * shock**2 + p1 * (e1 - shock) ** 2 + p2 * (e2 - shock) ** 2
-            share[i] = np.sqrt(left[i] * p0 * (p1 + (1 - seen1)) * (p2 + (1 - seen2)))
-        least = misfit[0]
-        for i in range(COUNT):
-            least = min(least, misfit[i])
-        total = g = gg = z = zz = gz = v1 = v2 = 0.0
-        for i in range(len(share)):
-            mass = share[i] * weights[t, i] * simd_exp(max(least - misfit[i], -400.0) / 2)
-            share[i] = mass
-            total += mass
-            g += mass * NODES[i]
-            gg += mass * NODES[i] * NODES[i]
-            z += mass * moved[i]
-            zz += mass * (moved[i] * moved[i] + left[i])
-            gz += mass * NODES[i] * moved[i]
-            v1 += mass * spreads[0, i]
-            v2 += mass * spreads[1, i]
-        for i in range(len(share)):
-            share[i] /= total
-        for k, value in enumerate((g, gg, z, zz, gz, v1, v2)):
-            moments[t, k] = value / total
-        terms[t] = np.log(total) - (least + (seen1 + seen2) * _LOG_2PI) / 2
+        if last[0, t + 1] < t and last[1, t + 1] < t:
+            terms[t] = 0.0
+            continue
+        legs = (make_leg(model, last, 0, t), make_leg(model, last, 1, t))
+        term = _observe(grid, first, end, gaussian_step(model, last, t), legs, steps, work)
+        if not np.isfinite(term):
+            break
+        start, stop = _kept(grid, first, end, least)
+        low, high = _reach(grid, start, stop, mesh.reach, reaches)
 
-        _collapse(y, t, state, moments[t], memory, renewal, spikes, states[t + 1])
-        if seen1 + seen2:
-            standardise(mixtures[t], moments[t, 2], states[t + 1, 1, 0], work)
-            _reweigh(share, work, sources[t], weights[t + 1])
-        else:
-            for i in range(COUNT):
-                weights[t + 1, i] = weights[t, i]
-    return terms, states, moments, mixtures, weights, sources
+        for j in range(2):
+            if legs[j].seen:
+                dips[j] = legs[j].price - model.spikes[j, 3]
+        shift, lowest, highest = node_numbers(maps, dips, low, high)
+        count = ((highest - lowest) // BLOCK + 1) * BLOCK
+        if not 0 < count <= min(MOST_NODES, room - end):
+            break
+        new = slice(end, end + count)
+        place_nodes(maps, dips, shift, lowest, grid[NODE, new], grid[SPACING, new])
+        _mix(grid, start, stop, end, end + count, reaches, bands)
+
+        terms[t] = term
+        for k, place in enumerate((first, start, stop, end)):
+            spans[t, k] = place
+        first = end
+        end += count
+    return Filtered(terms, grid, bands, spans, maps.sharp)
 
 
 @kernel
-def predict(
-    y: float, state: np.ndarray, j: int, memory: float, decay: float
-) -> tuple[float, float, float]:
-    """For spike j's price: 1 if seen, its error at g = 0, and its forecast's slope in g."""
-    seen = not np.isnan(y)
-    error = y - memory * state[0, 0] - decay * state[0, j] if seen else 0.0
-    return seen * 1.0, error, memory * state[1, 0] + decay * state[1, j]
+def _observe(
+    grid: np.ndarray,
+    first: int,
+    end: int,
+    gaussian: tuple[float, float],
+    legs: tuple[Leg, Leg],
+    steps: tuple[Step, Step],
+    misfit: np.ndarray,
+) -> float:
+    """The log density of today's prices. Fills in the law of today's z from each old node."""
+    memory, renewal = gaussian
+    gas, power = legs
+    p0 = 1 / renewal
+    nodes = grid[NODE, first:end]
+    height = grid[HEIGHT, first:end]
+    centre = grid[CENTRE, first:end]
+    sharpness = grid[SHARPNESS, first:end]
+    for i in range(len(nodes)):
+        x1 = gas.anchor - gas.carry * nodes[i]
+        x2 = power.anchor - power.carry * nodes[i]
+        v1 = gas.gain * step_variance(x1, 0.0, steps[0]) + gas.extra
+        v2 = power.gain * step_variance(x2, 0.0, steps[1]) + power.extra
+        both = 1 / (v1 * v2)
+        p1 = gas.seen * v2 * both
+        p2 = power.seen * v1 * both
+        expected = memory * nodes[i]
+        e1 = gas.price - expected - gas.decay * x1
+        e2 = power.price - expected - power.decay * x2
+        precision = p0 + p1 + p2
+        shock = (p1 * e1 + p2 * e2) / precision
+        misfit[i] = p0 * shock**2 + p1 * (e1 - shock) ** 2 + p2 * (e2 - shock) ** 2
+        height[i] = np.sqrt(p0 * both)
+        centre[i] = expected + shock
+        sharpness[i] = np.sqrt(precision)
 
-
-@kernel
-def fill_variances(
-    state: np.ndarray, spikes: np.ndarray, steps: tuple[Step, Step], spreads: np.ndarray
-) -> None:
-    """Fill `spreads` with each spike's variance tomorrow, at each node."""
-    for j in range(2):
-        mean, slope, noise = state[0, j + 1], state[1, j + 1], state[2, j + 1]
-        carried, step = spikes[j, 0] ** 2 * noise, steps[j]
-        for i in range(spreads.shape[1]):
-            spreads[j, i] = carried + step_variance(mean + slope * NODES[i], BLUR * noise, step)
-
-
-@kernel
-def _collapse(
-    y: np.ndarray,
-    t: int,
-    old: np.ndarray,
-    moments: np.ndarray,
-    memory: float,
-    renewal: float,
-    spikes: np.ndarray,
-    new: np.ndarray,
-) -> None:
-    """Match the mixture's means and covariances. With no price, g keeps its meaning."""
-    g, gg, z, zz, gz = moments[0], moments[1], moments[2], moments[3], moments[4]
-    blind = np.isnan(y[0, t]) and np.isnan(y[1, t])
-    sd = np.sqrt(zz - z * z)
-    new[0, 0] = memory * old[0, 0] + (0.0 if blind else z)
-    new[1, 0], new[2, 0] = (memory * old[1, 0], renewal) if blind else (sd, 0.0)
-    for j in range(1, 3):
-        mean, slope = spikes[j - 1, 0] * old[0, j], spikes[j - 1, 0] * old[1, j]
-        if blind:
-            new[0, j], new[1, j], new[2, j] = mean, slope, moments[4 + j]
-        elif np.isnan(y[j - 1, t]):
-            kept = (gz - g * z) / sd
-            new[0, j], new[1, j] = mean + slope * g, slope * kept
-            new[2, j] = moments[4 + j] + slope**2 * (gg - g * g - kept**2)
-        else:
-            new[0, j], new[1, j] = y[j - 1, t] - new[0, 0], -sd
-
-
-@kernel
-def standardise(mixture: np.ndarray, mean: float, sd: float, work: np.ndarray) -> float:
-    """Put each component's centre and precision, in terms of the new g, in two rows of `work`.
-
-    The mixture shrinks by just what the smoothing adds, so that it keeps its variance. Returns
-    the scale that does this.
-    """
-    scale = np.sqrt(1 - SMOOTHING) / sd
-    for i in range(work.shape[1]):
-        work[0, i] = (mixture[1, i] - mean) * scale
-        work[1, i] = 1 / (mixture[2, i] * scale**2 + SMOOTHING)
-    return scale
-
-
-@kernel
-def _reweigh(share: np.ndarray, work: np.ndarray, sources: np.ndarray, weights: np.ndarray) -> None:
-    """Fill in the new weights, and the part of each that comes from each component."""
-    centre, precision, height, part = work[0], work[1], work[2], work[3]
-    for i in range(len(share)):
-        height[i] = share[i] * np.sqrt(precision[i])
+    least = np.inf
+    for i in range(len(nodes)):
+        least = min(least, misfit[i])
+    spacing = grid[SPACING, first:end]
+    density = grid[DENSITY, first:end]
     total = 0.0
-    for k in range(COUNT):
-        density = 0.0
-        for i in range(len(share)):
-            part[i] = height[i] * _bell(precision[i] * (NODES[k] - centre[i]) ** 2)
-            density += part[i]
-        for i in range(len(share)):
-            sources[k, i] = max(part[i] / density, 1e-30)
-        weights[k] = density * _SPACINGS[k]
-        total += weights[k]
-    for k in range(len(weights)):
-        weights[k] /= total
+    for i in range(len(nodes)):
+        height[i] *= spacing[i] * density[i] * simd_exp(max(least - misfit[i], -400.0) / 2)
+        total += height[i] / sharpness[i]
+    for i in range(len(nodes)):
+        height[i] /= total
+    return np.log(total) - (least + (gas.seen + power.seen) * _LOG_2PI) / 2
 
 
 @kernel
-def _bell(square: float) -> float:
-    """exp(−square / 2) to 1e-8, at half the cost of `simd_exp`. Most of the time goes here."""
-    r = min(square / 512, 0.5)
-    value = 1 - r * (1 - r * (1 / 2 - r / 6))
-    for _ in range(8):
+def _kept(grid: np.ndarray, start: int, stop: int, least: float) -> tuple[int, int]:
+    """The whole blocks that are left when the improbable nodes at either end are dropped."""
+    while grid[HEIGHT, start] < least * grid[SHARPNESS, start]:
+        start += 1
+    while grid[HEIGHT, stop - 1] < least * grid[SHARPNESS, stop - 1]:
+        stop -= 1
+    return start - start % BLOCK, stop + -stop % BLOCK
+
+
+@kernel
+def _reach(
+    grid: np.ndarray, start: int, stop: int, sds: float, reaches: np.ndarray
+) -> tuple[float, float]:
+    """The range of z that is reached from these nodes. Fills in that of each block."""
+    low = np.inf
+    high = -np.inf
+    for block in range((stop - start) // BLOCK):
+        centres = four(grid, CENTRE, start + block * BLOCK)
+        sharpness = four(grid, SHARPNESS, start + block * BLOCK)
+        lower = np.inf
+        upper = -np.inf
+        for i in range(BLOCK):
+            lower = min(lower, centres[i] - sds / sharpness[i])
+            upper = max(upper, centres[i] + sds / sharpness[i])
+        reaches[block, 0] = lower
+        reaches[block, 1] = upper
+        low = min(low, lower)
+        high = max(high, upper)
+    return low, high
+
+
+@kernel
+def _mix(
+    grid: np.ndarray,
+    start: int,
+    stop: int,
+    first: int,
+    end: int,
+    reaches: np.ndarray,
+    bands: np.ndarray,
+) -> None:
+    """Give the new nodes, from `first` to `end`, the density of the old ones' mixture."""
+    nodes = grid[NODE, first:end]
+    spacing = grid[SPACING, first:end]
+    density = grid[DENSITY, first:end]
+    for k in range(len(nodes)):
+        density[k] = 1e-150  # The sweep divides by it.
+    for block in range((stop - start) // BLOCK):
+        below = 0
+        within = 0
+        for k in range(len(nodes)):  # Counting takes no branches, and so beats a search.
+            below += nodes[k] < reaches[block, 0]
+            within += nodes[k] < reaches[block, 1]
+        width = within - below
+        width += -width % BLOCK
+        below = min(below, len(nodes) - width)
+        source = start + block * BLOCK
+        bands[source // BLOCK, 0] = first + below
+        bands[source // BLOCK, 1] = first + below + width
+
+        heights = four(grid, HEIGHT, source)
+        centres = four(grid, CENTRE, source)
+        sharpness = four(grid, SHARPNESS, source)
+        for k in range(np.uint64(below), np.uint64(below + width)):
+            total = density[k]
+            for i in range(BLOCK):
+                total += heights[i] * bell((nodes[k] - centres[i]) * sharpness[i])
+            density[k] = total
+    total = 0.0
+    for k in range(len(nodes)):
+        total += spacing[k] * density[k]
+    for k in range(len(nodes)):
+        spacing[k] /= total
+
+
+@kernel
+def four(grid: np.ndarray, row: int, first: int) -> Four:
+    """A block's values in one row, as a tuple, which stays in registers."""
+    return grid[row, first], grid[row, first + 1], grid[row, first + 2], grid[row, first + 3]
+
+
+@kernel
+def bell(u: float) -> float:
+    """exp(−u² / 2) to 1e-5, at half the cost of `simd_exp`. Most of the time goes here.
+
+    It is a fitted cubic in u², raised to the power 32.
+    """
+    r = u * u
+    value = max(1 - r * (0.99994582 / 64 - r * (0.49802197 / 64**2 - r * (0.1492573 / 64**3))), 0.0)
+    for _ in range(5):
         value *= value
     return value
