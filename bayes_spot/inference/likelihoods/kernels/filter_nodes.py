@@ -19,6 +19,9 @@ from bayes_spot.inference.likelihoods.kernels.euler_step import step_variance, u
 _SPAN = 48  # Nodes on each side of a dip. Beyond them the spacing is held.
 _PARTS = 16  # A table's entries to a node.
 _MIDDLE = _SPAN * _PARTS
+# Entries from the narrower dip to node 0. A corner a fifth of the way between two nodes leaves the
+# trapezoid rule no error of second order.
+_PHASE = 3
 
 
 class Mesh(NamedTuple):
@@ -32,7 +35,7 @@ class Mesh(NamedTuple):
 
 
 # A crisis can revive values that had looked all but impossible for weeks, hence the depth.
-ORDINARY = Mesh(spacing=1.8, crowding=1.3, blur=0.02, depth=45.0, reach=4.5)
+ORDINARY = Mesh(spacing=1.8, crowding=1.3, blur=0.04, depth=45.0, reach=4.5)
 FINE = Mesh(spacing=1.0, crowding=0.7, blur=0.005, depth=90.0, reach=7.0)
 
 
@@ -62,6 +65,8 @@ def make_maps(renewal: float, spikes: np.ndarray, sds: np.ndarray, mesh: Mesh) -
     for j in range(2):
         step = unpack(spikes[j])
         blur = mesh.blur**2 / (1 / unit**2 + 1 / spikes[j, 1] ** 2)
+        # However narrow the dip, a step from its very bottom must not fall between the nodes.
+        blur = 1 / (1 / blur + 1 / step_variance(spikes[j, 3], 0.0, step))
         for sign in (1, -1):
             value = 0.0
             slope = 0.0
@@ -82,17 +87,15 @@ def make_maps(renewal: float, spikes: np.ndarray, sds: np.ndarray, mesh: Mesh) -
 
 @kernel
 def node_numbers(maps: Maps, dips: np.ndarray, low: float, high: float) -> tuple[float, int, int]:
-    """The shift between the two maps, and the first and last node from `low` to `high`.
-
-    Node 0 sits in the narrower dip, so that the rule's error there is a smooth function.
-    """
+    """The shift between the two maps, and the first and last node from `low` to `high`."""
     inner = maps.sharp
     outer = 1 - inner
     shift = _unmapped(maps.tables, outer, (dips[inner] - dips[outer]) / maps.unit)
     lower = _unmapped(maps.tables, outer, (low - dips[outer]) / maps.unit) - shift
     upper = _unmapped(maps.tables, outer, (high - dips[outer]) / maps.unit) - shift
-    first = np.ceil(_unmapped(maps.tables, inner, lower))
-    return shift, int(first), int(np.floor(_unmapped(maps.tables, inner, upper)))
+    first = np.ceil(_unmapped(maps.tables, inner, lower) - _PHASE / _PARTS)
+    last = np.floor(_unmapped(maps.tables, inner, upper) - _PHASE / _PARTS)
+    return shift, int(first), int(last)
 
 
 @kernel
@@ -104,8 +107,8 @@ def place_nodes(
     outer = maps.tables[1 - maps.sharp]
     origin = dips[1 - maps.sharp]
     for k in range(len(nodes)):
-        held = min(max(first + k, -_SPAN), _SPAN)
-        entry = np.uint64(_MIDDLE + _PARTS * held)  # Unsigned, it is not tested for a sign.
+        held = min(max(first + k, -_SPAN), _SPAN - 1)
+        entry = np.uint64(_MIDDLE + _PHASE + _PARTS * held)  # Unsigned indices are quicker.
         u = shift + inner[0, entry] + inner[1, entry] * (first + k - held)
         value, slope = _mapped(outer, u)
         nodes[k] = origin + maps.unit * value

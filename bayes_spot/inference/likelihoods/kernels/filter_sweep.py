@@ -54,7 +54,10 @@ def filter_logp(model: Model, mesh: Mesh) -> tuple[float, Model]:
     logp = 0.0
 
     for t in range(len(found.terms) - 1, -1, -1):
-        first, start, stop, end = four(found.spans, t, 0)
+        first = found.spans[t, 0]
+        start = found.spans[t, 1]
+        stop = found.spans[t, 2]
+        end = found.spans[t, 3]
         if not end:
             continue
         if t < max(last[0, -1], last[1, -1]):
@@ -79,8 +82,8 @@ def filter_logp(model: Model, mesh: Mesh) -> tuple[float, Model]:
         for k in range(np.uint64(first), np.uint64(end)):
             grid[SPACING, k] *= -1
         for i in range(stop - start):
-            k = np.uint64(start + i)
-            grid[SPACING, k] += moments[0, i] / grid[DENSITY, k]
+            node = np.uint64(start + i)
+            grid[SPACING, node] += moments[0, i] / grid[DENSITY, node]
     return logp, d_model
 
 
