@@ -18,7 +18,7 @@ from bayes_spot.evaluation.studies.truth import Truth, named_values
 
 METHODS = ("order-0", "filter")
 MARKETS = ("de_eex_2002_2008", "de_the", "gb_sap_sysprice")
-CHAINS = {"chains": 1, "tune": 100, "draws": 200}
+CHAINS = {"chains": 1, "tune": 60, "draws": 120}
 DAYS = 1000
 
 
@@ -64,7 +64,7 @@ def main() -> None:
     """Print the backtests, and then the widths."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path, metavar="OUT")
-    parser.add_argument("--histories", type=int, default=10)
+    parser.add_argument("--histories", type=int, default=5)
     options = parser.parse_args()
 
     warnings.simplefilter("ignore", bs.BayesSpotWarning)
