@@ -19,6 +19,8 @@ from bayes_spot.inference.adjustment import (
 from bayes_spot.inference.blueprint import Blueprint
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.density import Density
+from bayes_spot.inference.likelihoods.filter import Filter
+from bayes_spot.inference.likelihoods.filter_starts import filter_starts
 from bayes_spot.inference.likelihoods.residuals import least_squares
 from bayes_spot.inference.optimise import climb, find_mode
 from bayes_spot.inference.resampling import Adjustment, Resampled
@@ -47,7 +49,10 @@ class Posterior:
         history = blueprint.history
         likelihood = blueprint.likelihood
         coefficients, _ = least_squares(price_map, history.values, blueprint.days.regressors)
-        mode = find_mode(density, _starts(blueprint.coordinates, coefficients, rng))
+        starts = _starts(blueprint.coordinates, coefficients, rng)
+        if isinstance(likelihood, Filter) and any(x.spiky for x in price_map.spec.factors):
+            starts = filter_starts(blueprint, density, starts)
+        mode = find_mode(density, starts)
         refined = likelihood.refined(blueprint.draws(mode[None]))
         if refined is not likelihood:
             density = density.given(**refined.arrays(price_map, history.values, blueprint.days))

@@ -54,6 +54,19 @@ def test_the_classical_steps_recover_known_parameters(order, scheme):
     assert fit.scheme == scheme
 
 
+def test_the_filter_passes_by_the_false_peak_of_a_slow_spike():
+    # From the priors' medians, a search finds slow spikes that never return to their dips.
+    fixed = {"spike_mean": 0, "shared_speed": 0.22, "shared_sd": 0.12, "spike_zeta": 0.25}
+    fixed["spike_speed"] = {"gas": 88, "power": 375}
+    fixed["spike_sd"] = {"gas": 0.4, "power": 0.22}
+    fixed["spike_skew"] = {"gas": -0.9, "power": 0.9}
+    truth = bs.fixed_fit(bs.load_model("paper", fixed=fixed))
+    history = make_history(Truth.of(truth, "euler").simulate(300, 0), truth.price_map.calendar)
+    posterior = make_posterior(bs.load_model("cross-commodity"), history, Settings(0, "filter"))
+    found = posterior.coordinates.constrain(posterior.mode)
+    assert found[posterior.coordinates.layout.index["spike_speed"]] == pytest.approx([88, 375], 0.5)
+
+
 def test_a_filter_fit_has_a_term_a_day_for_arviz(prices, tmp_path):
     table = prices[:300].drop(prices.index[50:55])
     fit = bs.fit(table, method="filter", seed=1, draws=60, tune=60, chains=2, progress=False)

@@ -24,6 +24,7 @@ from bayes_spot.inference.likelihoods.kernels.filter_legs import (
     make_leg,
 )
 from bayes_spot.inference.likelihoods.kernels.filter_nodes import (
+    Maps,
     Mesh,
     make_maps,
     node_numbers,
@@ -48,7 +49,7 @@ class Filtered(NamedTuple):
     grid: np.ndarray
     bands: np.ndarray  # By block, where the nodes that it reaches start and end.
     spans: np.ndarray  # By day: where yesterday's nodes start, those kept start and end, all end.
-    sharp: int  # The spike whose dip the nodes move with.
+    maps: Maps
 
 
 @kernel
@@ -114,7 +115,7 @@ def _run(model: Model, mesh: Mesh, room: int) -> Filtered:
             spans[t, k] = place
         first = end
         end += count
-    return Filtered(terms, grid, bands, spans, maps.sharp)
+    return Filtered(terms, grid, bands, spans, maps)
 
 
 @kernel

@@ -40,11 +40,12 @@ FINE = Mesh(spacing=1.0, crowding=0.7, blur=0.005, depth=90.0, reach=7.0)
 
 
 class Maps(NamedTuple):
-    """The widest spacing, both spikes' tables, and the spike that has the narrower dip."""
+    """Both spikes' maps."""
 
-    unit: float
+    unit: float  # The widest spacing.
     tables: np.ndarray
-    sharp: int
+    blurs: np.ndarray  # By spike, the square of the narrowest width that its nodes resolve.
+    sharp: int  # The spike that has the narrower dip.
 
 
 @kernel
@@ -62,11 +63,13 @@ def make_maps(renewal: float, spikes: np.ndarray, sds: np.ndarray, mesh: Mesh) -
     unit = mesh.spacing / np.sqrt(precision)
 
     tables = np.empty((2, 2, 2 * _MIDDLE + 1))
+    blurs = np.empty(2)
     for j in range(2):
         step = unpack(spikes[j])
         blur = mesh.blur**2 / (1 / unit**2 + 1 / spikes[j, 1] ** 2)
         # However narrow the dip, a step from its very bottom must not fall between the nodes.
         blur = 1 / (1 / blur + 1 / step_variance(spikes[j, 3], 0.0, step))
+        blurs[j] = blur
         for sign in (1, -1):
             value = 0.0
             slope = 0.0
@@ -82,7 +85,7 @@ def make_maps(renewal: float, spikes: np.ndarray, sds: np.ndarray, mesh: Mesh) -
                 slope = wanted
                 tables[j, 0, _MIDDLE + sign * entry] = value
                 tables[j, 1, _MIDDLE + sign * entry] = slope
-    return Maps(unit, tables, int(widths[1] < widths[0]))
+    return Maps(unit, tables, blurs, int(widths[1] < widths[0]))
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The filter's log likelihood, and its gradient by one reverse sweep.
 
 The sums hardly depend on where the nodes are, so derivatives hold the nodes still, as seen from the
-narrower dip. Held still in z, they would feel the corner of σ² pass over them.
+narrower dip. The other dip's corner then passes over them, which would make a sawtooth of the
+gradient. So the slope of that σ² is rounded off to what the nodes resolve.
 
 A name that starts with `d_` is the derivative of the log likelihood in the quantity named.
 """
@@ -48,6 +49,7 @@ def filter_logp(model: Model, mesh: Mesh) -> tuple[float, Model]:
     if not np.isfinite(found.terms[-1]):
         return -np.inf, d_model
     grid = found.grid
+    sharp = found.maps.sharp
     last = last_seen(model.y)
     steps = (unpack(model.spikes[0]), unpack(model.spikes[1]))
     moments = np.zeros((3, MOST_NODES))
@@ -69,14 +71,16 @@ def filter_logp(model: Model, mesh: Mesh) -> tuple[float, Model]:
         for j in range(2):
             leg = make_leg(model, last, j, t)
             if leg.seen:
-                d_leg = _through_spike(grid, start, stop, leg, steps[j], moments, d_model.spikes[j])
+                blur = 0.0 if j == sharp else 2 * found.maps.blurs[j]
+                d_spike = d_model.spikes[j]
+                d_leg = _through_spike(grid, start, stop, leg, steps[j], blur, moments, d_spike)
                 through_leg(model, last, j, t, leg, d_leg, d_model)
                 d_old -= leg.carry * d_leg.anchor
 
-        for day, d_nodes in ((last[found.sharp, t], d_old), (last[found.sharp, t + 1], d_new)):
-            d_model.spikes[found.sharp, 3] -= d_nodes
+        for day, d_nodes in ((last[sharp, t], d_old), (last[sharp, t + 1], d_new)):
+            d_model.spikes[sharp, 3] -= d_nodes
             if day >= 0:
-                d_model.y[found.sharp, day] += d_nodes
+                d_model.y[sharp, day] += d_nodes
 
         # The spacings give way to the derivatives in the densities, which the day before needs.
         for k in range(np.uint64(first), np.uint64(end)):
@@ -151,6 +155,7 @@ def _through_spike(
     stop: int,
     leg: Leg,
     step: Step,
+    blur: float,
     moments: np.ndarray,
     d_spike: np.ndarray,
 ) -> Leg:
@@ -161,16 +166,20 @@ def _through_spike(
     for i in range(len(nodes)):
         x = leg.anchor - leg.carry * nodes[i]
         own, by_x, _, by_delta, by_skew = step_partials(x, 0.0, step)
+        slope = own * by_x
+        if blur:
+            rounded = step_partials(x, blur, step)
+            slope = rounded[0] * rounded[1]
         error = leg.price - centre[i] - leg.decay * x
         precision = 1 / (leg.gain * own + leg.extra)
         d_mean, d_variance = _score(moments[0, i], -moments[1, i], moments[2, i], error, precision)
         d_log = d_variance * own
         d_price -= d_mean
-        d_carry -= (leg.gain * d_log * by_x + leg.decay * d_mean) * nodes[i]
+        d_carry -= (leg.gain * d_variance * slope + leg.decay * d_mean) * nodes[i]
         d_decay += d_mean * x
         d_gain += d_log
         d_extra += d_variance
-        d_x += d_log * by_x
+        d_x += d_variance * slope
         d_delta += d_log * by_delta
         d_skew += d_log * by_skew
     d_spike[1] += leg.gain * d_gain / step[0]
