@@ -1,6 +1,6 @@
 """Fit the markets by every method, with every shipped model that it takes, and write each report.
 
-An interrupted run resumes from OUT. The exit status is 1 if any fit or report failed.
+An interrupted run resumes from OUT. The exit status is 1 if any fit or report crashed.
 """
 
 import argparse
@@ -42,7 +42,10 @@ def measure(market: str, method: str, model: str, options: dict, stem: Path) -> 
     if "days" in options:
         prices = prices[WEEKDAYS.ending(prices.index[-1], options.pop("days"))[0] :]
     start = time.process_time()
-    fit = bs.fit(prices, model, method=method, progress=False, **options)
+    try:
+        fit = bs.fit(prices, model, method=method, progress=False, **options)
+    except bs.InputError as error:
+        return {"seconds": time.process_time() - start, "refused": str(error)}
     row = {"days": len(fit.history.dates), "seconds": time.process_time() - start}
     fit.save(stem.with_suffix(".nc"))
     risk = fit.risk(bs.Plant(**PLANTS[market]), horizons="1m", paths=2000)

@@ -165,9 +165,8 @@ def _require_smooth(posterior: Posterior) -> None:
     slope = posterior.density(posterior.mode)[1]
     if slope @ posterior.covariance @ slope > _STEEPEST**2:
         raise InputError(
-            "The filter's likelihood is too jagged on these prices to be sampled. That happens "
-            "when they jump further than the daily Euler scheme allows. Use the method order-0, "
-            "or a calmer span of prices."
+            "The filter's likelihood is too jagged on these prices to be sampled. That can happen "
+            "when both gas and power pass from dead calm to large jumps. Use the method order-0."
         )
 
 
