@@ -17,7 +17,7 @@ from bayes_spot.inference.classical.calibration import calibrate
 from bayes_spot.inference.density import Density
 from bayes_spot.inference.diagnostics import REWEIGHTINGS, Diagnostics
 from bayes_spot.inference.likelihoods.base import Likelihood
-from bayes_spot.inference.likelihoods.filter import Filter, daily_log_likelihood
+from bayes_spot.inference.likelihoods.filter import Filter, daily_log_likelihood, mesh_problems
 from bayes_spot.inference.likelihoods.order0 import OrderZero
 from bayes_spot.inference.likelihoods.order1 import OrderOne
 from bayes_spot.inference.posterior import Posterior
@@ -128,9 +128,10 @@ def _from_chains(blueprint: Blueprint, chains: Sampled) -> Estimation:
         by_draw = (("chain", "draw", "resample"), weights.astype(np.float32))
         statistics = statistics.assign({REWEIGHTINGS: by_draw})
     groups = {"sample_stats": statistics}
+    scheme, problems = blueprint.likelihood.scheme, tuple(chains.diagnostics.problems)
     if isinstance(blueprint.likelihood, Filter):
         groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, blueprint.history), count)
-    scheme, problems = blueprint.likelihood.scheme, tuple(chains.diagnostics.problems)
+        problems += mesh_problems(draws, blueprint.history)
     return Estimation(draws, count, scheme, groups, problems, chains.notes, chains.diagnostics)
 
 
@@ -164,9 +165,8 @@ def _require_smooth(posterior: Posterior) -> None:
     slope = posterior.density(posterior.mode)[1]
     if slope @ posterior.covariance @ slope > _STEEPEST**2:
         raise InputError(
-            "The filter's likelihood is too jagged on these prices to be sampled. That happens "
-            "when they jump further than the daily Euler scheme allows. Use the method order-0, "
-            "or a calmer span of prices."
+            "The filter's likelihood is too jagged on these prices to be sampled. That can happen "
+            "when both gas and power pass from dead calm to large jumps. Use the method order-0."
         )
 
 
