@@ -125,7 +125,7 @@ def test_sampling_goes_on_until_the_diagnostics_pass(prices):
     options = {"seed": 1, "draws": 250, "progress": False}
     once, on = (bs.fit(prices[:500], "gaussian", persist=x, **options) for x in (None, True))
     assert "did not converge" in once.warnings[0]
-    assert on.warnings == ()
+    assert not on.diagnostics.problems
     assert on.diagnostics.min_ess_tail >= 400
     assert on.idata["sample_stats"].sizes["draw"] == len(on.draws) / 4 > 250
     assert "ran on to" in on.notes[-1]
@@ -133,7 +133,7 @@ def test_sampling_goes_on_until_the_diagnostics_pass(prices):
 
 def test_divergences_bring_shorter_steps(prices):
     fit = bs.fit(prices[:500], "gaussian", seed=1, target_accept=0.3, progress=False)
-    assert fit.warnings == ()
+    assert not fit.diagnostics.problems
     assert "run again at an acceptance" in fit.notes[-1]
 
 
