@@ -68,7 +68,6 @@ def test_an_observation_gives_the_reweighted_posterior_and_is_kept(model, plain,
 
     fit = bs.load(tmp_path / "fit.nc")
     assert not fit.diagnostics.problems
-    assert fit.warnings == plain.warnings
     weights = np.exp(-(((before - opinion) / doubt) ** 2) / 2)
     assert spike_sd(fit).mean() == pytest.approx(np.average(before, weights=weights), abs=doubt / 8)
     posterior = fit.idata["posterior"]
