@@ -13,7 +13,7 @@ import numpy as np
 from bayes_spot.compiler.kernel import PORTABLE, kernel, portable
 from bayes_spot.compiler.store import source_digest
 from bayes_spot.inference.blueprint import Blueprint
-from bayes_spot.inference.likelihoods.base import Arrays
+from bayes_spot.inference.likelihoods.base import Arrays, Likelihood
 from bayes_spot.inference.warm_up import warming_up
 from bayes_spot.process.laws import Law
 from bayes_spot.progress import stage
@@ -45,13 +45,14 @@ class Density:
     """The log posterior at a point, up to a constant. Calling it changes no shared state.
 
     `arrays` are the model's data. `added` holds the terms that a user has added to the model, whose
-    own variables lengthen the point.
+    own variables lengthen the point. `nudge` is the likelihood's.
     """
 
     function: Compiled
     arrays: Arrays
     notes: tuple[str, ...] = ()
     added: Density | None = None
+    nudge: float = Likelihood.nudge
 
     @classmethod
     def of(cls, blueprint: Blueprint, progress: bool = False) -> Density:
@@ -74,7 +75,8 @@ class Density:
             key=blueprint.structure + source_digest(__name__) if ours else None,
             paths=len(blueprint.layout.positions("sd")),
         )
-        return cls.compile(recipe).given(**blueprint.data)
+        density = cls.compile(recipe).given(**blueprint.data)
+        return replace(density, nudge=blueprint.likelihood.nudge)
 
     @classmethod
     def compile(cls, recipe: Recipe) -> Density:
@@ -103,11 +105,11 @@ class Density:
         logp, gradient = call(self.function, own, *self.arrays.values())
         return call(_sum, logp, gradient, *self.added.evaluate(theta, call))
 
-    def curvature(self, theta: np.ndarray, step: float = 1e-4) -> np.ndarray:
+    def curvature(self, theta: np.ndarray) -> np.ndarray:
         """Minus the Hessian, by central differences of the gradient."""
-        moves = step * np.eye(len(theta))
+        moves = self.nudge * np.eye(len(theta))
         rows = np.array([self(theta - move)[1] - self(theta + move)[1] for move in moves])
-        return (rows + rows.T) / (4 * step)
+        return (rows + rows.T) / (4 * self.nudge)
 
 
 @kernel

@@ -17,7 +17,13 @@ from bayes_spot.inference.classical.calibration import calibrate
 from bayes_spot.inference.density import Density
 from bayes_spot.inference.diagnostics import REWEIGHTINGS, Diagnostics
 from bayes_spot.inference.likelihoods.base import Likelihood
-from bayes_spot.inference.likelihoods.filter import Filter, daily_log_likelihood, mesh_problems
+from bayes_spot.inference.likelihoods.filter import (
+    Filter,
+    bound_problems,
+    daily_log_likelihood,
+    mesh_problems,
+    with_a_wider_dip,
+)
 from bayes_spot.inference.likelihoods.order0 import OrderZero
 from bayes_spot.inference.likelihoods.order1 import OrderOne
 from bayes_spot.inference.posterior import Posterior
@@ -79,7 +85,11 @@ def make_posterior(
     with ThreadPoolExecutor(1) as pool:
         # With ArviZ it takes a tenth of a run, and the search for the mode leaves a core idle.
         pool.submit(import_module, "nutpie")
-        posterior = Posterior.unadjusted(blueprint, density, rng)
+        posterior = Posterior.unadjusted(blueprint, density, rng, cores)
+        if isinstance(likelihood, Filter):
+            bounded = with_a_wider_dip(posterior.draws(posterior.mode[None]))
+            if bounded is not None:
+                return make_posterior(bounded, history, settings, cores, progress)
         if not (settings.adjust and likelihood.composite):
             return posterior
         with stage("Adjusting for serial dependence", shown=progress):
@@ -132,6 +142,7 @@ def _from_chains(blueprint: Blueprint, chains: Sampled) -> Estimation:
     if isinstance(blueprint.likelihood, Filter):
         groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, blueprint.history), count)
         problems += mesh_problems(draws, blueprint.history)
+        problems += bound_problems(draws)
     return Estimation(draws, count, scheme, groups, problems, chains.notes, chains.diagnostics)
 
 

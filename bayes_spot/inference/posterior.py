@@ -42,7 +42,11 @@ class Posterior:
 
     @classmethod
     def unadjusted(
-        cls, blueprint: Blueprint, density: Density, rng: np.random.Generator
+        cls,
+        blueprint: Blueprint,
+        density: Density,
+        rng: np.random.Generator,
+        cores: int | None = None,
     ) -> Posterior:
         """Find the mode of a blueprint's density."""
         price_map = blueprint.price_map
@@ -51,7 +55,7 @@ class Posterior:
         coefficients, _ = least_squares(price_map, history.values, blueprint.days.regressors)
         starts = _starts(blueprint.coordinates, coefficients, rng)
         if isinstance(likelihood, Filter) and any(x.spiky for x in price_map.spec.factors):
-            starts = filter_starts(blueprint, density, starts)
+            starts = filter_starts(blueprint, density, starts[0], cores)
         mode = find_mode(density, starts)
         refined = likelihood.refined(blueprint.draws(mode[None]))
         if refined is not likelihood:

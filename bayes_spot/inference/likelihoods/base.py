@@ -27,12 +27,14 @@ class Likelihood:
     """A likelihood whose data are all inputs, so that one compiled model serves any history.
 
     A `composite` one is not a true likelihood, and needs the curvature adjustment. One with
-    `widths` has Gaussian widths of its own. `scheme` names the dynamics that it assumes.
+    `widths` has Gaussian widths of its own. `scheme` names the dynamics that it assumes. Its
+    curvature is measured over a `nudge` of each coordinate.
     """
 
     composite: ClassVar[bool] = True
     widths: ClassVar[bool] = True
     scheme: ClassVar[str] = "chain"
+    nudge: ClassVar[float] = 1e-4
 
     @property
     def structure(self) -> str:

@@ -21,7 +21,12 @@ from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.factors import Factor
 from bayes_spot.process.laws import Array
+from bayes_spot.process.parameters import Parameter
+from bayes_spot.process.specification.spec import ModelSpec
 
+_NARROW_ZETA = 0.005  # Real markets whose wider dip has a ζ above this are sampled as they are.
+_BOUND_ZETA = 0.05  # At 0.01, a real market's chains still passed from peak to peak.
+_LEANING = 1.5  # A posterior median over its bound.
 _CHECKED_DRAWS = 8
 _MOST_SCATTER = 0.5  # In log likelihood. Weights that scatter so much would move a mean by ½ sd.
 
@@ -33,6 +38,7 @@ class Filter(Likelihood):
     composite: ClassVar[bool] = False
     widths: ClassVar[bool] = False
     scheme: ClassVar[str] = "euler"
+    nudge: ClassVar[float] = 0.05  # On real prices it has bumps, which say nothing of its width.
 
 
 def filter_runs(
@@ -97,6 +103,43 @@ def mesh_problems(draws: Draws, history: History) -> tuple[str, ...]:
         f"its log likelihood by {scatter:.1f} from draw to draw (it should be at most "
         f"{_MOST_SCATTER}). Fit again with {option('method', 'order-0')}.",
     )
+
+
+def with_a_wider_dip(mode: Draws) -> ModelSpec | None:
+    """The model with a bound on one spike's ζ, if two dips on one Gaussian factor are too narrow.
+
+    The nodes follow the narrower dip. The other passes over them, which leaves the likelihood
+    rough, and with many peaks.
+    """
+    spikes = [factor for factor in mode.factors if factor.spec.spiky]
+    if not spikes or not any(factor.target == "both" for factor in mode.factors):
+        return None
+    wider = max(spikes, key=lambda spike: spike.shape[0][0])
+    zeta = _zeta_of(wider, mode)
+    if wider.shape[0][0] >= _NARROW_ZETA or not zeta.prior or zeta.prior.upper <= _BOUND_ZETA:
+        return None
+    return mode.spec.replace(priors={zeta.name: zeta.prior.to_dict() | {"lower": _BOUND_ZETA}})
+
+
+def bound_problems(draws: Draws) -> tuple[str, ...]:
+    """A warning for each spike whose ζ leans on the lower bound of its prior."""
+    found = []
+    for spike in draws.factors:
+        if not spike.spec.spiky:
+            continue
+        zeta = _zeta_of(spike, draws)
+        if zeta.prior and np.median(spike.shape[0]) < _LEANING * zeta.prior.lower:
+            found.append(
+                f"The posterior of {zeta.name} leans on its lower bound of {zeta.prior.lower:g}, "
+                "which the filter sets when both spikes are too sharp for it. The prices ask for "
+                f"heavier tails than this fit has. Compare it with {option('method', 'order-0')}."
+            )
+    return tuple(found)
+
+
+def _zeta_of(spike: Factor, draws: Draws) -> Parameter:
+    (place,) = draws.layout.places(spike, "zeta")
+    return draws.layout.parameters[place]
 
 
 def _kalman_terms(residuals: np.ndarray, factors: list[Factor], step: float) -> np.ndarray:

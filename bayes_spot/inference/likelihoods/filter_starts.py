@@ -1,29 +1,46 @@
-"""Where to look for the mode of the filter's posterior, which has false peaks.
+"""Where to look for the mode of the filter's posterior, which has several peaks.
 
-A spike that starts too calm for the prices can gain volatility by leaving its dip for good, while
-the intercept makes up the difference. So the factors are fitted first, under a season held still.
+They differ in how far the two spikes stand from their dips, and the gap between the intercepts
+makes up the difference. So the search starts from several gaps. It fits the factors first, under a
+season held still, or a spike that starts too calm would leave its dip for good.
 """
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
+from bayes_spot.cores import available_cores
 from bayes_spot.inference.blueprint import Blueprint
 from bayes_spot.inference.likelihoods.residuals import least_squares
 from bayes_spot.inference.optimise import LogDensity, find_mode
 from bayes_spot.prices.history import COMMODITIES
 
+_GAPS = (0.3, -0.3)  # In log price: about a real spike's sd.
+
 
 def filter_starts(
-    blueprint: Blueprint, density: LogDensity, starts: list[np.ndarray]
+    blueprint: Blueprint, density: LogDensity, usual: np.ndarray, cores: int | None
 ) -> list[np.ndarray]:
-    """Where these starts, and one more, lead with their season as it is."""
-    moving = ~blueprint.coordinates.seasonal
-    candidates = [*starts, _all_spikes(blueprint, starts[0])]
-    possible = [start for start in candidates if np.isfinite(density(start)[0])]
-    if not (possible and moving.any()):
-        return starts
-    return [find_mode(density, [start], moving) for start in possible]
+    """The peaks that are reached from the usual start, and from some made to suit the prices."""
+    seasonal = blueprint.coordinates.seasonal
+    spiky = _all_spikes(blueprint, usual)
+    starts = [usual, spiky]
+    gas_intercept = blueprint.layout.free == blueprint.layout.index["intercept"][0]
+    if gas_intercept.any():
+        starts += [spiky + gap * gas_intercept for gap in _GAPS]
+    possible = [start for start in starts if np.isfinite(density(start)[0])]
+    if not possible or seasonal.all():
+        return [usual]
+
+    def peak(start: np.ndarray) -> np.ndarray:
+        settled = find_mode(density, [start], moving=~seasonal)
+        return find_mode(density, [settled])
+
+    with ThreadPoolExecutor(cores or available_cores()) as pool:
+        peaks = list(pool.map(peak, possible))
+    return [max(peaks, key=lambda found: density(found)[0])]
 
 
 def _all_spikes(blueprint: Blueprint, start: np.ndarray) -> np.ndarray:
