@@ -12,6 +12,7 @@ from markets import FOLDER, PLANTS
 
 import bayes_spot as bs
 from bayes_spot.evaluation.studies.backtest import FORECASTERS
+from bayes_spot.evaluation.studies.backtest_result import Backtest
 from bayes_spot.evaluation.studies.rolling import PLUG_IN, common_origins
 from bayes_spot.evaluation.studies.scoring.record import pooled_mean, windows_of
 from bayes_spot.prices.calendar import get_calendar
@@ -49,7 +50,7 @@ def relative(own: pd.DataFrame, other: pd.DataFrame, score: str = "crps") -> dic
     return {h: "{:.3f} ± {:.3f}".format(*mean_of(x, 1 + gain)) for h, x in both.groupby("horizon")}
 
 
-def rates(result: bs.Backtest, forecaster: str) -> dict[str, pd.Series | dict[int, str]]:
+def rates(result: Backtest, forecaster: str) -> dict[str, pd.Series | dict[int, str]]:
     """By horizon, how often one forecaster's VaRs were exceeded and its bands held."""
     pooled = result.summary().xs(forecaster, level="model")
     table = {"Windows": pooled["windows"]}

@@ -104,3 +104,19 @@ def test_factors_show_it_and_still_add_up(prices):
     np.testing.assert_allclose(sum(parts.values()) - np.log(wild.to_numpy()), 0, atol=1e-4)
     scale = parts["scale"].sel(commodity="power").mean(("chain", "draw")).to_numpy()
     assert scale[-200:].mean() > 2.5 * scale[:1000].mean()
+
+
+def test_a_fit_tells_a_steady_scale_from_a_drifting_one():
+    """Both start from one prior, which lies between the truths."""
+    true_sd = {"gas": 0.1, "power": 0.6}
+    truth = bs.fixed_fit(drifting(shared_sd=0.05, scale_sd=true_sd, scale_speed=3.0))
+    prior = {"distribution": "lognormal", "median": 0.25, "sigma": 0.7}
+    model = bs.load_model("gaussian", drifting_scale=True, priors={"scale_sd": prior})
+    prices = truth.simulate_history(5000, seed=0)
+    found = bs.fit(prices, model, seed=0, draws=200, chains=2, progress=False).summary(0.98)
+    for commodity, sd in true_sd.items():
+        row = found.loc[f"scale_sd[{commodity}]"]
+        assert row["lower"] < sd < row["upper"]
+    assert found.loc["scale_sd[gas]", "upper"] < found.loc["scale_sd[power]", "lower"]
+    speed = found.loc["scale_speed[power]"]
+    assert speed["lower"] < 3 < speed["upper"] < 8

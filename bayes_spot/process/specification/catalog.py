@@ -14,7 +14,7 @@ from bayes_spot.process.specification.toml_file import read_toml
 
 type ModelLike = ModelSpec | PathLike
 
-DEFAULT_MODEL = "seasonal-spikes"
+DEFAULT_MODEL = "drifting-scale"
 
 
 def default_model(method: str) -> str:

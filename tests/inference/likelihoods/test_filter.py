@@ -1,6 +1,6 @@
 import numpy as np
+import pandas as pd
 import pytest
-from scipy.stats import norm
 
 import bayes_spot as bs
 from bayes_spot.inference.likelihoods import filter as likelihood
@@ -8,11 +8,15 @@ from bayes_spot.inference.likelihoods.kernels.filter import run_filter
 from bayes_spot.inference.likelihoods.kernels.filter_legs import Model
 from bayes_spot.inference.likelihoods.kernels.filter_nodes import FINE, ORDINARY
 from bayes_spot.inference.likelihoods.kernels.filter_sweep import filter_logp
+from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import History
-from bayes_spot.process.diffusion import diffusion_squared
+from bayes_spot.process.draws import Draws
+from bayes_spot.process.parameters import ParameterLayout
+from bayes_spot.process.price_map import PriceMap
 from bayes_spot.simulation.histories import simulate_histories
+from benchmarks.brute_force_filters import STEP, dense_grid, particles
 
-STEP = 1 / 252
+WEEKDAYS = get_calendar("weekdays")
 # Near the posterior of a German market, but for the zetas.
 FIXED = {
     "shared_speed": 0.4,
@@ -35,69 +39,12 @@ def case(gas_zeta, power_zeta, days):
     return draws, Model(*run)
 
 
-def euler_step(factor, x):
-    """The mean and sd of a factor's next value."""
-    decay = np.exp(-factor.speed[0] * STEP)
-    if not factor.spec.spiky:
-        return decay * x, np.full_like(x, factor.sd[0] * np.sqrt(1 - decay**2))
-    variance = diffusion_squared(factor, x)[0] * (1 - decay**2) / (2 * factor.speed[0])
-    return decay * x, np.sqrt(variance)
-
-
-def dense_grid_terms(factors, y, sharp):
-    """The exact filter on one fixed grid for the `sharp` spike, which crowds into its dip."""
-    delta, loc = factors[1 + sharp].scale_and_location()
-    delta = min(delta[0], 0.04)
-    u, du = np.linspace(-85, 85, 501, retstep=True)
-    crowded = delta / 0.04 * np.sinh(u)
-    x = loc + 0.04 * np.arcsinh(crowded)
-    spacing = delta * np.cosh(u) / np.hypot(1, crowded) * du
-    laws = [(np.zeros(1), factor.sd) for factor in factors]
-    belief = np.ones(1)
-    terms = []
-    for prices in y.T:
-        z = prices[sharp] - x
-        values = [z, prices[0] - z, prices[1] - z]
-        moves = spacing[:, None]
-        for value, (mean, sd) in zip(values, laws, strict=True):
-            moves = moves * np.exp(-(((value[:, None] - mean) / sd) ** 2) / 2) / sd
-        belief = moves @ (belief / belief.sum()) / (2 * np.pi) ** 1.5
-        terms.append(np.log(belief.sum()))
-        laws = list(map(euler_step, factors, values))
-    return np.array(terms)
-
-
-def particle_terms(factors, y, count=20_000):
-    """A particle filter on all three factors, which takes every day of a gap as it is."""
-    rng = np.random.default_rng(0)
-    laws = [(np.zeros(count), np.full(count, factor.sd[0])) for factor in factors]
-    terms = []
-    for prices in y.T:
-        mean, sd = laws[0]
-        weights = np.ones(count)
-        for price, (own, spread) in zip(prices, laws[1:], strict=True):
-            if not np.isnan(price):
-                total = np.hypot(sd, spread)
-                weights *= norm.pdf(price, mean + own, total)
-                mean = mean + (sd / total) ** 2 * (price - mean - own)
-                sd = sd * spread / total
-        terms.append(np.log(weights.mean()))
-        points = (np.arange(count) + 0.5) / count
-        chosen = np.searchsorted(np.cumsum(weights) / weights.sum(), points)
-        values = [rng.normal(mean[chosen], sd[chosen])]
-        for price, (own, spread) in zip(prices, laws[1:], strict=True):
-            unseen = rng.normal(own[chosen], spread[chosen])
-            values.append(unseen if np.isnan(price) else price - values[0])
-        laws = list(map(euler_step, factors, values))
-    return np.array(terms)
-
-
 @pytest.mark.parametrize("zetas", [(0.0003, 0.03), (0.5, 0.001), (2.0, 2.0)])
 def test_the_filter_follows_a_dense_grid_through_a_jump(zetas):
     draws, model = case(*zetas, days=50)
     model.y[0, 30:] += 0.3
     model.y[1, 40] -= 2.5
-    expected = dense_grid_terms(draws.factors, model.y, sharp=int(zetas[1] < zetas[0]))
+    expected = dense_grid(draws.factors, model.y, sharp=int(zetas[1] < zetas[0]))
     assert expected.min() < -8
     assert run_filter(model, ORDINARY).terms == pytest.approx(expected, abs=0.03)
     assert run_filter(model, FINE).terms == pytest.approx(expected, abs=0.002)
@@ -111,7 +58,7 @@ def test_the_filter_follows_a_particle_filter_across_gaps(zetas, tolerance):
     model.y[0, [0, 30]] = np.nan
     model.y[1, 40] = np.nan
     model.y[1, 50:70] = np.nan
-    expected = particle_terms(draws.factors, model.y)
+    expected = particles(draws.factors, model.y, count=20_000, seed=0)
     found = run_filter(model, ORDINARY).terms
     assert found == pytest.approx(expected, abs=tolerance)
     assert found.sum() == pytest.approx(expected.sum(), abs=3 * tolerance)
@@ -120,7 +67,7 @@ def test_the_filter_follows_a_particle_filter_across_gaps(zetas, tolerance):
 def test_one_price_alone_follows_a_particle_filter():
     draws, model = case(0.001, 0.1, days=40)
     model.y[0] = np.nan
-    expected = particle_terms(draws.factors, model.y)
+    expected = particles(draws.factors, model.y, count=20_000, seed=0)
     assert run_filter(model, ORDINARY).terms == pytest.approx(expected, abs=0.05)
 
 
@@ -156,3 +103,26 @@ def test_a_mesh_too_coarse_for_the_prices_is_reported(small_fit, monkeypatch):
     monkeypatch.setattr(likelihood, "ORDINARY", ORDINARY._replace(spacing=6.0, crowding=6.0))
     (problem,) = likelihood.mesh_problems(small_fit.draws, history)
     assert "not accurate on these prices" in problem
+
+
+def at_zetas(model, gas, power):
+    spec = bs.load_model(model)
+    layout = ParameterLayout(spec, WEEKDAYS)
+    values = np.array([[x.prior.quantile(0.5) for x in layout.parameters]])
+    values[0, layout.index["spike_zeta"]] = gas, power
+    return Draws(PriceMap(spec, WEEKDAYS, pd.Timestamp("2020-01-01")), layout, values)
+
+
+def test_only_the_wider_of_two_narrow_dips_on_one_factor_is_bounded():
+    bounded = likelihood.with_a_wider_dip(at_zetas("cross-commodity", 0.0005, 0.002))
+    assert bounded.priors["spike_zeta[power]"].lower == 0.05
+    assert bounded.priors["spike_zeta[gas]"].lower == 0
+    assert likelihood.with_a_wider_dip(at_zetas("cross-commodity", 0.0005, 0.01)) is None
+    assert likelihood.with_a_wider_dip(at_zetas("independent", 0.0005, 0.002)) is None
+
+
+def test_a_posterior_that_leans_on_the_bound_is_warned_of():
+    bounded = likelihood.with_a_wider_dip(at_zetas("cross-commodity", 0.0005, 0.002))
+    (problem,) = likelihood.bound_problems(at_zetas(bounded, 0.0005, 0.052))
+    assert "spike_zeta[power] leans on its lower bound of 0.05" in problem
+    assert likelihood.bound_problems(at_zetas(bounded, 0.0005, 0.3)) == ()

@@ -24,7 +24,7 @@ def all_of_the_old():
 def test_fixing_every_parameter_of_seasonal_spikes_still_gives_a_fixed_model(
     all_of_the_old, prices
 ):
-    spec = bs.load_model(MODEL, fixed=all_of_the_old, as_of="2024-12-31")
+    spec = bs.load_model(fixed=all_of_the_old, as_of="2024-12-31")
     for fit in (bs.fixed_fit(spec), bs.fit(prices, spec)):
         assert fit.method == "fixed"
         assert any("held at their priors' medians: scale_speed[gas]" in x for x in fit.notes)
