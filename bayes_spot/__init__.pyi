@@ -26,8 +26,8 @@ from .results.average import average as average
 from .results.fit import Fit as Fit
 from .results.fit import load as load
 from .results.fixed import fixed_fit as fixed_fit
+from .risk.own_paths import measure_risk as measure_risk
 from .risk.positions.plant import Hedge as Hedge
 from .risk.positions.plant import Plant as Plant
 from .risk.result import Risk as Risk
-from .risk.supplied import measure_risk as measure_risk
 from .simulation.paths import PricePaths as PricePaths

@@ -21,8 +21,6 @@ type Rule = Literal["split", "plain"]
 
 METHODS = ("order-0", "order-1", "filter", "classical")
 RULES = ("split", "plain")
-STARTS = ("latest", "stationary")
-TRENDS = ("hold", "extend")
 
 # The most that can be asked for, by keyword. Each is far above any real need, and catches a slip.
 LIMITS = {

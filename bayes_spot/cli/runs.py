@@ -25,12 +25,12 @@ from bayes_spot.results.forecasting import plan
 from bayes_spot.risk.positions.plant import Plant, plant_from_table
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
-from bayes_spot.simulation.by_commodity import by_commodity
+from bayes_spot.risk.settings import RiskSettings
 from bayes_spot.simulation.curves.quotes import ForwardCurves
+from bayes_spot.simulation.settings import by_commodity
 
 FIT, RESULT, PAGE = "fit.nc", "risk.json", "report.html"
 PAGE_FORMATS = (".html", ".htm")
-_AS_GIVEN = ("level", "position", "rate", "trend", "importance_sampling", "seed", "currency")
 _HEDGE = re.compile(
     r"(?P<side>\w+)s (?P<volume>\S+) of (?P<commodity>\w+) a day at (?P<price>\S+)"
     r"(?: from (?P<start>\S+))?(?: to (?P<end>\S+))?"
@@ -56,12 +56,10 @@ class SavedRun:
             saved = json.loads(file.read_bytes())
             if saved["plant"] is None:
                 raise InputError("its payoff was a Python function")
-            # The first release kept only what the options came to. Equal caps were asked for.
-            caps = saved["price_cap"] if len(set(saved["price_cap"].values())) == 1 else None
-            asked = saved.get("asked", {"start": saved["start"], "price_cap": caps})
-            keywords = {name: saved.get(name) for name in (*_AS_GIVEN, "forward_basis")} | asked
+            keywords = RiskSettings.among(saved) | saved.get("asked", _asked_at_first(saved))
             keywords["horizons"] = tuple(item["horizon"] for item in saved["horizons"])
-            keywords["weekday_ratio"] = by_commodity(saved.get("weekday_ratio"), "weekday_ratio")
+            for name, above in RiskSettings.per_commodity().items():
+                keywords[name] = by_commodity(keywords.get(name), name, above)
             keywords["forward"] = saved.get("forward") and ForwardCurves.from_dict(saved["forward"])
             hedges = [_hedge(text) for text in saved["plant"]["hedges"]]
             return cls(
@@ -177,6 +175,12 @@ def save_run(
     replace(risk, warnings=warnings).save(result_of(page))
     for file in set(_valued_files(page)) - set(files):
         file.unlink()
+
+
+def _asked_at_first(saved: dict[str, Any]) -> dict[str, Any]:
+    """The first release kept only what the options came to. Equal caps were asked for."""
+    caps = saved["price_cap"] if len(set(saved["price_cap"].values())) == 1 else None
+    return {"price_cap": caps, "price_floor": None, "scheme": None}
 
 
 def _holds(file: Path, fit: Fit) -> bool:

@@ -17,7 +17,7 @@ from bayes_spot.report.plots.of_risk import variance_shares
 from bayes_spot.report.record import SavedBacktest, TrackRecord
 from bayes_spot.results.average import Average
 from bayes_spot.results.fit import Fit
-from bayes_spot.risk.horizon import HorizonRisk
+from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk, risk_tables
 from bayes_spot.risk.words.amounts import rounded

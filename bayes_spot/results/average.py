@@ -17,7 +17,7 @@ from bayes_spot.prices.options import Day
 from bayes_spot.process.specification.regressors import RegressorsLike
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.forecasting import BaseForecaster
-from bayes_spot.risk.outlook import Member
+from bayes_spot.risk.future_prices import Member
 
 type Weights = Sequence[float] | Mapping[str, float] | np.ndarray | pd.Series
 

@@ -15,15 +15,15 @@ from bayes_spot.errors import InputError, RiskWarning, option
 from bayes_spot.inference.diagnostics import REWEIGHTINGS, Diagnostics
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
-from bayes_spot.risk.assessment import assess, headline_figures
-from bayes_spot.risk.outlook import Member, Outlook
+from bayes_spot.risk.all_figures import assess, headline_figures
+from bayes_spot.risk.future_prices import Member, Outlook
 from bayes_spot.risk.positions.book import require_payoff
 from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
 from bayes_spot.risk.sensitivities.stresses import StressLike, read_stresses
-from bayes_spot.risk.settings import HorizonLike, Horizons, RiskSettings, horizon_labels
+from bayes_spot.risk.settings import HorizonLike, Horizons, RiskSettings
 from bayes_spot.risk.simulations import Simulations
 from bayes_spot.settings import (
     MOST_PATH_DAYS,
@@ -32,11 +32,11 @@ from bayes_spot.settings import (
     require_size,
     resolve_seed,
 )
-from bayes_spot.simulation.by_commodity import ByCommodity
 from bayes_spot.simulation.continuation import valuation_date
 from bayes_spot.simulation.curves.quotes import ForwardCurves
 from bayes_spot.simulation.curves.reader import ForwardLike, ForwardOptions, read_forward
 from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.settings import ByCommodity, SimulationSettings
 
 _LONG_WORK = 10**8  # Path-days: some seconds.
 
@@ -171,28 +171,9 @@ class BaseForecaster(ABC):
         >>> bool(risk.stresses["value_change"].iloc[0] < 0)
         True
         """
-        runs = plan(
-            self,
-            plant,
-            read_forward(forward, **forward_options),
-            horizons=horizons,
-            level=level,
-            position=position,
-            rate=rate,
-            currency=currency,
-            forward_basis=forward_basis,
-            weekday_ratio=weekday_ratio,
-            price_cap=price_cap,
-            price_floor=price_floor,
-            start=start,
-            trend=trend,
-            scheme=scheme,
-            importance_sampling=importance_sampling,
-            paths=paths,
-            seed=seed,
-            threads=threads,
-            compiled=compiled,
-        )
+        options = RiskSettings.among(locals())
+        curves = read_forward(forward, **forward_options)
+        runs = plan(self, plant, curves, threads=threads, **options)
         stresses = read_stresses(stress)
         if isinstance(previous, Risk):
             previous = LastRun(
@@ -203,11 +184,8 @@ class BaseForecaster(ABC):
                 f"{option('previous')} takes what `risk` returned then, not {previous!r}."
             )
         if progress is None:
-            passes = (
-                2
-                + len(stresses)
-                + 4 * (bool(previous) + importance_sampling + (forward is not None))
-            )
+            dear_options = sum([bool(previous), importance_sampling, forward is not None])
+            passes = 2 + len(stresses) + 4 * dear_options
             progress = passes * runs.first_paths * len(runs.outlook.strip.dates) > _LONG_WORK
         risk = assess(runs, stresses, previous, progress)
         for text in risk.warnings:
@@ -259,23 +237,10 @@ class BaseForecaster(ABC):
         >>> bs.load("fit.nc").simulate(100, "21d", price_cap={"power": 3000}).power.shape
         (100, 21)
         """
+        options = SimulationSettings.among(locals())
         require_size(paths, "paths")
-        outlook = plan(
-            self,
-            None,
-            read_forward(forward, **forward_options),
-            horizons=horizon,
-            forward_basis=forward_basis,
-            weekday_ratio=weekday_ratio,
-            price_cap=price_cap,
-            price_floor=price_floor,
-            start=start,
-            trend=trend,
-            scheme=scheme,
-            seed=seed,
-            threads=threads,
-            compiled=compiled,
-        ).outlook
+        curves = read_forward(forward, **forward_options)
+        outlook = plan(self, None, curves, horizons=horizon, threads=threads, **options).outlook
         require_product({"paths": paths, "days": len(outlook.strip.dates)}, MOST_PATH_DAYS)
         for text in outlook.cautions:
             warnings.warn(text, RiskWarning, stacklevel=2)
@@ -320,7 +285,6 @@ def plan(
     plant: Plant | Payoff | None,
     forward: ForwardCurves | None,
     *,
-    horizons: Horizons = RiskSettings.horizons,
     start: str = RiskSettings.start,
     scheme: str | None = None,
     seed: SeedLike = None,
@@ -331,7 +295,6 @@ def plan(
     members = source._members
     leading = max(members, key=lambda member: member.weight)
     settings = RiskSettings(
-        horizons=horizon_labels(horizons),
         start=start if leading.history or start != "latest" else "stationary",
         scheme=scheme or leading.scheme,
         seed=resolve_seed((source.seed or 0) if seed is None else seed),

@@ -1,1 +1,5 @@
-"""Plants, payoffs and their VaR and ES. No PyMC."""
+"""From price paths to a position's value, VaR and ES.
+
+`Fit.risk` goes through these in order: `settings`, what was asked; `future_prices`, their law;
+`simulations`, the paths and their payoffs; `all_figures`, the estimates; and `result`.
+"""

@@ -13,8 +13,8 @@ import xarray as xr
 
 from bayes_spot.errors import reject_unknown
 from bayes_spot.files import PathLike, to_json, write_csv, write_text
-from bayes_spot.risk.by_draw import own_figures
-from bayes_spot.risk.horizon import HorizonRisk
+from bayes_spot.risk.given_parameters import own_figures
+from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant, plant_to_table
 from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.sensitivities.stresses import Stress
@@ -24,7 +24,6 @@ from bayes_spot.risk.words.amounts import format_amount
 from bayes_spot.risk.words.formats import format_of, write_workbook
 from bayes_spot.risk.words.summary import summary
 from bayes_spot.settings import MOST_PATH_DAYS, require_product, require_size
-from bayes_spot.simulation.by_commodity import by_commodity
 from bayes_spot.simulation.paths import PricePaths
 
 _DELTA_COLUMNS = ["delta", "mcse", "lower", "upper", "error", "lower_error", "upper_error"]
@@ -156,8 +155,10 @@ class Risk:
         >>> bs.fixed_fit("paper").risk(horizons="5d", paths=2000).to_dict()["level"]
         0.95
         """
-        settings, outlook = asdict(self.settings), self._runs.outlook
+        outlook = self._runs.outlook
+        settings = asdict(self.settings)
         del settings["horizons"], settings["paths"]
+        asked = {name: self.settings.numbers(name) for name in self.settings.per_commodity()}
         plant = None
         if isinstance(self.plant, Plant):
             plant = plant_to_table(self.plant) | {"hedges": list(map(str, self.plant.hedges))}
@@ -169,8 +170,7 @@ class Risk:
             "asked": {
                 "start": self.settings.start if outlook.leading.history else RiskSettings.start,
                 "scheme": outlook.scheme,
-                "price_cap": by_commodity(self.settings.price_cap, "price_cap"),
-                "price_floor": by_commodity(self.settings.price_floor, "price_floor", -np.inf),
+                **asked,
                 "paths": self.settings.paths,
                 "stress": {stress.name: stress.to_table() for stress in self._stresses},
             },

@@ -4,53 +4,81 @@ from __future__ import annotations
 
 import math
 import re
+from argparse import BooleanOptionalAction
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 
 from bayes_spot.errors import InputError, option, reject_unknown
-from bayes_spot.settings import STARTS, TRENDS, require_product, require_size, require_whole
-from bayes_spot.simulation.by_commodity import ByCommodity, by_commodity
+from bayes_spot.settings import require_product, require_size, require_whole
 from bayes_spot.simulation.curves.periods import SPELLINGS, find_period
+from bayes_spot.simulation.settings import SimulationSettings, declared
 
 type HorizonLike = str | float
 type Horizons = HorizonLike | Iterable[HorizonLike]
 
 POSITIONS = ("short", "long")
 FORMATS = (".json", ".xlsx", ".csv")
-BASES = ("base", "weekdays")
 MAX_YEARS = 50
 MIN_TAIL_PATHS = 5
 MOST_OUTCOMES = 50_000_000  # Paths times horizons, each of which keeps a few numbers in memory.
 _UNITS_A_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
 
 
+def number_or_auto(text: str) -> int | str:
+    """What `--paths` takes. Argparse names this function when it refuses a value."""
+    return text if text == "auto" else int(text)
+
+
 @dataclass(frozen=True)
-class RiskSettings:
+class RiskSettings(SimulationSettings):
     """The options of `Fit.risk` that are plain numbers and words."""
 
-    horizons: tuple[str, ...] = ("6m", "1y", "3y")
-    level: float = 0.95
-    position: str = "short"
-    rate: float = 0.05
-    price_cap: ByCommodity | None = None
-    start: str = "latest"
-    trend: str = "hold"
-    scheme: str = "chain"
-    importance_sampling: bool = False
-    paths: int | None = None
-    seed: int | None = None
-    price_floor: ByCommodity | None = None
-    forward_basis: str | None = None
-    weekday_ratio: ByCommodity | None = None
-    compiled: bool = True
-    currency: str | None = None
+    horizons: tuple[str, ...] = declared(
+        ("6m", "1y", "3y"),
+        "risk",
+        nargs="+",
+        metavar="H",
+        help="spans such as 21d (trading days), 2w, 6m or 1y, or delivery periods such as "
+        f"{SPELLINGS} (default: 6m,1y,3y)",
+    )
+    level: float = declared(
+        0.95, "risk", type=float, metavar="P", help="of VaR and ES (default: 0.95)"
+    )
+    position: str = declared(
+        "short", "risk", choices=POSITIONS, help="long is the owner's (default: short)"
+    )
+    rate: float = declared(
+        0.05,
+        "risk",
+        "--rate",
+        "--interest-rate",
+        type=float,
+        metavar="R",
+        help="continuously compounded interest (default: 0.05)",
+    )
+    currency: str | None = declared(
+        None, "risk", metavar="CODE", help="a label for the amounts, such as EUR"
+    )
+    paths: int | None = declared(
+        None,
+        "risk",
+        type=number_or_auto,
+        metavar="N",
+        help="(default: auto, enough for an error under 2%%)",
+    )
+    importance_sampling: bool = declared(
+        False,
+        "risk",
+        action=BooleanOptionalAction,
+        help="steer paths towards the tail, at several times the cost of a path: use it only "
+        "for a short position's ES at levels from 0.99, and otherwise raise --paths",
+    )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "horizons", horizon_labels(self.horizons))
         reject_unknown([self.position], POSITIONS, "position")
-        reject_unknown([self.start], STARTS, "start")
-        reject_unknown([self.trend], TRENDS, "trend")
         if not (isinstance(self.level, Real) and 0.5 <= self.level <= 0.9999):
             raise InputError(
                 f"The level must be from 0.5 to 0.9999, such as 0.95, not {self.level!r}."
@@ -59,22 +87,10 @@ class RiskSettings:
             raise InputError(
                 f"The interest rate is a fraction a year, such as 0.05 for 5%, not {self.rate!r}."
             )
-        by_commodity(self.price_cap, "price_cap")
-        by_commodity(self.price_floor, "price_floor", above=-math.inf)
-        by_commodity(self.weekday_ratio, "weekday_ratio")
-        if self.forward_basis is not None:
-            reject_unknown([self.forward_basis], BASES, "basis of the forward curve")
-        if self.weekday_ratio is not None and self.forward_basis != "base":
-            raise InputError(
-                f"{option('weekday_ratio')} converts baseload quotes, so give "
-                f"{option('forward_basis', 'base')} with it."
-            )
         if self.currency is not None and not (
             isinstance(self.currency, str) and re.fullmatch(r"\S{1,8}", self.currency)
         ):
             raise InputError(f"The currency is a short label, such as EUR, not {self.currency!r}.")
-        if self.seed is not None:
-            require_whole(self.seed, option("seed"), 0)
         if self.paths is not None:
             least = self.paths_for_tail(MIN_TAIL_PATHS)
             require_whole(self.paths, f"At the level {self.level:g}, {option('paths')}", least)
@@ -85,11 +101,6 @@ class RiskSettings:
     def sign(self) -> int:
         """What turns a payoff into a loss: the short position pays it, and the long receives it."""
         return 1 if self.position == "short" else -1
-
-    @property
-    def other_trend(self) -> str:
-        """The trend option that was not chosen."""
-        return TRENDS[1 - TRENDS.index(self.trend)]
 
     def paths_for_tail(self, count: int) -> int:
         """The number of paths that puts `count` of them beyond the VaR."""

@@ -16,11 +16,11 @@ from bayes_spot.risk.estimators.measures import FIGURES, figures
 from bayes_spot.risk.estimators.nested import Estimates, Nested, with_halves
 from bayes_spot.risk.estimators.predictive import Round, importance_sample, top_up
 from bayes_spot.risk.estimators.survey import Survey
-from bayes_spot.risk.outlook import Outlook
+from bayes_spot.risk.future_prices import Outlook
 from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Payoff
-from bayes_spot.risk.quoted import quotes_used
+from bayes_spot.risk.quotes_table import quotes_used
 from bayes_spot.risk.sensitivities.assumptions import OtherTrend, apply_cap, with_cap_doubled
 from bayes_spot.risk.sensitivities.deltas import Ledger
 from bayes_spot.risk.sensitivities.stresses import Stress

@@ -8,9 +8,8 @@ import pandas as pd
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
-from bayes_spot.settings import STARTS, TRENDS
-from bayes_spot.simulation.by_commodity import ByCommodity, by_commodity, keyed_option
 from bayes_spot.simulation.schemes.catalog import SCHEMES
+from bayes_spot.simulation.settings import SimulationSettings, keyed_option
 from bayes_spot.simulation.simulator import Simulator
 from bayes_spot.simulation.state import LatestState, stationary_state
 
@@ -27,43 +26,35 @@ def make_simulator(
     draws: Draws,
     history: History | None,
     dates: pd.DatetimeIndex,
-    *,
-    start: str = "latest",
-    trend: str = "hold",
-    price_cap: ByCommodity | None = None,
-    price_floor: ByCommodity | None = None,
-    scheme: str = "chain",
-    compiled: bool = True,
+    settings: SimulationSettings = SimulationSettings(),  # noqa: B008
 ) -> Simulator:
     """A simulator of `dates`, the trading days that follow the valuation date.
 
     The history may run past the one that the draws were fitted to. With no history the start is
     stationary.
     """
-    reject_unknown([start], STARTS, "start")
-    reject_unknown([trend], TRENDS, "trend")
-    reject_unknown([scheme], SCHEMES, "scheme")
+    reject_unknown([settings.scheme], SCHEMES, "scheme")
     today = valuation_date(draws, history)
     floor, cap = default_limits(draws, history)
-    caps = by_commodity(price_cap, "price_cap")
-    floors = by_commodity(price_floor, "price_floor", above=-np.inf)
     for side, name in enumerate(COMMODITIES):
-        floor[side], cap[side] = floors.get(name, floor[side]), caps.get(name, cap[side])
+        floor[side] = settings.numbers("price_floor").get(name, floor[side])
+        cap[side] = settings.numbers("price_cap").get(name, cap[side])
         if floor[side] >= cap[side]:
             raise InputError(
                 f"The {name} price floor, {floor[side]:g}, is not below its cap, {cap[side]:g}. "
                 f"Set each commodity's own, as in {keyed_option('price_floor', **{name: 0})}."
             )
+    from_latest = settings.start == "latest"
     return Simulator(
         draws,
         today,
         dates,
-        start=LatestState(draws, history) if history and start == "latest" else stationary_state,
-        hold_trend=trend == "hold",
+        start=LatestState(draws, history) if history and from_latest else stationary_state,
+        hold_trend=settings.trend == "hold",
         floor=tuple(floor),
         cap=tuple(cap),
-        scheme=SCHEMES[scheme],
-        compiled=compiled,
+        scheme=SCHEMES[settings.scheme],
+        compiled=settings.compiled,
     )
 
 

@@ -17,6 +17,7 @@ from bayes_spot.simulation.histories import at_level_of, simulate_histories
 from bayes_spot.simulation.schemes.base import Block
 from bayes_spot.simulation.schemes.chain import Chain, chain_nodes, transitions
 from bayes_spot.simulation.schemes.noise import draw_noise, fill_sfc64, from_normals, to_normal
+from bayes_spot.simulation.settings import SimulationSettings
 from bayes_spot.simulation.state import stationary_state
 
 SPIKES = [(1, "gas, order 0", 7.2), (2, "power, order 0", 69.4)]
@@ -24,7 +25,7 @@ SPIKES = [(1, "gas, order 0", 7.2), (2, "power, order 0", 69.4)]
 
 def simulator_for(fit, days, **options):
     dates = fit.price_map.calendar.after(valuation_date(fit.draws, fit.history), days)
-    return make_simulator(fit.draws, fit.history, dates, **options)
+    return make_simulator(fit.draws, fit.history, dates, SimulationSettings(**options))
 
 
 @pytest.mark.parametrize(("index", "case", "speed"), SPIKES)

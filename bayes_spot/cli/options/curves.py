@@ -6,6 +6,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_spot.cli.options.declared import add_flags
 from bayes_spot.cli.options.prices import (
     add_reading_options,
     conventions_from,
@@ -13,7 +14,6 @@ from bayes_spot.cli.options.prices import (
     keep_abbreviations,
     options_of,
 )
-from bayes_spot.risk.settings import BASES
 
 if TYPE_CHECKING:
     from bayes_spot.simulation.curves.quotes import ForwardCurves
@@ -41,22 +41,13 @@ _FOR_ALL: dict[str, dict[str, Any]] = {
 
 def add_curve_options(parser: argparse.ArgumentParser) -> None:
     """Add `--forward`, each commodity's own files, and the options for reading them."""
-    group = parser.add_argument_group("forward curve")
+    group = add_flags(parser, "forward curve")
     group.add_argument(
         "--forward",
         action="append",
         metavar="FILE",
         help="quotes by delivery period, for expected prices to match; a file or a pattern in "
         "quotes; may be repeated",
-    )
-    group.add_argument(
-        "--forward-basis", choices=BASES, help="base if the quotes are means over all seven days"
-    )
-    group.add_argument(
-        "--weekday-ratio",
-        action="append",
-        metavar="power=R",
-        help="the mean weekday price over the baseload one (default: the history's own)",
     )
     add_reading_options(group, _FOR_ALL)
     for stem, options in _SIDES.items():

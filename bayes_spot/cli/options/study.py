@@ -38,7 +38,7 @@ def add_study_options(parser: argparse.ArgumentParser, *, draws: int) -> None:
         help="ignore serial dependence",
     )
     add("--draws", type=int, metavar="N", help=f"draws kept from each chain (default: {draws})")
-    add("--tune", type=int, metavar="N", help="tuning steps of each chain (default: 150)")
+    add("--tune", type=int, metavar="N", help=f"tuning steps of a chain (default: {Settings.tune})")
     add("--chains", type=int, metavar="N", help="number of chains (default: 2)")
     add("--target-accept", type=float, metavar="P", help="raise it towards 1 if draws diverge")
 
@@ -54,7 +54,8 @@ def add_calendar_option(parser: argparse.ArgumentParser) -> None:
 
 def study_keywords(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """The shared options and the named ones. Those not given keep the library's defaults."""
-    return {x: value for x in (*_SHARED, *names) if (value := getattr(args, x)) is not None}
+    typed = {name: getattr(args, name) for name in (*_SHARED, *names)}
+    return {name: value for name, value in typed.items() if value is not None}
 
 
 def split_names(words: list[str] | None) -> list[str] | None:

@@ -19,7 +19,7 @@ from bayes_spot.cli.options.prices import (
 from bayes_spot.cli.options.regressors import add_regressor_options, regressors_from
 from bayes_spot.errors import InputError
 from bayes_spot.files import user_path
-from bayes_spot.settings import STARTS
+from bayes_spot.simulation.settings import STARTS
 
 if TYPE_CHECKING:
     from bayes_spot.results.average import Average

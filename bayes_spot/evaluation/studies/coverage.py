@@ -38,6 +38,7 @@ from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.settings import SeedLike, require_size, resolve_seed
 from bayes_spot.simulation.continuation import make_simulator
+from bayes_spot.simulation.settings import SimulationSettings
 
 _PROB = round(INTERVAL[-1] - INTERVAL[0], 6)
 _DRAWS = 400
@@ -196,7 +197,8 @@ def _trial(truth: Truth, days: int, plant: Plant, sampling: FitOptions, seed: in
     history = History(prices, truth.price_map.calendar)
     runs = plan(fit, plant, None, horizons="1y", paths=_PATHS, seed=derive_seed(seed, 3), threads=1)
     strip = runs.outlook.strip
-    simulator = make_simulator(truth.draws, history, strip.dates, scheme=truth.scheme)
+    settings = SimulationSettings(scheme=truth.scheme)
+    simulator = make_simulator(truth.draws, history, strip.dates, settings)
     book = Book.of(
         plant, strip, lambda: simulator.simulate(_TRAINING_PATHS, derive_seed(seed, 1), threads=1)
     )

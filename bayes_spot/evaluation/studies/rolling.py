@@ -26,6 +26,7 @@ from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import first_days
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.settings import SimulationSettings
 
 type Row = dict[str, float | str | np.ndarray]
 
@@ -92,10 +93,10 @@ class ModelForecaster:
         count = min(len(fit.draws), max(paths // _PATHS_A_DRAW, 1))
         chosen = np.random.default_rng([seed, 3]).choice(len(fit.draws), count, replace=False)
         known = fit.update(past, as_of=past.dates[-1]).history if self.updates else past
-        scheme = fit.scheme
+        settings = SimulationSettings(scheme=fit.scheme)
 
         def simulate(draws: Draws) -> PricePaths:
-            simulator = make_simulator(draws, known, dates, scheme=scheme)
+            simulator = make_simulator(draws, known, dates, settings)
             return simulator.simulate(paths, seed, threads=1)
 
         at_point = simulate(fit.draws.point()) if self.plug_in else None

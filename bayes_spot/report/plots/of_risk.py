@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.report.plots.style import BLUE, COLOURS, GREY, INK, RED, axes, band, legend
 from bayes_spot.risk.estimators.attribution import GROUPS
-from bayes_spot.risk.horizon import HorizonRisk
+from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.words.amounts import rounded

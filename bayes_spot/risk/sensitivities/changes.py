@@ -15,7 +15,7 @@ from bayes_spot.errors import InputError, option
 from bayes_spot.prices.history import History
 from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.measures import figures
-from bayes_spot.risk.outlook import Member, Outlook
+from bayes_spot.risk.future_prices import Member, Outlook
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.simulations import Simulations
@@ -23,7 +23,9 @@ from bayes_spot.simulation.curves.quotes import Curve
 
 PARTS = ("time", "prices", "curve", "position", "settings", "refit", "simulation_error")
 _DRAWS, _PATHS, _LEAST_TAIL = 400, 16_000, 200
-_SETTINGS = ("level", "rate", "price_cap", "price_floor", "start", "trend")
+# Settings that change only the precision, or that another step explains.
+_NO_CAUSE = ("paths", "seed", "importance_sampling", "compiled", "currency", "horizons", "position")
+_OTHER_CAUSE = ("scheme", "forward_basis", "weekday_ratio")
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +128,8 @@ def _steps(
         old = replace(old, settings=replace(old.settings, position=new.settings.position))
         yield "position", Simulations(old, now.plant)
 
-    settings = replace(old.settings, **{name: getattr(new.settings, name) for name in _SETTINGS})
+    kept = {name: getattr(old.settings, name) for name in _NO_CAUSE + _OTHER_CAUSE}
+    settings = replace(new.settings, **kept)
     if settings != old.settings or old.scheme != new.scheme:
         yield "settings", Simulations(replace(old, settings=settings, scheme=new.scheme), now.plant)
 

@@ -11,7 +11,7 @@ import numpy as np
 from bayes_spot.errors import on_command_line, option
 from bayes_spot.risk.estimators.nested import END_ERROR
 from bayes_spot.risk.estimators.predictive import TARGET_ERROR
-from bayes_spot.risk.horizon import HorizonRisk
+from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.settings import MOST_OUTCOMES
 from bayes_spot.risk.simulations import NESTED_PATHS

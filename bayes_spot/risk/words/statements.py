@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_spot.errors import option
 from bayes_spot.prices.calendar import DAYS_A_YEAR
 from bayes_spot.prices.options import listed
-from bayes_spot.risk.horizon import HorizonRisk
+from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.positions.strip import begun_periods
 from bayes_spot.risk.result import Risk
@@ -19,9 +19,9 @@ from bayes_spot.risk.sensitivities.changes import LastRun
 from bayes_spot.risk.words.amounts import format_amount, rounded
 from bayes_spot.risk.words.doubts import position_cautions
 from bayes_spot.risk.words.precision import NAMES, precision_cautions, rounding_noise
-from bayes_spot.simulation.by_commodity import keyed_option
 from bayes_spot.simulation.curves.periods import parse_period
 from bayes_spot.simulation.curves.quotes import within
+from bayes_spot.simulation.settings import keyed_option
 
 TREND_MATTERS = 0.2
 CAP_MATTERS = 0.05

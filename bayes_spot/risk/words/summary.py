@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayes_spot.risk.horizon import HorizonRisk
+from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.words.amounts import last_place
 
 type Amount = tuple[float, float]  # A figure and its error.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayes_spot.prices.calendar import DAYS_A_YEAR
-from bayes_spot.risk.horizon import HorizonRisk
+from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import PARTS
 from bayes_spot.risk.words.amounts import rounded, rounded_error

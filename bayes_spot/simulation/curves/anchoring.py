@@ -10,9 +10,9 @@ import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.simulation.by_commodity import keyed_option
 from bayes_spot.simulation.curves.matching import Targets
 from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.settings import keyed_option
 from bayes_spot.simulation.simulator import Seed, Simulator
 
 ANCHOR_PATHS = 60_000

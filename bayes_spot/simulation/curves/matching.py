@@ -13,10 +13,10 @@ from bayes_spot.errors import InputError, option
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.prices.options import Account, listed
-from bayes_spot.simulation.by_commodity import keyed_option
 from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import Curve, ForwardCurves, Quote
 from bayes_spot.simulation.curves.smoothing import smooth_basis
+from bayes_spot.simulation.settings import keyed_option
 
 _RATIO_YEARS, _LEAST_WEEKS = 3, 26
 _RATIO_MATTERS = 0.01

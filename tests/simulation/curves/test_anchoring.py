@@ -6,7 +6,7 @@ import pytest
 
 import bayes_spot as bs
 from bayes_spot.results.forecasting import plan
-from bayes_spot.risk.quoted import quotes_used
+from bayes_spot.risk.quotes_table import quotes_used
 from bayes_spot.simulation.curves.anchoring import ANCHOR_PATHS
 from bayes_spot.simulation.curves.matching import weekday_ratios
 from bayes_spot.simulation.curves.periods import parse_period

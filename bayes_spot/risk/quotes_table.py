@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.risk.outlook import Outlook
+from bayes_spot.risk.future_prices import Outlook
 from bayes_spot.risk.positions.plant import Plant, carbon_prices, emits
 from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.simulation.curves.periods import Period

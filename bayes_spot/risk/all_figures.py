@@ -27,7 +27,7 @@ from bayes_spot.risk.estimators.measures import (
     with_influences,
 )
 from bayes_spot.risk.estimators.predictive import pooled
-from bayes_spot.risk.horizon import HorizonRisk, RiskFigure
+from bayes_spot.risk.horizon_result import HorizonRisk, RiskFigure
 from bayes_spot.risk.past_years import past_years
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk

@@ -18,7 +18,6 @@ from bayes_spot.risk.positions.hedge import Hedge, delivery_of
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Payoff, Strip
 from bayes_spot.risk.settings import RiskSettings
-from bayes_spot.simulation.by_commodity import by_commodity
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.curves.anchoring import ANCHOR_PATHS, anchor
 from bayes_spot.simulation.curves.matching import Targets, weekday_factor
@@ -111,10 +110,7 @@ class Outlook:
         if self.forward is None or not (self.forward.gas or self.forward.power):
             return None
         settings, wanted = self.settings, self.strip.dates[: max(self.strip.days)]
-        ratios = {
-            **self.leading.weekday_ratios,
-            **by_commodity(settings.weekday_ratio, "weekday_ratio"),
-        }
+        ratios = {**self.leading.weekday_ratios, **settings.numbers("weekday_ratio")}
         specs = [member.draws.spec for member in self.members]
         ends = [spec.regressors.last_day for spec in specs if spec.regressors]
         return Targets.of(
@@ -249,16 +245,6 @@ class Outlook:
         return float(self._expected[side, days].mean() / self._expected[side, quoted].mean())
 
     def _simulator(self, member: Member) -> Simulator:
-        settings = self.settings
-        simulator = make_simulator(
-            member.draws,
-            member.history,
-            self.strip.dates,
-            start=settings.start,
-            trend=settings.trend,
-            price_cap=settings.price_cap,
-            price_floor=settings.price_floor,
-            scheme=self.scheme or member.scheme,
-            compiled=settings.compiled,
-        )
+        settings = replace(self.settings, scheme=self.scheme or member.scheme)
+        simulator = make_simulator(member.draws, member.history, self.strip.dates, settings)
         return replace(simulator, today=self.today)
