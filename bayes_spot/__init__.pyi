@@ -24,8 +24,8 @@ from .report import plots as plots
 from .report.page import write_report as write_report
 from .results.average import average as average
 from .results.fit import Fit as Fit
-from .results.fit import load as load
 from .results.fixed import fixed_fit as fixed_fit
+from .results.loading import load as load
 from .risk.own_paths import measure_risk as measure_risk
 from .risk.positions.plant import Hedge as Hedge
 from .risk.positions.plant import Plant as Plant

@@ -309,7 +309,8 @@ def _history(prices: pd.DataFrame | PathLike, calendar: str) -> tuple[History, d
 def _assemble(
     found: Estimation, history: History, settings: Settings | None, ratios: dict[str, float]
 ) -> Fit:
-    groups, price_map = dict(found.groups), found.draws.price_map
+    groups = dict(found.groups)
+    price_map = found.draws.price_map
     cautions = list(found.warnings)
     if settings and "sample_stats" in groups:
         rng = np.random.default_rng([settings.seed, 2])

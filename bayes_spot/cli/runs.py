@@ -20,8 +20,9 @@ from bayes_spot.cli.console import quiet
 from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike, user_path
 from bayes_spot.results.average import Average, average
-from bayes_spot.results.fit import Fit, load
+from bayes_spot.results.fit import Fit
 from bayes_spot.results.forecasting import plan
+from bayes_spot.results.loading import load
 from bayes_spot.risk.positions.plant import Plant, plant_from_table
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
@@ -210,7 +211,8 @@ def _valued_files(page: Path) -> list[Path]:
 
 
 def _hedge(text: str) -> dict[str, str | float | None]:
-    if not (match := _HEDGE.fullmatch(text)):
+    match = _HEDGE.fullmatch(text)
+    if not match:
         raise ValueError(f"the hedge {text!r}")
     return match.groupdict() | {x: float(match[x].replace(",", "")) for x in ("volume", "price")}
 

@@ -23,28 +23,28 @@ def up_to_a_constant(logp: Variable, values: Sequence[Variable]) -> Variable:
     def varies(term: Variable) -> bool:
         return any(x in values for x in walk([term], _sources))
 
-    def lean(term: Variable) -> Variable:
+    def trimmed(term: Variable) -> Variable:
         if term.owner is None or not varies(term):
             return term
         op, inputs = term.owner.op, term.owner.inputs
         scalar_op = getattr(op, "scalar_op", None)
         if isinstance(op, CheckParameterValue):
-            return lean(inputs[0])
+            return trimmed(inputs[0])
         if isinstance(op, Sum):
-            return op(lean(inputs[0]))
+            return op(trimmed(inputs[0]))
         if isinstance(scalar_op, Add):
-            found = pt.add(*(lean(x) for x in inputs if varies(x)), 0)
+            found = pt.add(*(trimmed(x) for x in inputs if varies(x)), 0)
         elif isinstance(scalar_op, Sub):
-            first, second = (lean(x) if varies(x) else 0 for x in inputs)
+            first, second = (trimmed(x) if varies(x) else 0 for x in inputs)
             found = first - second
         elif isinstance(scalar_op, Switch) and any(map(_is_minus_infinity, inputs[1:])):
-            found = pt.switch(inputs[0], *map(lean, inputs[1:]))
+            found = pt.switch(inputs[0], *map(trimmed, inputs[1:]))
         else:
             return term
         # A constant that broadcasts the rest also multiplies their sum.
         return found if found.type.broadcastable == term.type.broadcastable else term
 
-    return lean(logp)
+    return trimmed(logp)
 
 
 def _sources(term: Variable) -> list[Variable]:

@@ -36,7 +36,8 @@ class KernelCache(NullCache):
     def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
         """The saved code. Any failure is a miss."""
         with suppress(Exception):
-            if code := store.recall(self._key(signature)):
+            code = store.recall(self._key(signature))
+            if code:
                 return _rebuild(context, code)
         return None
 
@@ -69,8 +70,9 @@ def load_or_compile(key: str | None, compile_: Callable[[], CompileResult]) -> M
     """
     key = key and repr((key, _platform(), version("pymc"), version("pytensor")))
     with suppress(Exception):
-        if key and (code := store.recall(key)):
-            return _link(code)
+        saved = store.recall(key) if key else None
+        if saved:
+            return _link(saved)
     compiled = compile_()
     *parts, environments = compiled._reduce()
     code = dumps((*parts, tuple(map(_homeless, environments))))

@@ -49,7 +49,8 @@ def keep(key: str, code: bytes) -> None:
             scratch.write_bytes(_seal(key, code) + code)
         files, total = {file: file.stat() for file in folder().glob("*.code")}, 0
         for file in sorted(files, key=lambda file: -files[file].st_mtime_ns):
-            if (total := total + files[file].st_size) > MAX_BYTES:
+            total += files[file].st_size
+            if total > MAX_BYTES:
                 file.unlink(missing_ok=True)
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from bayes_spot.inference.density import Density
 
-_BLOCKS, _FOLDS = 24, 10
+_BLOCKS = 24
+_FOLDS = 10
 _CLEARLY_MORE = 1 + 2 * np.sqrt(2 / (_BLOCKS - 1))  # Two standard errors of a variance.
 
 
@@ -36,12 +37,14 @@ def simulated_variability(
     each is measured on errors that had no part in choosing its direction.
     """
     root, inverse_root = _roots(curvature)
-    scores, known = (errors - errors.mean(axis=0)) @ root, inverse_root @ prior @ inverse_root
+    scores = (errors - errors.mean(axis=0)) @ root
+    known = inverse_root @ prior @ inverse_root
 
     def second_moment(rows: np.ndarray) -> np.ndarray:
         return rows.T @ rows / len(rows) + known
 
-    fold, values = np.arange(len(scores)) % _FOLDS, np.zeros(len(curvature))
+    fold = np.arange(len(scores)) % _FOLDS
+    values = np.zeros(len(curvature))
     for k in range(_FOLDS):
         directions = np.linalg.eigh(second_moment(scores[fold != k]))[1]
         values += np.diag(directions.T @ second_moment(scores[fold == k]) @ directions) / _FOLDS

@@ -64,8 +64,11 @@ class Coordinates:
             [item.variable in SEASONAL or "wave" in layout.dims[item.variable] for item in free],
             dtype=bool,
         )
-        calm = {x for f in layout.spec.hidden if not f.spiky for x in f.default_priors()}
-        self.gaussian = np.array([item.variable in calm for item in free], dtype=bool)
+        of_gaussians: set[str] = set()
+        for factor in layout.spec.hidden:
+            if not factor.spiky:
+                of_gaussians.update(factor.default_priors())
+        self.gaussian = np.array([item.variable in of_gaussians for item in free], dtype=bool)
         lower = np.array([prior.lower for prior in self.priors])
         upper = np.array([prior.upper for prior in self.priors])
         self.bounds = Bounds(lower, upper, np.isfinite(lower), np.isfinite(upper))

@@ -14,6 +14,7 @@ from bayes_spot.compiler.kernel import PORTABLE, kernel, portable
 from bayes_spot.compiler.store import source_digest
 from bayes_spot.inference.blueprint import Blueprint
 from bayes_spot.inference.likelihoods.base import Arrays, Likelihood
+from bayes_spot.inference.optimise import slopes_beside
 from bayes_spot.inference.warm_up import warming_up
 from bayes_spot.process.laws import Law
 from bayes_spot.progress import stage
@@ -107,8 +108,7 @@ class Density:
 
     def curvature(self, theta: np.ndarray) -> np.ndarray:
         """Minus the Hessian, by central differences of the gradient."""
-        moves = self.nudge * np.eye(len(theta))
-        rows = np.array([self(theta - move)[1] - self(theta + move)[1] for move in moves])
+        rows = slopes_beside(self, theta, -self.nudge) - slopes_beside(self, theta, self.nudge)
         return (rows + rows.T) / (4 * self.nudge)
 
 

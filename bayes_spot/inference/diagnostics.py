@@ -38,7 +38,8 @@ class Diagnostics:
         """Diagnose the variables that vary; fixed ones have no R-hat."""
         from arviz_stats.base import array_stats  # Slow to import, and only new draws need it.
 
-        chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+        chains = posterior.sizes["chain"]
+        draws = posterior.sizes["draw"]
         arrays = [x.transpose(..., "chain", "draw").to_numpy() for x in posterior.values()]
         values = np.concatenate([x.reshape(-1, chains, draws) for x in arrays])
         values = values[np.ptp(values, axis=(1, 2)) != 0]
@@ -83,7 +84,8 @@ class Diagnostics:
     @property
     def problems(self) -> list[str]:
         """What fell short, and what to do about it."""
-        found, remedies = [], []
+        found = []
+        remedies = []
         if self.max_r_hat is not None and not self.max_r_hat <= MAX_R_HAT:
             found.append(f"R-hat is {self.max_r_hat:.4f} (it should be at most {MAX_R_HAT})")
         for kind, ess in (("bulk", self.min_ess_bulk), ("tail", self.min_ess_tail)):

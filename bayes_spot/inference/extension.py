@@ -52,7 +52,8 @@ class Extension:
     """A model, or a copy such as `pm.observe` makes, beside the record of how it was built."""
 
     def __init__(self, model: pm.Model, built: AsBuilt) -> None:
-        self.model, self.built = model, built
+        self.model = model
+        self.built = built
         self.terms = [term for term in _terms(model) if term.name not in built.terms]
         self.free = [variable for variable in model.free_RVs if variable in self.terms]
         self._require_whole()
@@ -152,7 +153,8 @@ class Extension:
                 f"The model has lost or altered {', '.join(dict.fromkeys(altered))}. To fix a "
                 f"parameter, build the model from `bs.load_model(fixed=...)`. {_OTHERWISE}"
             )
-        if discrete := [x.name for x in self.free if not x.dtype.startswith("float")]:
+        discrete = [x.name for x in self.free if not x.dtype.startswith("float")]
+        if discrete:
             raise InputError(
                 f"NUTS cannot sample the discrete {', '.join(discrete)}. Sum it out. {_OTHERWISE}"
             )

@@ -66,7 +66,8 @@ class Funnel:
         """The data under which each score is the coefficient itself."""
         if not self.pairs:
             return {}
-        count, parts = len(self.pairs), len(Neck._fields)
+        count = len(self.pairs)
+        parts = len(Neck._fields)
         slopes = np.zeros((count, parts, 2, len(self.others)))
         return {"funnel": np.zeros((count, parts + 1, 2)), "funnel_slopes": slopes}
 
@@ -74,7 +75,8 @@ class Funnel:
         self, name: str, data: Mapping[str, Array], others: Array, xp: ModuleType = np
     ) -> Neck:
         """One pair's law at these other coordinates."""
-        pair, parts = list(self.pairs).index(name), []
+        pair = list(self.pairs).index(name)
+        parts = []
         for part in range(len(Neck._fields)):
             change = (data["funnel_slopes"][pair, part] * others[..., None, :]).sum(axis=-1)
             parts.append(data["funnel"][pair, part] + change)

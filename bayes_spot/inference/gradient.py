@@ -42,7 +42,8 @@ def with_gradient(
 
     sizes = [math.prod(shape) for shape in shapes.values()]
     point = pt.tensor("point", shape=(sum(sizes),), dtype="float64")
-    replacements, used = {}, 0
+    replacements = {}
+    used = 0
     for (value, shape), size in zip(shapes.items(), sizes, strict=True):
         part = point[used : used + size].reshape(shape) if shape else point[used]
         replacements[value] = part.astype(value.dtype)

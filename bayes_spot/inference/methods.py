@@ -138,7 +138,8 @@ def _from_chains(blueprint: Blueprint, chains: Sampled) -> Estimation:
         by_draw = (("chain", "draw", "resample"), weights.astype(np.float32))
         statistics = statistics.assign({REWEIGHTINGS: by_draw})
     groups = {"sample_stats": statistics}
-    scheme, problems = blueprint.likelihood.scheme, tuple(chains.diagnostics.problems)
+    scheme = blueprint.likelihood.scheme
+    problems = tuple(chains.diagnostics.problems)
     if isinstance(blueprint.likelihood, Filter):
         groups["log_likelihood"] = _by_chain(daily_log_likelihood(draws, blueprint.history), count)
         problems += mesh_problems(draws, blueprint.history)
@@ -165,8 +166,9 @@ def log_densities(
         if np.isin(places, layout.free).any()
     }
     theta = posterior.coordinates.unconstrain(values[..., layout.free])
-    whole, prior_alone = posterior.density, posterior.density.given(power=0.0)
-    likelihood = [[whole(x)[0] - prior_alone(x)[0] for x in chain] for chain in theta]
+    whole = posterior.density
+    prior_alone = posterior.density.given(power=0.0)
+    likelihood = np.apply_along_axis(lambda x: whole(x)[0] - prior_alone(x)[0], -1, theta)
     coords = {dim: draws[dim] for dim in ("chain", "draw")}
     return xr.Dataset(priors), xr.Dataset({"price": (("chain", "draw"), likelihood)}, coords)
 

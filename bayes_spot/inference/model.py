@@ -32,7 +32,8 @@ from bayes_spot.process.specification.spec import WIDTH
 
 type Data = Mapping[str, Tensor]
 
-_NODES, _MONTHLY_NODES = 64, 32
+_NODES = 64
+_MONTHLY_NODES = 32
 _BY_DAY = ("observed", "present", "regressors", "day_weights", "pairs")
 _BY_MONTH = ("activity", "activity_present", "activity_weights")
 _FORGETFUL = 50.0  # The rate of a factor that is mere noise.
@@ -40,7 +41,8 @@ _FORGETFUL = 50.0  # The rate of a factor that is mere noise.
 
 def pymc_model(blueprint: Blueprint) -> pm.Model:
     """Every number in it is a `pm.Data`, so other prices or priors compile nothing."""
-    layout, likelihood = blueprint.layout, blueprint.likelihood
+    layout = blueprint.layout
+    likelihood = blueprint.likelihood
     coords = {dim: labels for dim, labels in layout.coords.items() if labels}
     coords["free_parameter"] = tuple(layout.parameters[place].name for place in layout.free)
     with pm.Model(coords=coords, model=None) as model:
@@ -103,11 +105,15 @@ def _order_zero(blueprint: Blueprint, seen: Tensor, data: Data, commodity: str) 
     The days are condensed to weighted points, a row for each month if the spike has seasons, and
     are tempered to the share of them that is independent.
     """
-    layout, likelihood, side = blueprint.layout, blueprint.likelihood, COMMODITIES.index(commodity)
+    layout = blueprint.layout
+    likelihood = blueprint.likelihood
+    side = COMMODITIES.index(commodity)
     assert isinstance(likelihood, OrderZero)
     spikes = [x for x in layout.factors(seen) if x.spec.spiky and x.target == commodity]
-    spike, width = spikes[0], int(layout.index[WIDTH][side])
-    points, counts = data[f"{commodity}_points"], data[f"{commodity}_counts"]
+    spike = spikes[0]
+    width = int(layout.index[WIDTH][side])
+    points = data[f"{commodity}_points"]
+    counts = data[f"{commodity}_counts"]
     sizes = pt.ones((2, 1))
     if spike.waves:
         sizes = amplitudes(seen[layout.places(spike, *DIRECTIONS)], spike.waves[2], pt)

@@ -11,7 +11,13 @@ from bayes_spot.errors import InputError
 
 type LogDensity = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
-_IMPOSSIBLE, _NUDGE = 1e12, 1e-4
+NUDGE = 1e-4
+_IMPOSSIBLE = 1e12
+
+
+def slopes_beside(density: LogDensity, point: np.ndarray, nudge: float) -> np.ndarray:
+    """The gradient after a nudge of each coordinate in turn, as (nudged, coordinate)."""
+    return np.array([density(point + move)[1] for move in nudge * np.eye(len(point))])
 
 
 def find_mode(
@@ -20,8 +26,8 @@ def find_mode(
     """The highest peak that can be climbed from any start, along the `moving` coordinates."""
     peaks = []
     for start in starts:
-        slopes = np.diag([density(start + move)[1] for move in _NUDGE * np.eye(len(start))])
-        scales = 1 / np.sqrt(np.fmax(abs(slopes - density(start)[1]) / _NUDGE, 1))
+        slopes = np.diag(slopes_beside(density, start, NUDGE))
+        scales = 1 / np.sqrt(np.fmax(abs(slopes - density(start)[1]) / NUDGE, 1))
         peaks.append(climb(density, start, np.diag(scales)[:, moving], tolerance=1e-3))
     value, mode = max(peaks, key=lambda peak: peak[0])
     if not np.isfinite(value):

@@ -28,7 +28,8 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.simulation.histories import simulate_histories
 
 _STARTS = 3
-_SHAPES, _REPEATS = 20, 6
+_SHAPES = 20
+_REPEATS = 6
 _RESAMPLES = 12
 
 
@@ -146,8 +147,10 @@ class Posterior:
     ) -> np.ndarray:
         """How far the mode lands from the truth, on simulated histories with the real gaps."""
         truths = self._least_favourable(rng)
-        history, likelihood = self.blueprint.history, self.blueprint.likelihood
-        price_map, days = self.blueprint.price_map, self.blueprint.days
+        history = self.blueprint.history
+        likelihood = self.blueprint.likelihood
+        price_map = self.blueprint.price_map
+        days = self.blueprint.days
         seed = int(rng.integers(2**63))
         histories = simulate_histories(
             self.draws(truths), history.dates, _SHAPES * _REPEATS, seed, likelihood.scheme

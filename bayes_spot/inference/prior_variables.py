@@ -87,13 +87,15 @@ def prior_bounds(blueprint: Blueprint, data: Mapping[str, Tensor]) -> Bounds:
 
 def add_priors(blueprint: Blueprint, data: Mapping[str, Tensor]) -> Tensor:
     """Add each parameter to the model under its name. Returns the free ones' coordinates."""
-    layout, funnel = blueprint.layout, blueprint.funnel
+    layout = blueprint.layout
+    funnel = blueprint.funnel
     model = pm.modelcontext(None)
     others = []
     for group in blueprint.groups:
         if group.variable not in funnel.pairs:
             variable = _within_bounds(group, blueprint, data)
-            if transform := model.rvs_to_transforms[variable]:
+            transform = model.rvs_to_transforms[variable]
+            if transform:
                 variable = transform.forward(variable, *variable.owner.inputs)
             others.append(variable.ravel())
     others = pt.concatenate(others)
@@ -200,7 +202,8 @@ def _distribution(
     group: PriorGroup, inputs: tuple[Tensor, ...], size: Tensor = None
 ) -> tuple[Tensor, Tensor]:
     """PyMC's distribution for these inputs of `_random`, and how far it is then moved along."""
-    prior, family = group.prior, getattr(pm, _family(group))
+    prior = group.prior
+    family = getattr(pm, _family(group))
     numbers = dict(zip(prior.numbers, inputs, strict=False))
     offset = inputs[len(numbers)] if group.variable == "intercept" else 0
     if prior.distribution == "lognormal":

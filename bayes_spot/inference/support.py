@@ -14,10 +14,8 @@ def as_fitted(spec: ModelSpec, settings: Settings) -> tuple[ModelSpec, list[str]
     cautions = []
     if settings.method in ("classical", "filter"):  # They weigh all days alike.
         spec = spec.replace(half_life=None)
-    if any(x.seasonal for x in spec.factors) and (settings.method, settings.rule) != (
-        "order-0",
-        "split",
-    ):
+    takes_seasons = settings.method == "order-0" and settings.rule == "split"
+    if any(x.seasonal for x in spec.factors) and not takes_seasons:
         spec = spec.replace(factors=[x.to_dict() | {"seasonal": False} for x in spec.factors])
         cautions.append(
             f"The spikes of {spec.name} were fitted without their seasons, which need "
@@ -42,7 +40,8 @@ def require_supported(spec: ModelSpec, settings: Settings) -> None:
             f"The {settings.rule} rule belongs to the method order-0, and {method} has no use "
             "for it. Leave the rule out, or choose order-0."
         )
-    if obstacle := _obstacle(spec, method, settings.order):
+    obstacle = _obstacle(spec, method, settings.order)
+    if obstacle:
         name = f"{method} of order 1" if settings.order else method
         raise InputError(
             f"The method {name} cannot fit the model {spec.name}: {obstacle}. "

@@ -30,7 +30,8 @@ from bayes_spot.simulation.state import sample_factors
 @contextmanager
 def warming_up(factors: int) -> Iterator[None]:
     """Within the block, compile the kernels for so many hidden paths, unless that is done."""
-    key, process = f"warmed {store.source_digest(__name__)}", None
+    key = f"warmed {store.source_digest(__name__)}"
+    process = None
     if factors and available_cores() > 1 and not store.recall(key):
         store.keep(key, b"yes")  # At once, so that a study's other workers do not start their own.
         with suppress(OSError):
@@ -50,11 +51,13 @@ def compile_kernels(factors: int) -> None:
     """Call each kernel of an ordinary run once, in the order that the run needs them."""
     from bayes_spot.inference.likelihoods.kernels.kalman_simd import kalman_logp_simd
 
-    rows, each = np.ones((2, factors)), np.ones(factors)
+    rows = np.ones((2, factors))
+    each = np.ones(factors)
     kalman_logp_simd((0,) * factors, rows, each, each, rows, each)
     order_zero(rows[:1], rows[:1], np.ones(4), np.ones((2, 1)), *map(np.copy, hermite_rule(8)))
 
-    spec, calendar = load_model("paper"), get_calendar("weekdays")
+    spec = load_model("paper")
+    calendar = get_calendar("weekdays")
     dates = calendar.ending(pd.Timestamp(spec.as_of), 20)
     history = History(pd.DataFrame(1.0, dates[:10], list(COMMODITIES)), calendar)
     layout = ParameterLayout(spec, calendar)

@@ -61,7 +61,8 @@ def make_history(prices: pd.DataFrame, calendar: Calendar) -> History:
 
     notes = [*prices.attrs.get("notes", ())]
     notes.append(f"{len(table):,} trading days, {table.index[0]:%F} to {table.index[-1]:%F}.")
-    if weekend := len(priced) - len(trading):
+    weekend = len(priced) - len(trading)
+    if weekend:
         notes.append(f"Weekend days left out: {weekend:,}. The all-days calendar keeps them.")
     notes += _describe_gaps(table)
     warnings = [*prices.attrs.get("warnings", ()), *describe_slips(trading), *_doubts(table)]
@@ -69,7 +70,8 @@ def make_history(prices: pd.DataFrame, calendar: Calendar) -> History:
 
 
 def _require_enough(table: pd.DataFrame, calendar: Calendar) -> None:
-    if (both := len(table.dropna())) < MIN_DAYS:
+    both = len(table.dropna())
+    if both < MIN_DAYS:
         raise InputError(
             f"The history is too short: {both} days on the {calendar.name} calendar have both "
             f"prices, and a fit needs at least {MIN_DAYS}. Three years or more is better."
@@ -103,7 +105,8 @@ def _describe_gaps(table: pd.DataFrame) -> list[str]:
             "The model steps over them; nothing is filled in."
         )
     for commodity in COMMODITIES:
-        if alone := (missing[commodity] & ~empty).sum():
+        alone = (missing[commodity] & ~empty).sum()
+        if alone:
             notes.append(f"Days missing only the {commodity} price: {alone:,}. The other is used.")
     return notes
 
@@ -112,7 +115,8 @@ def _doubts(table: pd.DataFrame) -> list[str]:
     doubts = []
     for commodity, column in table.items():
         series = column.dropna()
-        if (repeats := (series.diff() == 0).mean()) > _STALE_SHARE:
+        repeats = (series.diff() == 0).mean()
+        if repeats > _STALE_SHARE:
             doubts.append(
                 f"The {commodity} price repeats the day before on {repeats:.0%} of days. If it "
                 "was filled forward, its speeds will be wrong: give only the days it traded."

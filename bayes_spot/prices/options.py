@@ -136,7 +136,8 @@ class Span:
         excluded = []
         for entry in ",".join(texts(exclude)).split(","):
             side, _, rest = entry.strip().partition(":")
-            if text := (rest if side in COMMODITIES else entry).strip():
+            text = (rest if side in COMMODITIES else entry).strip()
+            if text:
                 day = parse_day(text, "exclude")
                 excluded.append((side if side in COMMODITIES else None, day))
         return cls(first, last, tuple(excluded))

@@ -78,7 +78,7 @@ def describe_choice(roles: Roles, wanted: Selection) -> str:
         f"{quoted(table.labels[roles.price])} of {place_of(table)}",
         f"dated by {' and '.join(quoted(table.names[place]) for place in roles.timing)}",
         *(f"where {quoted(column)} is {quoted(value)}" for column, value in wanted.where),
-        *[f"times {wanted.scale:g}"] * (wanted.scale != 1),
+        *([f"times {wanted.scale:g}"] if wanted.scale != 1 else []),
     ]
     return f"{wanted.side[0].upper()}{wanted.side[1:]}: {', '.join(parts)}."
 
@@ -97,7 +97,8 @@ def describe_unread(
                 idle = place not in (roles.price, *roles.timing, *keys) and len(table.sample(place))
                 used[label] = used.get(label) or not idle
     for file, used in columns.items():
-        if unread := [quoted(label) for label in used if not used[label]]:
+        unread = [quoted(label) for label in used if not used[label]]
+        if unread:
             account.notes.append(f"Columns of {file} not read: {listed(unread, 6)}.")
     read = _sheets(*(roles.table for parts in found.values() for roles in parts))
     account.warnings += _doubt_encoding(read)

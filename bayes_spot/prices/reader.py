@@ -173,7 +173,8 @@ def read_prices(
             for wanted, parts in found.items()
         }
     )
-    if unmatched := sorted({day for _, day in span.excluded} - account.excluded):
+    unmatched = sorted({day for _, day in span.excluded} - account.excluded)
+    if unmatched:
         days = listed((f"{day:%F}" for day in unmatched), 10)
         account.warnings.append(
             f"{option('exclude')} names days that have no row to leave out: {days}."
@@ -255,7 +256,8 @@ def _find_prices(
         for table in stacks:
             with about_tables(table):
                 table = filter_rows(table, wanted, account)
-                if roles := assign_roles(table, wanted, account, shared=shared):
+                roles = assign_roles(table, wanted, account, shared=shared)
+                if roles:
                     found.setdefault(wanted, []).append(roles)
                     account.notes.append(describe_choice(roles, wanted))
         if wanted not in found and (required or (wanted.side == COMMODITIES[-1] and not found)):

@@ -20,8 +20,10 @@ _PASS_THROUGH = 0.7  # About how much of a move in log gas shows in log power, i
 _LEAST_DAYS = 8  # With changes, for a month to count.
 _FARTHEST = 1.5  # From the median month around it. Beyond that lie slips, and stuck quotes.
 _SEASON_RIDGE = 4.0  # A month's noise over a harmonic's prior sd, squared.
-_USUAL_NOISE, _USUAL_MONTHS = 0.3, 6  # The noise's prior value, and how many months it is worth.
-_USUAL_SD, _USUAL_SPEED = 0.35, 1.0  # Of real markets' scales, for use before any fit.
+_USUAL_NOISE = 0.3  # The noise's prior value.
+_USUAL_MONTHS = 6  # How many months that is worth.
+_USUAL_SD = 0.35  # Of real markets' log scales, for use before any fit.
+_USUAL_SPEED = 1.0
 
 
 @dataclass(frozen=True, eq=False)

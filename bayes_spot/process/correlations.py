@@ -14,7 +14,8 @@ from bayes_spot.process.draws import Draws
 
 CURVES = ("gas", "power", "cross")
 LAGS = 150
-_LATER, _EARLIER = [0, 1, 0], [0, 1, 1]
+_LATER = [0, 1, 0]
+_EARLIER = [0, 1, 1]
 
 
 def empirical_correlations(residuals: np.ndarray, lags: int | Sequence[int] = LAGS) -> np.ndarray:
@@ -23,10 +24,8 @@ def empirical_correlations(residuals: np.ndarray, lags: int | Sequence[int] = LA
     With no gaps these are the usual estimates. With gaps, each lag's sum is scaled up for the
     pairs that it lacks; a lag with no pair at all is NaN. `lags` may list just those wanted.
     """
-    days, wanted = (
-        residuals.shape[-1],
-        np.arange(lags + 1) if isinstance(lags, int) else np.array(lags),
-    )
+    days = residuals.shape[-1]
+    wanted = np.arange(lags + 1) if isinstance(lags, int) else np.array(lags)
     centred = residuals - np.nanmean(residuals, axis=-1, keepdims=True)
     standard = centred / np.nanstd(centred, axis=-1, keepdims=True)
     present = ~np.isnan(residuals)
@@ -37,7 +36,9 @@ def empirical_correlations(residuals: np.ndarray, lags: int | Sequence[int] = LA
 
 
 def _lagged_sums(series: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    later, earlier, days = series[..., _LATER, :], series[..., _EARLIER, :], series.shape[-1]
+    later = series[..., _LATER, :]
+    earlier = series[..., _EARLIER, :]
+    days = series.shape[-1]
     sums = [np.vecdot(later[..., lag:], earlier[..., : max(days - lag, 0)]) for lag in lags]
     return np.stack(sums, axis=-1)
 

@@ -51,6 +51,10 @@ class Draws:
         """Some of the draws."""
         return replace(self, values=self.values[draws])
 
+    def spaced(self, count: int) -> Draws:
+        """So many draws, evenly spaced. If there are fewer, each comes up several times."""
+        return self.take(np.linspace(0, len(self) - 1, count, dtype=int))
+
     def point(self) -> Draws:
         """The point estimate: each sampled parameter's median."""
         return replace(self, values=np.median(self.values, axis=0, keepdims=True))
@@ -81,6 +85,7 @@ def prior_draws(like: Draws, history: History, count: int, rng: np.random.Genera
     """Draws from the priors of the model that `like` belongs to."""
     values = np.tile(like.layout.fixed_values, (count, 1))
     for column, parameter in zip(values.T, like.layout.parameters, strict=True):
-        if prior := parameter.prior_given(history):
+        prior = parameter.prior_given(history)
+        if prior:
             column[:] = prior.quantile(rng.random(count))
     return replace(like, values=values)

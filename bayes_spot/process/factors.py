@@ -146,13 +146,15 @@ class Factor:
             return np.stack(np.broadcast_arrays(np.ones(MONTHS), 1.0, self.mean[:, None]), axis=-1)
         sizes = amplitudes(np.stack(self.waves[:2], axis=1), self.waves[2])
         u, weights = self.law.nodes(self.shape, count=128)
-        x = self.scale_and_location()[0][:, None] * u
+        delta, _ = self.scale_and_location()
+        x = delta[:, None] * u
         sides = np.stack([np.maximum(x, 0), np.minimum(x, 0)], axis=1)
-        mean, square = ((sides**k @ weights[..., None] * sizes**k).sum(axis=1) for k in (1, 2))
+        mean = (sides @ weights[..., None] * sizes).sum(axis=1)
+        square = (sides**2 @ weights[..., None] * sizes**2).sum(axis=1)
+        # Every month keeps the factor's mean, and the year as a whole its sd.
         scale = (self.sd / np.sqrt((square - mean**2).mean(axis=1)))[:, None]
-        return np.stack(
-            [*(scale * sizes.swapaxes(0, 1)), self.mean[:, None] - scale * mean], axis=-1
-        )
+        up, down = scale * sizes.swapaxes(0, 1)
+        return np.stack([up, down, self.mean[:, None] - scale * mean], axis=-1)
 
     @cached_property
     def pivot(self) -> np.ndarray:
@@ -161,6 +163,8 @@ class Factor:
 
     def in_season(self, values: np.ndarray, owner: np.ndarray, month: np.ndarray) -> np.ndarray:
         """What values add to the price. The first axis goes with `owner`, the rest with `month`."""
+        if not self.waves:
+            return values + np.zeros(month.shape)
         up, down, centre = np.moveaxis(self.season[owner][:, month], -1, 0)
         excess = values - np.expand_dims(self.pivot[owner], tuple(range(1, up.ndim)))
         return centre + excess * np.where(excess > 0, up, down)
@@ -168,5 +172,6 @@ class Factor:
     def take(self, draws: np.ndarray) -> Factor:
         """The same factor at some of its draws."""
         values = {key: getattr(self, key)[draws] for key in ("speed", "sd", "mean", "loadings")}
-        shape, waves = (tuple(x[draws] for x in own) for own in (self.shape, self.waves))
+        shape = tuple(x[draws] for x in self.shape)
+        waves = tuple(x[draws] for x in self.waves)
         return replace(self, shape=shape, waves=waves, **values)

@@ -115,7 +115,8 @@ class Law(ABC):
     ) -> tuple[Array, Array]:
         """The `delta` and `loc` that give this sd and mean."""
         u, weights = self.nodes(shape, xp=xp)
-        first, second = (weights * u).sum(axis=-1), (weights * u**2).sum(axis=-1)
+        first = (weights * u).sum(axis=-1)
+        second = (weights * u**2).sum(axis=-1)
         delta = sd / xp.sqrt(second - first**2)
         return delta, mean - delta * first
 
@@ -159,14 +160,16 @@ class NIGFamily(Law):
     ) -> dict[str, Array]:
         """The paper's alpha, beta, delta and l."""
         zeta, skew = shape
-        alpha, beta = zeta * xp.cosh(skew) / delta, zeta * xp.sinh(skew) / delta
+        alpha = zeta * xp.cosh(skew) / delta
+        beta = zeta * xp.sinh(skew) / delta
         return {"alpha": alpha, "beta": beta, "delta": delta, "loc": loc}
 
     def from_customary(
         self, alpha: float, beta: float, delta: float, loc: float
     ) -> dict[str, float]:
         """The sd, mean, zeta and skew that match the paper's four parameters."""
-        zeta, skew = delta * np.sqrt(alpha**2 - beta**2), np.arctanh(beta / alpha)
+        zeta = delta * np.sqrt(alpha**2 - beta**2)
+        skew = np.arctanh(beta / alpha)
         u, weights = self.nodes((np.asarray(zeta), np.asarray(skew)))
         mean = weights @ u
         sd = delta * np.sqrt(weights @ (u - mean) ** 2)

@@ -88,11 +88,11 @@ class ParameterLayout:
 
     def factors(self, vector: Array) -> list[Factor]:
         """Every hidden path's parameters."""
-        return [
-            self._factor(vector, factor, target)
-            for factor in self.spec.factors
-            for target in factor.targets
-        ]
+        paths = []
+        for factor in self.spec.factors:
+            for target in factor.targets:
+                paths.append(self._factor(vector, factor, target))
+        return paths
 
     def scales(self, vector: Array) -> list[Factor]:
         """Each commodity's log scale, if it drifts. The scale itself has a mean square of one."""
@@ -146,10 +146,13 @@ class ParameterLayout:
                 values = factor.law.derived(*factor.scale_and_location(xp), factor.shape, xp)
                 for key, value in values.items():
                     found.setdefault(factor.spec.derived_name(key), []).append(value)
-        return {
-            name: (("commodity",), xp.stack(values, axis=-1)) if values[1:] else ((), values[0])
-            for name, values in found.items()
-        }
+        derived: dict[str, tuple[tuple[str, ...], Array]] = {}
+        for name, by_commodity in found.items():
+            if len(by_commodity) == 1:
+                derived[name] = (), by_commodity[0]
+            else:
+                derived[name] = ("commodity",), xp.stack(by_commodity, axis=-1)
+        return derived
 
 
 def _dimensions(spec: ModelSpec, calendar: Calendar, widths: bool) -> dict[str, tuple[str, ...]]:
@@ -163,7 +166,8 @@ def _dimensions(spec: ModelSpec, calendar: Calendar, widths: bool) -> dict[str, 
     if spec.regressors:
         dims["effect"] = ("commodity", "regressor")
     for factor in spec.hidden:
-        dims |= dict.fromkeys(factor.default_priors(), ("commodity",) * (factor.on == "each"))
+        own = ("commodity",) if factor.on == "each" else ()
+        dims |= dict.fromkeys(factor.default_priors(), own)
         for way in DIRECTIONS if factor.seasonal else ():
             dims[f"{factor.name}_{way}"] += ("wave",)
     if widths and any(factor.spiky for factor in spec.factors):

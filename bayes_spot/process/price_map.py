@@ -23,32 +23,38 @@ _SOFTNESS = 0.3
 class PriceMap:
     """A specification with what it takes from the data before any fitting.
 
-    The trend is zero at `origin`. `knee` is, by commodity, the price c in the soft logarithm
-    asinh(price / c) + log(c / 2), which is the logarithm well above c and passes smoothly through
-    zero. A knee of 0 gives the logarithm itself. `fitted` are the history's first and last days.
+    The trend is zero at `origin`. `soft_below` is, by commodity, the price c in the soft
+    logarithm asinh(price / c) + log(c / 2). That is the logarithm well above c, and passes smoothly
+    through zero. With c = 0 it is the logarithm. `fitted` are the history's first and last days.
     """
 
     spec: ModelSpec
     calendar: Calendar
     origin: pd.Timestamp
-    knee: tuple[float, ...] = (0.0, 0.0)
+    soft_below: tuple[float, ...] = (0.0, 0.0)
     fitted: tuple[pd.Timestamp, pd.Timestamp] | None = None
 
     @classmethod
     def for_history(cls, spec: ModelSpec, history: History) -> PriceMap:
         """Centre the trend on the history, and soften the logarithm where prices come near zero."""
-        knees = []
+        soft_below = []
         for commodity in COMMODITIES:
-            lowest, median = history.prices[commodity].min(), history.prices[commodity].median()
+            lowest = history.prices[commodity].min()
+            median = history.prices[commodity].median()
             softness = spec.softness.get(commodity, _SOFTNESS * (lowest < _NEAR_ZERO * median))
             if softness == 0 and lowest <= 0:
                 raise InputError(
                     f"The model {spec.name} takes the plain logarithm of {commodity}, which falls "
                     f"to {lowest:g}. Remove its `softness = 0`, or leave such days out."
                 )
-            knees.append(float(softness * median))
+            soft_below.append(float(softness * median))
         origin = pd.Timestamp(spec.origin or history.dates[len(history.dates) // 2])
-        return cls(spec, history.calendar, origin, tuple(knees), history.span)
+        return cls(spec, history.calendar, origin, tuple(soft_below), history.span)
+
+    @property
+    def knee(self) -> tuple[float, ...]:
+        """Another name for `soft_below`, which older programs use."""
+        return self.soft_below
 
     @property
     def geometric(self) -> bool:
@@ -96,12 +102,10 @@ class PriceMap:
 
     def log(self, prices: np.ndarray) -> np.ndarray:
         """The soft logarithm of prices given as (commodity, day)."""
-        return np.array(
-            [
-                np.arcsinh(row / knee) + np.log(knee / 2) if knee else np.log(row)
-                for row, knee in zip(prices, self.knee, strict=True)
-            ]
-        )
+        logs = []
+        for row, c in zip(prices, self.soft_below, strict=True):
+            logs.append(np.arcsinh(row / c) + np.log(c / 2) if c else np.log(row))
+        return np.array(logs)
 
     def observe(self, prices: np.ndarray) -> np.ndarray:
         """Prices as `residuals` takes them: soft logarithms, or as they are if arithmetic."""
@@ -116,19 +120,19 @@ class PriceMap:
         if not self.geometric:
             return np.exp(seasonal) * (1 + residuals)
         growth = np.exp(np.clip(seasonal + residuals, -700, 700))
-        return growth - np.square(self.knee)[:, None] / 4 / growth
+        return growth - np.square(self.soft_below)[:, None] / 4 / growth
 
     def describe(self, history: History) -> list[str]:
         """Sentences on how old prices, and those near or below zero, are treated."""
         notes = self.spec.regressors.describe(history.dates) if self.spec.regressors else []
         if self.spec.half_life:
             notes.append(f"A day's weight in the fit halves every {self.spec.half_life:g} years.")
-        for commodity, knee in zip(COMMODITIES, self.knee, strict=True):
+        for commodity, bend in zip(COMMODITIES, self.soft_below, strict=True):
             series = history.prices[commodity]
             seen = f"{commodity.capitalize()} falls to {series.min():g}"
             seen += f" (days at or below zero: {(series <= 0).sum()})"
-            if self.geometric and knee:
-                notes.append(f"{seen}; asinh(price / {knee:.4g}) replaces its logarithm.")
+            if self.geometric and bend:
+                notes.append(f"{seen}; asinh(price / {bend:.4g}) replaces its logarithm.")
             elif series.min() <= 0:
                 notes.append(f"{seen}; the arithmetic form takes such prices as they are.")
         return notes

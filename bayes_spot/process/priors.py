@@ -57,7 +57,8 @@ class Prior:
                 kind = "a number" if signed else "a positive number"
                 raise InputError(f"In the prior of {name}, {key} must be {kind}, not {value!r}.")
         floor = _floor(family)
-        lower, upper = max(numbers.get("lower", floor), floor), numbers.get("upper", math.inf)
+        lower = max(numbers.get("lower", floor), floor)
+        upper = numbers.get("upper", math.inf)
         if lower >= upper:
             raise InputError(f"In the prior of {name}, upper must be above {lower:g}.")
         arguments = tuple(float(numbers[key]) for key in _ARGUMENTS[family])
@@ -94,7 +95,8 @@ class Prior:
         """The inverse distribution function; uniform numbers give draws."""
         if self.distribution in ("normal", "lognormal"):  # Every fit needs these, and quickly.
             low, high = ndtr(self._standard([self.lower, self.upper]))
-            z, (centre, sigma) = ndtri(low + (high - low) * np.asarray(probability)), self.arguments
+            z = ndtri(low + (high - low) * np.asarray(probability))
+            (centre, sigma) = self.arguments
             if self.distribution == "lognormal":
                 return centre * np.exp(sigma * z)
             return self.offset + centre + sigma * z

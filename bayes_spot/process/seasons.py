@@ -37,6 +37,6 @@ def months(dates: pd.DatetimeIndex) -> np.ndarray:
 def amplitudes(waves: Array, tilt: Array, xp: ModuleType = np) -> Array:
     """As (..., direction, month) and up to a factor, from `waves` as (..., direction, wave)."""
     angle = 2 * np.pi * (np.arange(MONTHS) + 0.5) / MONTHS
-    curves = np.array([f(k * angle) for k in (1, 2) for f in (np.cos, np.sin)])
+    curves = np.array([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)])
     level = tilt[..., None, None] * np.array([[1.0], [-1.0]])
     return xp.exp(level + (waves[..., None] * curves).sum(axis=-2))

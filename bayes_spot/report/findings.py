@@ -189,7 +189,7 @@ class Findings:
     def scale(self) -> str:
         """Where the drifting scales stand today."""
         history = self.fit._require_history()
-        draws = self.fit.draws.point().take([0] * _SCALE_PATHS)
+        draws = self.fit.draws.spaced(_SCALE_PATHS)
         today = sample_scales(draws, history, np.random.default_rng(0))[..., -1]
         gas, power = np.median(today, axis=0)
         return (
@@ -199,7 +199,8 @@ class Findings:
 
     def _money(self, amount: float, error: float) -> str:
         currency = self.risk.settings.currency
-        return f"{currency} " * bool(currency) + rounded(amount, error)
+        text = rounded(amount, error)
+        return f"{currency} {text}" if currency else text
 
 
 def spelled(horizon: str) -> str:

@@ -60,7 +60,8 @@ def draw_pictures(found: Findings) -> dict[str, str]:
         if found.record:
             plot = partial(of_risk.past_forecasts, found.record.windows)
             pictures["record"] = _picture([plot], 2.6, left=0.95, top=0.3)
-        if (table := found.sensitivity) is not None:
+        table = found.sensitivity
+        if table is not None:
             plot, height = partial(of_checks.priors, fit), 0.8 + 0.16 * len(table)
             pictures["priors"] = _picture([plot], height, left=_room_for(table.index))
         if fit.history:
@@ -73,7 +74,8 @@ def draw_pictures(found: Findings) -> dict[str, str]:
         fan = partial(of_risk.fan, simulating.result(), history=history, plant=found.plant)
         fans = [partial(fan, x) for x in ("gas", "power", "spread")[: 2 + bool(found.plant)]]
         pictures["fans"] = _picture(fans, 2.1, across=1, left=0.7, top=0.25, bottom=0.4)
-    if checks := checking.result():
+    checks = checking.result()
+    if checks:
         plot, height = partial(of_checks.checks, checks), 0.8 + 0.17 * len(checks.table)
         pictures["checks"] = _picture([plot], height, left=_room_for(checks.table.index))
     return pictures

@@ -33,11 +33,9 @@ class Average(BaseForecaster):
         fits = {name: fit for name, fit in self.fits.items() if self.weights[name]}
         for kind in ("notes", "warnings"):
             shared = set.intersection(*(set(getattr(fit, kind)) for fit in fits.values()))
-            texts = [
-                text if text in shared else f"{name}: {text}"
-                for name, fit in fits.items()
-                for text in getattr(fit, kind)
-            ]
+            texts = []
+            for name, fit in fits.items():
+                texts += [x if x in shared else f"{name}: {x}" for x in getattr(fit, kind)]
             object.__setattr__(self, kind, tuple(dict.fromkeys(texts)))
         object.__setattr__(self, "diagnostics", _worst([x.diagnostics for x in fits.values()]))
 
@@ -152,9 +150,11 @@ def update_all(
 
 
 def _names(fits: Sequence[Fit]) -> list[str]:
-    names, seen = [], Counter[str]()
+    names = []
+    seen = Counter[str]()
     for fit in fits:
-        seen[name := fit.spec.name] += 1
+        name = fit.spec.name
+        seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return names
 
@@ -197,8 +197,9 @@ def _require_one_market(fits: Mapping[str, Fit]) -> None:
 
 def _worst(all_of: Sequence[Diagnostics]) -> Diagnostics:
     combine = {"max_r_hat": max, "min_ess_bulk": min, "min_ess_tail": min}
-    known = {
-        key: [x for own in all_of if (x := getattr(own, key)) is not None]
-        for key in vars(all_of[0])
-    }
-    return replace(all_of[0], **{key: combine.get(key, sum)(x) for key, x in known.items() if x})
+    worst = {}
+    for key in vars(all_of[0]):
+        known = [getattr(own, key) for own in all_of if getattr(own, key) is not None]
+        if known:
+            worst[key] = combine.get(key, sum)(known)
+    return replace(all_of[0], **worst)

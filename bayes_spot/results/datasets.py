@@ -42,7 +42,8 @@ def from_dataset(dataset: xr.Dataset, price_map: PriceMap) -> Draws:
 
 def spaced(dataset: xr.Dataset, count: int) -> xr.Dataset:
     """So many evenly spaced draws, rounded up to fill the chains. Repeats are numbered afresh."""
-    each, held = -(-count // dataset.sizes["chain"]), dataset.sizes["draw"]
+    each = -(-count // dataset.sizes["chain"])
+    held = dataset.sizes["draw"]
     chosen = dataset.isel(draw=np.arange(each) * held // each)
     return chosen if each <= held else chosen.assign_coords(draw=np.arange(each))
 

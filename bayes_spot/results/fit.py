@@ -16,16 +16,15 @@ import xarray as xr
 from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
 from bayes_spot.files import PathLike
 from bayes_spot.inference.diagnostics import Diagnostics
-from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.prices.options import Account, Day
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.regressors import RegressorsLike
 from bayes_spot.process.specification.spec import ModelSpec
-from bayes_spot.results.datasets import from_dataset, history_from_dataset, history_to_dataset
+from bayes_spot.results.datasets import from_dataset, history_to_dataset
 from bayes_spot.results.forecasting import Forecaster
-from bayes_spot.results.posterior.belonging import STAMP, differences, stamp
+from bayes_spot.results.posterior.belonging import differences
 from bayes_spot.results.posterior.factors import split_prices
 from bayes_spot.results.posterior.predictive import add_log_densities, add_replicates
 from bayes_spot.results.posterior.summary import scalar_draws as scalar_draws
@@ -39,7 +38,7 @@ from bayes_spot.results.posterior.supplied import (
     replace_draws,
 )
 from bayes_spot.results.refitting import surprise_warnings, timing_warnings, unit_warnings
-from bayes_spot.results.storage import Record, read_fit, write_fit
+from bayes_spot.results.storage import LATEST_PRICES, write_fit
 from bayes_spot.results.updating import (
     Update,
     history_until,
@@ -51,8 +50,6 @@ from bayes_spot.results.updating import (
 from bayes_spot.settings import SeedLike, Settings, require_size, resolve_seed
 from bayes_spot.simulation.continuation import valuation_date
 from bayes_spot.simulation.histories import at_level_of, simulate_histories
-
-_LATEST = "latest_prices"  # The group that holds an updated fit's prices, in its file alone.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -211,10 +208,13 @@ class Fit(Forecaster):
         if prices is None and day is None and regressors is None:
             return self
         self._follow_edits()
-        account, fitted, price_map = Account(), self.fitted_history, self.price_map
+        account = Account()
+        fitted = self.fitted_history
+        price_map = self.price_map
         if regressors is not None:
             price_map = with_regressors(price_map, regressors, account)
-        known, draws = self._known_prices(), replace(self.draws, price_map=price_map)
+        known = self._known_prices()
+        draws = replace(self.draws, price_map=price_map)
         new = known[:0] if prices is None else read_new(prices, price_map.calendar, day, account)
         if day is None:
             day = self.as_of if prices is None else new.index[-1]
@@ -232,7 +232,8 @@ class Fit(Forecaster):
         # What an earlier update said is out of date, as is the fit's word on its last prices.
         said = {*self._update.notes, *self._update.warnings} if self._update else set()
         said |= {text for text in self.warnings if "the forecast starts from" in text}
-        notes, cautions = ([x for x in own if x not in said] for own in (self.notes, self.warnings))
+        notes = [text for text in self.notes if text not in said]
+        cautions = [text for text in self.warnings if text not in said]
         update = Update(
             fitted,
             self._fitted_price_map.spec.regressors,
@@ -337,9 +338,11 @@ class Fit(Forecaster):
         """
         require_size(draws, "draws")
         self._follow_edits()
-        if (history := self.fitted_history) is None:
+        history = self.fitted_history
+        if history is None:
             raise InputError(f"The model {self.spec.name} was fitted to no prices. Fit it to some.")
-        tree, price_map = self.idata.copy(deep=True), self._fitted_price_map
+        tree = self.idata.copy(deep=True)
+        price_map = self._fitted_price_map
         add_replicates(tree, price_map, history, self.scheme, draws, self._seed(seed))
         if self.settings and self.method != "classical":
             # The adjustment is simulated from the seed that the model was built with.
@@ -468,7 +471,7 @@ class Fit(Forecaster):
             "spec": self.spec.to_dict(),
             "calendar": self.price_map.calendar.name,
             "origin": self.price_map.origin.isoformat(),
-            "knee": self.price_map.knee,
+            "knee": self.price_map.soft_below,
             "settings": self.settings and asdict(self.settings),
             "scheme": self.scheme,
             "diagnostics": asdict(self.diagnostics),
@@ -479,7 +482,7 @@ class Fit(Forecaster):
         }
         tree = self.idata.copy()
         if self._update and self.history:
-            tree[_LATEST] = history_to_dataset(self.history)
+            tree[LATEST_PRICES] = history_to_dataset(self.history)
         write_fit(tree, record, path)
 
     def __repr__(self) -> str:
@@ -490,56 +493,3 @@ class Fit(Forecaster):
         table = self.summary().to_html(float_format="{:.4g}".format, na_rep="")
         alerts = "".join(f"<p><b>Warning.</b> {escape(text)}</p>" for text in self.warnings)
         return f"<p><b>{escape(repr(self)[1:-1])}</b> (90% intervals)</p>{alerts}{table}"
-
-
-def load(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save` or the command line wrote, in this or any earlier release.
-
-    Parameters
-    ----------
-    path
-        The netCDF file.
-
-    Returns
-    -------
-    Fit
-        The fit as it was saved. PyMC is not imported.
-
-    Raises
-    ------
-    InputError
-        If the file is missing, damaged, of another kind or from a later release.
-
-    Examples
-    --------
-    >>> len(bs.load("fit.nc").prices)
-    1400
-    """
-    return read_fit(path, _rebuild)
-
-
-def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
-    calendar = get_calendar(record["calendar"])
-    spec = ModelSpec.from_dict(record["spec"])
-    fitted, latest = (
-        history_from_dataset(tree[group].to_dataset(), calendar) if group in tree.children else None
-        for group in ("observed_data", _LATEST)
-    )
-    origin = pd.Timestamp(record["origin"])
-    span = fitted.span if fitted else None
-    fit = Fit(
-        idata=tree.drop_nodes(_LATEST, errors="ignore"),
-        price_map=PriceMap(spec, calendar, origin, tuple(record["knee"]), span),
-        history=latest or fitted,
-        settings=record["settings"] and Settings(**record["settings"]),
-        scheme=record["scheme"],
-        diagnostics=Diagnostics(**record["diagnostics"]),
-        notes=tuple(record["notes"]),
-        warnings=tuple(record["warnings"]),
-        provenance=record["provenance"],
-        _update=record["update"] and Update.from_dict(record["update"], fitted),
-    )
-    mark = stamp(fit._fitted_price_map, fit.fitted_history, fit.scheme)
-    fit.idata["posterior"].attrs.setdefault(STAMP, mark)  # Older files have none.
-    _ = fit.draws  # A missing variable should fail here, not in the middle of a report.
-    return fit

@@ -52,7 +52,8 @@ def fixed_fit(model: ModelLike = "paper", *, calendar: str = "weekdays") -> Fit:
     days = get_calendar(calendar)
     spec, held = hold_lone_scale(load_model(model), days)
     layout = ParameterLayout(spec, days)
-    if free := dict.fromkeys(layout.parameters[i].variable for i in layout.free):
+    free = dict.fromkeys(layout.parameters[i].variable for i in layout.free)
+    if free:
         raise InputError(
             f"The model {spec.name} has free parameters ({', '.join(free)}), so it needs prices. "
             f"Fit it first with {how_to_fit()} and {option('model')}, or fix them all."

@@ -263,7 +263,8 @@ class Forecaster(BaseForecaster):
     @property
     def _members(self) -> tuple[Member, ...]:
         chains, draws = (self.idata["posterior"][name].to_numpy() for name in ("chain", "draw"))
-        name, ratios = self.draws.spec.name, self.provenance.get("weekday_ratios", {})
+        name = self.draws.spec.name
+        ratios = self.provenance.get("weekday_ratios", {})
         labels = (chains, draws)
         reweightings = _reweightings(self.idata)
         return (Member(name, self.draws, self.history, self.scheme, labels, ratios, reweightings),)

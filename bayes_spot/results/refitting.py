@@ -12,12 +12,15 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.simulation.state import surprises
 
 _OLD_DAYS = 92
-_JUDGED_DAYS, _JUDGING_DRAWS = 63, 8
+_JUDGED_DAYS = 63
+_JUDGING_DRAWS = 8
 _RARE = 0.001  # For each of three tests of each commodity.
 _MOST_SDS = 3.0
 _WEEK = 5  # Prices. Spikes seldom last so long.
 # The smallest common change of unit is 2.9, from pence a therm to pounds a MWh.
-_LASTING_JUMP, _RECORD_JUMP, _ANY_JUMP = 2.2, 2.5, 8.0
+_LASTING_JUMP = 2.2
+_RECORD_JUMP = 2.5
+_ANY_JUMP = 8.0
 
 
 def timing_warnings(fitted: History, today: pd.Timestamp) -> list[str]:
@@ -29,7 +32,8 @@ def timing_warnings(fitted: History, today: pd.Timestamp) -> list[str]:
             f"{end:%F}, so the parameters have seen its future. For a true forecast from that day, "
             f"fit prices read with {option('end', f'{today:%F}')}."
         ]
-    if (age := (today - end).days) > _OLD_DAYS:
+    age = (today - end).days
+    if age > _OLD_DAYS:
         return [
             f"The fit is old: its prices end on {end:%F}, {age:,} days before the valuation date. "
             "Refit with the newer ones."
@@ -53,33 +57,41 @@ def surprise_warnings(draws: Draws, history: History, fitted: History | None) ->
         if scores.empty:
             continue
         # One wild day is for the first test alone to judge.
-        count, day, tame = len(scores), abs(scores).idxmax(), scores.clip(-_MOST_SDS, _MOST_SDS)
+        count = len(scores)
+        day = abs(scores).idxmax()
+        tame = scores.clip(-_MOST_SDS, _MOST_SDS)
         if 2 * count * ndtr(-abs(scores[day])) < _RARE:
-            price, way = history.prices.loc[day, commodity], "high" if scores[day] > 0 else "low"
+            price = history.prices.loc[day, commodity]
+            way = "high" if scores[day] > 0 else "low"
             found.append(f"{commodity} was too {way} on {day:%F}, at {price:g}")
         elif chdtrc(count, tame @ tame) < _RARE:
             found.append(f"{commodity} has moved too much from day to day since {dates[0]:%F}")
         elif 2 * ndtr(-abs(tame.sum()) / np.sqrt(count)) < _RARE:
             way = "above" if tame.sum() > 0 else "below"
             found.append(f"{commodity} has kept coming in {way} its forecast since {dates[0]:%F}")
+    if not found:
+        return []
     return [
         f"The new prices are surprising under this model: {', and '.join(found)}. "
         "Check them and their units, and if they are right, refit with them."
-    ] * bool(found)
+    ]
 
 
 def unit_warnings(draws: Draws, known: pd.DataFrame, new: pd.DataFrame) -> list[str]:
     """Whether each commodity's new prices look like a multiple of those known."""
     found = []
     for side, commodity in enumerate(COMMODITIES):
-        old, given = known[commodity].dropna(), new[commodity].dropna()
+        old = known[commodity].dropna()
+        given = new[commodity].dropna()
         if given.empty:
             continue
         if old.empty:
             level = np.exp(draws.point().seasonal(given.index)[0, side])
-            ratio, beside = _jump(given.to_numpy() / level), "the model's seasonal level"
+            ratio = _jump(given.to_numpy() / level)
+            beside = "the model's seasonal level"
         else:
-            ratio, beside = _rescaling(old, given), "the earlier ones"
+            ratio = _rescaling(old, given)
+            beside = "the earlier ones"
         if ratio:
             found.append(
                 f"The new {commodity} prices are about {ratio:.3g} times {beside}, so they may be "
@@ -98,8 +110,8 @@ def _rescaling(old: pd.Series, given: pd.Series) -> float | None:
         # Three days in four moved one way by over 5%, as in another currency.
         if low > 1.05 or 0 < low <= high < 1 / 1.05:
             return float(middle)
-    elif ratio := _jump(shared):
-        return ratio
+    elif _jump(shared):
+        return _jump(shared)
     later = given[given.index > old.index[-1]].to_numpy()[: 2 * _WEEK]
     recent = old.iloc[-2 * _WEEK :].median()
     if not len(later) or recent <= 0:

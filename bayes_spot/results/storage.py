@@ -15,7 +15,9 @@ from bayes_spot.files import PathLike, atomic, to_json, user_path
 type Record = dict[str, Any]  # JSON, whose keys each have a type of their own.
 
 FORMAT_VERSION = 3
-_VERSION_KEY, _RECORD_KEY = "bayes_spot_format_version", "bayes_spot"
+LATEST_PRICES = "latest_prices"  # The group of an updated fit's prices, in its file alone.
+_VERSION_KEY = "bayes_spot_format_version"
+_RECORD_KEY = "bayes_spot"
 
 
 def write_fit(tree: xr.DataTree, record: Record, path: PathLike) -> None:
@@ -35,7 +37,8 @@ def read_fit[T](path: PathLike, rebuild: Callable[[xr.DataTree, Record], T]) -> 
         with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as opened:
             _check_version(file, opened.attrs.get(_VERSION_KEY))
             tree = opened.load()
-        version, record = tree.attrs.pop(_VERSION_KEY), json.loads(tree.attrs.pop(_RECORD_KEY))
+        version = tree.attrs.pop(_VERSION_KEY)
+        record = json.loads(tree.attrs.pop(_RECORD_KEY))
         return rebuild(tree, _migrated(record, int(version)))
     except InputError:
         raise

@@ -75,11 +75,14 @@ def read_new(
             f"The new prices are all of weekends, and this fit is on the {calendar.name} calendar. "
             "Give the prices of a weekday."
         )
-    if weekend := len(table) - len(trading):
+    weekend = len(table) - len(trading)
+    if weekend:
         account.notes.append(f"Weekend days left out of the new prices: {weekend:,}.")
-    if later := len(trading) - len(trading := trading[:day]):
+    known = trading[:day]
+    later = len(trading) - len(known)
+    if later:
         account.notes.append(f"Days after {day:%F} left out of the new prices: {later:,}.")
-    return trading
+    return known
 
 
 def with_regressors(price_map: PriceMap, values: RegressorsLike, account: Account) -> PriceMap:
@@ -89,9 +92,10 @@ def with_regressors(price_map: PriceMap, values: RegressorsLike, account: Accoun
     old, new = (own.regressors.table for own in (price_map.spec, spec) if own.regressors)
     for name, series in new.items():
         changed = abs(series - old[name]) > _ROUNDING * abs(old[name]).max()
+        which = f" ({_days(changed)})" if changed.any() else ""
         account.notes.append(
             f"The regressor {name} now runs to {series.last_valid_index():%F}. "
-            f"Values revised: {changed.sum():,}{f' ({_days(changed)})' * bool(changed.any())}."
+            f"Values revised: {changed.sum():,}{which}."
         )
     return replace(price_map, spec=spec)
 
@@ -106,8 +110,10 @@ def overlay(known: pd.DataFrame, new: pd.DataFrame, account: Account) -> pd.Data
     merged = new.fillna(old)
     last = new.last_valid_index()
     for commodity in COMMODITIES:
-        was, now = old[commodity], new[commodity]
-        if (first := now.first_valid_index()) is None:
+        was = old[commodity]
+        now = new[commodity]
+        first = now.first_valid_index()
+        if first is None:
             continue
         changed = abs(now - was) > _ROUNDING * abs(was)
         if changed.any():
@@ -137,7 +143,8 @@ def history_until(
     """The prices that the model can take, on every trading day up to `day`."""
     table = _within_reach(prices[:day], price_map, account).dropna(how="all")
     for commodity in COMMODITIES:
-        if (last := table[commodity].last_valid_index()) is None:
+        last = table[commodity].last_valid_index()
+        if last is None:
             raise InputError(
                 f"There is no {commodity} price on or before {day:%F} to forecast from. "
                 f"Give prices of both commodities, and no {option('as_of')} before the first."
@@ -152,7 +159,8 @@ def history_until(
         account.warnings += describe_slips(table[new.index[0] - pd.Timedelta(days=5) :])
     dates = price_map.calendar.between(table.index[0], day)
     before = table.index[table.index < new.index.min()].max()  # NaT if there is none.
-    if gap := ((dates > before) & (dates < new.index.min())).sum():
+    gap = ((dates > before) & (dates < new.index.min())).sum()
+    if gap:
         account.notes.append(
             f"Trading days with no price between {before:%F} and the new prices: {gap:,}. "
             "The model steps over them."
@@ -167,7 +175,7 @@ def history_until(
 
 def _within_reach(prices: pd.DataFrame, price_map: PriceMap, account: Account) -> pd.DataFrame:
     """Without the prices at or below zero of a commodity whose plain logarithm was fitted."""
-    beyond = (prices <= 0) & (np.equal(price_map.knee, 0) & price_map.geometric)
+    beyond = (prices <= 0) & (np.equal(price_map.soft_below, 0) & price_map.geometric)
     for commodity, days in beyond.items():
         if days.any():
             account.warnings.append(

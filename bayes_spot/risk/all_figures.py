@@ -54,7 +54,8 @@ def assess(
     progress: bool = False,
 ) -> Risk:
     """Every figure, with the assumptions and the warnings that go with them."""
-    outlook, labels = runs.outlook, runs.settings.horizons
+    outlook = runs.outlook
+    labels = runs.settings.horizons
     for stress in stresses:
         stress.require_known([member.draws for member in outlook.members])
         stress.plant(runs.plant, outlook.strip.dates)  # A slip should cost no time.
@@ -68,7 +69,8 @@ def assess(
             advance(1)
             return result
 
-        done(outlook.ensemble), done(runs.book)
+        done(outlook.ensemble)
+        done(runs.book)
         with _beside(runs) as start:
             start(lambda: (runs.plug_in, runs.plug_in_scatter))
             done(runs.survey)
@@ -108,7 +110,8 @@ def _beside(runs: Simulations) -> Iterator[Callable[[Callable[[], object]], None
 
     Ctrl-C cannot stop such work, so none is started if the user has said how large it is.
     """
-    outlook, started = runs.outlook, []
+    outlook = runs.outlook
+    started = []
     wanted = len(outlook.ensemble) > 1 and outlook.threads is None and not runs.settings.paths
     with ThreadPoolExecutor(1) as pool:
         yield lambda work: started.append(pool.submit(work)) if wanted else None
@@ -122,15 +125,21 @@ def headline_figures(horizons: Sequence[HorizonRisk]) -> dict[str, tuple[float, 
 
 
 def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Estimate]]) -> HorizonRisk:
-    settings, strip, ensemble = runs.settings, runs.outlook.strip, runs.outlook.ensemble
-    level, sign, dates = settings.level, settings.sign, strip.dates[strip.windows[k]]
+    settings = runs.settings
+    strip = runs.outlook.strip
+    ensemble = runs.outlook.ensemble
+    level = settings.level
+    sign = settings.sign
+    dates = strip.dates[strip.windows[k]]
     design, outcomes = pooled(runs.predictive, k, strip.days[k])
-    total, weights = outcomes[TOTAL], design.path_weights
+    total = outcomes[TOTAL]
+    weights = design.path_weights
     tilted = runs.tilted(runs.outlook, k) if settings.importance_sampling else None
     found = _measure(runs, total, design, tilted)
     plain = with_influences(total, level, sign, weights)[0]
     unhedged = _measure(runs, outcomes[UNHEDGED], design) if runs.book.hedges else None
-    plug_in, plug_in_sample = found, total
+    plug_in = found
+    plug_in_sample = total
     if len(ensemble) > 1:
         plug_in_sample = pooled(runs.plug_in, k, strip.days[k])[1][0]
         plug_in = _measure(runs, plug_in_sample, None, tilted and runs.tilted(runs.point, k))
@@ -158,9 +167,12 @@ def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Estimate]]) -> Ho
     def share(*marks: int) -> float:
         return float(weights @ (outcomes[MARK].astype(int) & sum(marks) > 0))
 
-    doubled, other = (
-        with_influences(outcomes[x], level, sign, weights)[0] for x in (CAP_DOUBLED, OTHER_TREND)
-    )
+    def shares_at(limit: str) -> dict[str, float]:
+        return {commodity: share(MARKS[limit, commodity]) for commodity in COMMODITIES}
+
+    doubled, _ = with_influences(outcomes[CAP_DOUBLED], level, sign, weights)
+    other, _ = with_influences(outcomes[OTHER_TREND], level, sign, weights)
+    sources = attribution.SOURCES if len(ensemble.weights) > 1 else attribution.SOURCES[:2]
     shares = attribution.variance_shares(total, design, ensemble)
     trending = any(member.draws.spec.trend for member in runs.outlook.members)
     lower, _, upper = points["value"]
@@ -188,16 +200,9 @@ def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Estimate]]) -> Ho
         variance_reduction={"var": tilted.var_gain, "es": tilted.es_gain} if tilted else None,
         at_cap=share(*(MARKS["cap", name] for name in COMMODITIES)),
         at_floor=share(*(MARKS["floor", name] for name in COMMODITIES)),
-        at_limits={
-            x: {name: share(MARKS[x, name]) for name in COMMODITIES} for x in ("cap", "floor")
-        },
-        cap_effect={
-            name: (new - old) / abs(old) if old else None if new else 0.0
-            for name, old, new in zip(FIGURES, plain, doubled, strict=True)
-        },
-        variance_shares={
-            x: shares[x] for x in attribution.SOURCES[: 1 + min(len(ensemble.weights), 2)]
-        },
+        at_limits={"cap": shares_at("cap"), "floor": shares_at("floor")},
+        cap_effect=dict(zip(FIGURES, map(_relative_change, plain, doubled), strict=True)),
+        variance_shares={source: shares[source] for source in sources},
         drivers={
             name: attribution.drivers(
                 conditional[name].to_numpy(), conditional.index.to_numpy(), ensemble
@@ -211,6 +216,12 @@ def _horizon(runs: Simulations, k: int, deltas: dict[str, list[Estimate]]) -> Ho
         plug_in_losses=sign * (plug_in_sample - plug_in.value.mean),
         conditional=conditional,
     )
+
+
+def _relative_change(old: float, new: float) -> float | None:
+    if old == 0:
+        return 0.0 if new == 0 else None
+    return (new - old) / abs(old)
 
 
 def _points(runs: Simulations, name: str, horizon: int, mixed: Estimate) -> list[Estimate]:
@@ -259,7 +270,8 @@ def _measure(
 def _deltas(runs: Simulations) -> dict[str, list[Estimate]]:
     if isinstance(runs.plant, Plant):
         return runs.ledger.deltas(runs.first[1], runs.ledger.members, runs.chains)
-    design, found = runs.side_design, {}
+    design = runs.side_design
+    found = {}
     for name, bumps in zip(COMMODITIES, runs.bumped, strict=True):
         found[name] = [estimate(x @ design.path_weights, x, design, runs.chains) for x in bumps]
     return found
@@ -267,7 +279,9 @@ def _deltas(runs: Simulations) -> dict[str, list[Estimate]]:
 
 def _stressed(runs: Simulations, stress: Stress) -> pd.DataFrame:
     """By horizon, each figure under the stress, and its change with that change's error."""
-    settings, rounds, rows = runs.settings, runs.stressed(stress), {}
+    settings = runs.settings
+    rounds = runs.stressed(stress)
+    rows = {}
     for k, (label, days) in enumerate(zip(settings.horizons, runs.outlook.strip.days, strict=True)):
         (design, base), (_, moved) = (pooled(x, k, days) for x in (runs.predictive, rounds))
         (old, before), (new, after) = (

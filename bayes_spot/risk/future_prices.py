@@ -56,7 +56,8 @@ class Member:
     def digests(self) -> dict[str, str]:
         """Fingerprints of the draws and the data, by which a saved result finds its fit again."""
         prices = self.history.values if self.history else np.zeros(0)
-        if regressors := self.draws.spec.regressors:
+        regressors = self.draws.spec.regressors
+        if regressors:
             prices = np.r_[prices.ravel(), regressors.table.to_numpy().ravel()]
         arrays = {"draws": self.draws.values, "prices": prices}
         return {
@@ -109,7 +110,8 @@ class Outlook:
         """The quotes that expected prices must match, if there are any."""
         if self.forward is None or not (self.forward.gas or self.forward.power):
             return None
-        settings, wanted = self.settings, self.strip.dates[: max(self.strip.days)]
+        settings = self.settings
+        wanted = self.strip.dates[: max(self.strip.days)]
         ratios = {**self.leading.weekday_ratios, **settings.numbers("weekday_ratio")}
         specs = [member.draws.spec for member in self.members]
         ends = [spec.regressors.last_day for spec in specs if spec.regressors]

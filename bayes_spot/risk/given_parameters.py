@@ -23,7 +23,8 @@ def own_figures(
     runs: Simulations, draws: int | None, paths: int | None, progress: bool
 ) -> xr.Dataset:
     """See `Risk.given_parameters`."""
-    outlook, settings = runs.outlook, runs.settings
+    outlook = runs.outlook
+    settings = runs.settings
     if outlook.members[1:]:
         raise InputError("An average's models have draws of their own. Ask each fit's risk.")
     chains, labels = outlook.leading.labels
@@ -36,10 +37,8 @@ def own_figures(
     each = min(-(-draws // len(chains)), len(labels))
     kept = np.arange(each) * len(labels) // each
     chosen = (len(labels) * np.arange(len(chains))[:, None] + kept).ravel()
-    rows, batches = (
-        [],
-        np.array_split(chosen, min(len(chosen), 1 + len(chosen) * paths // _BATCH_PATHS)),
-    )
+    batches = np.array_split(chosen, min(len(chosen), 1 + len(chosen) * paths // _BATCH_PATHS))
+    rows = []
     with stage("Simulating each draw", len(chosen), shown=progress and len(batches) > 2) as advance:
         for number, batch in enumerate(batches):
             values = runs.values(Design.of(np.repeat(batch, paths)), outlook.stream("own", number))
@@ -48,10 +47,10 @@ def own_figures(
                 rows.append([(x.mean, x.mcse) for x in (found.value, found.var, found.es)])
             advance(len(batch))
     table = np.reshape(rows, (len(chains), each, len(settings.horizons), len(FIGURES), 2))
-    variables = {
-        name + suffix: (("chain", "draw", "horizon"), table[..., k, part])
-        for k, name in enumerate(FIGURES)
-        for part, suffix in enumerate(("", "_mcse"))
-    }
+    dims = ("chain", "draw", "horizon")
+    variables = {}
+    for k, name in enumerate(FIGURES):
+        variables[name] = dims, table[..., k, 0]
+        variables[f"{name}_mcse"] = dims, table[..., k, 1]
     coords = {"chain": chains, "draw": labels[kept], "horizon": list(settings.horizons)}
     return xr.Dataset(variables, coords, {"paths": paths, "level": settings.level})

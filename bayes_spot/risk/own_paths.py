@@ -64,7 +64,8 @@ def measure_risk(
     _check(paths)
     labels = horizon_labels(f"{len(paths.dates)}d" if horizons is None else horizons)
     settings = RiskSettings(labels, level, position, rate)
-    if len(paths) < (least := settings.paths_for_tail(MIN_TAIL_PATHS)):
+    least = settings.paths_for_tail(MIN_TAIL_PATHS)
+    if len(paths) < least:
         raise InputError(
             f"{len(paths)} paths are too few for the level {level:g}. Give at least {least}."
         )

@@ -256,7 +256,8 @@ class Risk:
 
 def risk_tables(risk: Risk) -> dict[str, pd.DataFrame | None]:
     """A result's tables at full precision, by name; None for those that it lacks."""
-    deltas, hedges = {}, {}
+    deltas = {}
+    hedges = {}
     for item in risk.horizons:
         for commodity, delta in item.delta.items():
             ends = item.delta_interval[commodity] or (np.nan, np.nan)

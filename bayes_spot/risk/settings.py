@@ -113,17 +113,25 @@ def horizon_labels(horizons: Horizons) -> tuple[str, ...]:
         horizons if isinstance(horizons, Iterable) and not isinstance(horizons, str) else [horizons]
     )
     labels = []
-    for words in (part.split() for item in given for part in str(item).split(",")):
+    for part in ",".join(map(str, given)).split(","):
+        words = part.split()
         while words:
-            # A period's name may hold spaces, as "Q1 09" does.
-            named = ((n, find_period(" ".join(words[:n]))) for n in range(len(words), 0, -1))
-            count, period = next((pair for pair in named if pair[1]), (1, None))
-            labels.append(str(period) if period else "{:g}{}".format(*parse_horizon(words[0])))
-            words = words[count:]
+            label, words = _first_label(words)
+            labels.append(label)
     if not labels:
         raise InputError("Give at least one horizon, such as 1y.")
     require_size(len(set(labels)), "horizons")
     return tuple(dict.fromkeys(labels))
+
+
+def _first_label(words: list[str]) -> tuple[str, list[str]]:
+    """The horizon that these words begin with, and the rest. A period such as "Q1 09" takes two."""
+    for used in range(len(words), 0, -1):
+        period = find_period(" ".join(words[:used]))
+        if period:
+            return str(period), words[used:]
+    count, unit = parse_horizon(words[0])
+    return f"{count:g}{unit}", words[1:]
 
 
 def parse_horizon(text: str) -> tuple[float, str]:

@@ -29,12 +29,19 @@ from bayes_spot.simulation.ensemble import Ensemble
 from bayes_spot.simulation.paths import PricePaths, gather
 
 # The outcomes of a predictive round. The legs are the discounted sums of gas and power prices.
-TOTAL, UNHEDGED, CAP_DOUBLED, MARK, OTHER_TREND, LEGS = *range(5), slice(5, 7)
+TOTAL, UNHEDGED, CAP_DOUBLED, MARK, OTHER_TREND = range(5)
+LEGS = slice(5, 7)
 
-_FIRST_PATHS, _FIRST_PATH_DAYS, _PLUG_IN_SHARE, _LEAST_TAIL = (18_000, 40_000), 10**7, 0.45, 50
-_PILOT = 128, 16  # Draws of each model, and paths at each.
-_SIDE_PATHS, _SIDE_UNIT = 8_000, 32  # For learning dispatch, and for comparisons.
-_OTHER_POINTS, _POINT_PATHS = 8, 1_024  # For the plug-in's error.
+_FIRST_PATHS = (18_000, 40_000)  # The least and the most.
+_FIRST_PATH_DAYS = 10**7
+_PLUG_IN_SHARE = 0.45  # Of the first round's paths.
+_LEAST_TAIL = 50  # Paths beyond the VaR.
+_PILOT_DRAWS = 128  # Of each model.
+_PILOT_PATHS = 16  # At each draw.
+_SIDE_PATHS = 8_000  # For learning dispatch, and for comparisons.
+_SIDE_UNIT = 32  # Of those, at each draw.
+_OTHER_POINTS = 8  # Point estimates, for the plug-in's error.
+_POINT_PATHS = 1_024  # At each.
 NESTED_PATHS = 3  # For the intervals, with each predictive path that is asked for.
 
 
@@ -68,7 +75,8 @@ class Simulations:
     @cached_property
     def side_design(self) -> Design:
         """A few draws, since each takes time to set up."""
-        mass, rng = self.outlook.ensemble.mass, np.random.default_rng(self.outlook.stream("side"))
+        mass = self.outlook.ensemble.mass
+        rng = np.random.default_rng(self.outlook.stream("side"))
         return Design.choose(
             mass, np.ones(len(mass)), np.arange(len(mass)), _SIDE_PATHS, rng, _SIDE_UNIT
         )
@@ -109,7 +117,8 @@ class Simulations:
         """Every round of paths at the point estimate."""
 
         def more(number: int, paths: int, days: int) -> Round:
-            design, seed = Design.of(np.zeros(paths, np.intp)), self.point.stream("plug-in", number)
+            design = Design.of(np.zeros(paths, np.intp))
+            seed = self.point.stream("plug-in", number)
             ensemble = self._shortened(self.point.ensemble, days)
             return Round(design, days, seed, self.values(design, seed, ensemble)[None])
 
@@ -124,10 +133,12 @@ class Simulations:
         The point is made of medians, whose errors do not cancel as correlated parameters do. So it
         moves further than anything that is measured on the draws.
         """
-        settings, fitted = self.settings, self.outlook.leading
+        settings = self.settings
+        fitted = self.outlook.leading
         rng = np.random.default_rng(self.outlook.stream("medians"))
         paths = max(_POINT_PATHS, settings.paths_for_tail(_LEAST_TAIL))
-        design, seed = Design.of(np.zeros(paths, np.intp)), self.outlook.stream("medians", 0)
+        design = Design.of(np.zeros(paths, np.intp))
+        seed = self.outlook.stream("medians", 0)
         found = []
         for values in other_medians(fitted.draws.values, fitted.reweightings, _OTHER_POINTS, rng):
             member = replace(self.point.leading, draws=replace(fitted.draws, values=values[None]))
@@ -145,7 +156,8 @@ class Simulations:
     @cached_property
     def nested(self) -> Nested:
         """The posterior of each figure given the parameters."""
-        settings, days = self.settings, self.outlook.strip.days
+        settings = self.settings
+        days = self.outlook.strip.days
         rng = np.random.default_rng(self.outlook.stream("given"))
         found = Nested(self.outlook.ensemble, self._guess, self._trials, settings.level, rng)
         if settings.paths:
@@ -157,7 +169,8 @@ class Simulations:
     @cached_property
     def foresight_gains(self) -> np.ndarray | None:
         """What knowing every price in advance would add to dispatch, as (horizon, path)."""
-        plant, strip = self.plant, self.outlook.strip
+        plant = self.plant
+        strip = self.outlook.strip
         if not (isinstance(plant, Plant) and plant.needs_training):
             return None
 
@@ -186,7 +199,8 @@ class Simulations:
         outlook = self.outlook
         if stress.of_parameters:
             members = (replace(x, draws=stress.parameters(x.draws)) for x in outlook.members)
-            cap, floor = outlook.limits("cap"), outlook.limits("floor")
+            cap = outlook.limits("cap")
+            floor = outlook.limits("floor")
             settings = replace(self.settings, price_cap=cap, price_floor=floor)
             outlook = replace(outlook, members=tuple(members), settings=settings)
         runs = Simulations(outlook, stress.plant(self.plant, outlook.strip.dates), stress)
@@ -227,7 +241,9 @@ class Simulations:
 
     def _trials(self, draw: np.ndarray, paths: int, days: int, number: int) -> Estimates:
         """Each draw's own figures, over the periods that end within so many days."""
-        outlook, settings, book = self.outlook, self.settings, self.book
+        outlook = self.outlook
+        settings = self.settings
+        book = self.book
         design = Design.of(np.repeat(draw, paths))
         ledger = Ledger(outlook.strip, self.plant, design)
 
@@ -248,14 +264,16 @@ class Simulations:
     def _pilot(self) -> Survey:
         ensemble = self.outlook.ensemble
         count = len(ensemble.simulators)
-        draw = replace(ensemble, weights=(1 / count,) * count).spread(count * _PILOT[0])
-        design = Design.of(np.repeat(draw, _PILOT[1]))
+        draw = replace(ensemble, weights=(1 / count,) * count).spread(count * _PILOT_DRAWS)
+        design = Design.of(np.repeat(draw, _PILOT_PATHS))
         return Survey.of(ensemble, design, self.values(design, self.outlook.stream("pilot")))
 
     def _design(self, number: int, paths: int) -> Design:
         """A pilot guides the first round, and that round the others."""
-        ensemble, settings = self.outlook.ensemble, self.settings
-        importance, order = np.ones(1), np.zeros(1, dtype=np.intp)
+        ensemble = self.outlook.ensemble
+        settings = self.settings
+        importance = np.ones(1)
+        order = np.zeros(1, dtype=np.intp)
         if len(ensemble) > 1:
             guide = self.survey if number else self._pilot()
             importance = guide.importance(ensemble.mass, settings.level, settings.sign)
@@ -269,7 +287,9 @@ class Simulations:
         return top_up(first, more, self.book, self.settings)
 
     def _settle(self, number: int, ledger: Ledger, days: int) -> tuple[Round, np.ndarray]:
-        outlook, book, design = self.outlook, self.book, ledger.design
+        outlook = self.outlook
+        book = self.book
+        design = ledger.design
         trending = any(member.draws.spec.trend for member in outlook.members)
         other_trend = OtherTrend(outlook.ensemble)
 
@@ -294,7 +314,9 @@ class Simulations:
         ensemble: Ensemble,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The outcomes of the ledger's paths, with the path as the last axis, and its sums."""
-        draw, sums, blocks = ledger.design.path_draws, ledger.blank(), []
+        draw = ledger.design.path_draws
+        sums = ledger.blank()
+        blocks = []
         for block, units, entered in ensemble.map(settle, draw, seed, self.outlook.threads):
             blocks.append(block)
             sums[units] += entered

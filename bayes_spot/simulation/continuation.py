@@ -67,5 +67,6 @@ def default_limits(draws: Draws, history: History | None) -> tuple[np.ndarray, n
     if history is None:
         level = np.exp(draws.point().seasonal(pd.DatetimeIndex([valuation_date(draws, None)])))
         return np.zeros(2), _CAP_OVER_LEVEL * level.ravel()
-    lowest, highest = np.nanmin(history.values, axis=1), np.nanmax(history.values, axis=1)
+    lowest = np.nanmin(history.values, axis=1)
+    highest = np.nanmax(history.values, axis=1)
     return np.minimum(2 * lowest, 0), _CAP_OVER_RECORD * highest

@@ -27,7 +27,7 @@ def needs_levelling(draws: Draws) -> bool:
     """Whether the model has fitted intercepts and a `softness` of its own.
 
     From a stationary start, a level that wanders far puts a history nowhere near the real one, and
-    may put it under a soft logarithm's knee.
+    may put it where a soft logarithm bends.
     """
     fitted = np.isin(draws.layout.index["intercept"], draws.layout.free).all()
     return bool(fitted and draws.price_map.geometric and any(draws.spec.softness.values()))

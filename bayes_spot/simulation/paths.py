@@ -43,7 +43,8 @@ class PricePaths:
         dates = (
             self.dates if isinstance(self.dates, pd.DatetimeIndex) else pd.to_datetime(self.dates)
         )
-        gas, power = np.asarray(self.gas, dtype=float), np.asarray(self.power, dtype=float)
+        gas = np.asarray(self.gas, dtype=float)
+        power = np.asarray(self.power, dtype=float)
         if gas.shape != power.shape or gas.shape[1:] != (len(dates),) or not gas.size:
             raise InputError(
                 f"Give gas and power as arrays of (paths, {len(dates)} days). "
@@ -88,16 +89,21 @@ def draws_of(paths: PricePaths) -> np.ndarray:
 def select(paths: PricePaths, rows: np.ndarray | slice, days: slice = slice(None)) -> PricePaths:
     """Some of the paths, over some of their days."""
     draw = None if paths.draw is None else paths.draw[rows]
-    gas, power = paths.gas[rows, days], paths.power[rows, days]
+    gas = paths.gas[rows, days]
+    power = paths.power[rows, days]
     return replace(paths, dates=paths.dates[days], gas=gas, power=power, draw=draw)
 
 
 def gather(blocks: Iterable[PricePaths], count: int) -> PricePaths:
     """Simulated blocks, of `count` paths in all, as one."""
-    draw, done = np.empty(count, dtype=np.intp), 0
+    draw = np.empty(count, dtype=np.intp)
+    done = 0
     for block in blocks:
         if not done:
             gas, power = np.empty((2, count, len(block.dates)))
-        rows = slice(done, done := done + len(block))
-        gas[rows], power[rows], draw[rows] = block.gas, block.power, draws_of(block)
+        rows = slice(done, done + len(block))
+        done += len(block)
+        gas[rows] = block.gas
+        power[rows] = block.power
+        draw[rows] = draws_of(block)
     return replace(block, gas=gas, power=power, draw=draw)

@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from bayes_spot.cores import available_cores
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.seasons import months
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.paths import PricePaths, gather
 from bayes_spot.simulation.schemes import compiled_steps
 from bayes_spot.simulation.schemes.base import WEEK, Block, Scheme, weeks
 from bayes_spot.simulation.schemes.chain import Chain
@@ -58,13 +58,7 @@ class Simulator:
 
     def simulate(self, paths: int, seed: Seed = None, threads: int | None = None) -> PricePaths:
         """So many paths, all held in memory."""
-        draw = self.spread(paths)
-        gas, power = np.empty((2, paths, len(self.dates)))
-        done = 0
-        for block in self.map(lambda block: block, draw, seed, threads):
-            gas[done : done + len(block)], power[done : done + len(block)] = block.gas, block.power
-            done += len(block)
-        return PricePaths(self.dates, gas, power, self.today, draw)
+        return gather(self.map(lambda block: block, self.spread(paths), seed, threads), paths)
 
     def map[T](
         self,
@@ -128,9 +122,10 @@ class Simulator:
         seasonal = draws.layout.coefficients(draws.values) @ self._regressors + self.shift
         if self.compiled and draws.price_map.geometric:
             for side, bounds in enumerate(zip(self.floor, self.cap, strict=True)):
-                level, knee = seasonal[:, side].copy(), draws.price_map.knee[side]
+                level = seasonal[:, side].copy()
+                soft_below = draws.price_map.soft_below[side]
                 compiled_steps.geometric_prices(
-                    total[side], level, owner, knee, *map(float, bounds)
+                    total[side], level, owner, soft_below, *map(float, bounds)
                 )
             return total
         prices = draws.price_map.prices(seasonal[owner], total.swapaxes(0, 1)).swapaxes(0, 1)

@@ -22,7 +22,7 @@ from bayes_spot.simulation.state_kernel import (
 
 MEMORY = 250  # Trading days. Older prices say next to nothing more about today's factors.
 _NODES = 48
-_LEAN_SD = 0.25  # The prior sd of a lean, in spike sds. Real markets show up to 0.4.
+_BIAS_SD = 0.25  # The prior sd of a bias, in spike sds. Real markets show up to 0.4.
 
 
 def stationary_state(draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -47,8 +47,8 @@ class LatestState:
     """The factors' distribution given the prices up to the last day of a history."""
 
     def __init__(self, draws: Draws, history: History) -> None:
-        self._filter = _Filter(draws, history, MEMORY, leans(draws, history))
-        self._key = (history, *self._filter.lean)
+        self._filter = _Filter(draws, history, MEMORY, spike_biases(draws, history))
+        self._key = (history, *self._filter.bias)
 
     def __call__(self, draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draw a state for each path, as `stationary_state` does."""
@@ -71,7 +71,7 @@ class LatestState:
         # Prices are observed without noise, so the covariance is singular: no Cholesky.
         values, vectors = np.linalg.eigh(states[:, :-1])
         root = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
-        mean = states[:, -1] / scale - self._filter.lean
+        mean = states[:, -1] / scale - self._filter.bias
         return mean, root / scale[:, None], *self._scale_laws(draws)
 
     def _scale_laws(self, draws: Draws) -> Tables:
@@ -91,7 +91,7 @@ def surprises(draws: Draws, history: History, days: int) -> np.ndarray:
     The result is (commodity, day), NaN where there is no price. Each is given the days before, and
     power's is given that day's gas too, so all are independent and uniform if the model is right.
     """
-    filter_ = _Filter(draws, history, MEMORY + days, leans(draws, history))
+    filter_ = _Filter(draws, history, MEMORY + days, spike_biases(draws, history))
     found = filter_.run(draws, ranked=min(days, len(history.dates)))
     return np.mean([ranks for _, ranks in found], axis=0)
 
@@ -101,7 +101,7 @@ def sample_factors(draws: Draws, history: History, rng: np.random.Generator) -> 
 
     A seasonal spike is given as what it adds to the price.
     """
-    filter_ = _Filter(draws, history, len(history.dates), leans(draws, history))
+    filter_ = _Filter(draws, history, len(history.dates), spike_biases(draws, history))
     normals = rng.standard_normal((len(draws), len(history.dates), len(draws.factors)))
     return filter_.smooth(draws, normals)
 
@@ -114,31 +114,36 @@ def sample_scales(draws: Draws, history: History, rng: np.random.Generator) -> n
     return np.exp(logs)[..., activity.month]
 
 
-def leans(draws: Draws, history: History) -> np.ndarray:
+def spike_biases(draws: Draws, history: History) -> np.ndarray:
     """By factor, how far the filter's spikes stand above their mean, if the model `recentre`s.
 
     Real prices jump one way in more ways than the model knows, and the filter gives every such jump
-    to the spike. The slow factors are left too low or too high, and so is every forecast. A lean is
+    to the spike. The slow factors are left too low or too high, and so is every forecast. A bias is
     the spike's average excess over the history, in units of any drifting scale and shrunk by its
     noise. If the model is true, it is 0 but for that noise.
     """
     if not draws.spec.recentre:
         return np.zeros(len(draws.factors))
-    point, days, count = draws.point(), len(history.dates), len(draws.factors)
+    point = draws.point()
+    days = len(history.dates)
+    count = len(draws.factors)
     filter_ = _Filter(point, history, days, np.zeros(count))
     excesses = filter_.smooth(point, np.zeros((1, days, count))) - point.stacked("mean")[..., None]
     weights = draws.price_map.day_weights(days)
     excess = np.average(excesses / filter_.scales(point), axis=2, weights=weights)[0]
     noise = 2 / (point.stacked("speed")[0] * draws.calendar.step * weights.sum())
-    return excess * [factor.spec.spiky for factor in point.factors] / (1 + noise / _LEAN_SD**2)
+    spiky = [factor.spec.spiky for factor in point.factors]
+    return excess * spiky / (1 + noise / _BIAS_SD**2)
 
 
 class _Filter:
     """The last days of a history, made ready for `filter_factors`."""
 
-    def __init__(self, draws: Draws, history: History, days: int, lean: np.ndarray) -> None:
-        dates, self.lean = history.dates[-days:], lean
-        self.regressors, self.month = draws.price_map.regressors(dates), months(dates)
+    def __init__(self, draws: Draws, history: History, days: int, bias: np.ndarray) -> None:
+        dates = history.dates[-days:]
+        self.bias = bias
+        self.regressors = draws.price_map.regressors(dates)
+        self.month = months(dates)
         self.observed = draws.price_map.observe(history.values[:, -days:])
         self.activity = _activity(draws, history) if draws.scales else None
 
@@ -154,7 +159,7 @@ class _Filter:
         """What the kernel measures each factor from, as (draw, factor, day)."""
         centres = np.stack([factor.season[:, self.month, 2] for factor in draws.factors], axis=1)
         mean = draws.stacked("mean")[..., None]
-        return mean + scales * (centres - mean - self.lean[:, None])
+        return mean + scales * (centres - mean - self.bias[:, None])
 
     def smooth(self, draws: Draws, normals: np.ndarray) -> np.ndarray:
         """Paths as (draw, factor, day), made in place of (draw, day, factor) normals."""
@@ -166,7 +171,9 @@ class _Filter:
         self, draws: Draws, *, ranked: int = 0, smoothing: bool = False
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Each draw's last state, or all for `smoothing`, and its ranks of the last prices."""
-        count, step, loadings = len(draws.factors), draws.calendar.step, draws.stacked("loadings")
+        count = len(draws.factors)
+        step = draws.calendar.step
+        loadings = draws.stacked("loadings")
         seasonal = draws.layout.coefficients(draws.values) @ self.regressors
         residuals = draws.price_map.residuals(self.observed, seasonal)
         scales = self.scales(draws)
@@ -174,12 +181,13 @@ class _Filter:
         decay = np.maximum(np.exp(-step * draws.stacked("speed")), 1e-3)
         variance = draws.stacked("sd") ** 2
         season = np.stack([factor.season[..., :2] for factor in draws.factors], axis=1)
-        spikes, nodes = np.full((2, 2), -1), np.zeros((len(draws), count, _NODES))
+        spikes = np.full((2, 2), -1)
+        nodes = np.zeros((len(draws), count, _NODES))
         parts = np.zeros((len(draws), count, _NODES + 1, 2, PARTS))
         for k, factor in enumerate(draws.factors):
             if factor.spec.spiky:
                 own = spikes[COMMODITIES.index(factor.target)]
-                own[int(own[0] >= 0)] = k
+                own[0 if own[0] < 0 else 1] = k
                 values, weights = chain_nodes(factor, _NODES)
                 nodes[:, k] = values - factor.pivot[:, None]
                 moves = transitions(values, weights, step * factor.speed)

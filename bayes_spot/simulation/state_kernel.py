@@ -20,7 +20,8 @@ from bayes_spot.compiler.kernel import kernel, simd_exp
 # A move's distribution is cut into slices, which are thinner in the tails. Each part of the mixture
 # has the two moments of some slices. Parts overlap, or the density would ripple between them.
 # The numbers were tuned to match the log density's slope, which is what moves the other factors.
-PARTS, _SLICES = 12, 34
+PARTS = 12
+_SLICES = 34
 _EVEN = np.linspace(-1, 1, _SLICES + 1)[1:-1]
 _SLICE_SHARES = np.diff(np.r_[0, 1 / (1 + np.exp(-5 * _EVEN - 6 * _EVEN**3)), 1])
 _BLEND = np.exp(-((np.linspace(0, PARTS - 1, _SLICES)[:, None] - np.arange(PARTS)) ** 2) / 0.6)
@@ -47,14 +48,16 @@ def _sum_slices(
     """`squares` are mean squares over each node's cell."""
     for d in range(len(moves)):
         for row in range(moves.shape[1]):
-            j, left = 0, moves[d, row, 0]
+            j = 0
+            left = moves[d, row, 0]
             for k in range(_SLICES):
                 wanted = _SLICE_SHARES[k]
                 while wanted > 0:
                     mass = wanted if j == nodes.shape[1] - 1 else min(left, wanted)
                     sums[d, row, 0, k] += mass * nodes[d, j]
                     sums[d, row, 1, k] += mass * squares[d, j]
-                    wanted, left = wanted - mass, left - mass
+                    wanted = wanted - mass
+                    left = left - mass
                     if wanted > 0:
                         j += 1
                         left = moves[d, row, j]
@@ -83,10 +86,16 @@ def filter_factors(
     the mean as a last row. If it has room for twice the factors, the day before's follow. `ranks`
     are each price's predictive probability of being lower.
     """
-    n, size, days = len(decay), states.shape[2], residuals.shape[1]
-    state, basis, moments = np.zeros((size + 1, size)), np.zeros((4, size)), np.empty((5, 4))
-    first, second = np.empty((4, _NODES * PARTS)), np.empty((4, PARTS))
-    renewal, shapes = np.empty(n), np.zeros((2, 2))
+    n = len(decay)
+    size = states.shape[2]
+    days = residuals.shape[1]
+    state = np.zeros((size + 1, size))
+    basis = np.zeros((4, size))
+    moments = np.empty((5, 4))
+    first = np.empty((4, _NODES * PARTS))
+    second = np.empty((4, PARTS))
+    renewal = np.empty(n)
+    shapes = np.zeros((2, 2))
     for t in range(days):
         for a in range(n):
             renewal[a] = variance[a] * sizes[a, t, 0] ** 2
@@ -95,8 +104,10 @@ def filter_factors(
                     renewal[a] = 0.0
         _predict(state, decay, renewal, t == 0)
         for side in range(2):
-            a, b = spikes[side, 0], spikes[side, 1]
-            skew, excess = shapes[side, 0], shapes[side, 1]
+            a = spikes[side, 0]
+            b = spikes[side, 1]
+            skew = shapes[side, 0]
+            excess = shapes[side, 1]
             counts = (
                 _components(a, state, decay, nodes, parts, sizes, t, skew, excess, first),
                 _components(b, state, decay, nodes, parts, sizes, t, 0.0, 0.0, second),
@@ -118,7 +129,8 @@ def filter_factors(
 @kernel
 def _predict(state: np.ndarray, decay: np.ndarray, variance: np.ndarray, start: bool) -> None:
     """Move on a day, but for the spikes' own moves."""
-    n, size = len(decay), state.shape[1]
+    n = len(decay)
+    size = state.shape[1]
     for a in range(n, size):
         for i in range(size + 1):
             state[i, a] = state[i, a - n]
@@ -153,14 +165,21 @@ def _components(
     a normal law would forget that most of its probability is piled up at one point.
     """
     if a < 0:
-        out[0, 0], out[1, 0], out[2, 0], out[3, 0] = 1.0, 0.0, 0.0, 0.0
+        out[0, 0] = 1.0
+        out[1, 0] = 0.0
+        out[2, 0] = 0.0
+        out[3, 0] = 0.0
         return 1
-    last, up, down = nodes.shape[1] - 1, sizes[a, day, 0], sizes[a, day, 1]
-    count, low = (_NODES if out.shape[1] > PARTS and state[a, a] > _NONE else 1), 0
+    last = nodes.shape[1] - 1
+    up = sizes[a, day, 0]
+    down = sizes[a, day, 1]
+    count = _NODES if out.shape[1] > PARTS and state[a, a] > _NONE else 1
+    low = 0
     outer = 1 / max(3 + excess - skew**2, 1.0)
     reach = math.sqrt(1 / outer + skew**2 / 4)
     for q in range(count):
-        node, weight = 0.0, 1.0 if count == 1 else 1 - outer
+        node = 0.0
+        weight = 1.0 if count == 1 else 1 - outer
         if count > 1 and q != 1:
             node = skew / 2 + (q - 1) * reach
             weight = 1 / (2 * reach * abs(node))
@@ -170,15 +189,20 @@ def _components(
             low += 1
         held = min(max(x, nodes[a, 0]), nodes[a, last])
         share = (held - nodes[a, low]) / (nodes[a, low + 1] - nodes[a, low])
-        row, beyond = low, decay[a] * (x - held)
+        row = low
+        beyond = decay[a] * (x - held)
         if day == 0:
-            row, share = last, 1.0
+            row = last
+            share = 1.0
         for k in range(PARTS):
             mean = parts[a, row, 0, k] * (1 - share) + parts[a, row + 1, 0, k] * share + beyond
             spread = parts[a, row, 1, k] * (1 - share) + parts[a, row + 1, 1, k] * share
-            scale, i = up if mean > 0 else down, q * PARTS + k
-            out[0, i], out[1, i] = weight * _SHARES[k], node
-            out[2, i], out[3, i] = scale * mean - kept, scale**2 * spread
+            scale = up if mean > 0 else down
+            i = q * PARTS + k
+            out[0, i] = weight * _SHARES[k]
+            out[1, i] = node
+            out[2, i] = scale * mean - kept
+            out[3, i] = scale**2 * spread
     return count * PARTS
 
 
@@ -194,8 +218,10 @@ def _split(
     size = state.shape[1]
     scale = 1 / math.sqrt(state[a, a]) if by_nodes else 0.0
     for j in range(size):
-        basis[0, j], basis[1, j] = scale * state[a, j], 0.0
-        basis[2, j], basis[3, j] = j == a, j == b
+        basis[0, j] = scale * state[a, j]
+        basis[1, j] = 0.0
+        basis[2, j] = j == a
+        basis[3, j] = j == b
     error = slope = spread = 0.0
     for i in range(size):
         for j in range(size):
@@ -230,17 +256,23 @@ def _weigh(
     error = error if seen else 0.0
     total = g = p = a = b = gg = gp = ga = gb = pp = pa = pb = aa = ab = bb = 0.0
     for j in range(counts[1]):
-        mean_b, var_b = second[2, j], second[3, j]
+        mean_b = second[2, j]
+        var_b = second[3, j]
         for i in range(counts[0]):
-            node, mean_a, var_a = first[1, i], first[2, i], first[3, i]
+            node = first[1, i]
+            mean_a = first[2, i]
+            var_a = first[3, i]
             inverse = 1 / (spread + var_a + var_b)
-            precision, miss = seen * inverse, error - slope * node - mean_a - mean_b
+            precision = seen * inverse
+            miss = error - slope * node - mean_a - mean_b
             pull = precision * miss
             # Far out, a power law stands in for the bell, so that some weight is always left.
             bell = simd_exp(-pull * miss / 2) + 1e-100 / (1 + pull * miss) ** 8
             mass = first[0, i] * second[0, j] * math.sqrt(precision + 1 - seen) * bell
-            move_a, move_b = mean_a + var_a * pull, mean_b + var_b * pull
-            x, v = per_node * node + move_a, var_a * (1 - precision * var_a)
+            move_a = mean_a + var_a * pull
+            move_b = mean_b + var_b * pull
+            x = per_node * node + move_a
+            v = var_a * (1 - precision * var_a)
             x1 += mass * x
             x2 += mass * (x * x + v)
             x3 += mass * x * (x * x + 3 * v)
@@ -266,11 +298,15 @@ def _weigh(
         moments[4, i] = means[i]
         for j in range(4):
             moments[i, j] = squares[4 * i + j] / total - means[i] * means[j]
-    x1, x2, x3, x4 = x1 / total, x2 / total, x3 / total, x4 / total
+    x1 = x1 / total
+    x2 = x2 / total
+    x3 = x3 / total
+    x4 = x4 / total
     v = x2 - x1 * x1
     if v < 1e-8:
         return 0.0, 0.0
-    third, fourth = x3 - x1 * (3 * x2 - 2 * x1**2), x4 - x1 * (4 * x3 - x1 * (6 * x2 - 3 * x1**2))
+    third = x3 - x1 * (3 * x2 - 2 * x1**2)
+    fourth = x4 - x1 * (4 * x3 - x1 * (6 * x2 - 3 * x1**2))
     return third / (v * math.sqrt(v)), fourth / (v * v) - 3
 
 
@@ -278,12 +314,17 @@ def _weigh(
 def _collapse(state: np.ndarray, basis: np.ndarray, moments: np.ndarray) -> None:
     size = state.shape[1]
     for i in range(size + 1):
-        g, p, a, b = moments[4, 0], moments[4, 1], moments[4, 2], moments[4, 3]
+        g = moments[4, 0]
+        p = moments[4, 1]
+        a = moments[4, 2]
+        b = moments[4, 3]
         if i < size:
             g = p = a = b = 0.0
             for m in range(4):
-                g, p = g + basis[m, i] * moments[m, 0], p + basis[m, i] * moments[m, 1]
-                a, b = a + basis[m, i] * moments[m, 2], b + basis[m, i] * moments[m, 3]
+                g = g + basis[m, i] * moments[m, 0]
+                p = p + basis[m, i] * moments[m, 1]
+                a = a + basis[m, i] * moments[m, 2]
+                b = b + basis[m, i] * moments[m, 3]
         for j in range(size):
             state[i, j] += g * basis[0, j] + p * basis[1, j] + a * basis[2, j] + b * basis[3, j]
     for i in range(size):  # Rounding would otherwise pull the two halves apart.
@@ -320,7 +361,8 @@ def sample_backwards(states: np.ndarray, normals: np.ndarray) -> None:
     for t in range(days - 1, -1, -1):
         state = states[t]
         for a in range(2 * n if t else n):
-            day, spread = t - a // n, state[a, a]
+            day = t - a // n
+            spread = state[a, a]
             if a >= n or t == days - 1:
                 noise = math.sqrt(spread) * normals[day, a % n] if spread > _NONE else 0.0
                 normals[day, a % n] = state[-1, a] + noise

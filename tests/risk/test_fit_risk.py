@@ -285,7 +285,7 @@ def test_each_commodity_has_its_own_cap_and_floor(paper):
 
 
 def test_the_other_trend_is_what_choosing_it_gives(small_fit):
-    soft = replace(small_fit, price_map=replace(small_fit.price_map, knee=(0.0, 30.0)))
+    soft = replace(small_fit, price_map=replace(small_fit.price_map, soft_below=(0.0, 30.0)))
     options = {"horizons": "1y", "paths": 8000}
     held, extended = (soft.risk(trend=x, **options)["1y"] for x in ("hold", "extend"))
     assert held.other_trend_var == pytest.approx(extended.var.predictive, abs=4 * held.var.mcse)

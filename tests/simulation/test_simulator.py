@@ -70,7 +70,9 @@ def test_log_prices_have_the_papers_covariances(paper):
 
 def test_compiled_kernels_give_the_numpy_paths(small_fit):
     simulator = simulator_for(small_fit, 60, price_cap=70.0)
-    softened = replace(small_fit.draws, price_map=replace(small_fit.price_map, knee=(0.0, 9.0)))
+    softened = replace(
+        small_fit.draws, price_map=replace(small_fit.price_map, soft_below=(0.0, 9.0))
+    )
     simulator = replace(simulator, draws=softened.take([0, 1, 2]))
     fast, plain = (replace(simulator, compiled=c).simulate(100, seed=2) for c in (True, False))
     assert 0 < (fast.power == 70).mean() < 1

@@ -7,7 +7,7 @@ from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.seasons import months
 from bayes_spot.simulation.schemes.chain import chain_nodes, transitions
 from bayes_spot.simulation.simulator import Simulator
-from bayes_spot.simulation.state import LatestState, leans, sample_factors, surprises
+from bayes_spot.simulation.state import LatestState, sample_factors, spike_biases, surprises
 
 MODELS = ("multi-factor", "seasonal", "paper", "paper-independent", "paper-gaussian")
 
@@ -207,4 +207,4 @@ def test_recentring_removes_the_bias_of_one_sided_spikes_and_adds_none(models):
         gaps.append(paths[-1].mean())
     assert gaps[0] > 0.03
     assert abs(gaps[1]) < 0.01
-    assert abs(leans(recentred.draws, long_history(symmetric, 6000)[0])).max() < 0.015
+    assert abs(spike_biases(recentred.draws, long_history(symmetric, 6000)[0])).max() < 0.015

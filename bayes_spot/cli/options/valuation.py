@@ -50,7 +50,8 @@ def sort_arguments(args: argparse.Namespace) -> None:
     """Leave the fits in `args.fit`, and any table of prices in `args.prices`."""
     tables = [word for word in args.fit[1:] if not _names_a_fit(word)]
     args.fit = [args.fit[0], *filter(_names_a_fit, args.fit[1:])]
-    if len(tables := [*tables, *filter(None, (args.prices, args.new_prices))]) > 1:
+    tables = [*tables, *filter(None, (args.prices, args.new_prices))]
+    if len(tables) > 1:
         raise InputError(
             f"Give one table of new prices, not {' and '.join(tables)}. For a file of each "
             "commodity, use --gas and --power."
@@ -90,8 +91,8 @@ def open_valued(args: argparse.Namespace) -> Fit | Average:
 def open_fit(source: str) -> Fit:
     """A fit from its file, folder or page, or a fully fixed model from its name or TOML file."""
     from bayes_spot.cli.runs import is_page, open_run
-    from bayes_spot.results.fit import load
     from bayes_spot.results.fixed import fixed_fit
+    from bayes_spot.results.loading import load
 
     if _names_a_model(source):
         return fixed_fit(source)

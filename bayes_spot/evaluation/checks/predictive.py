@@ -163,7 +163,8 @@ def replicate_residuals(fit: Fit, count: int = 200, seed: int = 0) -> tuple[np.n
 def _check(
     draws: Draws, history: History, plant: Plant, scheme: str, seed: int, fitted: bool = True
 ) -> Checks:
-    if half_life := draws.spec.half_life:
+    half_life = draws.spec.half_life
+    if half_life:
         days = round(2 * half_life * history.calendar.steps_a_year)
         history = replace(history, prices=history.prices[-days:])
     dates, some = history.dates, _spaced(draws, _DRAWS) if fitted else draws
@@ -181,7 +182,7 @@ def _check(
 
 
 def _spaced(draws: Draws, most: int) -> Draws:
-    return draws.take(np.unique(np.linspace(0, len(draws) - 1, most, dtype=int)))
+    return draws.spaced(min(most, len(draws)))
 
 
 def _with_replicates(

@@ -22,7 +22,8 @@ def prior_scores(fit: Fit) -> pd.DataFrame:
         raise InputError("This fit has no posterior to set against priors. Use a Bayesian method.")
     scores = {}
     for parameter, values in zip(fit.draws.layout.parameters, fit.draws.values.T, strict=True):
-        if prior := parameter.prior_given(fit.fitted_history):
+        prior = parameter.prior_given(fit.fitted_history)
+        if prior:
             scores[parameter.name] = ndtri(np.clip(prior.cdf(values), 1e-15, 1 - 1e-15))
     return pd.DataFrame(scores).rename_axis(columns="parameter")
 

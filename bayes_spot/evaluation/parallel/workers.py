@@ -49,7 +49,8 @@ class Runner:
         folder = None if self.out is None else _writable(user_path(self.out))
         done = {task: kept for task in tasks if folder and (kept := task.recall(folder))}
         waiting = [task for task in tasks if task not in done]
-        title += f" ({len(done)} of {len(tasks)} tasks resumed)" * bool(done)
+        if done:
+            title += f" ({len(done)} of {len(tasks)} tasks resumed)"
         with (
             stage(title, len(waiting), shown=self.progress) as advance,
             closing(self._start(waiting)) as finished,

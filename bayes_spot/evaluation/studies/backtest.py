@@ -168,7 +168,7 @@ def backtest(
     }
     markets, tasks, homes, described = {}, [], [], []
     for market, source in sources.items():
-        label = f"{market}: " * (len(sources) > 1)
+        label = f"{market}: " if len(sources) > 1 else ""
         try:
             history = rolling.load_history(source, calendar)
             start = _first_origin(history, first, lengths[0], step)
@@ -259,7 +259,8 @@ def _plants(plant: Plant | Mapping[str, Plant] | None, markets: list[str]) -> di
         return dict.fromkeys(markets, rolling.daily_plant(plant))
     plants = {str(name): rolling.daily_plant(own) for name, own in plant.items()}
     reject_unknown(plants, markets, "market")
-    if missing := [name for name in markets if name not in plants]:
+    missing = [name for name in markets if name not in plants]
+    if missing:
         raise InputError(f"There is no plant for {', '.join(missing)}. Give each market one.")
     return plants
 

@@ -140,7 +140,8 @@ def statements(
         )
         if separate < len(own):
             text += f" Errors and tests allow for their overlap: {separate} fit end to end."
-        if absent := [name for name in markets if name not in set(own["market"])]:
+        absent = [name for name in markets if name not in set(own["market"])]
+        if absent:
             text += f" None is from {', '.join(absent)}."
         if separate < LEAST_WINDOWS:
             cautions.append(
@@ -148,27 +149,33 @@ def statements(
                 f"hold only {separate} of its windows end to end. Its figures describe those few "
                 "outcomes, and say next to nothing of the VaR."
             )
-        elif (due := separate * (1 - level)) < _FEW_EXCEEDANCES and len(markets) == 1:
+        elif separate * (1 - level) < _FEW_EXCEEDANCES and len(markets) == 1:
+            due = separate * (1 - level)
             text += f" Only {due:.1f} separate exceedances are due, so the tests have little power."
         notes.append(text)
     notes[0] += f" VaR and ES are at {100 * level:g}% for the {position} position, undiscounted."
 
     shortest = rows[rows["horizon"] == rows["horizon"].min()]
-    if missing := (shortest["horizon"] - shortest["days"]).sum():
+    missing = (shortest["horizon"] - shortest["days"]).sum()
+    if missing:
         notes.append(f"Days without both prices, left out of forecast and outcome: {missing}.")
-    if empty := sum(len(s.origins(h)) - len(s.scorable(h)) for h, s in markets.values()):
+    empty = sum(len(s.origins(h)) - len(s.scorable(h)) for h, s in markets.values())
+    if empty:
         notes.append(f"Windows skipped because no day has both prices: {empty}.")
     tested = {day for h, s in markets.values() for day in h.dates[s.first :].tolist()}
     years = len(tested) / history.calendar.days_a_week * 7 / DAYS_A_YEAR
-    if (spans := int(years / _LONGEST_YEARS)) < (needed := round(1 / (1 - level))):
+    spans = int(years / _LONGEST_YEARS)
+    needed = round(1 / (1 - level))
+    if spans < needed:
         notes.append(
             f"A {_LONGEST_YEARS}-year VaR cannot be backtested on these prices: one exceedance is "
             f"due in {needed} such spans, and the {years:.1f} years tested hold {spans}."
         )
     for market, idle in (shortest["realised"] == 0).groupby(shortest["market"]).mean().items():
         if idle > 0.5:
+            label = f"{market}: " if len(markets) > 1 else ""
             cautions.append(
-                f"{f'{market}: ' * (len(markets) > 1)}The plant earned nothing in {idle:.0%} of "
+                f"{label}The plant earned nothing in {idle:.0%} of "
                 "the windows, so they test little. Check that the heat rate and the cost suit the "
                 "prices' units."
             )

@@ -302,6 +302,7 @@ def _verdict(table: pd.DataFrame) -> str:
     best, *others = table.dropna(subset="score").index
     if not others:
         return f"Only {best} could be scored."
-    if close := [name for name in others if not table.loc[name, "p_value"] < 0.05]:
+    close = [name for name in others if not table.loc[name, "p_value"] < 0.05]
+    if close:
         return f"{best} scores best, but cannot be told from {' or '.join(close)} at the 5% level."
     return f"{best} scores best, and beats every other model at the 5% level."

@@ -29,9 +29,10 @@ from bayes_spot.files import PathLike
 from bayes_spot.prices.history import MIN_DAYS, History
 from bayes_spot.process.specification.catalog import ModelLike, load_model
 from bayes_spot.process.specification.spec import ModelSpec
-from bayes_spot.results.fit import Fit, load
+from bayes_spot.results.fit import Fit
 from bayes_spot.results.fixed import fixed_fit
 from bayes_spot.results.forecasting import plan
+from bayes_spot.results.loading import load
 from bayes_spot.risk.estimators.conditional import INTERVAL
 from bayes_spot.risk.estimators.measures import figures
 from bayes_spot.risk.positions.book import Book

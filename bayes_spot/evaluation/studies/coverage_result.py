@@ -123,6 +123,7 @@ def headline(result: Coverage) -> tuple[str, ...]:
             f"quantities, {(p_values < 0.05).sum()} fail that test at the 5% level, against "
             f"{0.05 * len(p_values):.1f} by chance; the worst is {p_values.idxmin()}."
         )
-    if idle := (result.intervals.query("kind == 'risk'")["truth"] == 0).sum():
+    idle = (result.intervals.query("kind == 'risk'")["truth"] == 0).sum()
+    if idle:
         notes.append(f"Histories whose plant is idle, so that a VaR of zero tests little: {idle}.")
     return tuple(notes)

@@ -85,9 +85,9 @@ class ModelForecaster:
         """Paths from the hidden state on the past's last day. An earlier `fit` is reused."""
         window = recent(past, self.window)
         # A plain logarithm cannot take the first price near zero, so that forces a new fit.
-        knees = PriceMap.for_history(self.spec, window).knee
+        soft_below = PriceMap.for_history(self.spec, window).soft_below
         if fit is None or any(
-            new and not old for new, old in zip(knees, fit.price_map.knee, strict=True)
+            new and not old for new, old in zip(soft_below, fit.price_map.soft_below, strict=True)
         ):
             fit = refit(window.prices, self.spec, past.calendar, self.sampling, seed)
         count = min(len(fit.draws), max(paths // _PATHS_A_DRAW, 1))

@@ -103,7 +103,7 @@ class Truth:
         if medians is None:  # A posterior's two intercepts keep their spread.
             softness = np.array([self.price_map.spec.softness.get(x, 0) for x in COMMODITIES])
             soft = softness > 0
-            usual = np.array(self.price_map.knee)[soft] / softness[soft]
+            usual = np.array(self.price_map.soft_below)[soft] / softness[soft]
             drift = np.median(logs[soft] - np.log(usual)[:, None])
         else:
             drift = np.median(logs, axis=1) - np.log(medians.to_numpy())
@@ -113,7 +113,7 @@ class Truth:
         return replace(self, values=values, medians=medians)
 
     def model_for(self, prices: pd.DataFrame) -> ModelSpec:
-        """The model to fit, with the true trend origin and knee, so that parameters match."""
+        """The model to fit, with the true trend origin and softness, so that parameters match."""
         spec = self.price_map.spec.replace(origin=self.price_map.origin)
         if self.medians is not None:
             # A fit centres the intercepts' priors on its own prices, which the truth's were not.
@@ -127,7 +127,7 @@ class Truth:
         if not self.price_map.geometric:
             return spec
         return spec.replace(
-            softness=(np.array(self.price_map.knee) / prices.median().abs()).to_dict()
+            softness=(np.array(self.price_map.soft_below) / prices.median().abs()).to_dict()
         )
 
 

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_spot.inference.optimise import NUDGE
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
 
@@ -34,7 +35,7 @@ class Likelihood:
     composite: ClassVar[bool] = True
     widths: ClassVar[bool] = True
     scheme: ClassVar[str] = "chain"
-    nudge: ClassVar[float] = 1e-4
+    nudge: ClassVar[float] = NUDGE
 
     @property
     def structure(self) -> str:

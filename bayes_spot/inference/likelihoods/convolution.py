@@ -15,7 +15,8 @@ from bayes_spot.process.factors import Factor
 from bayes_spot.process.laws import Law, SaddlepointLaw, Shape
 from bayes_spot.settings import Rule
 
-_STRETCHED_NODES, _SECOND_SPIKE_NODES = 200, 32
+_STRETCHED_NODES = 200
+_SECOND_SPIKE_NODES = 32
 
 
 def any_spikes_logpdf(
@@ -64,7 +65,8 @@ def log_convolved(
         return _plain_rule(law, y, delta, shape, sd, nodes)
     if type(law) is not SaddlepointLaw:
         return stretched_trapezoid(law, y, delta, shape, sd)
-    op, parameters = GaussHermiteConvolution(nodes), (delta, *shape, sd)
+    op = GaussHermiteConvolution(nodes)
+    parameters = (delta, *shape, sd)
     if any(value.ndim for value in parameters):
         return Blockwise(op)(y[..., None], *parameters)[0][..., 0]
     return op(y, *parameters)[0] if y.ndim == 1 else op(y.ravel(), *parameters)[0].reshape(y.shape)
@@ -90,16 +92,16 @@ def stretched_trapezoid(
 
     `added` maps the spike to what it adds to `y`.
     """
-    knee = 3 * sd
-    ratio = delta / knee
-    reach = pt.minimum(abs(y).max() / knee + 3, 100)
+    linear_range = 3 * sd
+    ratio = delta / linear_range
+    reach = pt.minimum(abs(y).max() / linear_range + 3, 100)
     low, high = (
         pt.arcsinh(pt.sinh(pt.clip(ratio * pt.sinh(edge), -reach, reach)) / ratio)
         for edge in law.span(200.0, shape, pt)
     )
     t = low + (high - low) * np.linspace(0, 1, _STRETCHED_NODES)
-    x = knee * pt.arcsinh(ratio * pt.sinh(t))
-    spacing = (high - low) / (_STRETCHED_NODES - 1) * pt.cosh(t) / pt.cosh(x / knee)
+    x = linear_range * pt.arcsinh(ratio * pt.sinh(t))
+    spacing = (high - low) / (_STRETCHED_NODES - 1) * pt.cosh(t) / pt.cosh(x / linear_range)
     log_mass = law.log_kernel(x / delta, shape, pt) + pt.log(spacing / law.constant(shape, pt))
     log_total = pt.logsumexp(log_mass - 0.5 * ((y[..., None] - added(x)) / sd) ** 2, axis=-1)
     return log_total - pt.log(sd * np.sqrt(2 * np.pi))

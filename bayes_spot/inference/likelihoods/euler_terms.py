@@ -21,7 +21,8 @@ def order_one_terms(
 ) -> tuple[dict[str, Tensor], Tensor]:
     """An order-1 term for each spike, and the parameters with the spikes' sds under the scheme."""
     layout = blueprint.layout
-    factors, step = layout.factors(vector), blueprint.price_map.calendar.step
+    factors = layout.factors(vector)
+    step = blueprint.price_map.calendar.step
     spiky = np.array([factor.spec.spiky for factor in factors])
     spikes = [factor for factor in factors if factor.spec.spiky]
     numbers = spike_numbers(spikes, step, pt)
@@ -34,7 +35,8 @@ def order_one_terms(
     variance = vector[layout.index[WIDTH]] ** 2 + change
     gaussian = pt.stack([variance, 1 - change / variance], axis=1)
 
-    terms, variances = {}, []
+    terms = {}
+    variances = []
     for k, spike in enumerate(spikes):
         side = COMMODITIES.index(spike.target)
         pairs = data["pairs"][side]
@@ -48,6 +50,7 @@ def order_one_terms(
 
 def filter_term(blueprint: Blueprint, vector: Tensor, residuals: Tensor) -> Tensor:
     """The full likelihood, with a filter for each Gaussian factor."""
-    factors, step = blueprint.layout.factors(vector), blueprint.price_map.calendar.step
+    factors = blueprint.layout.factors(vector)
+    step = blueprint.price_map.calendar.step
     runs = filter_runs(residuals, factors, step, pt)
     return sum(FilterLogLikelihood()(*run)[0] for run in runs)

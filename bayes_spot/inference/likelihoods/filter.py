@@ -45,7 +45,8 @@ def filter_runs(
     residuals: Array, factors: list[Factor], step: float, xp: ModuleType
 ) -> Iterator[tuple[Array, ...]]:
     """The filter's inputs for each Gaussian factor, with the prices it does not move left out."""
-    spikes = [f for side in COMMODITIES for f in factors if f.spec.spiky and f.target == side]
+    spikes = [factor for factor in factors if factor.spec.spiky]
+    spikes.sort(key=lambda spike: COMMODITIES.index(spike.target))
     numbers = spike_numbers(spikes, step, xp)
     variances = xp.stack([spike.sd for spike in spikes]) ** 2
     for factor in factors:
@@ -64,12 +65,16 @@ def daily_log_likelihood(draws: Draws, history: History, mesh: Mesh = ORDINARY) 
     These are densities of the prices themselves, so they compare across forms and price scales.
     Days with no price are left out.
     """
-    price_map, layout, prices = draws.price_map, draws.layout, history.values
-    observed, regressors = price_map.observe(prices), price_map.regressors(history.dates)
+    price_map = draws.price_map
+    layout = draws.layout
+    prices = history.values
+    observed = price_map.observe(prices)
+    regressors = price_map.regressors(history.dates)
     present = ~np.isnan(prices)
     terms = np.empty((len(draws), prices.shape[1]))
     for row, vector in zip(terms, draws.values, strict=True):
-        seasonal, factors = layout.coefficients(vector) @ regressors, layout.factors(vector)
+        seasonal = layout.coefficients(vector) @ regressors
+        factors = layout.factors(vector)
         residuals = np.ascontiguousarray(price_map.residuals(observed, seasonal))
         if any(factor.spec.spiky for factor in factors):
             runs = filter_runs(residuals, factors, price_map.calendar.step, np)
@@ -79,7 +84,9 @@ def daily_log_likelihood(draws: Draws, history: History, mesh: Mesh = ORDINARY) 
         if not price_map.geometric:
             row -= (seasonal * present).sum(axis=0)
     if price_map.geometric:
-        terms -= np.nansum(np.log(np.hypot(prices, np.array(price_map.knee)[:, None])), axis=0)
+        terms -= np.nansum(
+            np.log(np.hypot(prices, np.array(price_map.soft_below)[:, None])), axis=0
+        )
     priced = present.any(axis=0)
     dates = history.dates[priced].as_unit("ns")
     return xr.DataArray(terms[:, priced], {"date": dates}, ("draw", "date"))
@@ -87,7 +94,7 @@ def daily_log_likelihood(draws: Draws, history: History, mesh: Mesh = ORDINARY) 
 
 def mesh_scatter(draws: Draws, history: History) -> float:
     """The sd, over some draws, of what a finer and deeper mesh adds to the log likelihood."""
-    some = draws.take(np.linspace(0, len(draws) - 1, _CHECKED_DRAWS).astype(int))
+    some = draws.spaced(_CHECKED_DRAWS)
     fine = daily_log_likelihood(some, history, FINE)
     change = fine - daily_log_likelihood(some, history, ORDINARY)
     return float(change.to_numpy().sum(axis=1).std(ddof=1))

@@ -75,7 +75,12 @@ class OrderZeroLogLikelihood(KernelOp):
         self, points: Tensor, counts: Tensor, numbers: Tensor, amplitudes: Tensor
     ) -> Apply:
         """See `order_zero`."""
-        inputs = list(map(as_float, (points, counts, numbers, amplitudes), (2, 2, 1, 2)))
+        inputs = [
+            as_float(points, 2),
+            as_float(counts, 2),
+            as_float(numbers, 1),
+            as_float(amplitudes, 2),
+        ]
         return Apply(self, inputs, [pt.dscalar(), inputs[2].type(), inputs[3].type()])
 
     def implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
@@ -114,9 +119,13 @@ class KalmanLogLikelihood(KernelOp):
         self, residuals: Tensor, rate: Tensor, variance: Tensor, loadings: Tensor, weights: Tensor
     ) -> Apply:
         """Residuals are (commodity, day), NaN if missing; `weights` multiply the daily terms."""
-        inputs = list(
-            map(as_float, (residuals, rate, variance, loadings, weights), (2, 1, 1, 2, 1))
-        )
+        inputs = [
+            as_float(residuals, 2),
+            as_float(rate, 1),
+            as_float(variance, 1),
+            as_float(loadings, 2),
+            as_float(weights, 1),
+        ]
         return Apply(self, inputs, [pt.dscalar(), *(value.type() for value in inputs[:4])])
 
     def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:

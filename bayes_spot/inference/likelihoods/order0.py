@@ -26,7 +26,8 @@ from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.seasons import MONTHS
 from bayes_spot.settings import Rule
 
-POINTS, _MONTHLY_POINTS = 40, 10
+POINTS = 40
+_MONTHLY_POINTS = 10
 
 
 @dataclass(frozen=True)

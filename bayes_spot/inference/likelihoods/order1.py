@@ -33,5 +33,6 @@ class OrderOne(Likelihood):
 
 def consecutive_pairs(residuals: np.ndarray) -> np.ndarray:
     """Rows of each day's residual, the next day's, and 1 where both exist or else 0."""
-    before, after = residuals[:-1], residuals[1:]
+    before = residuals[:-1]
+    after = residuals[1:]
     return np.nan_to_num([before, after, ~np.isnan(before + after)])

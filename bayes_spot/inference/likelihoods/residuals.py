@@ -45,7 +45,8 @@ def less_local_level(residuals: np.ndarray, guard: int | None) -> np.ndarray:
         return residuals
     flank = np.ones(2 * guard + 4)
     window = np.concatenate([flank, np.zeros(2 * guard + 1), flank])
-    present, filled = ~np.isnan(residuals), np.nan_to_num(residuals)
+    present = ~np.isnan(residuals)
+    filled = np.nan_to_num(residuals)
     level = np.convolve(filled, window, "same") / np.maximum(
         np.convolve(present, window, "same"), 1
     )
@@ -61,7 +62,8 @@ def independent_share(residuals: np.ndarray, season: np.ndarray | int = 0) -> fl
     Sizes are relative to their season's, whose differences the model itself explains.
     """
     size = abs(residuals - np.nanmedian(residuals))
-    season, seen = np.broadcast_to(season, size.shape), ~np.isnan(size)
+    season = np.broadcast_to(season, size.shape)
+    seen = ~np.isnan(size)
     usual = np.bincount(season, np.nan_to_num(size)) / np.maximum(np.bincount(season, seen), 1)
     centred = np.nan_to_num(size / np.maximum(usual[season], 1e-12) - 1)
     covariance = np.fft.irfft(abs(np.fft.rfft(centred, 2 * len(centred))) ** 2)[: len(centred)]
@@ -85,9 +87,11 @@ def gauss_rule(
     x = np.arcsinh((sample - centre) / scale)
 
     basis = np.zeros((*x.shape[:-1], count + 1, x.shape[-1]))
-    basis[..., 0, :], jacobi = np.sqrt(shares), np.zeros((*x.shape[:-1], count + 1, count))
+    basis[..., 0, :] = np.sqrt(shares)
+    jacobi = np.zeros((*x.shape[:-1], count + 1, count))
     for k in range(count):
-        vector, so_far = (x * basis[..., k, :])[..., None], basis[..., : k + 1, :]
+        vector = (x * basis[..., k, :])[..., None]
+        so_far = basis[..., : k + 1, :]
         for _ in range(2):  # One pass does not keep the basis orthogonal once outliers converge.
             overlaps = so_far @ vector
             vector -= so_far.mT @ overlaps

@@ -20,7 +20,8 @@ from bayes_spot.settings import Settings
 
 # On a normal density steps would grow towards half a period, which only flips the point's sign.
 _LONGEST_STEP = 1.0
-_POLL, _LONGEST_WAIT = 0.05, 10.0  # Seconds. The second is for chains to stop after a failure.
+_POLL = 0.05  # Seconds.
+_LONGEST_WAIT = 10.0  # Seconds, for chains to stop after a failure.
 _ARVIZ_NAMES = {
     "depth": "tree_depth",
     "logp": "lp",
@@ -55,7 +56,8 @@ def run_nuts(
 
     def count(chains: list) -> None:
         nonlocal done
-        before, done = done, sum(chain.finished_draws for chain in chains)
+        before = done
+        done = sum(chain.finished_draws for chain in chains)
         advance(done - before)
 
     def start(seed: int) -> np.ndarray:
@@ -82,7 +84,8 @@ def run_nuts(
     notes: tuple[str, ...] = (portable_note(),)
     if not portable():
         try:
-            sampler, notes = _start_fast(density, start, failed_at, cores, options), ()
+            sampler = _start_fast(density, start, failed_at, cores, options)
+            notes = ()
         except Exception as error:  # The density is not machine code, or internals have moved.
             notes = (portable_note(error),)
     if sampler is None:

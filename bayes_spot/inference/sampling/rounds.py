@@ -50,7 +50,8 @@ def sample(
             if pilot:
                 short = replace(settings, tune=_LEAST_STEPS, draws=pilot - _LEAST_STEPS)
                 run = nuts(density, settings=short, advance=advance, depth=3)
-                density, pilot = density.refined(run.points, run.gradients), 0
+                density = density.refined(run.points, run.gradients)
+                pilot = 0
             run = nuts(density, settings=settings, advance=advance, depth=_MAX_DEPTH)
         rounds.append((density.restore(run.points), run.statistics))
         theta = np.concatenate([found for found, _ in rounds], axis=1)
@@ -63,12 +64,14 @@ def sample(
         density = density.refined(run.points, run.gradients)
         title = "Sampling on, to meet the diagnostics"
         if diagnostics.diverged:
-            rounds, settings = [], replace(asked, target_accept=1 - (1 - accept) / 3)
+            rounds = []
+            settings = replace(asked, target_accept=1 - (1 - accept) / 3)
         else:
             draws, tune = (max(x // 2, _LEAST_STEPS) for x in (theta.shape[1], asked.tune))
             settings = replace(settings, draws=draws, tune=tune)
     # A density on the portable path takes the sampler there too, and has said why.
-    own, added = density.density.notes, density.density.added
+    own = density.density.notes
+    added = density.density.added
     notes = list(own or (added and added.notes) or run.notes)
     if theta.shape[1] > asked.draws:
         notes.append(f"Each chain ran on to {theta.shape[1]:,} draws, for the diagnostics.")

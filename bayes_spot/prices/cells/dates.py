@@ -177,7 +177,7 @@ def _choose_order(
     choices = " or ".join(f"{option(keyword, o)} ({numeric[text][o]:%d %B %Y})" for o in columns)
     raise InputError(
         f"The dates are ambiguous: nothing shows whether {_locate(text, rows)} is day-first, "
-        f"month-first{' or year-first' * ('ymd' in columns)}. Add {choices}."
+        f"month-first{' or year-first' if 'ymd' in columns else ''}. Add {choices}."
     )
 
 
@@ -208,9 +208,11 @@ def _split(cell: Cell) -> tuple[str, str]:
         cell = _from_number(cell) or str(cell)
     if len(cell) > _LONGEST:
         return "", ""
-    if match := _BEFORE_CLOCK.search(cell):
+    match = _BEFORE_CLOCK.search(cell)
+    if match:
         return cell[: match.start()], cell[match.start() :].partition(" - ")[0]
-    if match := _HOUR_AFTER_DATE.fullmatch(cell):
+    match = _HOUR_AFTER_DATE.fullmatch(cell)
+    if match:
         return _split(match[1])[0], f" {match[2]}:00"
     return cell, ""
 
@@ -225,7 +227,8 @@ def _from_number(cell: Cell) -> str | None:
         return None
     if 20_000 <= number < 80_000:
         return (_EXCEL_ORIGIN + timedelta(minutes=round(number * 1440))).isoformat()
-    if match := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)?)?", f"{number:.15g}"):
+    match = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)?)?", f"{number:.15g}")
+    if match:
         year, month, day, hour, minute = match.groups()
         return f"{year}-{month}-{day}" + (f"T{hour}:{minute or '00'}" if hour else "")
     if re.fullmatch(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])", f"{number:.15g}"):

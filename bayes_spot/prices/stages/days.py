@@ -32,7 +32,8 @@ def daily_prices(
     """One price for each day, from the timed prices of these tables."""
     rule = conventions.duplicates
     rows = settle_overlaps(_with_repeated_hour(rows), parts, wanted, rule, account)
-    if (timed := rows["minute"].notna()).any():
+    timed = rows["minute"].notna()
+    if timed.any():
         periods = rows[timed].assign(hour=rows["minute"] // 60)
         # Hours first, so that an hourly price weighs as much as four quarter-hourly ones.
         hours = periods.groupby(["day", "hour", "offset"], dropna=False).agg(

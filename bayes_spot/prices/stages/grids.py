@@ -135,7 +135,8 @@ def _extent(sheet: IO[bytes]) -> int:
     rows = columns = 0
     while chunk := sheet.read(1 << 22):
         chunk += sheet.readline(1 << 10)
-        if found := re.findall(rb'c r="([A-Z]{1,3})(\d{1,8})"[^<>/]*>', chunk):
+        found = re.findall(rb'c r="([A-Z]{1,3})(\d{1,8})"[^<>/]*>', chunk)
+        if found:
             letters, numbers = zip(*found, strict=True)
             rows = max(rows, *map(int, set(numbers)))
             columns = max(columns, *map(_column_number, set(letters)))

@@ -31,7 +31,8 @@ def settle_overlaps(
     distinct = rows.drop_duplicates([*_KEYS, "price"])
     clashes = distinct[distinct.duplicated(_KEYS)]
     if clashes.empty:
-        if repeats := len(rows) - len(distinct):
+        repeats = len(rows) - len(distinct)
+        if repeats:
             account.notes.append(f"Repeated {side} rows counted once: {repeats:,}.")
         return distinct
     periods = rows.groupby(_KEYS, dropna=False, sort=False)
@@ -51,7 +52,8 @@ def settle_overlaps(
     drop = wanted.how_to_drop([first.day])
     part = first.Index[0]
     divisible = not (rows["minute"] % 60).any()
-    if by_column := _by_column(rows.loc[part], rivals.loc[part], parts[part], wanted, divisible):
+    by_column = _by_column(rows.loc[part], rivals.loc[part], parts[part], wanted, divisible)
+    if by_column:
         remedy = by_column
     elif mixed:
         remedy = (
@@ -69,7 +71,7 @@ def settle_overlaps(
         has_sheets = any(roles.table.sheet.name for roles in parts)
         remedy = (
             "So do most, and no column tells them apart. Give one series alone"
-            + f", with {wanted.option('sheet')}" * has_sheets
+            + (f", with {wanted.option('sheet')}" if has_sheets else "")
             + f"; or, if the later rows are corrections, add {option('duplicates', 'last')}."
         )
     else:

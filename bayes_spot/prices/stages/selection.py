@@ -19,7 +19,8 @@ from bayes_spot.prices.stages.tables import Table, find_tables, find_undated_tab
 
 def require_tables(sheets: list[Sheet]) -> list[Table]:
     """Every table of dated numbers in one file's sheets. It is an error if there is none."""
-    if tables := [table for sheet in sheets for table in find_tables(sheet)]:
+    tables = [table for sheet in sheets for table in find_tables(sheet)]
+    if tables:
         return tables
     top = [row for sheet in sheets for row in sheet.cells.iloc[:20].to_numpy().tolist()]
     if any(sum(map(is_date, row)) > 2 for row in top):

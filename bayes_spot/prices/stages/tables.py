@@ -44,7 +44,8 @@ class Table:
 
     def find_column(self, text: str, option: str, *tie_breaks: Callable[[int], bool]) -> int:
         """The column that the user gave `option`: by name, a unique part of one, or as "#3"."""
-        if number := re.fullmatch(r"#(\d{1,5})", str(text)):
+        number = re.fullmatch(r"#(\d{1,5})", str(text))
+        if number:
             places = [place for place in self.body if place + 1 == int(number[1])]
         else:
             places = prefer(matching(text, self.names) or matching(text, self.labels), *tie_breaks)
@@ -77,7 +78,8 @@ class Table:
         # An even stride could fall on the same quarter of every hour.
         spread = np.random.default_rng(0).integers(len(cells), size=_SAMPLE)
         for chosen in (cells[spread], cells):
-            if filled := [c for c in pd.unique(chosen)[: 2 * _SAMPLE] if not is_missing(c)]:
+            filled = [c for c in pd.unique(chosen)[: 2 * _SAMPLE] if not is_missing(c)]
+            if filled:
                 break
         return pd.Series(filled, dtype=object)
 
@@ -120,9 +122,11 @@ def find_tables(sheet: Sheet) -> list[Table]:
     named by its title.
     """
     sheet = _with_dates_joined(sheet)
-    if (whole := _find_table(sheet)) is None:
+    whole = _find_table(sheet)
+    if whole is None:
         return []
-    if not (breaks := _breaks(whole)):
+    breaks = _breaks(whole)
+    if not breaks:
         return [whole]
     cuts = pairwise([0, *sheet.cells.index.get_indexer(breaks), None])
     pieces = [_find_table(replace(sheet, cells=sheet.cells.iloc[a:b])) for a, b in cuts]
@@ -144,9 +148,11 @@ def find_tables(sheet: Sheet) -> list[Table]:
 def _find_table(sheet: Sheet) -> Table | None:
     rows: list[_Row] = sheet.cells.iloc[:_SEARCHED_ROWS].to_numpy().tolist()
     written = _date_columns(rows, numeric=False)
-    if not (dated := written or _date_columns(rows, numeric=True)[:1]):
+    dated = written or _date_columns(rows, numeric=True)[:1]
+    if not dated:
         return None
-    if (start := 0 if sheet.header is not None else _first_row(rows, dated[0])) is None:
+    start = 0 if sheet.header is not None else _first_row(rows, dated[0])
+    if start is None:
         return None
     table = _table_from(sheet, rows, start, dated[0])
     if not written and headers.names_amount(table.labels[dated[0]]):  # 45000 MW is no Excel date

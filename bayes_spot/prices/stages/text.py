@@ -89,7 +89,8 @@ def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         done = start
         try:
             for row in reader:
-                if any(cells := list(map(str.strip, row))):
+                cells = list(map(str.strip, row))
+                if any(cells):
                     yield done + 1, cells
                 done = start + reader.line_num
             return

@@ -72,7 +72,8 @@ def read_times(
         rows = _at_starts(rows, label, wanted, account)
     if not _is_intraday(rows):
         return rows.assign(minute=np.nan, offset=np.nan)
-    if (timeless := rows["minute"].isna()).any():
+    timeless = rows["minute"].isna()
+    if timeless.any():
         account.warnings.append(
             f"Rows of {side} with a date but no time of day were skipped: "
             f"{listed(rows['row'][timeless], 10)}."
@@ -96,7 +97,8 @@ def add_prices(
     )
     if mark == "comma":
         account.notes.append(f"The {wanted.figures} have decimal commas.")
-    if empty := prices.isna().sum():
+    empty = prices.isna().sum()
+    if empty:
         account.notes.append(f"Empty or missing {wanted.figures}: {empty:,}.")
     return rows.assign(price=prices.to_numpy()).dropna(subset="price")
 

@@ -118,7 +118,9 @@ def _entries(
     for given, value in table.items():
         name, labels = _split(str(given))
         reject_unknown([name], names, f"parameter in `{section}`")
-        dims = [COMMODITIES] * ((name, None) not in keys) + [axes.get(name, ())]
+        dims = [axes.get(name, ())]
+        if (name, None) not in keys:
+            dims.insert(0, COMMODITIES)
         if labels:
             if len(labels) > len(dims) - (name not in axes):
                 raise InputError(f"There is no parameter {given}. Name it as the summary does.")

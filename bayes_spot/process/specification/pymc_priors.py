@@ -19,7 +19,8 @@ from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.process.priors import Prior, is_number
 
 _BOUNDS = {"lower": -math.inf, "upper": math.inf}
-_DRAWS, _LEAST_KEPT = 200_000, 1000
+_DRAWS = 200_000
+_LEAST_KEPT = 1000
 _PLAIN = "FAST_COMPILE"  # Evaluated once, so not worth compiling.
 
 
@@ -37,7 +38,8 @@ class PymcPrior(Prior):
         for key, value in numbers.items():
             if not is_number(value):
                 raise InputError(f"In the prior of {name}, {key} must be a number, not {value!r}.")
-        family, saved = table["distribution"], table.get("support")
+        family = table["distribution"]
+        saved = table.get("support")
         own, low, high = saved or _examine(family, numbers, name)
         support = (-math.inf if low is None else low, math.inf if high is None else high)
         lower = max(float(numbers.get("lower", -math.inf)), support[0])
@@ -122,9 +124,10 @@ def _examine(
             f"PyMC refuses the {family} prior of {name}: {reason}. It takes {', '.join(takes)}."
         ) from None
     ends = np.array([-np.inf, np.inf])
+    transform = model.rvs_to_transforms[rv]
     if family == "VonMises":
         ends = np.array([-np.pi, np.pi])
-    elif transform := model.rvs_to_transforms[rv]:
+    elif transform:
         ends = transform.backward(np.array([-600.0, 600.0]), *rv.owner.inputs).eval(mode=_PLAIN)
     low, high = (None if abs(x) > 1e200 else x * (abs(x) > 1e-200) for x in np.sort(ends).tolist())
     return "lower" in takes, low, high

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 from bayes_spot.errors import InputError, reject_unknown
@@ -211,9 +211,9 @@ def _read_factors(tables: Any) -> tuple[FactorSpec, ...]:
 
 def _default_priors(factors: tuple[FactorSpec, ...]) -> dict[Key, Prior]:
     shared = _SEASONAL_PRIORS | {WIDTH: lognormal(0.15, 0.8)}
-    priors: dict[Key, Prior] = {
-        (name, side): shared[name] for name in shared for side in COMMODITIES
-    }
+    priors: dict[Key, Prior] = {}
+    for name, side in product(shared, COMMODITIES):
+        priors[name, side] = shared[name]
     for factor in factors:
         for name, prior in factor.default_priors().items():
             sides = COMMODITIES if factor.on == "each" else (None,)
@@ -222,7 +222,8 @@ def _default_priors(factors: tuple[FactorSpec, ...]) -> dict[Key, Prior]:
 
 
 def _axes(factors: tuple[FactorSpec, ...], harmonics: int, regressors: Regressors | None) -> Axes:
-    numbers, names = range(1, harmonics + 1), regressors.names if regressors else ()
+    numbers = range(1, harmonics + 1)
+    names = regressors.names if regressors else ()
     waves = {f"{factor.name}_{way}": WAVES for factor in factors for way in DIRECTIONS}
     return {"cos": numbers, "sin": numbers, "weekday": WEEKDAYS, "effect": names, **waves}
 

@@ -40,9 +40,11 @@ def read_toml[T](path: PathLike, what: str, interpret: Callable[[dict[str, Any]]
 
 def build[T](kind: type[T], table: dict[str, Any]) -> T:
     """An object whose arguments are the table's keys. Unknown and missing keys are errors."""
-    what, keys = kind.__name__.lower(), signature(kind).parameters
+    what = kind.__name__.lower()
+    keys = signature(kind).parameters
     reject_unknown(table, keys, f"key of a {what}")
     required = (name for name, key in keys.items() if key.default is Parameter.empty)
-    if missing := [name for name in required if name not in table]:
+    missing = [name for name in required if name not in table]
+    if missing:
         raise InputError(f"A {what} needs these keys too: {', '.join(missing)}.")
     return kind(**table)

@@ -146,7 +146,7 @@ def scale(fit: Fit, *, ax: Axes | None = None) -> Axes:
     if not fit.spec.drifting_scale:
         raise InputError(f"The model {fit.spec.name} has no `drifting_scale`. Fit one that has.")
     history = fit._require_history()
-    draws = fit.draws.take(np.linspace(0, len(fit.draws) - 1, _SCALE_PATHS, dtype=int))
+    draws = fit.draws.spaced(_SCALE_PATHS)
     paths = sample_scales(draws, history, np.random.default_rng(0))
     ax = axes(ax, (7, 2.5))
     ax.axhline(1, color=GREY, linewidth=0.5)

@@ -25,7 +25,9 @@ def split_prices(
     paths = sample_factors(draws, history, rng)
     parts = {SEASON: draws.seasonal(history.dates).mT}
     for factor, path in zip(draws.factors, paths.swapaxes(0, 1), strict=True):
-        name = factor.spec.name + "_factor" * (factor.spec.name in (SEASON, *_DIMS))
+        name = factor.spec.name
+        if name in (SEASON, *_DIMS):
+            name += "_factor"
         parts[name] = parts.get(name, 0) + path[:, :, None] * factor.loadings[:, None, :]
     shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1, 2)
     coords: dict[str, object] = {"chain": posterior["chain"], "draw": posterior["draw"]}

@@ -15,7 +15,8 @@ from bayes_spot.simulation.histories import at_level_of, at_prior_level, simulat
 
 _MARK = {"added_by": "with_predictive"}
 # Given two variables, `az.loo` stops and prints their names: the one way to speak to its caller.
-_WHOLE, _ADVICE = "whole_history_not_valid_for_loo", "use_bs_compare_instead"
+_WHOLE = "whole_history_not_valid_for_loo"
+_ADVICE = "use_bs_compare_instead"
 
 
 def is_added(variable: xr.DataArray) -> bool:
@@ -32,7 +33,8 @@ def add_replicates(
         some = spaced(tree[group].to_dataset(), count)
         target = f"{group}_predictive"
         # Predictions of the user's own settle which draws the group has.
-        if target in tree and not all(map(is_added, (own := tree[target].to_dataset()).values())):
+        own = tree[target].to_dataset() if target in tree else xr.Dataset()
+        if not all(map(is_added, own.values())):
             some = tree[group].to_dataset().sel(chain=own["chain"], draw=own["draw"])
         draws = from_dataset(some, price_map)
         prices = simulate_histories(
@@ -77,6 +79,7 @@ def _add(tree: xr.DataTree, group: str, new: xr.Dataset) -> None:
     new = new.assign({name: x.assign_attrs(_MARK) for name, x in new.items()})
     if group in tree:
         old = tree[group].to_dataset()
-        if own := [name for name, x in old.items() if not is_added(x) and name not in new]:
+        own = [name for name, x in old.items() if not is_added(x) and name not in new]
+        if own:
             new = new.merge(old[own], join="exact", compat="override")
     tree[group] = new

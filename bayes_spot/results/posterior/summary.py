@@ -28,14 +28,16 @@ def summarise(posterior: xr.Dataset, prob: float) -> pd.DataFrame:
     if not 0 < prob < 1:
         raise InputError(f"{option('prob')} must be between 0 and 1, such as 0.9, not {prob}.")
     scalars = scalar_draws(posterior)
-    values, axes = np.array(list(scalars.values()), float), (1, 2)
+    values = np.array(list(scalars.values()), float)
+    axes = (1, 2)
     table = pd.DataFrame(
         {"mean": values.mean(axes), "sd": 0.0}, pd.Index(scalars, name="parameter")
     )
     table[["lower", "upper"]] = array_stats.eti(values, prob, axis=axes)
     table["median"] = array_stats.median(values, axis=axes)
     table[["ess_bulk", "ess_tail", "r_hat"]] = np.nan
-    if (varies := np.ptp(values, axes) > 0).any():
+    varies = np.ptp(values, axes) > 0
+    if varies.any():
         values = values[varies]
         table.loc[varies, "sd"] = values.std(axes, ddof=1)
         table.loc[varies, "ess_bulk"] = array_stats.ess(values, method="bulk")

@@ -78,7 +78,8 @@ def replace_draws(
 def diagnose(tree: xr.DataTree, differences: list[str]) -> tuple[Diagnostics, list[str]]:
     """The diagnostics of the draws, and warnings of whatever is wrong with them."""
     posterior = tree["posterior"].to_dataset()
-    total, cautions = posterior.sizes["chain"] * posterior.sizes["draw"], []
+    total = posterior.sizes["chain"] * posterior.sizes["draw"]
+    cautions = []
     if posterior.sizes["draw"] >= _LEAST_DRAWS:
         statistics = tree["sample_stats"].to_dataset() if "sample_stats" in tree else None
         diagnostics = Diagnostics.measure(posterior, statistics)
@@ -102,7 +103,8 @@ def describe(tree: xr.DataTree, price_map: PriceMap) -> str:
     note = f"{_DRAWS} are the user's own, so the fit's seed does not reproduce them."
     if derived:
         note += f" Derived from them afresh: {', '.join(derived)}."
-    if unused := [str(x) for x in posterior if x not in {*layout.dims, *derived, WIDTH}]:
+    unused = [str(x) for x in posterior if x not in {*layout.dims, *derived, WIDTH}]
+    if unused:
         note += f" Not used by forecasts: {listed(unused)}."
     return note
 
@@ -114,7 +116,8 @@ def lapses(text: str) -> bool:
 
 def fingerprint(tree: xr.DataTree, names: Iterable[str]) -> int:
     """A number that changes with the draws of these variables."""
-    variables, total = tree["posterior"].variables, 0
+    variables = tree["posterior"].variables
+    total = 0
     for name in names:
         values = variables[name].values if name in variables else np.zeros(1)
         total = zlib.crc32(np.ascontiguousarray(values).data, total)
@@ -124,11 +127,13 @@ def fingerprint(tree: xr.DataTree, names: Iterable[str]) -> int:
 def _checked(posterior: xr.Dataset, price_map: PriceMap) -> xr.Dataset:
     """With fixed parameters filled in, and those such as `alpha` derived afresh."""
     layout = ParameterLayout(price_map.spec, price_map.calendar)
-    chains, count = posterior.sizes["chain"], posterior.sizes["draw"]
+    chains = posterior.sizes["chain"]
+    count = posterior.sizes["draw"]
     if not chains * count:
         raise InputError("The posterior holds no draws. Give at least one.")
     free = dict.fromkeys(layout.parameters[i].variable for i in layout.free)
-    if missing := [name for name in free if name not in posterior]:
+    missing = [name for name in free if name not in posterior]
+    if missing:
         raise InputError(
             f"The draws lack {', '.join(missing)}, which the model {price_map.spec.name} needs. "
             "Sample `bs.build_model` with this fit's prices and model, and keep all its variables."
@@ -156,7 +161,8 @@ def _checked(posterior: xr.Dataset, price_map: PriceMap) -> xr.Dataset:
 
 def _values(variable: xr.DataArray, layout: ParameterLayout, name: str) -> np.ndarray:
     """As (draw, ...). Dimensions with other names are taken by position."""
-    dims, shape = layout.dims[name], layout.index[name].shape
+    dims = layout.dims[name]
+    shape = layout.index[name].shape
     named = set(dims) <= set(variable.dims)
     variable = variable.transpose("chain", "draw", *dims * named, ..., missing_dims="ignore")
     labelled = all(

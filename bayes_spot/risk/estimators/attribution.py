@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_spot.risk.estimators.chains import between_draws
 from bayes_spot.risk.estimators.design import Design
-from bayes_spot.risk.estimators.survey import knee, parameter_scores, standard
+from bayes_spot.risk.estimators.survey import linear_range, parameter_scores, standard
 from bayes_spot.simulation.ensemble import Ensemble
 
 GROUPS = ("seasonality and trend", "shared and slow factors", "spikes")
@@ -46,11 +46,12 @@ def drivers(figure: np.ndarray, draw: np.ndarray, ensemble: Ensemble) -> dict[st
             group[draws.layout.index[variable]] = 2 if factor.spiky or factor.name == "spike" else 1
     draw, first = np.unique(draw, return_index=True)
     scores = parameter_scores(draws.take(draw))
-    y = standard(np.arcsinh(figure[first] / knee(figure, 1.0)))
+    y = standard(np.arcsinh(figure[first] / linear_range(figure, 1.0)))
     varies = scores.any(axis=0)
     if len(draw) <= _DRAWS_A_REGRESSOR * varies.sum() or not y.any():
         return dict.fromkeys(GROUPS)
-    gram, along = scores.T @ scores / len(y), y @ scores / len(y)
+    gram = scores.T @ scores / len(y)
+    along = y @ scores / len(y)
 
     def explained(groups: list[int]) -> float:
         own = varies & np.isin(group, groups)

@@ -12,7 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-_UNITS, _LEAST_PATHS, _MOST_PATHS = 750, 8, 24
+_UNITS = 750
+_LEAST_PATHS = 8
+_MOST_PATHS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +58,12 @@ class Design:
         chance = np.minimum(due / least, 1)
         ticks = np.floor(np.cumulative_sum(chance, include_initial=True) + rng.random())
         taken = (np.diff(ticks) > 0) | (chance == 1)
-        draw, chance, due = order[taken], chance[taken], np.maximum(due[taken], least)
+        draw = order[taken]
+        chance = chance[taken]
+        due = np.maximum(due[taken], least)
         counts = np.diff(np.rint(due.cumsum() * paths / due.sum()), prepend=0).astype(np.intp)
-        weight, rising = mass[draw] / chance, np.argsort(draw)
+        weight = mass[draw] / chance
+        rising = np.argsort(draw)
         beside = np.abs(np.arange(len(draw)) - 1) % len(draw)
         neighbour = np.argsort(rising)[beside[rising]]
         weight = weight[rising] / weight.sum()

@@ -64,7 +64,8 @@ def tail_measures(
             yield draw, noise, sign * present_values(simulator.block(draw, rng, noise.normals))
 
     # Until the mean is subtracted at the end, a loss is the signed present value.
-    tail, seen = 1 - level, []
+    tail = 1 - level
+    seen = []
     for _, noise, losses in batches(_PILOT_BATCHES):
         seen.append((losses, noise.ratios))
         pooled, ratios = np.hstack(seen)
@@ -74,7 +75,9 @@ def tail_measures(
 
     shape = _Tail.of(pooled, ratios, tail)
     count = max(_LEAST_BATCHES, math.ceil(paths / _BATCH) - _PILOT_BATCHES)
-    var, es, kept = shape.var, 0.0, []
+    var = shape.var
+    es = 0.0
+    kept = []
     for n, (draw, noise, losses) in enumerate(batches(count), start=1):
         kept.append((draw, noise.ratios, losses))
         es += (var + np.mean(noise.ratios * np.maximum(losses - var, 0)) / tail - es) / n
@@ -83,7 +86,8 @@ def tail_measures(
         law.adapt(noise, replace(shape, var=var).targets(losses), step=8 / (n + 10))
 
     draw, ratios, losses = (np.concatenate(column) for column in zip(*kept, strict=True))
-    shape, total = _Tail.of(losses, ratios, tail), len(losses) + _PILOT_BATCHES * _BATCH
+    shape = _Tail.of(losses, ratios, tail)
+    total = len(losses) + _PILOT_BATCHES * _BATCH
     influences = shape.influences(losses)
     variances = np.array([variance_within(ratios * x, draw) for x in influences]) / len(losses)
     plain = shape.variances / total
@@ -120,7 +124,8 @@ class _Tail:
 
     def influences(self, losses: np.ndarray) -> np.ndarray:
         """Each path's part in the errors of value, VaR and ES. The last two subtract the mean."""
-        centred, excess = losses - self.mean, np.maximum(losses - self.var, 0)
+        centred = losses - self.mean
+        excess = np.maximum(losses - self.var, 0)
         return np.array(
             [centred, self.slope * (excess > 0) - centred, excess / self.tail - centred]
         )

@@ -94,13 +94,15 @@ class NoiseLaw:
 
     def _weigh(self, centred: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The ratios, scores and sources of noise from which the drift has been subtracted."""
-        sums, drift = centred @ self._basis.T, self.drift[:, None]
+        sums = centred @ self._basis.T
+        drift = self.drift[:, None]
         drifted = np.exp((drift * (sums + drift / 2)).sum(axis=(0, 2)))
         # Each component's share of the mixture's density, over the standard normal density.
         parts = np.outer(self.shares, drifted)
         parts[0] = self.shares[0]
         pushes = np.zeros(sums.shape)
-        noise_so_far, basis_so_far = _cumulative(centred), _cumulative(self._basis)
+        noise_so_far = _cumulative(centred)
+        basis_so_far = _cumulative(self._basis)
         for number, burst in enumerate(self._bursts, start=2):
             odds = np.exp(burst.push * burst.sums(noise_so_far[burst.factor]) - _BURST_SIZE**2 / 2)
             overlaps = burst.push * burst.sums(basis_so_far).T / len(burst.starts)

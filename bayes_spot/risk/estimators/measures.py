@@ -116,7 +116,8 @@ def with_influences(
     low, var, high = losses[order[ranks]].tolist()
     beyond = (high - low) / (2 * reach) * (losses > var)
     excess = np.maximum(losses - var, 0) / (1 - level)
-    return [value, var, var + float(weights @ excess)], [losses, beyond - losses, excess - losses]
+    es = var + float(weights @ excess)
+    return [value, var, es], [losses, beyond - losses, excess - losses]
 
 
 def variance_within(x: np.ndarray, draw: np.ndarray) -> float:

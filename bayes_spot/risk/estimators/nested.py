@@ -72,7 +72,8 @@ class Nested:
 
         The longest goes first, since its paths serve the others too.
         """
-        paths, length = self._least_paths, max(days)
+        paths = self._least_paths
+        length = max(days)
         taken = self._first(_FIRST_WORK // (paths * length + _SET_UP))
         left = _WORK - self._work(taken, paths, length)
         self._go_on(taken, paths, length)

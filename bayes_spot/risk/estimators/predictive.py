@@ -52,13 +52,16 @@ def top_up(
 
     `more` simulates a round, given its number, its paths and its days.
     """
-    rounds, budget, days = [first], _EXTRA_PATH_DAYS, book.strip.days
+    rounds = [first]
+    budget = _EXTRA_PATH_DAYS
+    days = book.strip.days
     while len(rounds) <= _MAX_ROUNDS:
         wanting = {}
         for k, count in enumerate(days):
             design, outcomes = pooled(rounds, k, count)
             found = measure(outcomes[0], settings.level, settings.sign, design)
-            if paths := _shortfall(found, len(design)):
+            paths = _shortfall(found, len(design))
+            if paths:
                 wanting[k] = paths
         if not wanting:
             break

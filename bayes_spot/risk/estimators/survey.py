@@ -33,14 +33,16 @@ class Survey:
         """Regress each unit's moments on its parameters. `present_values` are (horizon, path)."""
         means, variances = design.moments(present_values)
         moments = np.vstack([means, np.sqrt(variances)])
-        knees = np.vstack([knee(means, 1.0), knee(np.sqrt(variances))])
-        y, model = np.arcsinh(moments / knees).T, ensemble.model[design.draw]
+        linear_ranges = np.vstack([linear_range(means, 1.0), linear_range(np.sqrt(variances))])
+        y = np.arcsinh(moments / linear_ranges).T
+        model = ensemble.model[design.draw]
         guess = np.tile(y.mean(axis=0), (len(ensemble), 1))
         for k in np.unique(model):
-            own, features = ensemble.model == k, _features(ensemble.simulators[k])
+            own = ensemble.model == k
+            features = _features(ensemble.simulators[k])
             seen = features[design.draw[model == k] - own.argmax()]
             guess[own] = _ridge(seen, y[model == k], features)
-        value, sd = np.split(knees * np.sinh(guess.T), 2)
+        value, sd = np.split(linear_ranges * np.sinh(guess.T), 2)
         scales = np.repeat(np.sqrt(variances), design.paths, axis=1)
         scores = (present_values - np.repeat(means, design.paths, axis=1)) / np.where(
             scales, scales, 1
@@ -66,7 +68,7 @@ class Survey:
         return _EVEN_SHARE + (1 - _EVEN_SHARE) * sizes / (mass @ sizes or 1)
 
 
-def knee(x: np.ndarray, spreads: float = 0.0) -> np.ndarray:
+def linear_range(x: np.ndarray, spreads: float = 0.0) -> np.ndarray:
     """For each row, the c that makes asinh(x / c) nearly a logarithm, yet safe at and below zero.
 
     It is a fifth of the row's typical size, plus so many of its standard deviations. The fifth is a
@@ -80,7 +82,8 @@ def knee(x: np.ndarray, spreads: float = 0.0) -> np.ndarray:
 
 def standard(x: np.ndarray) -> np.ndarray:
     """Each row less its mean, over its sd. One that varies only by rounding becomes zeros."""
-    centred, sd = x - x.mean(axis=-1, keepdims=True), x.std(axis=-1, keepdims=True)
+    centred = x - x.mean(axis=-1, keepdims=True)
+    sd = x.std(axis=-1, keepdims=True)
     varies = sd > 1e-12 * np.abs(x).max(axis=-1, keepdims=True)
     return np.divide(centred, sd, out=np.zeros(x.shape), where=varies)
 
@@ -97,7 +100,8 @@ def parameter_scores(draws: Draws) -> np.ndarray:
 
 def _features(simulator: Simulator) -> np.ndarray:
     """The parameters, and what they make of gas, power and their ratio over the dates."""
-    draws, columns = simulator.draws, []
+    draws = simulator.draws
+    columns = []
     loadings = draws.stacked("loadings")
     variances = (
         draws.stacked("sd")[:, None] ** 2 * np.hstack([loadings, np.diff(loadings, axis=1)]) ** 2
@@ -125,10 +129,14 @@ def _features(simulator: Simulator) -> np.ndarray:
 
 def _ridge(seen: np.ndarray, y: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Predictions for each column of y, with the penalty of least generalised cross-validation."""
-    centre, mean, count = seen.mean(axis=0), y.mean(axis=0), len(y)
-    x, y = seen - centre, y - mean
+    centre = seen.mean(axis=0)
+    mean = y.mean(axis=0)
+    count = len(y)
+    x = seen - centre
+    y = y - mean
     sizes, axes = np.linalg.eigh(x.T @ x)
-    along, sizes = axes.T @ (x.T @ y), np.maximum(sizes, 0)
+    along = axes.T @ (x.T @ y)
+    sizes = np.maximum(sizes, 0)
     inverses = 1 / (sizes + count * _PENALTIES[:, None])
     left = np.square(y).sum(axis=0) - (inverses * (2 - sizes * inverses)) @ along**2
     freedom = np.maximum(count - 1 - inverses @ sizes, 1e-9)

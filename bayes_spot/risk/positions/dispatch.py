@@ -59,7 +59,8 @@ class Policy:
         if not np.isfinite(margins.sum()):
             raise InputError("Some training prices are NaN or infinite. Fill or drop those paths.")
         days, paths = margins.shape
-        up, down = min(commitment.min_up, days), min(commitment.min_down, days)
+        up = min(commitment.min_up, days)
+        down = min(commitment.min_down, days)
         scale = float(np.median(np.abs(margins[:: 1 + days // 50]))) or 1.0
         averages = _running_averages(margins, scale)
         weights = np.empty((days, 2, _TERMS))
@@ -68,7 +69,8 @@ class Policy:
         bound_to = np.zeros(paths)  # The margins after today that a start commits to.
         for day in reversed(range(days)):
             now = margins[day] - [[commitment.start_cost], [0.0]]
-            run, rest = np.array([bound_to + on[-1], on[0]]), np.array([off[0], off[-1]])
+            run = np.array([bound_to + on[-1], on[0]])
+            rest = np.array([off[0], off[-1]])
             design = _design(margins[day], averages[day], scale)
             moments = design.T @ design, design.T @ (run - rest).T
             weights[day] = np.linalg.lstsq(*moments, rcond=1e-13)[0].T
@@ -162,12 +164,15 @@ def _follow(
     """Turn margins into cash flows in place, and return the running days."""
     running = np.empty(flows.shape, np.bool_)
     for path in range(len(flows)):
-        on, free_from, average = initially_on, 0, 0.0
+        on = initially_on
+        free_from = 0
+        average = 0.0
         for day in range(flows.shape[1]):
             margin = flows[path, day]
             cash = margin if on else margin - start_cost
             if day >= free_from:
-                gain, terms = cash, _terms(margin, average, scale)
+                gain = cash
+                terms = _terms(margin, average, scale)
                 for k in range(_TERMS):
                     gain += weights[day, int(on), k] * terms[k]
                 if (gain > 0) != on:
@@ -190,7 +195,9 @@ def _hindsight(
 ) -> np.ndarray:
     days = len(discounts)
     best = np.empty(len(margins))
-    on, off, rest = np.zeros(days + 1), np.zeros(days + 1), np.zeros(days + 1)
+    on = np.zeros(days + 1)
+    off = np.zeros(days + 1)
+    rest = np.zeros(days + 1)
     for path in range(len(margins)):
         for day in range(days - 1, -1, -1):
             today = discounts[day] * margins[path, day]
@@ -201,3 +208,20 @@ def _hindsight(
             on[day] = max(today + on[day + 1], off[min(day + min_down, days)])
         best[path] = np.nan if np.isnan(rest[0]) else on[0] if initially_on else off[0]
     return best
+
+
+@kernel
+def fill_margin(
+    out: np.ndarray,
+    gas: np.ndarray,
+    power: np.ndarray,
+    heat_rate: float,
+    costs: np.ndarray,
+    output: float,
+    floor: float,
+) -> None:
+    """What running would earn on each day, but at least `floor`."""
+    for path in range(out.shape[0]):
+        for day in range(out.shape[1]):
+            margin = output * (power[path, day] - heat_rate * gas[path, day] - costs[day])
+            out[path, day] = floor if margin < floor else margin  # A NaN price stays NaN.

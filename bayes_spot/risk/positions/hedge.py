@@ -61,7 +61,8 @@ class Hedge:
         if period is not None and (self.start or self.end):
             raise InputError("Give a hedge a period, or a start and an end, but not both.")
         first, last = (_span(x if period is None else period) for x in (self.start, self.end))
-        start, end = first.first if first else None, last.last if last else None
+        start = first.first if first else None
+        end = last.last if last else None
         if start and end and end < start:
             raise InputError(f"A hedge ends on {end}, before it starts on {start}. Swap the dates.")
         object.__setattr__(self, "start", start)
@@ -108,7 +109,8 @@ def delivery_of(hedge: Hedge) -> Period:
 def _span(value: dt.date | str | None) -> Period | None:
     if value is None:
         return None
-    if (span := find_day_or_period(str(value))) is None:
+    span = find_day_or_period(str(value))
+    if span is None:
         raise InputError(
             f"A hedge's dates are written as 2026-01-31, not {value!r}. A period is {SPELLINGS}."
         )

@@ -11,13 +11,12 @@ from typing import Any, TypeGuard
 import numpy as np
 import pandas as pd
 
-from bayes_spot.compiler.kernel import kernel
 from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.specification.toml_file import build, read_toml
 from bayes_spot.risk.positions.checks import require_number
-from bayes_spot.risk.positions.dispatch import Commitment, Policy, best_in_hindsight
+from bayes_spot.risk.positions.dispatch import Commitment, Policy, best_in_hindsight, fill_margin
 from bayes_spot.risk.positions.hedge import Hedge
 from bayes_spot.settings import require_whole
 from bayes_spot.simulation.curves.quotes import Curve
@@ -320,7 +319,8 @@ class Plant:
         """
         flows = np.zeros(paths.gas.shape)
         for commodity in COMMODITIES:
-            if own := [hedge for hedge in self.hedges if hedge.commodity == commodity]:
+            own = [hedge for hedge in self.hedges if hedge.commodity == commodity]
+            if own:
                 volumes = np.array([hedge.volumes(paths.dates) for hedge in own])
                 flows += getattr(paths, commodity) * volumes.sum(axis=0)
                 flows -= np.array([hedge.price for hedge in own]) @ volumes
@@ -378,26 +378,12 @@ class Plant:
         return self.cost + carbon_prices(self, dates) * self.emission_factor * self.heat_rate
 
     def _margin(self, paths: PricePaths, floor: float) -> np.ndarray:
-        gas, power = np.ascontiguousarray(paths.gas), np.ascontiguousarray(paths.power)
-        out, costs = np.empty(gas.shape), self._running_costs(paths.dates)
-        _fill_margin(out, gas, power, self.heat_rate, costs, self.output, floor)
+        gas = np.ascontiguousarray(paths.gas)
+        power = np.ascontiguousarray(paths.power)
+        out = np.empty(gas.shape)
+        costs = self._running_costs(paths.dates)
+        fill_margin(out, gas, power, self.heat_rate, costs, self.output, floor)
         return out
-
-
-@kernel
-def _fill_margin(
-    out: np.ndarray,
-    gas: np.ndarray,
-    power: np.ndarray,
-    heat_rate: float,
-    costs: np.ndarray,
-    output: float,
-    floor: float,
-) -> None:
-    for path in range(out.shape[0]):
-        for day in range(out.shape[1]):
-            margin = output * (power[path, day] - heat_rate * gas[path, day] - costs[day])
-            out[path, day] = floor if margin < floor else margin  # A NaN price stays NaN.
 
 
 def emits(plant: object) -> TypeGuard[Plant]:

@@ -20,7 +20,8 @@ type Payoff = Callable[[PricePaths], np.ndarray]
 
 def horizon_end(label: str, today: pd.Timestamp, calendar: Calendar) -> pd.Timestamp:
     """The last calendar day that a horizon covers."""
-    if period := find_period(label):
+    period = find_period(label)
+    if period:
         if period.last <= today.date():
             raise InputError(
                 f"The period {label} is past: it ended on {period.last}, and the valuation date is "
@@ -124,12 +125,15 @@ def first_days(paths: PricePaths, days: int) -> PricePaths:
 
 def begun_periods(horizons: tuple[str, ...], strip: Strip) -> list[str]:
     """A sentence for each delivery period of which only the rest counts."""
-    return [
-        f"Delivery in {label} has begun, so its figures are for the rest of it: from "
-        f"{strip.dates[0]:%Y-%m-%d}."
-        for label in horizons
-        if (period := find_period(label)) and period.first <= strip.today.date()
-    ]
+    sentences = []
+    for label in horizons:
+        period = find_period(label)
+        if period and period.first <= strip.today.date():
+            sentences.append(
+                f"Delivery in {label} has begun, so its figures are for the rest of it: from "
+                f"{strip.dates[0]:%Y-%m-%d}."
+            )
+    return sentences
 
 
 def cash_flows(payoff: Payoff, paths: PricePaths) -> np.ndarray:

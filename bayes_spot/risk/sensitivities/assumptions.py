@@ -30,9 +30,11 @@ def apply_cap(paths: PricePaths, book: Book, limits: Simulator) -> tuple[np.ndar
     (horizon, path).
     """
     before, marks = np.zeros((2, len(book.strip.days), len(paths)))
-    delivered, capped = book.strip.delivered[: len(paths.dates)], np.zeros(len(paths), dtype=bool)
+    delivered = book.strip.delivered[: len(paths.dates)]
+    capped = np.zeros(len(paths), dtype=bool)
     for (limit, commodity), mark in MARKS.items():
-        prices, bound = getattr(paths, commodity), getattr(limits, limit)[commodity == "power"]
+        prices = getattr(paths, commodity)
+        bound = getattr(limits, limit)[commodity == "power"]
         reaches = np.greater_equal if limit == "cap" else np.less_equal
         rows = reaches(prices.max(axis=1) if limit == "cap" else prices.min(axis=1), bound)
         marks[:, rows] += mark * (reaches(prices[rows], bound) @ delivered).T
@@ -55,13 +57,16 @@ class OtherTrend:
         """The block of paths, with their seasonal level moved."""
         distinct, owner = np.unique(draws_of(paths), return_inverse=True)
         k = self.ensemble.model[distinct[0]]
-        simulator, days = self.ensemble.simulators[k], len(paths.dates)
+        simulator = self.ensemble.simulators[k]
+        days = len(paths.dates)
         draws = simulator.draws.take(distinct - self.ensemble.model.searchsorted(k))
         regressors, recentring = self._terms[k]
         growth = np.exp(draws.layout.coefficients(draws.values) @ regressors - recentring)
-        knees = draws.price_map.knee if draws.price_map.geometric else (0.0, 0.0)
+        soft_below = draws.price_map.soft_below if draws.price_map.geometric else (0.0, 0.0)
         gas, power = (
-            _regrow(prices, growth[:, side, :days].copy(), owner, knees[side], *map(float, bounds))
+            _regrow(
+                prices, growth[:, side, :days].copy(), owner, soft_below[side], *map(float, bounds)
+            )
             for side, (prices, *bounds) in enumerate(
                 zip((paths.gas, paths.power), simulator.floor, simulator.cap, strict=True)
             )
@@ -83,14 +88,21 @@ class OtherTrend:
 
 @kernel
 def _regrow(
-    prices: np.ndarray, growth: np.ndarray, owner: np.ndarray, knee: float, low: float, high: float
+    prices: np.ndarray,
+    growth: np.ndarray,
+    owner: np.ndarray,
+    soft_below: float,
+    low: float,
+    high: float,
 ) -> np.ndarray:
     """Prices with their soft logarithm raised by log `growth`, which is by (draw, day)."""
     out = np.empty(prices.shape)
     for path in range(len(prices)):
-        old, new, factors = prices[path], out[path], growth[owner[path]]
+        old = prices[path]
+        new = out[path]
+        factors = growth[owner[path]]
         for day in range(len(old)):
-            root = np.sqrt(old[day] ** 2 + knee**2) if knee else old[day]
+            root = np.sqrt(old[day] ** 2 + soft_below**2) if soft_below else old[day]
             price = ((root + old[day]) * factors[day] - (root - old[day]) / factors[day]) / 2
             new[day] = min(max(price, low), high)
     return out

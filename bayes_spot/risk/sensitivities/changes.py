@@ -22,7 +22,9 @@ from bayes_spot.risk.simulations import Simulations
 from bayes_spot.simulation.curves.quotes import Curve
 
 PARTS = ("time", "prices", "curve", "position", "settings", "refit", "simulation_error")
-_DRAWS, _PATHS, _LEAST_TAIL = 400, 16_000, 200
+_DRAWS = 400
+_PATHS = 16_000
+_LEAST_TAIL = 200
 # Settings that change only the precision, or that another step explains.
 _NO_CAUSE = ("paths", "seed", "importance_sampling", "compiled", "currency", "horizons", "position")
 _OTHER_CAUSE = ("scheme", "forward_basis", "weekday_ratio")
@@ -88,7 +90,8 @@ def _steps(
     last: LastRun, now: Simulations, labels: tuple[str, ...]
 ) -> Iterator[tuple[str, Simulations]]:
     """The last run, and then its inputs after each part that changes any."""
-    new, plant = now.outlook, last.plant
+    new = now.outlook
+    plant = last.plant
     settings = replace(last.outlook.settings, horizons=labels, seed=new.settings.seed, paths=None)
     members = tuple(_with_regressors(x, new, revised=False) for x in last.outlook.members)
     old = replace(last.outlook, members=members, settings=settings, threads=new.threads)
@@ -121,7 +124,8 @@ def _steps(
     moved = _unless_expired(moved)
     quotes = [x.forward and x.forward.to_dict() for x in (old, moved)]
     if revised or quotes[0] != quotes[1] or moved.settings != old.settings or repriced != plant:
-        old, plant = moved, repriced
+        old = moved
+        plant = repriced
         yield "curve", Simulations(old, plant)
 
     if plant != now.plant or old.settings.position != new.settings.position:
@@ -136,7 +140,8 @@ def _steps(
 
 def _unless_expired(outlook: Outlook) -> Outlook:
     """The outlook, without its curve if no quote bears on its days any longer."""
-    if (forward := outlook.forward) is None:
+    forward = outlook.forward
+    if forward is None:
         return outlook
     if any(curve.covers(outlook.strip.dates).any() for curve in (forward.gas, forward.power)):
         return outlook
@@ -149,14 +154,16 @@ def _continued(member: Member, history: History | None, today: pd.Timestamp) -> 
         return replace(member, history=None)
     price_map = member.draws.price_map
     prices = history.prices.reindex(price_map.calendar.between(history.dates[0], today))
-    prices = prices.mask((prices <= 0) & (np.equal(price_map.knee, 0) & price_map.geometric))
+    prices = prices.mask((prices <= 0) & (np.equal(price_map.soft_below, 0) & price_map.geometric))
     return replace(member, history=replace(history, prices=prices, calendar=price_map.calendar))
 
 
 def _with_regressors(member: Member, now: Outlook, revised: bool) -> Member:
     """The member with today's regressors where it has none or, if `revised`, wherever they run."""
-    price_map, newer = member.draws.price_map, now.leading.draws.spec.regressors
-    if not (own := price_map.spec.regressors) or not newer or own.names != newer.names:
+    price_map = member.draws.price_map
+    newer = now.leading.draws.spec.regressors
+    own = price_map.spec.regressors
+    if not own or not newer or own.names != newer.names:
         return member
     first, second = (newer, own) if revised else (own, newer)
     table = first.table.combine_first(second.table)[list(own.names)]

@@ -34,7 +34,9 @@ type Interval = Callable[[str, pd.Period], tuple[float, float] | None]
 _PRICES = slice(0, 2)
 _SIZES = slice(2, 5)
 _EXPOSURES = slice(5, 8)
-_RUNNING, _MARGIN, _COUNT = 8, 9, 10
+_RUNNING = 8
+_MARGIN = 9
+_COUNT = 10
 _LEAST_SIZE = 1e-9  # Prices that all stand at zero rise alike.
 _MOST_LANES = 32
 _BUMP = 0.01
@@ -113,7 +115,8 @@ class Ledger:
 
     def monthly(self, sums: np.ndarray, chains: Chains, interval: Interval) -> pd.DataFrame:
         """By month, the days, expected prices, running days, margin and deltas."""
-        expected, members = self.expected(sums), self._in_month.to_numpy()
+        expected = self.expected(sums)
+        members = self._in_month.to_numpy()
         days = np.diff(self.edges) @ members
         table = pd.DataFrame({"days": days.astype(int)}, self._in_month.columns.rename("month"))
         table[list(COMMODITIES)] = (expected[_PRICES] @ members / days).T
@@ -137,7 +140,8 @@ class Ledger:
         self, sums: np.ndarray, members: np.ndarray, chains: Chains
     ) -> dict[str, list[Estimate]]:
         """A plant's deltas over each group of pieces. `members` is (piece, group)."""
-        days, expected = np.diff(self.edges), self.expected(sums)
+        days = np.diff(self.edges)
+        expected = self.expected(sums)
         shares = expected[_EXPOSURES] / expected[_SIZES]
         # Each lane's part in the error of that ratio, as (commodity, group, lane).
         means = sums / sums[:, :, _COUNT, None]
@@ -202,7 +206,9 @@ def _enter(
     legs = np.zeros((2, len(gas), sums.shape[2]))
     for path in range(len(gas)):
         own = sums[slot[path]]
-        gases, powers, cashes = gas[path], power[path], flows[path]
+        gases = gas[path]
+        powers = power[path]
+        cashes = flows[path]
         for piece in range(len(edges) - 1):
             gas_sum = power_sum = gas_leg = power_leg = gas_sizes = power_sizes = 0.0
             gas_held = power_held = carbon_held = runs = cash = 0.0

@@ -12,7 +12,9 @@ from bayes_spot.risk.estimators.measures import Estimate, measure
 
 _MOST_PATHS = 100_000
 _BAND = 0.3  # Of the tail. The search minimises the mean loss so near the VaR, which is smoother.
-_FIRST_STEP, _LAST_STEP, _MOST_STEPS = 0.25, 0.01, 60
+_FIRST_STEP = 0.25
+_LAST_STEP = 0.01
+_MOST_STEPS = 60
 _COMPASS = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 
 
@@ -61,7 +63,8 @@ def best_hedge(
 
 def _search(losses: np.ndarray, legs: np.ndarray, level: float) -> np.ndarray:
     """A compass search from the hedge of least variance, along uncorrelated directions."""
-    losses, legs = losses - losses.mean(), legs - legs.mean(axis=1, keepdims=True)
+    losses = losses - losses.mean()
+    legs = legs - legs.mean(axis=1, keepdims=True)
     sizes, axes = np.linalg.eigh(legs @ legs.T / len(losses))
     to_volumes = axes / np.sqrt(np.where(sizes > 1e-12 * sizes.max(), sizes, np.inf))
     directions = to_volumes.T @ legs
@@ -71,12 +74,19 @@ def _search(losses: np.ndarray, legs: np.ndarray, level: float) -> np.ndarray:
         return np.sort(losses + points @ directions)[:, first : last + 1].mean(axis=1)
 
     starts = np.array([np.zeros(2), -directions @ losses / len(losses)])
-    scale, found = (losses + starts[1] @ directions).std(), var(starts)
-    point, least, step = starts[found.argmin()], found.min(), _FIRST_STEP
+    scale = (losses + starts[1] @ directions).std()
+    found = var(starts)
+    point = starts[found.argmin()]
+    least = found.min()
+    step = _FIRST_STEP
     for _ in range(_MOST_STEPS):
-        found = var(points := point + step * scale * _COMPASS)
+        points = point + step * scale * _COMPASS
+        found = var(points)
         if found.min() < least:
-            point, least = points[found.argmin()], found.min()
-        elif (step := step / 3) < _LAST_STEP:
+            point = points[found.argmin()]
+            least = found.min()
+        else:
+            step /= 3
+        if step < _LAST_STEP:
             break
     return to_volumes @ point

@@ -162,7 +162,8 @@ def read_stresses(given: StressLike | None) -> tuple[Stress, ...]:
         raise InputError(f"{option('stress')} takes scales such as {{'gas': 2}}, not {given!r}.")
     found = tuple(dict.fromkeys(stress for item in given for stress in read_stresses(item)))
     names = [stress.name for stress in found]
-    if twice := [name for name in names if names.count(name) > 1]:
+    twice = [name for name in names if names.count(name) > 1]
+    if twice:
         raise InputError(f"Two stresses are named {twice[0]!r}. Rename one.")
     return found
 
@@ -175,7 +176,8 @@ def _from_table(table: Mapping[str, object]) -> tuple[Stress, ...]:
         if name not in COMMODITIES or set(moves) & set(CURVE_NAMES)
     }
     found = [_scenario(str(name), moves) for name, moves in named.items()]
-    if (loose := {key: item for key, item in table.items() if key not in named}) or not table:
+    loose = {key: item for key, item in table.items() if key not in named}
+    if loose or not table:
         unnamed = _scenario("the stress", loose)
         found.insert(0, replace(unnamed, name=str(unnamed)))
     return tuple(found)

@@ -33,9 +33,11 @@ def rounded(
     place = last_place(size, error)
     size = max(round(size, -place), 10.0**place, 1)
     power, unit = next(pair for pair in _UNITS if size >= 10 ** pair[0])
-    if not (kept := round(amount, -place)):
+    kept = round(amount, -place)
+    if not kept:
         return "0"
-    return f"{kept / 10**power:{'+' * signed},.{max(power - place, 0)}f}{unit}"
+    sign = "+" if signed else ""
+    return f"{kept / 10**power:{sign},.{max(power - place, 0)}f}{unit}"
 
 
 def rounded_error(amount: float, error: float) -> str:

@@ -18,7 +18,8 @@ _PATHS = 200
 
 def position_cautions(risk: Risk) -> Iterator[str]:
     """Each doubt, with what to do about it."""
-    if isinstance(plant := risk.plant, Plant):
+    plant = risk.plant
+    if isinstance(plant, Plant):
         yield from _running_days(risk, plant)
         yield from _hedges(risk, plant)
         yield from risk._runs.outlook.doubt_strikes(plant)
@@ -32,16 +33,17 @@ def position_cautions(risk: Risk) -> Iterator[str]:
 
 
 def _running_days(risk: Risk, plant: Plant) -> Iterator[str]:
-    if history := risk._runs.outlook.leading.history:
-        prices, when = history.prices.dropna(), "of the history"
+    history = risk._runs.outlook.leading.history
+    if history:
+        prices = history.prices.dropna()
+        when = "of the history"
         spreads = plant.spread(prices["gas"].to_numpy(), prices["power"].to_numpy(), prices.index)
     else:
-        paths, when = risk.simulate(_PATHS), "simulated"
+        paths = risk.simulate(_PATHS)
+        when = "simulated"
         spreads = plant.spread(paths.gas, paths.power, paths.dates)
-    share, running = (
-        np.mean(spreads > 0),
-        risk.monthly["running_days"].sum() / risk.monthly["days"].sum(),
-    )
+    share = np.mean(spreads > 0)
+    running = risk.monthly["running_days"].sum() / risk.monthly["days"].sum()
     if not _RARELY < share < 1 - _RARELY:
         yield (
             f"The plant would have run on nearly {'none' if share < 0.5 else 'all'} of the days "
@@ -55,13 +57,14 @@ def _running_days(risk: Risk, plant: Plant) -> Iterator[str]:
     remedy = "Check start_cost against the capacity." if plant.capacity else scale
     earned = rounded(plant.output * spreads[spreads > 0].mean())
     costs = f"A start costs {plant.start_cost:,.10g}, and a day with a margin earns about {earned}."
+    losing = [x.horizon for x in risk.horizons if (x.unhedged or x).value.mean < 0]
     if running < _RARELY * share:
         yield (
             f"The start cost all but rules out running: the plant runs on {running:.1%} of the "
             f"days ahead. Its margin was positive on {share:.0%} of the days {when}. {costs} "
             + remedy
         )
-    elif losing := [x.horizon for x in risk.horizons if (x.unhedged or x).value.mean < 0]:
+    elif losing:
         yield (
             f"The plant's own cash flow over {', '.join(losing)} is negative, since it pays for "
             f"starts there whose margins come later. {costs} {remedy} To value a plant that stops "
@@ -79,10 +82,10 @@ def _hedges(risk: Risk, plant: Plant) -> Iterator[str]:
                 f"to {dates[-1]:%Y-%m-%d}: the owner {hedge}. Correct its dates, or remove it."
             )
     raised = [
-        f"{x.horizon} from {rounded(bare.mean, bare.error)} "
+        f"{x.horizon} from {rounded(x.unhedged.var.mean, x.unhedged.var.error)} "
         f"to {rounded(x.var.predictive, x.var.error)}"
         for x in risk.horizons
-        if x.unhedged and x.var.predictive > (bare := x.unhedged.var).mean + 2 * x.var.mcse
+        if x.unhedged and x.var.predictive > x.unhedged.var.mean + 2 * x.var.mcse
     ]
     if raised:
         yield (
@@ -92,11 +95,13 @@ def _hedges(risk: Risk, plant: Plant) -> Iterator[str]:
 
 
 def _carbon(risk: Risk, plant: Plant) -> Iterator[str]:
-    if not isinstance(curve := plant.carbon_price, Curve):
+    curve = plant.carbon_price
+    if not isinstance(curve, Curve):
         return
     yield from curve.contradictions("carbon")
     dates = risk._runs.outlook.strip.dates
-    if len(missing := dates[~curve.covers(dates).any(axis=0)]):
+    missing = dates[~curve.covers(dates).any(axis=0)]
+    if len(missing):
         yield (
             f"The carbon curve has no price for {len(missing):,} of the {len(dates):,} days "
             f"simulated (first: {missing[0]:%Y-%m-%d}). They take the nearest quoted day's. "

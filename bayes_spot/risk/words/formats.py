@@ -43,7 +43,8 @@ def write_workbook(path: PathLike, tables: Mapping[str, pd.DataFrame]) -> None:
 
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        heading, prose = book.add_format({"bold": True}), book.add_format({"text_wrap": True})
+        heading = book.add_format({"bold": True})
+        prose = book.add_format({"text_wrap": True})
         large, small = (book.add_format({"num_format": x}) for x in ("#,##0", "0.0##"))
         for name, table in tables.items():
             sheet = book.add_worksheet(name)

@@ -87,7 +87,8 @@ def _precisions(risk: Risk, item: HorizonRisk, horizon: int) -> Iterator[_Precis
 
 
 def _more_paths(risk: Risk, rough: list[_Precision]) -> str:
-    settings, parts = risk.settings, []
+    settings = risk.settings
+    parts = []
     for target in (TARGET_ERROR, END_ERROR):
         own = [f"{x.name} ± {x.mcse:.1%}" for x in rough if x.target == target]
         if own:

@@ -39,7 +39,8 @@ _LOSSES = {
 
 def assumptions(risk: Risk) -> tuple[str, ...]:
     """Sentences on the plant, the sign convention, the view of the future and the price limits."""
-    settings, outlook = risk.settings, risk._runs.outlook
+    settings = risk.settings
+    outlook = risk._runs.outlook
     start = "the latest prices" if settings.start == "latest" else "the factors' stationary laws"
     trend = "held at that day's level" if settings.trend == "hold" else "extended"
     trending = risk.horizons[0].other_trend_var is not None
@@ -61,7 +62,8 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
             "The carbon price is taken as known: its own risk is not in the VaR or the ES, and the "
             "best hedge leaves it open. Its delta is the exposure, and a stress can move `carbon`."
         )
-    if beyond := [item.horizon for item in risk.horizons if item.end > risk.today + _BACKTESTED]:
+    beyond = [item.horizon for item in risk.horizons if item.end > risk.today + _BACKTESTED]
+    if beyond:
         found.append(
             f"Forecasts beyond a year ({', '.join(beyond)}) have not been backtested: the "
             "histories are too short."
@@ -130,7 +132,8 @@ def _short_history(risk: Risk) -> Iterator[str]:
         return
     first, last = draws.price_map.fitted
     reach = (last - first) / _HORIZONS_IN_HISTORY
-    if beyond := [item.horizon for item in risk.horizons if item.end - risk.today > reach]:
+    beyond = [item.horizon for item in risk.horizons if item.end - risk.today > reach]
+    if beyond:
         yield (
             f"The history is short for the figures over {listed(beyond)}: its "
             f"{(last - first).days / DAYS_A_YEAR:.1f} years do not show how far prices move in so "
@@ -158,7 +161,8 @@ def _limits(risk: Risk) -> Iterator[str]:
             f". It is now {keyed_option('price_cap', **{side: round(risk.price_cap[side])})}. Set "
             "it to your market's own limit, and state that with the figures."
         )
-    if (history := risk._runs.outlook.leading.history) is None:
+    history = risk._runs.outlook.leading.history
+    if history is None:
         return
     for side, prices in history.prices.items():
         for limit, bound, record, words in (
@@ -209,5 +213,6 @@ def _unused(risk: Risk, last: LastRun | None) -> Iterator[str]:
                     f"In the stress {stress.name!r}, {move} changes no day within the horizons. "
                     f"Check its period, or add {move.period} to {option('horizons')}."
                 )
-    if last and (new := [x for x in risk.settings.horizons if x not in last.figures]):
+    new = [x for x in risk.settings.horizons if last and x not in last.figures]
+    if new:
         yield f"The previous run lacks the horizons {listed(new)}, so no change is given for them."

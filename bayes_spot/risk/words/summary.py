@@ -30,7 +30,8 @@ def summary(horizons: Sequence[HorizonRisk]) -> pd.DataFrame:
 
 def with_errors(item: HorizonRisk) -> dict[str, list[Amount]]:
     """By figure: the predictive one and, for the main three, the two ends and the plug-in."""
-    value, point = item.value, item.plug_in_value
+    value = item.value
+    point = item.plug_in_value
     ends = zip(item.value_interval, item.value_interval_error, strict=True)
     found = {"Value": [(value.mean, value.error), *ends, (point.mean, point.error)]}
     for name, x in {"VaR": item.var, "ES": item.es}.items():

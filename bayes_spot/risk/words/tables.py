@@ -73,14 +73,16 @@ def headline(risk: Risk) -> TextTable:
 
 def changes(risk: Risk) -> TextTable | None:
     """The change since the previous run, if there is one."""
-    if (table := risk.changes) is None:
+    table = risk.changes
+    if table is None:
         return None
     shown = [
         part for part in PARTS if part not in ("settings", "simulation_error") or table[part].any()
     ]
     groups = {}
     for label in table.index.unique("horizon"):
-        own, item = table.loc[label], risk[label]
+        own = table.loc[label]
+        item = risk[label]
         # A digit finer than the figures' errors, since the parts share their random numbers.
         errors = {"value": item.value.mcse / 10, "var": item.var.mcse / 10}
         names = {"previous": "Previous run", **{x: PART_NAMES[x] for x in shown}, "current": "Now"}
@@ -111,10 +113,12 @@ def deltas(risk: Risk) -> TextTable:
     """The deltas, and the hedge that minimises the VaR."""
 
     def rows(item: HorizonRisk) -> list[list[str]]:
-        found, best = [], item.best_hedge
+        found = []
+        best = item.best_hedge
         for name, delta in item.delta.items():
             trade = "left open" if name == "carbon" else _trade(getattr(best, name))
-            ends, errors = item.delta_interval[name], item.delta_interval_error[name]
+            ends = item.delta_interval[name]
+            errors = item.delta_interval_error[name]
             interval = [UNAVAILABLE, ""]
             if ends and errors:
                 interval = _interval(*zip(ends, errors, strict=True))
@@ -136,7 +140,8 @@ def deltas(risk: Risk) -> TextTable:
 
 def stresses(risk: Risk) -> TextTable | None:
     """The scenarios, if there are any."""
-    if (table := risk.stresses) is None:
+    table = risk.stresses
+    if table is None:
         return None
 
     def cell(row: pd.Series, name: str) -> str:

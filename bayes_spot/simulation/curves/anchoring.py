@@ -73,7 +73,8 @@ def _require_within_limits(simulator: Simulator, targets: Targets) -> None:
         rows = curve.covers(targets.dates[targets.counted])
         for row, (period, price) in zip(rows, curve.quotes, strict=True):
             said = f"The forward {commodity} price for {period.label} is {price:g}"
-            if price >= (cap := simulator.cap[side]):
+            cap = simulator.cap[side]
+            if price >= cap:
                 higher = keyed_option("price_cap", **{commodity: round(10 * price)})
                 raise InputError(
                     f"{said}, which is not below the price cap of {cap:g}. Check the quote and "
@@ -86,7 +87,8 @@ def _require_within_limits(simulator: Simulator, targets: Targets) -> None:
                 if part.sum() < left.sum() and left[part].all():
                     total, left = total - quote.price * part.sum(), left & ~part
                     inside.append(quote.period)
-            if total / left.sum() <= (floor := max(simulator.floor[side], 0)):
+            floor = max(simulator.floor[side], 0)
+            if total / left.sum() <= floor:
                 given = (
                     f", which with {', '.join(map(str, sorted(inside)))}" if inside else ", which"
                 )
@@ -106,14 +108,14 @@ def _newton_step(
 ) -> np.ndarray:
     """The change of shift, as (commodity, day), that matches the means of one sample."""
     price_map = simulator.draws.price_map
-    knees = price_map.knee if price_map.geometric else (0.0, 0.0)
+    soft_below = price_map.soft_below if price_map.geometric else (0.0, 0.0)
 
     def totals(paths: PricePaths) -> np.ndarray:
         sums = []
         for side, prices in enumerate((paths.gas, paths.power)):
             some = prices[:: 1 if len(draw) <= _PILOT_PATHS else 8]  # A rough slope will do.
             # How each price moves with the shift: not at all, once it is at a limit.
-            slopes = np.sqrt(some**2 + knees[side] ** 2) if knees[side] else some
+            slopes = np.sqrt(some**2 + soft_below[side] ** 2) if soft_below[side] else some
             free = (some > simulator.floor[side]) & (some < simulator.cap[side])
             sums.append(
                 [prices.sum(axis=0), slopes.sum(axis=0, where=free) * len(prices) / len(some)]
@@ -127,7 +129,7 @@ def _newton_step(
 def _solve(
     targets: Targets, side: int, shapes: np.ndarray, mean: np.ndarray, slope: np.ndarray
 ) -> np.ndarray:
-    """Each day's step, were its mean to grow exponentially, as it does with no cap or knee."""
+    """Each day's step, were its mean to grow exponentially, as it does with no cap or softness."""
     curve = targets.curves[side]
     means = targets.means(curve)
     step = np.zeros(len(mean))

@@ -220,7 +220,8 @@ def _named(periods: Iterable[Period]) -> str:
 
 def _name_gaps(curve: Curve, side: str, wanted: pd.DatetimeIndex, account: Account) -> None:
     months = wanted.to_period("M")
-    if len(missing := months[~curve.covers(wanted).any(axis=0)].unique()):
+    missing = months[~curve.covers(wanted).any(axis=0)].unique()
+    if len(missing):
         account.warnings.append(
             f"The forward curve has no {side} price for {len(missing)} of the {months.nunique()} "
             f"months simulated (first: {missing[0]}), or for part of them. Those days keep the "

@@ -135,6 +135,7 @@ def find_day_or_period(text: str) -> Period | None:
 
 def parse_period(text: object) -> Period:
     """The day or period that the text names."""
-    if (period := find_day_or_period(str(text))) is None:
+    period = find_day_or_period(str(text))
+    if period is None:
         raise InputError(f"Cannot read the period {text!r}. Write it as {SPELLINGS}.")
     return period

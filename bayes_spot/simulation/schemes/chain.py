@@ -19,7 +19,8 @@ from bayes_spot.simulation.schemes import compiled_steps, numpy_steps
 from bayes_spot.simulation.schemes.base import Block
 
 _DEPTH = 20.0
-_SUBSTEPS, _PARTS = 32, 4  # Solving for a quarter and squaring it twice is the quickest.
+_SUBSTEPS = 32
+_PARTS = 4  # Solving for a quarter and squaring it twice is the quickest.
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ def transitions(
     exact. Unlike an eigendecomposition, this keeps tiny tail probabilities accurate and positive.
     """
     flow = conductances(nodes, weights) * np.expm1(speed_step / _SUBSTEPS)[:, None]
-    up, down = flow / weights[:, :-1], flow / weights[:, 1:]
+    up = flow / weights[:, :-1]
+    down = flow / weights[:, 1:]
     engine = compiled_steps if compiled else numpy_steps
     return np.linalg.matrix_power(engine.implicit_steps(up, down, _SUBSTEPS // _PARTS), _PARTS)
 
@@ -89,5 +91,6 @@ def nearest_nodes(
 ) -> np.ndarray:
     """For each path, one of the two nodes round `start`, at random so as to keep its mean."""
     above = np.clip(compiled_steps.count_below(nodes, owner, start), 1, nodes.shape[1] - 1)
-    low, high = nodes[owner, above - 1], nodes[owner, above]
+    low = nodes[owner, above - 1]
+    high = nodes[owner, above]
     return above - (rng.random(len(start)) >= (start - low) / (high - low))

@@ -9,7 +9,8 @@ from bayes_spot.simulation.schemes.base import WEEK
 from bayes_spot.simulation.schemes.noise import LEVELS, to_normal
 
 _GUIDE_BITS = 9
-_GUIDES, _GUIDE_SHIFT = 2**_GUIDE_BITS, 32 - _GUIDE_BITS
+_GUIDES = 2**_GUIDE_BITS
+_GUIDE_SHIFT = 32 - _GUIDE_BITS
 
 
 @kernel
@@ -69,20 +70,28 @@ def walk(
     noise: np.ndarray,
 ) -> None:
     """See `numpy_steps.walk`. The noise's leading bits say where in a row its search begins."""
-    guide, spare = np.empty((nodes.shape[2], _GUIDES), np.uint8), np.zeros(noise.shape[1])
+    guide = np.empty((nodes.shape[2], _GUIDES), np.uint8)
+    spare = np.zeros(noise.shape[1])
     path = 0
     while path < len(noise):
-        values, own = nodes[owner[path]], edges[owner[path]]
+        values = nodes[owner[path]]
+        own = edges[owner[path]]
         if path == 0 or owner[path] != owner[path - 1]:
             _fill_guide(own, guide)
         # Each look-up waits on the one before, so two paths of a draw advance side by side.
-        beside = path + (path + 1 < len(noise) and owner[path + 1] == owner[path])
-        noise_a, noise_b = noise[path], noise[beside]
-        scale_a, scale_b = scale[path], scale[beside]
-        a, b = np.uint64(start[path]), np.uint64(start[beside])
-        total_a, total_b = total[path], total[beside] if beside > path else spare
+        paired = path + 1 < len(noise) and owner[path + 1] == owner[path]
+        beside = path + 1 if paired else path
+        noise_a = noise[path]
+        noise_b = noise[beside]
+        scale_a = scale[path]
+        scale_b = scale[beside]
+        a = np.uint64(start[path])
+        b = np.uint64(start[beside])
+        total_a = total[path]
+        total_b = total[beside] if paired else spare
         for day in range(len(noise_a)):
-            a, b = _move(a, noise_a[day], own, guide), _move(b, noise_b[day], own, guide)
+            a = _move(a, noise_a[day], own, guide)
+            b = _move(b, noise_b[day], own, guide)
             total_a[day] += scale_a[_week(day)] * values[np.uint64(month[day]), a]
             total_b[day] += scale_b[_week(day)] * values[np.uint64(month[day]), b]
         path = beside + 1
@@ -128,9 +137,13 @@ def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:
     count = up.shape[1] + 1
     # Not zero: products would then pass through the subnormal numbers, which are slow.
     matrices = np.full((len(up), count, count), 1e-150)
-    scale, last = np.empty(count), np.zeros(count)
+    scale = np.empty(count)
+    last = np.zeros(count)
     for draw in range(len(up)):
-        matrix, rise, fall, kept = matrices[draw], up[draw], down[draw], 1.0
+        matrix = matrices[draw]
+        rise = up[draw]
+        fall = down[draw]
+        kept = 1.0
         for i in range(count):
             matrix[i, i] = 1.0
             scale[i] = 1 / (kept + (rise[i] if i < count - 1 else 0.0))
@@ -141,7 +154,8 @@ def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:
                 for j in range(count):
                     matrix[i, j] = last[j] = matrix[i, j] + share * last[j]
             for i in range(count - 1, -1, -1):
-                keep, share = scale[i], rise[i] * scale[i] if i < count - 1 else 0.0
+                keep = scale[i]
+                share = rise[i] * scale[i] if i < count - 1 else 0.0
                 for j in range(count):
                     matrix[i, j] = last[j] = keep * matrix[i, j] + share * last[j]
     return matrices
@@ -149,15 +163,21 @@ def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:
 
 @kernel
 def geometric_prices(
-    total: np.ndarray, seasonal: np.ndarray, owner: np.ndarray, knee: float, low: float, high: float
+    total: np.ndarray,
+    seasonal: np.ndarray,
+    owner: np.ndarray,
+    soft_below: float,
+    low: float,
+    high: float,
 ) -> None:
     """Turn one commodity's summed factors into clipped prices, in place. See `PriceMap.prices`."""
     for path in range(len(total)):
-        row, level = total[path], seasonal[owner[path]]
-        if knee:
+        row = total[path]
+        level = seasonal[owner[path]]
+        if soft_below:
             for day in range(len(row)):
                 growth = simd_exp(level[day] + row[day])
-                row[day] = min(max(growth - knee * knee / 4 / growth, low), high)
+                row[day] = min(max(growth - soft_below * soft_below / 4 / growth, low), high)
         else:
             for day in range(len(row)):
                 row[day] = min(max(simd_exp(level[day] + row[day]), low), high)

@@ -59,14 +59,21 @@ def _advance(
     `table` holds a step's variance over δ² cosh s, on an even grid in s = asinh u. Beyond the grid
     it is held, so the variance grows no faster than |x| and no path can explode.
     """
-    last, paths = table.shape[1] - 1, np.empty(noise.shape)
+    last = table.shape[1] - 1
+    paths = np.empty(noise.shape)
     # Each step waits on the one before, so a few paths advance side by side.
     for first in range(0, len(noise), _ABREAST):
         for day in range(noise.shape[1]):
             for path in range(first, min(first + _ABREAST, len(noise))):
-                d, x, g = owner[path], level[path], np.float64(to_normal(noise[path, day]))
-                delta, loc, decay, pull = by_draw[d, 0], by_draw[d, 1], by_draw[d, 2], by_draw[d, 3]
-                low, per_s = by_draw[d, 4], by_draw[d, 5]
+                d = owner[path]
+                x = level[path]
+                g = np.float64(to_normal(noise[path, day]))
+                delta = by_draw[d, 0]
+                loc = by_draw[d, 1]
+                decay = by_draw[d, 2]
+                pull = by_draw[d, 3]
+                low = by_draw[d, 4]
+                per_s = by_draw[d, 5]
                 u = (x - loc) / delta
                 root = np.sqrt(1 + u * u)
                 position = (np.copysign(np.log(root + abs(u)), u) - low) * per_s

@@ -36,7 +36,9 @@ def fill_sfc64(words: np.ndarray, state: np.ndarray) -> None:
         words[i] = counter + np.uint64(i)
     for i in range(len(words)):
         words[i] = word = a + b + words[i]
-        a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
+        a = b ^ (b >> 11)
+        b = c + (c << 3)
+        c = ((c << 24) | (c >> 40)) + word
 
 
 def from_normals(normals: np.ndarray) -> np.ndarray:

@@ -52,6 +52,7 @@ def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:
     """(I − G)^−steps for each draw's generator G, given its rates across each gap between nodes."""
     gaps = np.arange(up.shape[1])
     system = np.zeros((len(up), len(gaps) + 1, len(gaps) + 1))
-    system[:, gaps, gaps + 1], system[:, gaps + 1, gaps] = -up, -down
+    system[:, gaps, gaps + 1] = -up
+    system[:, gaps + 1, gaps] = -down
     system += np.eye(len(gaps) + 1) * (1 - system.sum(axis=2, keepdims=True))
     return np.linalg.matrix_power(system, -steps)

@@ -48,8 +48,8 @@ def test_refits_keep_the_true_origin_and_knee(prices):
     price_map = PriceMap.for_history(
         truth.model_for(table), make_history(table, fit.price_map.calendar)
     )
-    assert fit.price_map.knee[1] > 0
-    assert price_map.knee == pytest.approx(fit.price_map.knee)
+    assert fit.price_map.soft_below[1] > 0
+    assert price_map.soft_below == pytest.approx(fit.price_map.soft_below)
     assert price_map.origin == fit.price_map.origin
 
 

@@ -137,14 +137,16 @@ def test_a_priors_quantiles_keep_to_its_bounds(table):
 
 
 @given(st.floats(-500, 5000), st.floats(0.5, 50))
-def test_the_soft_logarithm_is_undone_by_the_price_map(price, knee):
-    price_map = PriceMap(bs.load_model(), CALENDARS["weekdays"], pd.Timestamp("2020"), (knee, knee))
+def test_the_soft_logarithm_is_undone_by_the_price_map(price, soft_below):
+    price_map = PriceMap(
+        bs.load_model(), CALENDARS["weekdays"], pd.Timestamp("2020"), (soft_below, soft_below)
+    )
     prices = np.full((2, 1), price)
     np.testing.assert_allclose(
         price_map.prices(0.0, price_map.log(prices)), prices, rtol=1e-9, atol=1e-9
     )
-    assert price_map.log(np.full((2, 1), 100 * knee))[0, 0] == pytest.approx(
-        np.log(100 * knee), abs=1e-4
+    assert price_map.log(np.full((2, 1), 100 * soft_below))[0, 0] == pytest.approx(
+        np.log(100 * soft_below), abs=1e-4
     )
 
 

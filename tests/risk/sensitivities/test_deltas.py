@@ -54,7 +54,7 @@ def test_the_interval_is_that_of_margrabes_deltas_over_the_draws():
 
 
 def test_no_delta_exceeds_its_volume_where_prices_can_be_negative(small_fit):
-    soft = replace(small_fit, price_map=replace(small_fit.price_map, knee=(0.0, 100.0)))
+    soft = replace(small_fit, price_map=replace(small_fit.price_map, soft_below=(0.0, 100.0)))
     options = {"horizons": "5d", "start": "stationary", "price_floor": -500, "paths": 4000}
     risk = soft.risk(bs.Plant(heat_rate=0.1), **options)
     assert 0.2 < np.mean(risk.simulate().power < 0) < 0.8

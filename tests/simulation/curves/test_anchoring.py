@@ -43,7 +43,7 @@ def test_expected_prices_match_the_curve_even_under_a_tight_cap(paper):
 
 
 def test_expected_prices_match_where_prices_can_be_negative(small_fit):
-    soft = replace(small_fit, price_map=replace(small_fit.price_map, knee=(0.0, 40.0)))
+    soft = replace(small_fit, price_map=replace(small_fit.price_map, soft_below=(0.0, 40.0)))
     assert_matched(soft.simulate(20_000, "Oct-08", forward=CURVE), CURVE)
 
 

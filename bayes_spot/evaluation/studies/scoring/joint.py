@@ -15,7 +15,7 @@ from bayes_spot.simulation.paths import PricePaths
 
 LEADS = (1, 5, 21)
 PARTS = [f"lead_{lead}" for lead in LEADS]
-_KNEE = 0.25  # Of the median price.
+_LINEAR_RANGE = 0.25  # Of the median price.
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,11 @@ class JointScorer:
         self, paths: PricePaths, realised: PricePaths, past: History, seed: int
     ) -> rolling.Row:
         """A lead whose day lacks a price has no score, for any model, and is not averaged."""
-        knee = _KNEE * np.nanmedian(np.abs(past.values), axis=1)
-        seen = np.arcsinh(past.values.T / knee)
+        linear_range = _LINEAR_RANGE * np.nanmedian(np.abs(past.values), axis=1)
+        seen = np.arcsinh(past.values.T / linear_range)
         sample, (outcome,) = (
-            np.arcsinh(np.stack([x.gas, x.power], axis=-1) / knee) for x in (paths, realised)
+            np.arcsinh(np.stack([x.gas, x.power], axis=-1) / linear_range)
+            for x in (paths, realised)
         )
         found, sketches = dict.fromkeys(PARTS, np.nan), []
         for part, lead in zip(PARTS, LEADS, strict=True):

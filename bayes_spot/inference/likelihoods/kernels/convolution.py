@@ -42,17 +42,22 @@ def _law(u: float, zeta: float, cosh: float, sinh: float) -> tuple[float, float,
 def _trapezoid(zeta: float, skew: float, limit: float, count: int) -> np.ndarray:
     """Rows of u, weight, excess and by_skew, for nodes with |asinh u| up to `limit`."""
     reach = np.arccosh(1 + _DEPTH / zeta)
-    low, high = max(skew - reach, -limit), min(skew + reach, limit)
+    low = max(skew - reach, -limit)
+    high = min(skew + reach, limit)
     step = max(high - low, 0.0) / (count - 1)
     low = step * np.rint(low / step) if step else low  # A seasonal law has a kink at zero.
-    cosh, sinh = np.cosh(skew), np.sinh(skew)
+    cosh = np.cosh(skew)
+    sinh = np.sinh(skew)
     rule = np.empty((4, count))
     for i in range(count):
         growth = simd_exp(low + i * step)
         u = (growth - 1 / growth) / 2
         factor, excess, by_skew = _law(u, zeta, cosh, sinh)
         weight = step * (growth - u) * factor * simd_exp(-zeta * excess)
-        rule[0, i], rule[1, i], rule[2, i], rule[3, i] = u, weight, excess, by_skew
+        rule[0, i] = u
+        rule[1, i] = weight
+        rule[2, i] = excess
+        rule[3, i] = by_skew
     return rule
 
 
@@ -62,9 +67,11 @@ def _moments(zeta: float, skew: float) -> np.ndarray:
 
     The columns are the value, and its derivatives in zeta and skew.
     """
-    rule, sums = _trapezoid(zeta, skew, np.inf, 96), np.zeros((5, 3))
+    rule = _trapezoid(zeta, skew, np.inf, 96)
+    sums = np.zeros((5, 3))
     for i in range(rule.shape[1]):
-        above, below = max(rule[0, i], 0.0), min(rule[0, i], 0.0)
+        above = max(rule[0, i], 0.0)
+        below = min(rule[0, i], 0.0)
         for k, value in enumerate((1.0, above, below, above**2, below**2)):
             sums[k, 0] += rule[1, i] * value
             sums[k, 1] -= rule[1, i] * value * rule[2, i]
@@ -93,12 +100,18 @@ def _convolve(
 
     The spike is `up` × u where u is positive, and `down` × u where it is not.
     """
-    cosh, sinh, found = np.cosh(skew), np.sinh(skew), np.empty((7, len(y)))
-    width, count = _WINDOW_WIDTH * sd / np.sqrt(len(nodes)), 2 * len(nodes)
+    cosh = np.cosh(skew)
+    sinh = np.sinh(skew)
+    found = np.empty((7, len(y)))
+    width = _WINDOW_WIDTH * sd / np.sqrt(len(nodes))
+    count = 2 * len(nodes)
     if zeta > 5 and sd > 0.7 * up * cosh / np.sqrt(zeta):
         width = max(width, 1.5 * up * abs(sinh))  # A nearly Gaussian law peaks far from loc.
     peak = _trapezoid(zeta, skew, np.arcsinh(_WINDOW_REACH * width / min(up, down)), count)
-    per_up, per_down, per_sd, per_width = 1 / up, 1 / down, 1 / sd, 1 / width
+    per_up = 1 / up
+    per_down = 1 / down
+    per_sd = 1 / sd
+    per_width = 1 / width
     for i in range(count):
         peak[0, i] *= up if peak[0, i] > 0 else down
         peak[1, i] *= _window(peak[0, i] * per_width) * per_sd / np.sqrt(2 * np.pi)
@@ -157,11 +170,13 @@ def log_convolution(
     `nodes` and `weights` are a Gauss-Hermite rule for the standard normal. Parameters outside
     their range give −inf, which rejects the proposal.
     """
-    logp, partials = np.full(len(y), -np.inf), np.zeros((5, len(y)))
+    logp = np.full(len(y), -np.inf)
+    partials = np.zeros((5, len(y)))
     if delta > 0 and zeta > 0 and sd > 0 and np.isfinite(delta + zeta + skew + sd):
         found = _convolve(y, delta, delta, zeta, skew, sd, nodes, weights, _moments(zeta, skew))
         for t in range(len(y)):
-            logp[t], partials[0, t] = found[0, t], found[1, t]
+            logp[t] = found[0, t]
+            partials[0, t] = found[1, t]
             partials[1, t] = found[2, t] + found[3, t]
             for k in range(2, 5):
                 partials[k, t] = found[k + 2, t]
@@ -182,17 +197,27 @@ def order_zero(
     The density is of a spike of mean zero plus a Gaussian. `numbers` are the spike's sd, zeta and
     skew, and the Gaussian's sd. Points are (season, point), and amplitudes (up or down, season).
     """
-    spike_sd, zeta, skew, sd = numbers[0], numbers[1], numbers[2], numbers[3]
-    d_numbers, d_amplitudes, y = np.zeros(4), np.zeros(amplitudes.shape), np.empty(points.shape[1])
+    spike_sd = numbers[0]
+    zeta = numbers[1]
+    skew = numbers[2]
+    sd = numbers[3]
+    d_numbers = np.zeros(4)
+    d_amplitudes = np.zeros(amplitudes.shape)
+    y = np.empty(points.shape[1])
     moments = _moments(zeta, skew)
-    seasons, variance = len(points), 0.0
+    seasons = len(points)
+    variance = 0.0
     for season in range(seasons):
-        up, down = amplitudes[0, season], amplitudes[1, season]
+        up = amplitudes[0, season]
+        down = amplitudes[1, season]
         mean = up * moments[1, 0] + down * moments[2, 0]
         variance += (up * up * moments[3, 0] + down * down * moments[4, 0] - mean * mean) / seasons
-    delta, logp, d_log_delta = spike_sd / np.sqrt(variance), 0.0, 0.0
+    delta = spike_sd / np.sqrt(variance)
+    logp = 0.0
+    d_log_delta = 0.0
     for season in range(seasons):
-        up, down = delta * amplitudes[0, season], delta * amplitudes[1, season]
+        up = delta * amplitudes[0, season]
+        down = delta * amplitudes[1, season]
         for t in range(len(y)):
             y[t] = points[season, t] + up * moments[1, 0] + down * moments[2, 0]
         found = _convolve(y, up, down, zeta, skew, sd, nodes, weights, moments)

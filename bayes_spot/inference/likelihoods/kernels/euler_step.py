@@ -45,13 +45,12 @@ def step_partials(x: float, blur: float, step: Step) -> Step:
     """`step_variance`, then its logarithm's derivatives in x, blur, delta and skew."""
     size, delta, loc, cosh, sinh = step
     root = np.sqrt(delta * delta + (x - loc) * (x - loc) + blur)
-    upper, lower = root + delta * cosh, delta + root * cosh - (x - loc) * sinh
+    upper = root + delta * cosh
+    lower = delta + root * cosh - (x - loc) * sinh
     inverse = 1 / (root * upper * lower)
-    per_root, per_upper, per_lower = (
-        upper * lower * inverse,
-        root * lower * inverse,
-        root * upper * inverse,
-    )
+    per_root = upper * lower * inverse
+    per_upper = root * lower * inverse
+    per_lower = root * upper * inverse
     by_root = (per_root + per_upper - cosh * per_lower) * per_root
     return (
         size * root * upper * per_lower,

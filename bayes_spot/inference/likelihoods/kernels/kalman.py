@@ -21,12 +21,18 @@ def kalman_filter(
     covariance with it; and its error and variance. A state is the covariance less the stationary
     one, with the mean as a last row.
     """
-    n, days, decay = len(rate), residuals.shape[1], np.exp(-rate)
-    terms, state, states = np.zeros(days), np.zeros((n + 1, n)), np.empty((days, 2, n + 1, n))
-    crosses, errors = np.empty((days, 2, n)), np.empty((days, 2, 2))
+    n = len(rate)
+    days = residuals.shape[1]
+    decay = np.exp(-rate)
+    terms = np.zeros(days)
+    state = np.zeros((n + 1, n))
+    states = np.empty((days, 2, n + 1, n))
+    crosses = np.empty((days, 2, n))
+    errors = np.empty((days, 2, 2))
     for t in range(days):
         for side in range(2):
-            error, spread = residuals[side, t], 0.0
+            error = residuals[side, t]
+            spread = 0.0
             for a in range(n + 1):
                 for b in range(n):
                     if side == 0:
@@ -39,7 +45,8 @@ def kalman_filter(
                 crosses[t, side, a] = cross
                 error -= loadings[side, a] * state[n, a]
                 spread += loadings[side, a] * cross
-            errors[t, side, 0], errors[t, side, 1] = error, spread
+            errors[t, side, 0] = error
+            errors[t, side, 1] = spread
             if np.isnan(residuals[side, t]):
                 continue
             terms[t] -= (np.log(2 * np.pi * spread) + error * error / spread) / 2
@@ -60,21 +67,29 @@ def kalman_logp(
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The weighted sum of daily terms, then its derivatives in the four arrays before them."""
     terms, states, crosses, errors = kalman_filter(residuals, rate, variance, loadings)
-    n, decay, logp = len(rate), np.exp(-rate), 0.0
-    d_residuals, d_rate, d_variance = np.zeros(residuals.shape), np.zeros(n), np.zeros(n)
-    d_loadings, d_state, d_cross = np.zeros((2, n)), np.zeros((n + 1, n)), np.empty(n)
+    n = len(rate)
+    decay = np.exp(-rate)
+    logp = 0.0
+    d_residuals = np.zeros(residuals.shape)
+    d_rate = np.zeros(n)
+    d_variance = np.zeros(n)
+    d_loadings = np.zeros((2, n))
+    d_state = np.zeros((n + 1, n))
+    d_cross = np.empty(n)
     for t in range(len(terms) - 1, -1, -1):
         logp += day_weights[t] * terms[t]
         for side in range(1, -1, -1):
             if np.isnan(residuals[side, t]):
                 continue
-            error, spread = errors[t, side, 0], errors[t, side, 1]
+            error = errors[t, side, 0]
+            spread = errors[t, side, 1]
             d_error = -day_weights[t] * error / spread
             d_spread = day_weights[t] * (error * error / spread - 1) / (2 * spread)
             for a in range(n):
                 d_cross[a] = 0.0
             for a in range(n + 1):
-                gain, d_gain = (crosses[t, side, a] if a < n else -error) / spread, 0.0
+                gain = (crosses[t, side, a] if a < n else -error) / spread
+                d_gain = 0.0
                 for b in range(n):
                     d_gain -= d_state[a, b] * crosses[t, side, b]
                     d_cross[b] -= d_state[a, b] * gain

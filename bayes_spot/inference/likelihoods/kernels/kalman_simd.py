@@ -24,16 +24,23 @@ def _forward(
     state; the factors' covariance with each price; and the innovations' precision matrix (three
     numbers, zero for a missing price) followed by its product with them (two).
     """
-    n, days = len(size), residuals.shape[1]
-    state, predicted = np.zeros((n + 1, n)), np.empty((days, n + 1, n))
-    terms, determinants = np.empty(days), np.empty(days)
-    crosses, updates = np.empty((days, 2, n)), np.empty((days, 5))
-    gas, power, stationary = row(size, loadings, 0), row(size, loadings, 1), row(size, variance)
+    n = len(size)
+    days = residuals.shape[1]
+    state = np.zeros((n + 1, n))
+    predicted = np.empty((days, n + 1, n))
+    terms = np.empty(days)
+    determinants = np.empty(days)
+    crosses = np.empty((days, 2, n))
+    updates = np.empty((days, 5))
+    gas = row(size, loadings, 0)
+    power = row(size, loadings, 1)
+    stationary = row(size, variance)
     decays = _daily_decays(rate)
 
     for t in range(days):
         mean = row(size, state, n) * row(size, decays, n)
-        cross_g, cross_p = stationary * gas, stationary * power
+        cross_g = stationary * gas
+        cross_p = stationary * power
         for a in range(n):
             deficit = row(size, state, a) * row(size, decays, a)
             put(deficit, predicted, t, a)
@@ -42,18 +49,23 @@ def _forward(
         put(cross_g, crosses, t, 0)
         put(cross_p, crosses, t, 1)
 
-        has_g, has_p = not np.isnan(residuals[0, t]), not np.isnan(residuals[1, t])
+        has_g = not np.isnan(residuals[0, t])
+        has_p = not np.isnan(residuals[1, t])
         new_g = residuals[0, t] - total(mean * gas) if has_g else 0.0
         new_p = residuals[1, t] - total(mean * power) if has_p else 0.0
         var_g = total(cross_g * gas) if has_g else 1.0
         var_p = total(cross_p * power) if has_p else 1.0
         both = total(cross_g * power) if has_g and has_p else 0.0
         determinants[t] = determinant = var_g * var_p - both * both
-        gg, gp, pp = has_g * var_p / determinant, -both / determinant, has_p * var_g / determinant
-        scaled_g, scaled_p = gg * new_g + gp * new_p, gp * new_g + pp * new_p
+        gg = has_g * var_p / determinant
+        gp = -both / determinant
+        pp = has_p * var_g / determinant
+        scaled_g = gg * new_g + gp * new_p
+        scaled_p = gp * new_g + pp * new_p
         terms[t] = new_g * scaled_g + new_p * scaled_p + (has_g + has_p) * _LOG_2PI
 
-        gain_g, gain_p = cross_g * gg + cross_p * gp, cross_g * gp + cross_p * pp
+        gain_g = cross_g * gg + cross_p * gp
+        gain_p = cross_g * gp + cross_p * pp
         for a in range(n):
             deficit = row(size, predicted, t, a) - gain_g * crosses[t, 0, a]
             put(deficit - gain_p * crosses[t, 1, a], state, a)
@@ -91,22 +103,34 @@ def kalman_logp_simd(
 
     Names follow `_forward`. One that starts with `d_` is the sum's derivative in it.
     """
-    n, days = len(size), residuals.shape[1]
+    n = len(size)
+    days = residuals.shape[1]
     terms, predicted, crosses, updates = _forward(size, residuals, rate, variance, loadings)
-    gas, power, stationary = row(size, loadings, 0), row(size, loadings, 1), row(size, variance)
-    decays, halves = _daily_decays(rate), np.empty((2, n))
+    gas = row(size, loadings, 0)
+    power = row(size, loadings, 1)
+    stationary = row(size, variance)
+    decays = _daily_decays(rate)
+    halves = np.empty((2, n))
     put(gas * 0.5, halves, 0)
     put(power * 0.5, halves, 1)
-    d_residuals, d_deficit, pair = np.empty((2, days)), np.zeros((n, n)), np.empty((2, n))
+    d_residuals = np.empty((2, days))
+    d_deficit = np.zeros((n, n))
+    pair = np.empty((2, n))
     d_mean = d_gas = d_power = d_stationary = d_rate = zero = row(size, d_deficit, 0)
     logp = 0.0
 
     for t in range(days - 1, -1, -1):
-        weight, mean = day_weights[t], row(size, predicted, t, n)
-        cross_g, cross_p = row(size, crosses, t, 0), row(size, crosses, t, 1)
-        gg, gp, pp = updates[t, 0], updates[t, 1], updates[t, 2]
-        scaled_g, scaled_p = updates[t, 3], updates[t, 4]
-        gain_g, gain_p = cross_g * gg + cross_p * gp, cross_g * gp + cross_p * pp
+        weight = day_weights[t]
+        mean = row(size, predicted, t, n)
+        cross_g = row(size, crosses, t, 0)
+        cross_p = row(size, crosses, t, 1)
+        gg = updates[t, 0]
+        gp = updates[t, 1]
+        pp = updates[t, 2]
+        scaled_g = updates[t, 3]
+        scaled_p = updates[t, 4]
+        gain_g = cross_g * gg + cross_p * gp
+        gain_p = cross_g * gp + cross_p * pp
         logp += weight * terms[t]
 
         put(gain_g, pair, 0)
@@ -115,7 +139,8 @@ def kalman_logp_simd(
         for a in range(n):
             pulled_g += row(size, d_deficit, a) * pair[0, a]
             pulled_p += row(size, d_deficit, a) * pair[1, a]
-        along_g, along_p = total(d_mean * gain_g), total(d_mean * gain_p)
+        along_g = total(d_mean * gain_g)
+        along_p = total(d_mean * gain_p)
         d_residuals[0, t] = d_new_g = along_g - weight * scaled_g
         d_residuals[1, t] = d_new_p = along_p - weight * scaled_p
         d_var_g = total(pulled_g * gain_g) - along_g * scaled_g + weight * (scaled_g**2 - gg) / 2
@@ -139,7 +164,8 @@ def kalman_logp_simd(
             put(d_row, d_deficit, a)
         by_rows = zero
         for a in range(n):
-            deficit, d_row = row(size, predicted, t, a), row(size, d_deficit, a)
+            deficit = row(size, predicted, t, a)
+            d_row = row(size, d_deficit, a)
             d_gas += deficit * pair[0, a]
             d_power += deficit * pair[1, a]
             by_rows += deficit * d_row
@@ -147,7 +173,9 @@ def kalman_logp_simd(
         d_rate -= by_rows * 2 + d_mean * mean
         d_mean *= row(size, decays, n)
 
-    by_rate, by_variance, by_loadings = np.empty(n), np.empty(n), np.empty((2, n))
+    by_rate = np.empty(n)
+    by_variance = np.empty(n)
+    by_loadings = np.empty((2, n))
     put(d_rate, by_rate)
     put(d_stationary, by_variance)
     put(d_gas, by_loadings, 0)

@@ -36,10 +36,14 @@ def _spacing(x: float, count: float, step: Step, width: float, reach: float) -> 
 @kernel
 def _nodes(decay: float, step: Step, width: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and their spacings: the mean, then up into one tail, then down into the other."""
-    nodes, spacings, n = np.zeros(2 * _MOST + 1), np.empty(2 * _MOST + 1), 1
+    nodes = np.zeros(2 * _MOST + 1)
+    spacings = np.empty(2 * _MOST + 1)
+    n = 1
     spacings[0] = _spacing(0.0, 0.0, step, width, reach)
     for sign in (1.0, -1.0):
-        x, h, depth = 0.0, spacings[0], 0.0
+        x = 0.0
+        h = spacings[0]
+        depth = 0.0
         for i in range(_MOST):
             # Runge-Kutta makes the nodes a smooth map of the integers, as the trapezoid rule needs.
             second = _spacing(x + sign * h / 2, i + 0.5, step, width, reach)
@@ -47,7 +51,8 @@ def _nodes(decay: float, step: Step, width: float, reach: float) -> tuple[np.nda
             fourth = _spacing(x + sign * third, i + 1.0, step, width, reach)
             x += sign * (h + 2 * second + 2 * third + fourth) / 6
             h = _spacing(x, i + 1.0, step, width, reach)
-            nodes[n], spacings[n] = x, h
+            nodes[n] = x
+            spacings[n] = h
             n += 1
             depth += (1 - decay**2) * abs(x) * h / step_variance(x, 0.0, step)
             if not (depth < _DEPTH or abs(x) < reach):
@@ -61,9 +66,11 @@ def _stationary(moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     The elimination is Grassmann, Taksar and Heyman's. It never subtracts, so the tails are exact.
     """
-    n, factors = len(moves), moves.copy()
+    n = len(moves)
+    factors = moves.copy()
     for k in range(n - 1, 0, -1):
-        pivot, leaving = factors[k], 0.0
+        pivot = factors[k]
+        leaving = 0.0
         for j in range(k):
             leaving += pivot[j]
         pivot[k] = leaving
@@ -72,7 +79,8 @@ def _stationary(moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             share = row[k] = row[k] / leaving
             for j in range(k):
                 row[j] += share * pivot[j]
-    law, total = np.ones(n), 1.0
+    law = np.ones(n)
+    total = 1.0
     for k in range(1, n):
         law[k] = 0.0
         for i in range(k):
@@ -108,17 +116,24 @@ def order_one(
     has that `variance`, and the correlation `memory` from one day to the next. The Jacobian's
     columns are the spike's five numbers and then these two.
     """
-    values, jacobian = np.zeros(2), np.zeros((2, 7))
-    decay, step, largest = spike[0], unpack(spike), 0.0
+    values = np.zeros(2)
+    jacobian = np.zeros((2, 7))
+    decay = spike[0]
+    step = unpack(spike)
+    largest = 0.0
     for t in range(pairs.shape[1]):
         largest = max(largest, abs(pairs[0, t]))
     x, spacings = _nodes(decay, step, np.sqrt(variance), largest + 4 * np.sqrt(variance))
     n = len(x)
 
-    moves, spread = np.empty((n, n)), np.empty(n)
+    moves = np.empty((n, n))
+    spread = np.empty(n)
     for i in range(n):
         spread[i] = step_variance(x[i], 0.0, step)
-        row, centre, sharpness, total = moves[i], decay * x[i], -0.5 / spread[i], 0.0
+        row = moves[i]
+        centre = decay * x[i]
+        sharpness = -0.5 / spread[i]
+        total = 0.0
         for k in range(n):
             row[k] = spacings[k] * simd_exp(max(sharpness * (x[k] - centre) ** 2, _FLOOR))
             total += row[k]
@@ -126,7 +141,8 @@ def order_one(
             row[k] /= total
     law, factors = _stationary(moves)
 
-    d_law, d_spread = np.zeros((2, n)), np.zeros((2, n))
+    d_law = np.zeros((2, n))
+    d_spread = np.zeros((2, n))
     values[0], jacobian[0, 0], jacobian[0, 5], jacobian[0, 6] = _sum_pairs(
         pairs, x, law, spread, decay, variance, memory, d_law[0], d_spread[0]
     )
@@ -138,7 +154,8 @@ def order_one(
     for out in range(2):
         worth = _accumulated(factors, d_law[out])
         for i in range(n):
-            row, centre = moves[i], decay * x[i]
+            row = moves[i]
+            centre = decay * x[i]
             expected = by_mean = by_square = 0.0
             for k in range(n):
                 expected += row[k] * worth[k]
@@ -154,7 +171,8 @@ def order_one(
             jacobian[out, 3] -= d_log * by_x
             jacobian[out, 4] += d_log * by_skew
     if not np.isfinite(values[0] + values[1]):
-        values[0], values[1] = -np.inf, 1.0
+        values[0] = -np.inf
+        values[1] = 1.0
     return values, jacobian
 
 
@@ -171,15 +189,23 @@ def _sum_pairs(
     d_spread: np.ndarray,
 ) -> tuple[float, float, float, float]:
     """The log likelihood and its derivatives in the three scalars. Fills in the last two arrays."""
-    n, renewal = len(x), variance * (1 - memory**2)
+    n = len(x)
+    renewal = variance * (1 - memory**2)
     work = np.empty((5, n))
-    log_law, precision, log_scale, before, after = work[0], work[1], work[2], work[3], work[4]
+    log_law = work[0]
+    precision = work[1]
+    log_scale = work[2]
+    before = work[3]
+    after = work[4]
     for i in range(n):
-        log_law[i], precision[i] = np.log(law[i]), 1 / (renewal + spread[i])
+        log_law[i] = np.log(law[i])
+        precision[i] = 1 / (renewal + spread[i])
         log_scale[i] = np.log(precision[i] / (2 * np.pi)) / 2
     logp = d_decay = d_variance = d_memory = 0.0
     for t in range(pairs.shape[1]):
-        y, following, weight = pairs[0, t], pairs[1, t], pairs[2, t]
+        y = pairs[0, t]
+        following = pairs[1, t]
+        weight = pairs[2, t]
         if weight == 0:
             continue
         marginal = joint = 0.0
@@ -193,9 +219,11 @@ def _sum_pairs(
             marginal += before[i]
             joint += after[i]
         logp += weight * np.log(joint / marginal)
-        per_joint, per_marginal = weight / joint, weight / marginal
+        per_joint = weight / joint
+        per_marginal = weight / marginal
         for i in range(n):
-            z, share = y - x[i], after[i] * per_joint
+            z = y - x[i]
+            share = after[i] * per_joint
             scaled = (following - memory * z - decay * x[i]) * precision[i]
             shift = share - before[i] * per_marginal
             d_law[i] += shift

@@ -1,0 +1,75 @@
+"""From a fit's file back to the fit."""
+
+from __future__ import annotations
+
+import pandas as pd
+import xarray as xr
+
+from bayes_spot.files import PathLike
+from bayes_spot.inference.diagnostics import Diagnostics
+from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.history import History
+from bayes_spot.process.price_map import PriceMap
+from bayes_spot.process.specification.spec import ModelSpec
+from bayes_spot.results.datasets import history_from_dataset
+from bayes_spot.results.fit import Fit
+from bayes_spot.results.posterior.belonging import STAMP, stamp
+from bayes_spot.results.storage import LATEST_PRICES, Record, read_fit
+from bayes_spot.results.updating import Update
+from bayes_spot.settings import Settings
+
+
+def load(path: PathLike) -> Fit:
+    """Read a fit that `Fit.save` or the command line wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path
+        The netCDF file.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved. PyMC is not imported.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, of another kind or from a later release.
+
+    Examples
+    --------
+    >>> len(bs.load("fit.nc").prices)
+    1400
+    """
+    return read_fit(path, _rebuild)
+
+
+def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
+    calendar = get_calendar(record["calendar"])
+    spec = ModelSpec.from_dict(record["spec"])
+
+    def history_in(group: str) -> History | None:
+        if group not in tree.children:
+            return None
+        return history_from_dataset(tree[group].to_dataset(), calendar)
+
+    fitted = history_in("observed_data")
+    origin = pd.Timestamp(record["origin"])
+    span = fitted.span if fitted else None
+    fit = Fit(
+        idata=tree.drop_nodes(LATEST_PRICES, errors="ignore"),
+        price_map=PriceMap(spec, calendar, origin, tuple(record["knee"]), span),
+        history=history_in(LATEST_PRICES) or fitted,
+        settings=record["settings"] and Settings(**record["settings"]),
+        scheme=record["scheme"],
+        diagnostics=Diagnostics(**record["diagnostics"]),
+        notes=tuple(record["notes"]),
+        warnings=tuple(record["warnings"]),
+        provenance=record["provenance"],
+        _update=record["update"] and Update.from_dict(record["update"], fitted),
+    )
+    mark = stamp(fit._fitted_price_map, fit.fitted_history, fit.scheme)
+    fit.idata["posterior"].attrs.setdefault(STAMP, mark)  # Older files have none.
+    _ = fit.draws  # A missing variable should fail here, not in the middle of a report.
+    return fit
