@@ -12,7 +12,13 @@ from threadpoolctl import threadpool_limits
 
 from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
 from bayes_spot.files import PathLike
-from bayes_spot.inference.methods import Estimation, estimate, estimate_extended, make_posterior
+from bayes_spot.inference.methods import (
+    Estimation,
+    changed_priors,
+    estimate,
+    estimate_extended,
+    make_posterior,
+)
 from bayes_spot.inference.support import as_fitted
 from bayes_spot.prices.calendar import DAYS_A_YEAR, get_calendar
 from bayes_spot.prices.history import History, make_history
@@ -161,11 +167,12 @@ def build_model(
         raise InputError("The classical method has no PyMC model. Choose a Bayesian method.")
     settings = Settings(resolve_seed(seed), method, adjust, rule)
     spec, dropped = as_fitted(load_model(model or default_model(method)), settings)
-    for text in dropped:
-        warnings.warn(text, ConvergenceWarning, stacklevel=2)
     history, ratios = _history(prices, calendar)
     with threadpool_limits(1):
         blueprint = make_posterior(spec, history, settings).non_centred()
+    dropped += changed_priors(spec, blueprint.price_map.spec)
+    for text in dropped:
+        warnings.warn(text, ConvergenceWarning, stacklevel=2)
     import pymc as pm  # A fit of a model that is compiled already has no need of it.
 
     from bayes_spot.inference.extension import AsBuilt

@@ -110,7 +110,20 @@ def estimate(
         _require_smooth(posterior)
     blueprint = posterior.non_centred()
     density = Whitened.at_mode(Density.of(blueprint), blueprint.start)
-    return _from_chains(blueprint, sample(blueprint, density, settings, cores, progress))
+    found = _from_chains(blueprint, sample(blueprint, density, settings, cores, progress))
+    return replace(found, notes=(*found.notes, *changed_priors(spec, found.draws.spec)))
+
+
+def changed_priors(asked: ModelSpec, fitted: ModelSpec) -> list[str]:
+    """A note for each prior that the method had to bound."""
+    notes = []
+    for (name, commodity), prior in fitted.priors.items():
+        if prior != asked.priors[name, commodity]:
+            notes.append(
+                f"Both spikes are too sharp for the filter, so the prior of {name}[{commodity}] "
+                f"was given a lower bound of {prior.lower:g}."
+            )
+    return notes
 
 
 def estimate_extended(

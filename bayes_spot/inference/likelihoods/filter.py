@@ -24,8 +24,9 @@ from bayes_spot.process.laws import Array
 from bayes_spot.process.parameters import Parameter
 from bayes_spot.process.specification.spec import ModelSpec
 
-_NARROW_ZETA = 0.005  # Real markets whose wider dip has a ζ above this are sampled as they are.
-_BOUND_ZETA = 0.05  # At 0.01, a real market's chains still passed from peak to peak.
+# If the wider dip's ζ is under the first number at the mode, the second becomes its lower bound.
+# Chains crawl once they stray under 0.01, and where the mode lies there they have many peaks too.
+_ZETA_BOUNDS = ((0.005, 0.05), (0.02, 0.01))
 _LEANING = 1.5  # A posterior median over its bound.
 _CHECKED_DRAWS = 8
 _MOST_SCATTER = 0.5  # In log likelihood. Weights that scatter so much would move a mean by ½ sd.
@@ -123,9 +124,10 @@ def with_a_wider_dip(mode: Draws) -> ModelSpec | None:
         return None
     wider = max(spikes, key=lambda spike: spike.shape[0][0])
     zeta = _zeta_of(wider, mode)
-    if wider.shape[0][0] >= _NARROW_ZETA or not zeta.prior or zeta.prior.upper <= _BOUND_ZETA:
+    bounds = [bound for narrow, bound in _ZETA_BOUNDS if wider.shape[0][0] < narrow]
+    if not (bounds and zeta.prior and zeta.prior.lower < bounds[0] < zeta.prior.upper):
         return None
-    return mode.spec.replace(priors={zeta.name: zeta.prior.to_dict() | {"lower": _BOUND_ZETA}})
+    return mode.spec.replace(priors={zeta.name: zeta.prior.to_dict() | {"lower": bounds[0]}})
 
 
 def bound_problems(draws: Draws) -> tuple[str, ...]:
