@@ -18,6 +18,13 @@ from bayes_spot.results.storage import LATEST_PRICES, Record, read_fit
 from bayes_spot.results.updating import Update
 from bayes_spot.settings import Settings
 
+_CHANGED_SINCE = {
+    "0.1": "every figure from them can differ, most of all soon after a spike: paths now start "
+    "from a better estimate of today's factors",
+    "0.2": "the risk figures' intervals, and figures with a forward curve or start costs, have "
+    "been corrected",
+}
+
 
 def load(path: PathLike) -> Fit:
     """Read a fit that `Fit.save` or the command line wrote, in this or any earlier release.
@@ -45,6 +52,19 @@ def load(path: PathLike) -> Fit:
     return read_fit(path, _rebuild)
 
 
+def _with_changes_since(record: Record) -> tuple[str, ...]:
+    """The fit's notes, and one more if the version that made it gave other figures from it."""
+    version = record["provenance"].get("versions", {}).get("bayes-spot", "")
+    change = _CHANGED_SINCE.get(version.rpartition(".")[0])
+    notes = list(record["notes"])
+    if change:
+        notes.append(
+            f"This fit was made by version {version}. Its draws are the same, but {change}. "
+            "CHANGELOG.md has the reasons."
+        )
+    return tuple(dict.fromkeys(notes))
+
+
 def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
     calendar = get_calendar(record["calendar"])
     spec = ModelSpec.from_dict(record["spec"])
@@ -64,7 +84,7 @@ def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
         settings=record["settings"] and Settings(**record["settings"]),
         scheme=record["scheme"],
         diagnostics=Diagnostics(**record["diagnostics"]),
-        notes=tuple(record["notes"]),
+        notes=_with_changes_since(record),
         warnings=tuple(record["warnings"]),
         provenance=record["provenance"],
         _update=record["update"] and Update.from_dict(record["update"], fitted),

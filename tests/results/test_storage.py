@@ -91,3 +91,15 @@ def test_chains_that_disagree_are_reported():
     assert not problems(draws)
     assert "R-hat" in problems(draws + np.arange(4)[:, None])
     assert "diverged" in problems(draws, quiet.assign(diverging=(("chain", "draw"), draws > 2.5)))
+
+
+@pytest.mark.parametrize(("number", "version"), [(1, "0.1.0"), (3, "0.2.0")])
+def test_an_older_fit_says_once_that_its_figures_have_changed(fit_file, tmp_path, number, version):
+    bs.load(fit_file.with_name(f"fit_format_{number}.nc")).save(tmp_path / "again.nc")
+    notes = bs.load(tmp_path / "again.nc").notes
+    assert sum(f"made by version {version}" in note for note in notes) == 1
+
+
+def test_a_fit_of_this_version_has_no_such_note(paper, tmp_path):
+    paper.save(tmp_path / "paper.nc")
+    assert bs.load(tmp_path / "paper.nc").notes == ()
