@@ -162,6 +162,9 @@ def _interpreted(inputs: list, outputs: list) -> Compiled:
     """The graph run by PyTensor's Python back end, which needs no compiler."""
     import pytensor
 
+    from bayes_spot.inference.gradient import with_short_sums
+
+    outputs = with_short_sums(outputs)
     function = pytensor.function(
         inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore", trust_input=True
     )

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import pytensor.tensor as pt
-from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph import Apply, graph_replace, node_rewriter, rewrite_graph
+from pytensor.graph.rewriting.basic import in2out
 
 from bayes_spot.compiler.constants import up_to_a_constant
 from bayes_spot.inference.blueprint import Blueprint
@@ -14,6 +16,8 @@ from bayes_spot.inference.likelihoods.ops import Tensor
 from bayes_spot.inference.model import pymc_model
 
 type Graph = tuple[list[Tensor], list[Tensor]]
+
+_MOST_OPERANDS = 32
 
 
 def whole_graph(blueprint: Blueprint) -> Graph:
@@ -26,6 +30,16 @@ def whole_graph(blueprint: Blueprint) -> Graph:
     logp = up_to_a_constant(log_prior, values) + sum(logps[len(priors) :])
     shapes = {value: value.type.shape for value in values}
     return with_gradient(logp, shapes, [model[name] for name in blueprint.data])
+
+
+def with_short_sums(outputs: list[Tensor]) -> list[Tensor]:
+    """The same graph for PyTensor's Python back end, which takes at most 32 operands at once."""
+
+    @node_rewriter([pt.add])
+    def in_pairs(_: object, node: Apply) -> list[Tensor] | None:
+        return [reduce(pt.add, node.inputs)] if len(node.inputs) >= _MOST_OPERANDS else None
+
+    return rewrite_graph(outputs, include=[], custom_rewrite=in2out(in_pairs), clone=False)
 
 
 def with_gradient(
