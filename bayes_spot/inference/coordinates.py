@@ -64,8 +64,12 @@ class Coordinates:
             [item.variable in SEASONAL or "wave" in layout.dims[item.variable] for item in free],
             dtype=bool,
         )
+        # A drifting scale leaves the order-0 term less tempered, and too sure of spikes' seasons.
+        self.adjusted = ~self.seasonal
+        if layout.spec.drifting_scale:
+            self.adjusted = np.array([item.variable not in SEASONAL for item in free], dtype=bool)
         of_gaussians: set[str] = set()
-        for factor in layout.spec.hidden:
+        for factor in layout.spec.factors:
             if not factor.spiky:
                 of_gaussians.update(factor.default_priors())
         self.gaussian = np.array([item.variable in of_gaussians for item in free], dtype=bool)

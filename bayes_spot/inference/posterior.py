@@ -112,7 +112,7 @@ class Posterior:
 
         `coverage` is the test of them all together.
         """
-        dynamic = np.flatnonzero(~self.coordinates.seasonal)
+        dynamic = np.flatnonzero(self.coordinates.adjusted)
         if not dynamic.size:
             return self
         block = np.ix_(dynamic, dynamic)
