@@ -13,6 +13,7 @@ from bayes_spot.inference.posterior import Posterior
 from bayes_spot.inference.sampling.nuts import run_nuts
 from bayes_spot.prices.calendar import CALENDARS
 from bayes_spot.prices.history import make_history
+from bayes_spot.process.specification.catalog import DEFAULT_MODEL
 from bayes_spot.settings import Settings
 
 # The plain rule is right only for wide spikes. These let the baselines sample the same posterior.
@@ -43,7 +44,7 @@ def main() -> None:
         print(f"  {name}: {1e3 * seconds:.2f} ms, {seconds / ours:.1f} times ours")
     for label, other in {
         "14,000 days": posterior_for(14_000),
-        "seasonal-spikes": posterior_for(1400, "seasonal-spikes"),
+        "the default model": posterior_for(1400, DEFAULT_MODEL),
     }.items():
         seconds = best_time(lambda other=other: other.density(other.mode), 100)
         print(f"  ours, {label}: {1e3 * seconds:.3f} ms, {seconds / ours:.1f} times")

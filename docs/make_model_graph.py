@@ -11,7 +11,7 @@ from pytensor.graph import ancestors
 
 import bayes_spot as bs
 
-PRICES = ("observed", "gas_points", "power_points")
+PRICES = ("observed", "gas_points", "power_points", "activity")
 STYLE = """
 graph [fontname=Helvetica, dpi=70, nodesep=0.3]; edge [color=gray40]
 node [fontname=Helvetica, fontsize=13, shape=box, style=rounded, margin=0.15]
@@ -30,7 +30,7 @@ def describe() -> str:
     lines = ['adjustment [shape=ellipse, label="the adjustment"]']
     for owner, labels in boxes.items():
         text = "".join(f"{label}\\l" for label in labels)
-        lines.append(f'{owner} [label="{text}"]; {owner} -> adjustment')
+        lines.append(f'of_{owner} [label="{text}"]; of_{owner} -> adjustment')
     for term in model.potentials:
         lines.append(f'{term.name} [shape=octagon, style=""]; adjustment -> {term.name}')
         used = set(ancestors([term]))
