@@ -102,9 +102,9 @@ def estimate(
     """Fit the model by the method that the settings name."""
     if settings.method == "classical":
         require_supported(spec, settings)
-        found = calibrate(spec, history, settings.order)
+        point = calibrate(spec, history, settings.order)
         scheme = "euler" if settings.order else "chain"
-        return Estimation(found.draws, 1, scheme, {"significance": found.tests}, found.warnings)
+        return Estimation(point.draws, 1, scheme, {"significance": point.tests}, point.warnings)
     posterior = make_posterior(spec, history, settings, cores, progress)
     if settings.method == "filter":
         _require_smooth(posterior)
