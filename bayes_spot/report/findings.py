@@ -13,6 +13,7 @@ from bayes_spot.evaluation.checks.predictive import Checks, predictive_checks
 from bayes_spot.evaluation.checks.sensitivity import prior_sensitivity
 from bayes_spot.inference.diagnostics import NOT_CONVERGED
 from bayes_spot.prices.history import MIN_DAYS
+from bayes_spot.report.plots.of_fit import scale_paths
 from bayes_spot.report.plots.of_risk import variance_shares
 from bayes_spot.report.record import SavedBacktest, TrackRecord
 from bayes_spot.results.average import Average
@@ -24,10 +25,8 @@ from bayes_spot.risk.words.amounts import rounded
 from bayes_spot.risk.words.statements import OF_CASH_FLOWS, suspect_inputs
 from bayes_spot.risk.words.tables import PART_NAMES, nearest_to_a_year
 from bayes_spot.simulation.curves.periods import find_period
-from bayes_spot.simulation.state import sample_scales
 
 _UNITS = {"d": "trading day", "w": "week", "m": "month", "y": "year"}
-_SCALE_PATHS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,9 +187,7 @@ class Findings:
 
     def scale(self) -> str:
         """Where the drifting scales stand today."""
-        history = self.fit._require_history()
-        draws = self.fit.draws.spaced(_SCALE_PATHS)
-        today = sample_scales(draws, history, np.random.default_rng(0))[..., -1]
+        today = scale_paths(self.fit)[..., -1]
         gas, power = np.median(today, axis=0)
         return (
             f"Today gas moves about {gas:.1f} times as much as over the fitted history, and what "

@@ -56,13 +56,14 @@ def _with_changes_since(record: Record) -> tuple[str, ...]:
     """The fit's notes, and one more if the version that made it gave other figures from it."""
     version = record["provenance"].get("versions", {}).get("bayes-spot", "")
     change = _CHANGED_SINCE.get(version.rpartition(".")[0])
-    notes = list(record["notes"])
-    if change:
-        notes.append(
-            f"This fit was made by version {version}. Its draws are the same, but {change}. "
-            "CHANGELOG.md has the reasons."
-        )
-    return tuple(dict.fromkeys(notes))
+    notes = tuple(record["notes"])
+    if not change:
+        return notes
+    note = (
+        f"This fit was made by version {version}. Its draws are the same, but {change}. "
+        "CHANGELOG.md has the reasons."
+    )
+    return notes if note in notes else (*notes, note)
 
 
 def _rebuild(tree: xr.DataTree, record: Record) -> Fit:

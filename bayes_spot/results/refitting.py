@@ -110,8 +110,10 @@ def _rescaling(old: pd.Series, given: pd.Series) -> float | None:
         # Three days in four moved one way by over 5%, as in another currency.
         if low > 1.05 or 0 < low <= high < 1 / 1.05:
             return float(middle)
-    elif _jump(shared):
-        return _jump(shared)
+    else:
+        ratio = _jump(shared)
+        if ratio:
+            return ratio
     later = given[given.index > old.index[-1]].to_numpy()[: 2 * _WEEK]
     recent = old.iloc[-2 * _WEEK :].median()
     if not len(later) or recent <= 0:

@@ -22,6 +22,8 @@ FORMATS = (".json", ".xlsx", ".csv")
 MAX_YEARS = 50
 MIN_TAIL_PATHS = 5
 MOST_OUTCOMES = 50_000_000  # Paths times horizons, each of which keeps a few numbers in memory.
+_LEVEL = 0.95
+_RATE = 0.05
 _UNITS_A_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
 
 
@@ -43,19 +45,19 @@ class RiskSettings(SimulationSettings):
         f"{SPELLINGS} (default: 6m,1y,3y)",
     )
     level: float = declared(
-        0.95, "risk", type=float, metavar="P", help="of VaR and ES (default: 0.95)"
+        _LEVEL, "risk", type=float, metavar="P", help=f"of VaR and ES (default: {_LEVEL})"
     )
     position: str = declared(
         "short", "risk", choices=POSITIONS, help="long is the owner's (default: short)"
     )
     rate: float = declared(
-        0.05,
+        _RATE,
         "risk",
         "--rate",
         "--interest-rate",
         type=float,
         metavar="R",
-        help="continuously compounded interest (default: 0.05)",
+        help=f"continuously compounded interest (default: {_RATE})",
     )
     currency: str | None = declared(
         None, "risk", metavar="CODE", help="a label for the amounts, such as EUR"

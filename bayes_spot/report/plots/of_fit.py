@@ -146,8 +146,7 @@ def scale(fit: Fit, *, ax: Axes | None = None) -> Axes:
     if not fit.spec.drifting_scale:
         raise InputError(f"The model {fit.spec.name} has no `drifting_scale`. Fit one that has.")
     history = fit._require_history()
-    draws = fit.draws.spaced(_SCALE_PATHS)
-    paths = sample_scales(draws, history, np.random.default_rng(0))
+    paths = scale_paths(fit)
     ax = axes(ax, (7, 2.5))
     ax.axhline(1, color=GREY, linewidth=0.5)
     monthly = slice(None, None, -_SCALE_STEP)
@@ -155,6 +154,12 @@ def scale(fit: Fit, *, ax: Axes | None = None) -> Axes:
         band(ax, history.dates[monthly], paths[:, side, monthly], COLOURS[commodity], commodity)
     ax.set(ylabel="scale", ylim=(0, None))
     return legend(ax)
+
+
+def scale_paths(fit: Fit) -> np.ndarray:
+    """The paths behind `scale` and the page's sentence on it, as (path, commodity, day)."""
+    draws = fit.draws.spaced(_SCALE_PATHS)
+    return sample_scales(draws, fit._require_history(), np.random.default_rng(0))
 
 
 def histogram(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> Axes:

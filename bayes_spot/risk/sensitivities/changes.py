@@ -25,9 +25,11 @@ PARTS = ("time", "prices", "curve", "position", "settings", "refit", "simulation
 _DRAWS = 400
 _PATHS = 16_000
 _LEAST_TAIL = 200
-# Settings that change only the precision, or that another step explains.
-_NO_CAUSE = ("paths", "seed", "importance_sampling", "compiled", "currency", "horizons", "position")
-_OTHER_CAUSE = ("scheme", "forward_basis", "weekday_ratio")
+# The step for "settings" leaves these alone: they move no figure, or another step explains them.
+_LEFT_ALONE = (
+    *("paths", "seed", "importance_sampling", "compiled", "currency", "horizons"),
+    *("position", "scheme", "forward_basis", "weekday_ratio"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +134,7 @@ def _steps(
         old = replace(old, settings=replace(old.settings, position=new.settings.position))
         yield "position", Simulations(old, now.plant)
 
-    kept = {name: getattr(old.settings, name) for name in _NO_CAUSE + _OTHER_CAUSE}
+    kept = {name: getattr(old.settings, name) for name in _LEFT_ALONE}
     settings = replace(new.settings, **kept)
     if settings != old.settings or old.scheme != new.scheme:
         yield "settings", Simulations(replace(old, settings=settings, scheme=new.scheme), now.plant)
