@@ -31,6 +31,7 @@ _STARTS = 3
 _SHAPES = 20
 _REPEATS = 6
 _RESAMPLES = 12
+_SPIKE_MARGIN = 1.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +110,7 @@ class Posterior:
         - A floor of 0.2 on the curvature is about that of the widest prior among the adjusted
           parameters, whose sd is 2.
         - A slope of 0.1, in posterior sds, leaves each mode within a tenth of an sd.
+        - The spikes' margin is the least that makes their intervals cover; see `_margins`.
 
         `coverage` is the test of them all together.
         """
@@ -122,12 +124,14 @@ class Posterior:
         prior_alone = self.density.given(power=0.0)
         prior = prior_alone.curvature(self.mode)
         observed = (observed_variability(self.density, self.mode) + np.diag(prior))[dynamic]
+        margins = self._margins()
 
         def measured_on(shapes: np.ndarray) -> Adjustment:
             own = errors.reshape(_SHAPES, _REPEATS, -1)[shapes].reshape(-1, len(self.mode))
             simulated = simulated_variability(own[:, dynamic], curvature, prior[block])
             stretch = np.eye(len(self.mode))
             stretch[block] = stretch_matrix(curvature, at_least(simulated, observed))
+            stretch /= margins
             centre = self.mode - own.mean(axis=0) * ~self.coordinates.gaussian
             return Adjustment(self.mode - stretch @ centre, stretch)
 
@@ -141,6 +145,21 @@ class Posterior:
         density = self.density.given(**whole._asdict())
         mode = find_mode(density, [np.linalg.solve(whole.stretch, self.mode - whole.offset)])
         return Posterior(replace(self.blueprint, resampled=resampled), density, mode)
+
+    def _margins(self) -> np.ndarray:
+        """How much further each coordinate is widened than the simulated histories ask.
+
+        A spike that does most of its work in one season may not show its largest in a few years.
+        The mode, and so every simulated history, is then too tame, and their errors are too small.
+        That matters where a drifting scale leaves the order-0 term less tempered.
+        """
+        layout = self.coordinates.layout
+        margins = np.ones(len(layout.parameters))
+        for factor in layout.spec.factors:
+            if factor.seasonal and layout.spec.drifting_scale:
+                for name in factor.default_priors():
+                    margins[layout.index[name]] = _SPIKE_MARGIN
+        return margins[layout.free]
 
     def _bootstrap_errors(
         self, basis: np.ndarray, rng: np.random.Generator, cores: int | None
