@@ -108,7 +108,8 @@ def on_command_line() -> bool:
 def spelled_for(*, command_line: bool) -> Iterator[None]:
     """Within the block, `option` gives flags or else keywords."""
     global _on_command_line
-    before, _on_command_line = _on_command_line, command_line
+    before = _on_command_line
+    _on_command_line = command_line
     try:
         yield
     finally:

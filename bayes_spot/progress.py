@@ -33,7 +33,8 @@ def stage(
         redirect_stdout=False,
         disable=not (shown and live),
     )
-    task, logged = bar.add_task(title, total=total), time.monotonic()
+    task = bar.add_task(title, total=total)
+    logged = time.monotonic()
 
     def advance(steps: int) -> None:
         nonlocal logged

@@ -84,7 +84,8 @@ def measure(args: argparse.Namespace) -> tuple[Fit | Average, Risk]:
     plant = plant_from(args, saved.plant if saved else None)
     keywords = risk_keywords(args, saved.keywords if saved else {})
     previous = None if args.previous is None else runs.read_run(args.previous)
-    notes, cautions = [], []
+    notes = []
+    cautions = []
     if saved:
         notes.append(
             f"Starting from the plant and options in {saved.file}. Those given now override them, "

@@ -64,7 +64,8 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     from bayes_spot.report.record import read_backtest
 
     fit_keywords(args)  # Settles the seed, which the risk figures share.
-    plant, keywords = plant_from(args), risk_keywords(args)
+    plant = plant_from(args)
+    keywords = risk_keywords(args)
     out = user_path(args.out)
     fit_file, risk_file, page = files = [out / x for x in (runs.FIT, runs.RESULT, runs.PAGE)]
     if args.backtest:

@@ -30,7 +30,9 @@ from bayes_spot.risk.settings import RiskSettings
 from bayes_spot.simulation.curves.quotes import ForwardCurves
 from bayes_spot.simulation.settings import by_commodity
 
-FIT, RESULT, PAGE = "fit.nc", "risk.json", "report.html"
+FIT = "fit.nc"
+RESULT = "risk.json"
+PAGE = "report.html"
 PAGE_FORMATS = (".html", ".htm")
 _HEDGE = re.compile(
     r"(?P<side>\w+)s (?P<volume>\S+) of (?P<commodity>\w+) a day at (?P<price>\S+)"

@@ -20,7 +20,8 @@ from numba.core.runtime import rtsys
 
 from bayes_spot.compiler.machine_code import MachineCode
 
-_INT, _DOUBLES = ir.IntType(64), ir.DoubleType().as_pointer()
+_INT = ir.IntType(64)
+_DOUBLES = ir.DoubleType().as_pointer()
 _VECTOR = types.Array(types.float64, 1, "C")
 _REJECTED = 1  # nutpie takes a positive status for a divergence, and panics at a negative one.
 
@@ -53,7 +54,8 @@ def nutpie_callbacks(
     size = len(failed_at)
 
     writer = _Writer(module, "density", [_INT, *[_DOUBLES] * 4], owners)
-    builder, (_, point, slope, value, _) = writer.builder, writer.builder.function.args
+    builder = writer.builder
+    _, point, slope, value, _ = writer.builder.function.args
 
     def fail() -> None:
         cgutils.memcpy(builder, _INT(failed_at.ctypes.data).inttoptr(_DOUBLES), point, _INT(size))
@@ -89,7 +91,8 @@ class _Writer:
 
     def __init__(self, module: ir.Module, name: str, arguments: list, owners: list) -> None:
         function = ir.Function(module, ir.FunctionType(_INT, arguments), name)
-        self.builder, self.owners = ir.IRBuilder(function.append_basic_block()), owners
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.owners = owners
         self.context = cpu_target.target_context.subtarget(enable_nrt=True)
         self.results: list[_Value] = []
 
@@ -101,7 +104,8 @@ class _Writer:
         if not isinstance(function, MachineCode):
             function.compile(kinds)
             function = MachineCode(function.overloads[kinds])
-        code, convention = function.compiled, self.context.call_conv
+        code = function.compiled
+        convention = self.context.call_conv
         if kinds != code.signature.args:
             raise TypeError(f"The machine code takes {code.signature.args}, not {kinds}.")
         self.owners.append(code)
@@ -126,7 +130,8 @@ class _Writer:
 
     def array(self, kind: types.Array, data: ir.Value, shape: tuple[int, ...]) -> _Value:
         """A C-ordered array of floats that someone else owns."""
-        model, like = self.context.data_model_manager[kind], np.empty(shape)
+        model = self.context.data_model_manager[kind]
+        like = np.empty(shape)
         fields = {"nitems": like.size, "itemsize": 8, "shape": shape, "strides": like.strides}
         described = model.get_value_type()([fields.get(name) for name in model._fields])
         place = model.get_field_position("data")

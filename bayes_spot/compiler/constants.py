@@ -26,7 +26,8 @@ def up_to_a_constant(logp: Variable, values: Sequence[Variable]) -> Variable:
     def trimmed(term: Variable) -> Variable:
         if term.owner is None or not varies(term):
             return term
-        op, inputs = term.owner.op, term.owner.inputs
+        op = term.owner.op
+        inputs = term.owner.inputs
         scalar_op = getattr(op, "scalar_op", None)
         if isinstance(op, CheckParameterValue):
             return trimmed(inputs[0])

@@ -41,7 +41,8 @@ def simd_exp(x: float) -> float:
     """exp(x) to 1e-13, with x clamped to ±700. Unlike libm's, it lets a loop use SIMD."""
     x = min(max(x, -700.0), 700.0) * _LOG2_E
     whole = np.rint(x)
-    r, c = x - whole, _EXP2
+    r = x - whole
+    c = _EXP2
     square = r * r
     even = c[0] + square * (c[2] + square * (c[4] + square * (c[6] + square * c[8])))
     odd = c[1] + square * (c[3] + square * (c[5] + square * (c[7] + square * c[9])))

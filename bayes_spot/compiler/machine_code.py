@@ -31,7 +31,8 @@ class KernelCache(NullCache):
     """What a Numba dispatcher asks for code before it compiles, and hands new code to."""
 
     def __init__(self, function: FunctionType) -> None:
-        self.module, self.name = function.__module__, function.__qualname__
+        self.module = function.__module__
+        self.name = function.__qualname__
 
     def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
         """The saved code. Any failure is a miss."""
@@ -84,7 +85,8 @@ def load_or_compile(key: str | None, compile_: Callable[[], CompileResult]) -> M
 def _homeless(environment: Environment) -> Environment:
     """A copy that does not import its module on loading. Machine code needs only its constants."""
     copy = Environment({"__name__": __package__})
-    copy.consts[:], copy.env_name = environment.consts, environment.env_name
+    copy.consts[:] = environment.consts
+    copy.env_name = environment.env_name
     return copy
 
 

@@ -21,7 +21,8 @@ from numba.extending import intrinsic, models, overload, register_model
 
 type Size = tuple[int, ...]
 
-_DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
+_DOUBLE = ir.DoubleType()
+_INT = ir.IntType(32)
 
 
 class VectorRow(types.Type):
@@ -89,7 +90,8 @@ def _addresses(
         context.cast(builder, i, i_kind, types.intp)
         for i, i_kind in zip(cgutils.unpack_tuple(builder, values[2]), index_kinds, strict=True)
     ]
-    addresses, column = [], 0
+    addresses = []
+    column = 0
     for vector in kind.vectors:
         first = [*index, context.get_constant(types.intp, column)]
         address = cgutils.get_item_pointer(context, builder, array_kind, array, first)

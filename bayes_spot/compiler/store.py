@@ -47,7 +47,8 @@ def keep(key: str, code: bytes) -> None:
             return  # Modules are imported as they are needed, so the code may mix two releases.
         with atomic(_file(key)) as scratch:
             scratch.write_bytes(_seal(key, code) + code)
-        files, total = {file: file.stat() for file in folder().glob("*.code")}, 0
+        files = {file: file.stat() for file in folder().glob("*.code")}
+        total = 0
         for file in sorted(files, key=lambda file: -files[file].st_mtime_ns):
             total += files[file].st_size
             if total > MAX_BYTES:

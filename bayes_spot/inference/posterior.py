@@ -110,7 +110,8 @@ class Posterior:
         - A floor of 0.2 on the curvature is about that of the widest prior among the adjusted
           parameters, whose sd is 2.
         - A slope of 0.1, in posterior sds, leaves each mode within a tenth of an sd.
-        - The spikes' margin is the least that makes their intervals cover; see `_margins`.
+        - The spikes' margin was chosen on one set of histories from the priors, and tested on
+          another. `_margins` says why it is needed.
 
         `coverage` is the test of them all together.
         """

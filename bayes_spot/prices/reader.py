@@ -182,14 +182,12 @@ def read_prices(
     for doubt in dict.fromkeys(account.warnings):
         warnings.warn(doubt, DataWarning, skip_file_prefixes=(_PACKAGE,))
     earlier = [frame for frame in (source, gas, power) if isinstance(frame, pd.DataFrame)]
-    prices.attrs = {
-        key: list(
-            dict.fromkeys(
-                [*(s for f in earlier for s in _sentences(f, key)), *getattr(account, key)]
-            )
-        )
-        for key in ("notes", "warnings", "intraday")
-    }
+    prices.attrs = {}
+    for key in ("notes", "warnings", "intraday"):
+        said: list[str] = []
+        for frame in earlier:
+            said += _sentences(frame, key)
+        prices.attrs[key] = list(dict.fromkeys([*said, *getattr(account, key)]))
     return prices
 
 
@@ -289,7 +287,8 @@ def _sharing(wanted: Selection, other: Selection, names: list[str]) -> Selection
     sheets = wanted.sheets or (() if has_own_sheet else other.sheets)
     if sheets != other.sheets:
         return wanted
-    date_column, times = wanted.date_column or other.date_column, wanted.times or other.times
+    date_column = wanted.date_column or other.date_column
+    times = wanted.times or other.times
     return replace(wanted, sheets=sheets, date_column=date_column, times=times)
 
 
@@ -297,14 +296,17 @@ def _read_side(
     parts: list[Roles], wanted: Selection, conventions: Conventions, span: Span, account: Account
 ) -> pd.Series:
     """One side's daily prices, within the span and scaled."""
-    side, tables = wanted.side, [roles.table for roles in parts]
+    side = wanted.side
+    tables = [roles.table for roles in parts]
     labels = [roles.table.labels[roles.price] for roles in parts]
     if len({tuple(re.findall(r"[\w$€£]+", fold(label))) for label in labels}) > 1:
         account.warnings.append(
             f"Columns with different headers were joined as the {side} price: "
             f"{listed(map(quoted, dict.fromkeys(labels)))}. Check that they are one series."
         )
-    days, priced, kept = [], [], 0
+    days = []
+    priced = []
+    kept = 0
     for roles in parts:
         with about_tables(roles.table):
             rows = read_times(roles, wanted, conventions, account)

@@ -96,7 +96,7 @@ class Prior:
         if self.distribution in ("normal", "lognormal"):  # Every fit needs these, and quickly.
             low, high = ndtr(self._standard([self.lower, self.upper]))
             z = ndtri(low + (high - low) * np.asarray(probability))
-            (centre, sigma) = self.arguments
+            centre, sigma = self.arguments
             if self.distribution == "lognormal":
                 return centre * np.exp(sigma * z)
             return self.offset + centre + sigma * z

@@ -38,7 +38,8 @@ class Findings:
     backtest: SavedBacktest | None = None
 
     def __post_init__(self) -> None:
-        own, used = self.source._members, self.risk._runs.outlook.members
+        own = self.source._members
+        used = self.risk._runs.outlook.members
         if [(x.weight, x.digests) for x in own] != [(x.weight, x.digests) for x in used]:
             raise InputError("The risk figures come from another fit. Pass this fit's `risk()`.")
 
@@ -115,8 +116,10 @@ class Findings:
 
     def answer(self) -> list[str]:
         """The result in a few plain sentences."""
-        item, level = self.headline, self.risk.settings.level
-        var, money = item.var, self._money
+        item = self.headline
+        level = self.risk.settings.level
+        var = item.var
+        money = self._money
         loser = "seller's" if self.risk.settings.position == "short" else "owner's"
         sentences = [
             f"Over {spelled(item.horizon)} the position's payoff is worth "
@@ -160,7 +163,8 @@ class Findings:
     def sources(self) -> str:
         """Where the headline horizon's risk comes from."""
         item = self.headline
-        shares, groups = item.variance_shares, item.drivers["var"]
+        shares = item.variance_shares
+        groups = item.drivers["var"]
         if None in shares.values():
             return (
                 f"The split of the loss's variance over {spelled(item.horizon)} is unavailable: "
@@ -204,5 +208,6 @@ def spelled(horizon: str) -> str:
     """A horizon's label in words: "6m" is "6 months"."""
     if find_period(horizon):
         return horizon.replace("..", " to ")
-    count, unit = horizon[:-1], _UNITS[horizon[-1]]
+    count = horizon[:-1]
+    unit = _UNITS[horizon[-1]]
     return f"{count} {unit}{'' if count == '1' else 's'}"

@@ -61,7 +61,8 @@ def write_report(
     >>> risk = fit.risk(horizons="5d", currency="EUR", paths=2000)
     >>> warnings = bs.write_report(fit, "report.html", risk)
     """
-    page, saved = user_path(path), None if backtest is None else read_backtest(backtest)
+    page = user_path(path)
+    saved = None if backtest is None else read_backtest(backtest)
     format_of(page, [".html", ".htm"])
     found = Findings(fit, risk or fit.risk(), saved)
     with threadpool_limits(1):  # Two threads share the work, and BLAS's own would only spin.

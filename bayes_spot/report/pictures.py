@@ -22,13 +22,18 @@ from bayes_spot.report.findings import Findings
 from bayes_spot.report.plots import of_checks, of_fit, of_risk
 from bayes_spot.simulation.paths import PricePaths, gather
 
-_WIDTH, _FAN_PATHS, _FAN_DRAWS, _ACROSS = 8.6, 1200, 100, 3
+_WIDTH = 8.6
+_FAN_PATHS = 1200
+_FAN_DRAWS = 100
+_ACROSS = 3
 _LETTER = 0.062  # Inches, in a row's label.
 
 
 def draw_pictures(found: Findings) -> dict[str, str]:
     """Each picture that applies, by name."""
-    fit, risk, pictures = found.fit, found.risk, {}
+    fit = found.fit
+    risk = found.risk
+    pictures = {}
 
     def monthly(*columns: str) -> str:
         return _picture(
@@ -40,17 +45,16 @@ def draw_pictures(found: Findings) -> dict[str, str]:
         )
 
     with ThreadPoolExecutor(1) as pool:  # These compute while Matplotlib draws.
-        simulating, checking = pool.submit(_fan_paths, found), pool.submit(lambda: found.checks)
+        simulating = pool.submit(_fan_paths, found)
+        checking = pool.submit(lambda: found.checks)
         pool.submit(lambda: found.tables)
         pictures["losses"] = _picture([partial(of_risk.losses, x) for x in risk.horizons], 2.5)
         if found.uncertain:
             pictures["var"] = _picture(
                 [partial(of_risk.var_posterior, x) for x in risk.horizons], 2.3
             )
-            height, left = (
-                0.9 + 0.35 * len(risk.horizons),
-                _room_for(pd.Index(risk.settings.horizons)),
-            )
+            height = 0.9 + 0.35 * len(risk.horizons)
+            left = _room_for(pd.Index(risk.settings.horizons))
             pictures["sources"] = _picture(
                 [partial(of_risk.sources, risk)], height, left=left + 0.2, top=0.35
             )
@@ -62,7 +66,8 @@ def draw_pictures(found: Findings) -> dict[str, str]:
             pictures["record"] = _picture([plot], 2.6, left=0.95, top=0.3)
         table = found.sensitivity
         if table is not None:
-            plot, height = partial(of_checks.priors, fit), 0.8 + 0.16 * len(table)
+            plot = partial(of_checks.priors, fit)
+            height = 0.8 + 0.16 * len(table)
             pictures["priors"] = _picture([plot], height, left=_room_for(table.index))
         if fit.history:
             plot = partial(of_fit.factors, fit, "power")
@@ -76,7 +81,8 @@ def draw_pictures(found: Findings) -> dict[str, str]:
         pictures["fans"] = _picture(fans, 2.1, across=1, left=0.7, top=0.25, bottom=0.4)
     checks = checking.result()
     if checks:
-        plot, height = partial(of_checks.checks, checks), 0.8 + 0.17 * len(checks.table)
+        plot = partial(of_checks.checks, checks)
+        height = 0.8 + 0.17 * len(checks.table)
         pictures["checks"] = _picture([plot], height, left=_room_for(checks.table.index))
     return pictures
 
@@ -108,7 +114,8 @@ def _picture(
     with mpl.rc_context({"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "page"}):
         figure = Figure((_WIDTH, rows * height))
         for k, plot in enumerate(plots):
-            x, y = k % columns * width + left, (rows - 1 - k // columns) * height + bottom
+            x = k % columns * width + left
+            y = (rows - 1 - k // columns) * height + bottom
             box = np.array([x, y, width - left - 0.25, height - top - bottom])
             plot(ax=figure.add_axes(tuple(box / np.tile(figure.get_size_inches(), 2))))
         buffer = io.BytesIO()

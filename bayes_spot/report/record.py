@@ -46,11 +46,9 @@ class SavedBacktest:
         """The record on the market whose prices are the fit's."""
         agrees = {name: self._agrees(name, fit, risk) for name in self.tables}
         market = max(agrees, key=lambda name: (agrees[name] is True, agrees[name] is None))
-        rows, table, settings = (
-            self.rows[self.rows["market"] == market],
-            self.tables[market],
-            self.settings,
-        )
+        rows = self.rows[self.rows["market"] == market]
+        table = self.tables[market]
+        settings = self.settings
         plant = self._plant(market)
         same_plant = isinstance(risk.plant, Plant) and risk.plant.describe() == plant
         sentences = [
@@ -90,7 +88,9 @@ class SavedBacktest:
         """Whether most outcomes are those of the fit's prices. None if that cannot be told."""
         if fit.history is None:
             return None
-        rows, plant, same = self.rows[self.rows["market"] == market], risk.plant, []
+        rows = self.rows[self.rows["market"] == market]
+        plant = risk.plant
+        same = []
         for row in rows[rows["origin"].isin(fit.prices.index)].tail(20).itertuples():
             seen = fit.history.prices[row.origin :][1 : 1 + row.horizon].dropna()
             if len(seen) != row.days:
@@ -101,8 +101,10 @@ class SavedBacktest:
                 paths = PricePaths(seen.index, *seen.to_numpy().T[:, None])
                 earned = (plant.cash_flows(paths) + plant.hedge_flows(paths)).sum()
                 same.append(np.isclose(earned, row.realised, rtol=0.01))
+        if same:
+            return bool(np.mean(same) > 0.5)
         overlaps = rows["origin"].isin(fit.prices.index).any()
-        return bool(np.mean(same) > 0.5) if same else None if overlaps else False
+        return None if overlaps else False
 
 
 def read_backtest(folder: PathLike) -> SavedBacktest:
@@ -111,20 +113,17 @@ def read_backtest(folder: PathLike) -> SavedBacktest:
     path = path.parent if path.is_file() else path
     try:
         saved = json.loads((path / "backtest.json").read_bytes())
-        rows, settings = (
-            pd.read_csv(path / "backtest.csv", parse_dates=["origin"]),
-            saved["settings"],
-        )
+        rows = pd.read_csv(path / "backtest.csv", parse_dates=["origin"])
+        settings = saved["settings"]
         only = next(iter(settings.get("markets", ["prices"])))
         rows = rows.assign(**{"horizon": settings["horizon"], "market": only, **rows})
         rows = rows[rows["model"] == _MODEL].dropna(subset=_COLUMNS).astype({"market": str})
         horizons = saved.get("horizons") or {settings["horizon"]: saved}
-        figures = {
-            (market, int(horizon), model): [own.get(name) for name in _FIGURES]
-            for horizon, found in horizons.items()
-            for market, part in found.get("markets", {only: found}).items()
-            for model, own in part["models"].items()
-        }
+        figures = {}
+        for horizon, found in horizons.items():
+            for market, part in found.get("markets", {only: found}).items():
+                for model, own in part["models"].items():
+                    figures[market, int(horizon), model] = [own.get(name) for name in _FIGURES]
         index = pd.MultiIndex.from_tuples(figures, names=("market", "horizon", "model"))
         table = pd.DataFrame(figures.values(), index, _FIGURES, dtype=float)
         warnings = tuple(saved["warnings"])
@@ -144,9 +143,11 @@ def read_backtest(folder: PathLike) -> SavedBacktest:
 
 def _verdict(horizon: int, table: pd.DataFrame) -> tuple[str, bool]:
     """A sentence on one horizon, and whether the VaR was clearly too low."""
-    own, others = table.loc[_MODEL], table["crps"].drop([_MODEL, PLUG_IN], errors="ignore").dropna()
+    own = table.loc[_MODEL]
+    others = table["crps"].drop([_MODEL, PLUG_IN], errors="ignore").dropna()
     due = own["windows"] * own["expected_rate"]
-    rejected, often = own["kupiec_p"] < _SIGNIFICANT, own["exceedances"] > due
+    rejected = own["kupiec_p"] < _SIGNIFICANT
+    often = own["exceedances"] > due
     verdict = f"too {'many' if often else 'few'} for chance" if rejected else "within chance"
     text = (
         f"Over {horizon} trading days, the VaR was exceeded in {own['exceedances']:.0f} of "

@@ -37,16 +37,9 @@ from bayes_spot.results.posterior.supplied import (
     read_groups,
     replace_draws,
 )
-from bayes_spot.results.refitting import surprise_warnings, timing_warnings, unit_warnings
+from bayes_spot.results.refitting import timing_warnings
 from bayes_spot.results.storage import LATEST_PRICES, write_fit
-from bayes_spot.results.updating import (
-    Update,
-    history_until,
-    overlay,
-    read_day,
-    read_new,
-    with_regressors,
-)
+from bayes_spot.results.updating import Update, read_day, revalued, still_true, with_regressors
 from bayes_spot.settings import SeedLike, Settings, require_size, resolve_seed
 from bayes_spot.simulation.continuation import valuation_date
 from bayes_spot.simulation.histories import at_level_of, simulate_histories
@@ -208,32 +201,18 @@ class Fit(Forecaster):
         if prices is None and day is None and regressors is None:
             return self
         self._follow_edits()
-        account = Account()
         fitted = self.fitted_history
-        price_map = self.price_map
+        account = Account()
+        draws = self.draws
         if regressors is not None:
-            price_map = with_regressors(price_map, regressors, account)
-        known = self._known_prices()
-        draws = replace(self.draws, price_map=price_map)
-        new = known[:0] if prices is None else read_new(prices, price_map.calendar, day, account)
-        if day is None:
-            day = self.as_of if prices is None else new.index[-1]
-        if prices is None and self.history is None:
-            history = None
-            price_map = replace(price_map, spec=replace(price_map.spec, as_of=day.date()))
-        else:
-            history = history_until(overlay(known, new, account), day, new, price_map, account)
-            account.warnings += unit_warnings(draws, known, new)
-            account.warnings += surprise_warnings(draws, history, fitted)
-            if fitted and self.settings:
-                account.warnings += timing_warnings(fitted, history.dates[-1])
+            draws = replace(draws, price_map=with_regressors(self.price_map, regressors, account))
+        price_map, history = revalued(draws, self.history, fitted, prices, day, account)
+        if history and fitted and self.settings:
+            account.warnings += timing_warnings(fitted, history.dates[-1])
         for text in account.warnings:
             warnings.warn(text, DataWarning, stacklevel=2)
-        # What an earlier update said is out of date, as is the fit's word on its last prices.
-        said = {*self._update.notes, *self._update.warnings} if self._update else set()
-        said |= {text for text in self.warnings if "the forecast starts from" in text}
-        notes = [text for text in self.notes if text not in said]
-        cautions = [text for text in self.warnings if text not in said]
+        notes = still_true(self.notes, self._update)
+        cautions = still_true(self.warnings, self._update)
         update = Update(
             fitted,
             self._fitted_price_map.spec.regressors,
@@ -249,13 +228,6 @@ class Fit(Forecaster):
             warnings=(*cautions, *update.warnings),
             _update=update,
         )
-
-    def _known_prices(self) -> pd.DataFrame:
-        """The history, and any fitted prices that an earlier valuation date cut off."""
-        if self.history is None:
-            return pd.DataFrame([], pd.DatetimeIndex([], name="date"), list(COMMODITIES), float)
-        later = (self.fitted_history or self.history).prices
-        return pd.concat([self.history.prices, later[later.index > self.history.dates[-1]]])
 
     def with_draws(self, idata: xr.DataTree | xr.Dataset) -> Fit:
         """This fit with your own draws, from any sampler, in place of its posterior.

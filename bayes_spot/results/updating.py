@@ -17,9 +17,12 @@ from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.prices.options import Account, Day, listed
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.prices.suspects import describe_slips
+from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.regressors import Regressors, RegressorsLike
+from bayes_spot.results.refitting import surprise_warnings, unit_warnings
 from bayes_spot.results.storage import Record
+from bayes_spot.simulation.continuation import valuation_date
 
 _STALE_DAYS = 5  # Calendar days: a weekend and two holidays pass without a word.
 _ROUNDING = 1e-9
@@ -54,7 +57,46 @@ def read_day(as_of: Day) -> pd.Timestamp:
         raise InputError(f"{option('as_of')} takes a date as YYYY-MM-DD, not {as_of!r}.") from None
 
 
-def read_new(
+def revalued(
+    draws: Draws,
+    history: History | None,
+    fitted: History | None,
+    prices: pd.DataFrame | PathLike | History | None,
+    day: pd.Timestamp | None,
+    account: Account,
+) -> tuple[PriceMap, History | None]:
+    """The price map and the history, on `day` or else at the last of the new `prices`."""
+    price_map = draws.price_map
+    known = _known_prices(history, fitted)
+    if prices is None:
+        new = known[:0]
+        day = day or valuation_date(draws, history)
+    else:
+        new = _read_new(prices, price_map.calendar, day, account)
+        day = day or new.index[-1]
+    if prices is None and history is None:
+        return replace(price_map, spec=replace(price_map.spec, as_of=day.date())), None
+    history = _history_until(_overlay(known, new, account), day, new, price_map, account)
+    account.warnings += unit_warnings(draws, known, new)
+    account.warnings += surprise_warnings(draws, history, fitted)
+    return price_map, history
+
+
+def still_true(said: tuple[str, ...], earlier: Update | None) -> list[str]:
+    """Less what an earlier update said, and the fit's own word on its last prices."""
+    outdated = (*earlier.notes, *earlier.warnings) if earlier else ()
+    return [x for x in said if x not in outdated and "the forecast starts from" not in x]
+
+
+def _known_prices(history: History | None, fitted: History | None) -> pd.DataFrame:
+    """The history, and any fitted prices that an earlier valuation date cut off."""
+    if history is None:
+        return pd.DataFrame([], pd.DatetimeIndex([], name="date"), list(COMMODITIES), float)
+    later = (fitted or history).prices
+    return pd.concat([history.prices, later[later.index > history.dates[-1]]])
+
+
+def _read_new(
     prices: pd.DataFrame | PathLike | History,
     calendar: Calendar,
     day: pd.Timestamp | None,
@@ -100,7 +142,7 @@ def with_regressors(price_map: PriceMap, values: RegressorsLike, account: Accoun
     return replace(price_map, spec=spec)
 
 
-def overlay(known: pd.DataFrame, new: pd.DataFrame, account: Account) -> pd.DataFrame:
+def _overlay(known: pd.DataFrame, new: pd.DataFrame, account: Account) -> pd.DataFrame:
     """The known prices with the new ones over them.
 
     A day that the new prices skip was left out on purpose, and is dropped. But if they skip most
@@ -133,7 +175,7 @@ def overlay(known: pd.DataFrame, new: pd.DataFrame, account: Account) -> pd.Data
     return merged
 
 
-def history_until(
+def _history_until(
     prices: pd.DataFrame,
     day: pd.Timestamp,
     new: pd.DataFrame,

@@ -9,8 +9,9 @@ import pandas as pd
 
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.risk.future_prices import Outlook
-from bayes_spot.risk.positions.plant import Plant, carbon_prices, emits
+from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.risk.positions.terms import carbon_prices
 from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import Curve, within
 from bayes_spot.simulation.paths import PricePaths

@@ -145,7 +145,8 @@ def prior_checks(
     ()
     """
     seed = resolve_seed(seed)
-    spec, history = load_model(model), make_history(read_prices(prices), get_calendar(calendar))
+    spec = load_model(model)
+    history = make_history(read_prices(prices), get_calendar(calendar))
     layout = ParameterLayout(spec, history.calendar)
     blank = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
     draws = prior_draws(blank, history, _REPLICATES // 2, np.random.default_rng(seed))
@@ -167,11 +168,14 @@ def _check(
     if half_life:
         days = round(2 * half_life * history.calendar.steps_a_year)
         history = replace(history, prices=history.prices[-days:])
-    dates, some = history.dates, _spaced(draws, _DRAWS) if fitted else draws
+    dates = history.dates
+    some = _spaced(draws, _DRAWS) if fitted else draws
     histories = _with_replicates(some, history, _REPLICATES, scheme, seed, fitted)
     found = _statistics(histories, _residuals(draws.price_map, histories, dates), dates, plant)
-    groups, values = found.columns.get_level_values(0), found.droplevel(0, axis=1)
-    observed, replicates = values.iloc[0], values.iloc[1:]
+    groups = found.columns.get_level_values(0)
+    values = found.droplevel(0, axis=1)
+    observed = values.iloc[0]
+    replicates = values.iloc[1:]
     rarer = np.minimum((replicates >= observed).sum(), (replicates <= observed).sum())
     table = pd.DataFrame({"group": groups, "observed": observed})
     table[["lower", "median", "upper"]] = replicates.quantile([0.05, 0.5, 0.95]).T.to_numpy()
@@ -265,10 +269,12 @@ def _seasonal_ranges(
     excursions = residuals[:, _FLANK:-_FLANK] - flanks / 2
     seen = ~np.isnan(excursions[0])
     season = dates[_FLANK:-_FLANK][seen].month.to_numpy() % 12 // 3
-    x, member = excursions[:, seen], 1.0 * (season[:, None] == np.unique(season))
+    x = excursions[:, seen]
+    member = 1.0 * (season[:, None] == np.unique(season))
     if not len(season):
         return np.full(len(x), np.nan), np.full(len(x), np.nan)
-    size, upward = abs(x) @ member / member.sum(0), np.maximum(x, 0) ** 2 @ member / (x**2 @ member)
+    size = abs(x) @ member / member.sum(0)
+    upward = np.maximum(x, 0) ** 2 @ member / (x**2 @ member)
     return size.max(axis=1) / size.min(axis=1), np.ptp(upward, axis=1)
 
 

@@ -11,8 +11,10 @@ from bayes_spot.results.fit import Fit
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.settings import HorizonLike
 
-_SHIFT, _WIDENING = 0.5, 1.25
-_UNMOVED_SD, _UNMOVED_MEAN = 0.8, 0.5
+_SHIFT = 0.5
+_WIDENING = 1.25
+_UNMOVED_SD = 0.8
+_UNMOVED_MEAN = 0.5
 _DRAWS_A_PRIOR = 2
 
 
@@ -68,7 +70,8 @@ def prior_sensitivity(
         return table
     item = max(risk.horizons, key=lambda x: x.days) if horizon is None else risk[horizon]
     by_draw = item.conditional["var"].groupby("draw")
-    var, mass = by_draw.mean(), by_draw.size() / len(item.conditional)
+    var = by_draw.mean()
+    mass = by_draw.size() / len(item.conditional)
     if np.ptp(var) == 0:
         return table.assign(var_if_higher=np.nan, var_if_wider=np.nan, var_error=np.nan)
     relative = (var - mass @ var) / abs(mass @ var)
@@ -78,7 +81,8 @@ def prior_sensitivity(
         terms = scores - mass @ scores.loc[var.index]
         fitted = terms @ np.linalg.lstsq(terms.loc[var.index], relative)[0]
     rest = relative - fitted[var.index]
-    higher, wider = np.exp(_SHIFT * scores), np.exp(scores**2 / 2 * (1 - _WIDENING**-2))
+    higher = np.exp(_SHIFT * scores)
+    wider = np.exp(scores**2 / 2 * (1 - _WIDENING**-2))
     for name, weights in {"higher": higher, "wider": wider}.items():
         changes = weights / weights.mean() - 1
         parts = changes.loc[var.index].mul(mass * rest, axis=0)

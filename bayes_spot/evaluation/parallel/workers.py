@@ -47,7 +47,11 @@ class Runner:
     def run(self, tasks: Sequence[Task], title: str) -> list[Outcome]:
         """Every task's outcome, in order. Those already saved under `out` are not run again."""
         folder = None if self.out is None else _writable(user_path(self.out))
-        done = {task: kept for task in tasks if folder and (kept := task.recall(folder))}
+        done = {}
+        for task in tasks:
+            kept = task.recall(folder) if folder else None
+            if kept:
+                done[task] = kept
         waiting = [task for task in tasks if task not in done]
         if done:
             title += f" ({len(done)} of {len(tasks)} tasks resumed)"
@@ -140,7 +144,8 @@ def _on_cluster(tasks: list[Task], address: str) -> Finished:
 
 def _writable(folder: Path) -> Path:
     """Find out now, not after the first fit, if nothing can be saved."""
-    with atomic(probe := folder / "tasks" / f".{uuid.uuid4().hex}") as scratch:
+    probe = folder / "tasks" / f".{uuid.uuid4().hex}"
+    with atomic(probe) as scratch:
         scratch.touch()
     probe.unlink()
     return folder

@@ -37,7 +37,8 @@ type Prices = pd.DataFrame | PathLike
 type Spans = int | str | Sequence[int | str]
 
 FORECASTERS = ("bayes", rolling.PLUG_IN, "classical", "historical", "var-garch", "direct")
-_HORIZON, _FIRST = 21, 750
+_HORIZON = 21
+_FIRST = 750
 _DRAWS = 250
 
 
@@ -139,10 +140,13 @@ def backtest(
     >>> result.summary()["windows"].to_dict()
     {(21, 'bayes'): 30, (21, 'direct'): 30, (63, 'bayes'): 28, (63, 'direct'): 28}
     """
-    sources, days, seed = _markets(prices), get_calendar(calendar), resolve_seed(seed)
+    sources = _markets(prices)
+    days = get_calendar(calendar)
+    seed = resolve_seed(seed)
     plants = _plants(plant, list(sources))
     RiskSettings(level=level, position=position, paths=paths)
-    runner, sampling = Runner(workers, scheduler, out, progress), short_chains(fit_options, _DRAWS)
+    runner = Runner(workers, scheduler, out, progress)
+    sampling = short_chains(fit_options, _DRAWS)
     lengths = _lengths(horizons, horizon, days)
     require_product({"paths": paths, "days": lengths[-1]}, MOST_PATH_DAYS)
     step = lengths[0] if step is None else step
@@ -166,7 +170,10 @@ def backtest(
         "var-garch": VarGarch(),
         "direct": Direct(),
     }
-    markets, tasks, homes, described = {}, [], [], []
+    markets = {}
+    tasks = []
+    homes = []
+    described = []
     for market, source in sources.items():
         label = f"{market}: " if len(sources) > 1 else ""
         try:
@@ -289,7 +296,8 @@ def _lengths(horizons: Spans | None, horizon: Spans | None, calendar: Calendar) 
 
 
 def _first_origin(history: History, first: int | None, horizon: int, step: int) -> int:
-    days, tested = len(history.dates), horizon + (LEAST_WINDOWS - 1) * step
+    days = len(history.dates)
+    tested = horizon + (LEAST_WINDOWS - 1) * step
     if first is None:
         first = max(min(_FIRST, days - 2 * tested), rolling.LEAST_TRAINING)
     require_whole(first, option("first"), rolling.LEAST_TRAINING)

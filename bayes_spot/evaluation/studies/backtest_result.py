@@ -73,7 +73,8 @@ class Backtest(Study):
 
     def _table(self, *by: str) -> pd.DataFrame:
         if by not in self._tables:
-            settings, keys = self.settings, ["horizon", *by]
+            settings = self.settings
+            keys = ["horizon", *by]
             rows = rolling.common_origins(self.forecasts)
             order = {"season": SEASONS, "market": list(settings["markets"])}
             groups = [rows["horizon"], *(pd.Categorical(rows[x], order[x]) for x in by)]
@@ -124,7 +125,8 @@ def statements(
     """Notes on what was tested, and warnings of what could not be."""
     rows = rolling.common_origins(forecasts).drop_duplicates(["market", "horizon", "origin"])
     history, schedule = next(iter(markets.values()))
-    notes, cautions = [], []
+    notes = []
+    cautions = []
     for horizon in schedule.horizons:
         own = rows[rows["horizon"] == horizon].sort_values("origin")
         if own.empty:

@@ -41,7 +41,8 @@ from bayes_spot.settings import (
 )
 
 MODELS = ("cross-commodity", "independent", "gaussian")
-_HELD_BACK, _LEAST_HELD_BACK = 0.4, 100
+_HELD_BACK = 0.4
+_LEAST_HELD_BACK = 100
 _DRAWS = 400
 
 
@@ -188,9 +189,11 @@ def compare(
     >>> round(sum(ranking.weights.values()), 6)
     1.0
     """
-    specs, plant = _named(models), checked_plant(plant)
+    specs = _named(models)
+    plant = checked_plant(plant)
     labels = () if horizons is None else horizon_labels(horizons)
-    runner, sampling = Runner(workers, scheduler, out, progress), short_chains(fit_options, _DRAWS)
+    runner = Runner(workers, scheduler, out, progress)
+    sampling = short_chains(fit_options, _DRAWS)
     seed = resolve_seed(seed)
     require_whole(step, option("step"), 1)
     require_whole(refit_every, option("refit_every"), 1)

@@ -106,22 +106,22 @@ def coverage(
     >>> study.to_dict()["histories"]
     2
     """
-    plant, runner = checked_plant(plant), Runner(workers, scheduler, out, progress)
+    plant = checked_plant(plant)
+    runner = Runner(workers, scheduler, out, progress)
     require_size(histories, "histories", 2)
     require_size(days, "days", MIN_DAYS)
     if vary and prior:
         raise InputError(f"Give {option('vary', True)} or {option('prior', True)}, not both.")
-    source, seed = _open(truth), resolve_seed(seed)
+    source = _open(truth)
+    seed = resolve_seed(seed)
     spec = source.spec if isinstance(source, Fit) else source
     if isinstance(source, Fit) and source.method not in ("fixed", "classical"):
         fit_options.setdefault("method", source.method)
     sampling = short_chains(fit_options, _DRAWS)
     if sampling["method"] == "classical":
         raise InputError("The classical method gives no intervals. Choose a Bayesian method.")
-    scheme, seeds = (
-        _assumed_scheme(spec, sampling),
-        [derive_seed(seed, i) for i in range(histories)],
-    )
+    scheme = _assumed_scheme(spec, sampling)
+    seeds = [derive_seed(seed, i) for i in range(histories)]
     if prior:
         truths = [Truth.from_priors(source, plant, days, scheme, own) for own in seeds]
     else:
@@ -207,7 +207,8 @@ def _trial(truth: Truth, days: int, plant: Plant, sampling: FitOptions, seed: in
     _, true_var, _ = figures(np.concatenate(list(blocks))[:, 0], runs.settings.level)
     quantities[VAR, "risk"] = (true_var, runs.nested.figures["var", 0].sample)
 
-    rows, rng = [], np.random.default_rng([seed, 4])
+    rows = []
+    rng = np.random.default_rng([seed, 4])
     for (name, kind), (true, draws) in quantities.items():
         lower, median, upper = np.quantile(draws, INTERVAL, method="hazen")
         rank = randomised_pit(draws, true, rng.random())

@@ -60,7 +60,8 @@ class Coverage(Study):
             too_high=rows["lower"] > rows["truth"],
             width=rows["upper"] - rows["lower"],
         ).groupby("parameter", sort=False)
-        share, count = groups["covered"].mean(), groups.size()
+        share = groups["covered"].mean()
+        count = groups.size()
         unsure = share.clip(1 / (count + 1), count / (count + 1))  # No miss so far is no proof.
         table = pd.DataFrame(
             {
@@ -76,7 +77,8 @@ class Coverage(Study):
         return table
 
     def _figures(self) -> Json:
-        table, rows = self.summary(), self.intervals
+        table = self.summary()
+        rows = self.intervals
         kinds = {
             kind: table[table["kind"] == kind].drop(columns="kind").to_dict("index")
             for kind in ("sampled", "derived", "risk")
@@ -103,7 +105,8 @@ class Coverage(Study):
 
 def headline(result: Coverage) -> tuple[str, ...]:
     """The main figures, in sentences."""
-    found, tally = result._figures(), result.tally
+    found = result._figures()
+    tally = result.tally
     var = found["var"]
     notes = [
         f"{result.settings['prob']:.0%} intervals of {result.settings['method']}"

@@ -121,11 +121,13 @@ class Schedule:
     def scorable(self, history: History) -> dict[int, list[int]]:
         """By origin, the horizons whose window is whole and has a day with both prices."""
         priced = history.prices.notna().all(axis=1).to_numpy()
-        found = {
-            day: [x for x in self.horizons if day + x <= len(priced) and priced[day:][:x].any()]
-            for day in self.origins(history)
-        }
-        return {day: horizons for day, horizons in found.items() if horizons}
+        found = {}
+        for day in self.origins(history):
+            ahead = priced[day:]
+            horizons = [x for x in self.horizons if x <= len(ahead) and ahead[:x].any()]
+            if horizons:
+                found[day] = horizons
+        return found
 
     def tasks(
         self,
@@ -227,10 +229,14 @@ def _roll(
     paths: int,
     root_seed: int,
 ) -> Json:
-    rows, fits, fit = [], [], None
+    rows = []
+    fits = []
+    fit = None
     for day, horizons in origins.items():
-        past, seed = until(history, day), derive_seed(root_seed, day)
-        today, dates = past.dates[-1], history.dates[day : day + max(horizons)]
+        past = until(history, day)
+        seed = derive_seed(root_seed, day)
+        today = past.dates[-1]
+        dates = history.dates[day : day + max(horizons)]
         if isinstance(forecaster, ModelForecaster):
             forecast = forecaster(past, dates, paths, seed, fit)
         else:

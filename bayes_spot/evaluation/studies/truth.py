@@ -23,7 +23,9 @@ from bayes_spot.simulation.continuation import valuation_date
 from bayes_spot.simulation.histories import needs_levelling, simulate_histories
 
 # For a model that comes with no prices, any will do.
-_GAS, _TODAY, _WEEKDAYS = 20.0, pd.Timestamp("2024-12-31"), get_calendar("weekdays")
+_GAS = 20.0
+_TODAY = pd.Timestamp("2024-12-31")
+_WEEKDAYS = get_calendar("weekdays")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,8 @@ class Truth:
     @classmethod
     def of(cls, fit: Fit, scheme: str) -> Truth:
         """A fit's point estimate. If its model fixes every parameter, they are all set free."""
-        point, today = fit.draws.point(), valuation_date(fit.draws, fit.history)
+        point = fit.draws.point()
+        today = valuation_date(fit.draws, fit.history)
         if len(point.layout.free):
             return cls(fit.price_map, point.values, today, scheme)
         # A free model's factors have mean zero, so any other mean belongs to the intercept.
@@ -62,7 +65,8 @@ class Truth:
     ) -> Truth:
         """A draw from a fit's or a model's priors, about the fit's prices or the plant's costs."""
         if isinstance(source, Fit) and source.history and len(source.draws.layout.free):
-            price_map, history = source.price_map, source.history
+            price_map = source.price_map
+            history = source.history
         else:
             spec = source.spec if isinstance(source, Fit) else source
             calendar = source.price_map.calendar if isinstance(source, Fit) else _WEEKDAYS

@@ -55,7 +55,8 @@ class Calibration:
 
 def calibrate(spec: ModelSpec, history: History, order: int) -> Calibration:
     """Run the three steps, the last by maximum likelihood of order 0 or 1."""
-    price_map, layout = PriceMap.for_history(spec, history), ParameterLayout(spec, history.calendar)
+    price_map = PriceMap.for_history(spec, history)
+    layout = ParameterLayout(spec, history.calendar)
     draws, residuals, tests = fit_seasonality(price_map, layout, history)
     scale = np.nanstd(residuals, axis=1)
 
@@ -90,7 +91,8 @@ class _Search:
 
     @classmethod
     def over(cls, base: Draws, names: list[str], target: str | None, scale: np.ndarray) -> _Search:
-        positions, bounds = [], []
+        positions = []
+        bounds = []
         for position, item in enumerate(base.layout.parameters):
             mine = target is None or item.labels in ((), (target,))
             if item.prior and item.variable in names and mine:
@@ -136,7 +138,8 @@ def _match_correlations(search: _Search, residuals: np.ndarray) -> Draws:
     """Step 2. Correlations leave the scale open, so each variance is tied to the sample's."""
     if not search.positions:
         return search.base
-    measured, variance = empirical_correlations(residuals)[:, 1:], np.nanvar(residuals, axis=1)
+    measured = empirical_correlations(residuals)[:, 1:]
+    variance = np.nanvar(residuals, axis=1)
 
     def errors(point: np.ndarray) -> np.ndarray:
         draws = search.decode(point)
@@ -157,7 +160,8 @@ def _maximise_likelihood(search: _Search, number: int, series: np.ndarray, order
     if not search.positions:
         return search.base
     target = search.base.factors[number].target
-    side, step = COMMODITIES.index(target), search.base.price_map.calendar.step
+    side = COMMODITIES.index(target)
+    step = search.base.price_map.calendar.step
     gaussians = [factor for factor in search.base.factors if not factor.spec.spiky]
     variances = np.array([(f.loadings[0, side] * f.sd[0]) ** 2 for f in gaussians])
     variance = max(variances.sum(), _LIMITS["sd"][0] ** 2 * np.nanvar(series))
@@ -179,7 +183,8 @@ def _maximise_likelihood(search: _Search, number: int, series: np.ndarray, order
 
 
 def _order_zero(series: np.ndarray, variance: float) -> Callable[[Factor], float]:
-    y, width = series[~np.isnan(series)], np.sqrt(variance)
+    y = series[~np.isnan(series)]
+    width = np.sqrt(variance)
     points, counts = gauss_rule(y, np.ones(len(y)), 60)
     # Enough nodes that even those at the largest residual are closer together than the width.
     count = int(128 + 30 * abs(y).max() / width)

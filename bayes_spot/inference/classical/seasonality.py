@@ -22,14 +22,17 @@ def fit_seasonality(
     A coefficient that fails its test is set to zero, and the rest are fitted again. The tests are
     the paper's, which take days to be independent and so keep too much.
     """
-    values, regressors = layout.fixed_values.copy(), price_map.regressors(history.dates)
+    values = layout.fixed_values.copy()
+    regressors = price_map.regressors(history.dates)
     start = Draws(price_map, layout, values[None].copy())
     means = start.stacked("loadings")[0] @ start.stacked("mean")[0]
     lower = np.array([item.prior.lower if item.prior else 0.0 for item in layout.parameters])
     upper = np.array([item.prior.upper if item.prior else 0.0 for item in layout.parameters])
-    logs, tests = price_map.log(history.values), {}
+    logs = price_map.log(history.values)
+    tests = {}
     for side, positions in enumerate(layout.coefficients(np.arange(len(values)))):
-        present, free = ~np.isnan(logs[side]), np.isin(positions, layout.free)
+        present = ~np.isnan(logs[side])
+        free = np.isin(positions, layout.free)
         design = regressors.T[present]
         response = (
             logs[side, present] - design @ values[positions] - price_map.geometric * means[side]
@@ -65,7 +68,8 @@ def fit_seasonality(
 def _t_tests(design: np.ndarray, response: np.ndarray) -> np.ndarray:
     """A row for each regressor: its estimate, standard error, t and two-sided p-value."""
     inverse = np.linalg.pinv(design)
-    estimate, freedom = inverse @ response, len(response) - design.shape[1]
+    estimate = inverse @ response
+    freedom = len(response) - design.shape[1]
     variance = ((response - design @ estimate) ** 2).sum() / freedom
     error = np.sqrt(variance * (inverse**2).sum(axis=1))
     return np.column_stack(

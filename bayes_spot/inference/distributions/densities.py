@@ -16,7 +16,8 @@ from bayes_spot.settings import RULES, Rule
 
 type TensorLike = TensorVariable | ArrayLike
 
-_DEPTH, _NODES = 36.0, 96
+_DEPTH = 36.0
+_NODES = 96
 _FARTHEST = 1e50  # In units of delta. The formulas overflow long after the density is zero.
 
 
@@ -85,7 +86,8 @@ def spike_logpdf(
 ) -> TensorVariable:
     """Log density of the quasi-saddlepoint NIG law, whose parameters the caller checks."""
     y, alpha, beta, delta, loc = _floats(y, alpha, beta, delta, loc)
-    (zeta, skew), (x, far) = _shape(alpha, beta, delta), _from_loc(y, delta, loc)
+    zeta, skew = _shape(alpha, beta, delta)
+    x, far = _from_loc(y, delta, loc)
     # The trapezoid rule in t = asinh(x / delta) − skew. Its nodes need no differentiating, which
     # makes a Hessian's graph far smaller than that of `Law.constant`.
     reach = disconnected_grad(pt.arccosh(1 + _DEPTH / zeta))

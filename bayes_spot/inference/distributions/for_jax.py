@@ -20,7 +20,9 @@ from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule
 from bayes_spot.process.laws import SaddlepointLaw
 
 # As in the kernel, which explains the rule.
-_WINDOW_WIDTH, _WINDOW_REACH, _DEPTH = 2.2 * np.pi, 6.3, 60.0
+_WINDOW_WIDTH = 2.2 * np.pi
+_WINDOW_REACH = 6.3
+_DEPTH = 60.0
 
 
 def split_rule(
@@ -48,7 +50,8 @@ def split_rule(
     limit = pt.arcsinh(_WINDOW_REACH * width / delta)
     low, high = (pt.clip(edge, -limit, limit) for edge in law.span(_DEPTH, (zeta, skew), pt))
     s = low + (high - low) * np.linspace(0, 1, 2 * count)
-    u, step = pt.sinh(s), (high - low) / (2 * count - 1)
+    u = pt.sinh(s)
+    step = (high - low) / (2 * count - 1)
     inside = step * pt.cosh(s) * _window(delta * u / width) / (sd * np.sqrt(2 * np.pi))
     log_inside = law.log_kernel(u, (zeta, skew), pt) - ((y - delta * u) / sd) ** 2 / 2
 

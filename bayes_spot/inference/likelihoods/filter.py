@@ -140,8 +140,8 @@ def bound_problems(draws: Draws) -> tuple[str, ...]:
         if zeta.prior and np.median(spike.shape[0]) < _LEANING * zeta.prior.lower:
             found.append(
                 f"The posterior of {zeta.name} leans on its lower bound of {zeta.prior.lower:g}, "
-                "which the filter sets when both spikes are too sharp for it. The prices ask for "
-                f"heavier tails than this fit has. Compare it with {option('method', 'order-0')}."
+                "so the prices ask for heavier tails than this fit has. Compare it with "
+                f"{option('method', 'order-0')} and no such bound."
             )
     return tuple(found)
 

@@ -186,10 +186,11 @@ def _refuse_half_converted(
 ) -> None:
     """A spreadsheet of the other locale swaps days 1 to 12 and leaves the rest as text."""
     converted = [text for text, values in readings.items() if "any" in values]
+    steps = np.diff([day.toordinal() for day in days.values()])
     if (
         0 < len(converted) < len(days)
         and all((day.day <= 12) == ("any" in readings[text]) for text, day in days.items())
-        and (steps := np.diff([day.toordinal() for day in days.values()])).min() < 0 < steps.max()
+        and steps.min() < 0 < steps.max()
     ):
         text = max(converted, key=lambda text: days[text].day != days[text].month)
         raise InputError(
@@ -279,7 +280,8 @@ def _readings(text: str) -> dict[str, date]:
             order: (numbers[year], numbers[month], numbers[day])
             for order, (year, month, day) in _ORDERS.items()
         }
-    return {order: day for order, fields in candidates.items() if (day := _date(*fields))}
+    days = {order: _date(*fields) for order, fields in candidates.items()}
+    return {order: day for order, day in days.items() if day}
 
 
 def _with_named_month(numbers: list[str], month: str) -> dict[str, tuple[str, str, str]]:

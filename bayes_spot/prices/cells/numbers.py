@@ -123,7 +123,9 @@ def _undecorated(cell: str) -> str:
     match = _DECORATED.fullmatch(text.strip())
     if not match:
         return ""
-    signs = "-" * brackets + match["sign"] + match["inner"] + match["trailing"]
+    signs = match["sign"] + match["inner"] + match["trailing"]
+    if brackets:
+        signs = "-" + signs
     return signs.removeprefix("+") + match["digits"].strip()
 
 

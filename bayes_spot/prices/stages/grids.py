@@ -55,7 +55,8 @@ def read_sheets(source: Source, *, encoding: str | None = None) -> list[Sheet]:
         source = source.to_frame(name="price" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
         return [replace(_from_frame(source), file=file)]
-    sheets, cells = [], 0
+    sheets = []
+    cells = 0
     contents = sources.read_contents(source)
     for member, data in contents:
         aside = len(contents) > 1 and (not data.strip() or _DOCUMENT.search(member))
@@ -66,7 +67,8 @@ def read_sheets(source: Source, *, encoding: str | None = None) -> list[Sheet]:
         for sheet in found:
             name = f"{member} {sheet.name}".strip()
             sheets.append(replace(sheet, file=file, name=name, packed=bool(member)))
-            require_within(cells := cells + sheet.cells.size, MAX_CELLS, "cells")
+            cells += sheet.cells.size
+            require_within(cells, MAX_CELLS, "cells")
     return sheets
 
 
@@ -95,7 +97,8 @@ def _from_text(content: str) -> Sheet:
     if not rows:
         raise InputError("It is empty. Download it again.")
     widths = pd.Series(list(map(len, rows.values())), index=list(rows))
-    _limit_shape(len(rows), width := widths.max())
+    width = widths.max()
+    _limit_shape(len(rows), width)
     for row in rows.values():
         row.extend([""] * (width - len(row)))
     cells = pd.DataFrame(list(rows.values()), index=widths.index, dtype=object)

@@ -112,7 +112,8 @@ def _by_column(
     if not keys:
         return None
     numbered, place, value = min(keys)
-    name, values = table.names[place], table.body[place].unique()
+    name = table.names[place]
+    values = table.body[place].unique()
     name = name if table.names.count(name) == 1 and "=" not in name else f"#{place + 1}"
     example = wanted.option("where", f"{name}={value if isinstance(value, str) else fold(value)}")
     one = f"keep one, as in {example}; the column has {listed(map(quoted, values), 40)}."

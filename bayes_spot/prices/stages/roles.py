@@ -61,10 +61,12 @@ def assign_roles(
     ):
         table = _melted(table, across)
         price = len(table.names) - 1
-    elif (evident := _evident_price(table, wanted, shared=shared)) is None:
-        return None
     else:
-        price, label = evident, table.labels[evident]
+        evident = _evident_price(table, wanted, shared=shared)
+        if evident is None:
+            return None
+        price = evident
+        label = table.labels[evident]
         if headers.names_other_side(table.names[price], side) or headers.names_amount(label):
             account.warnings.append(
                 f"{quoted(label)} was read as the {side} price. Check that it is one and that the "
@@ -132,7 +134,8 @@ def _time_columns(table: Table, date: int, price: int) -> tuple[int | None, tupl
 def _periods_across(table: Table) -> list[int]:
     """The columns that are headed by the periods of a day, if there is a day's worth."""
     names = pd.Series(table.names).drop(list(table.date_columns))
-    clocks, numbers = parse_clocks(names)["minute"].dropna(), period_numbers(names).dropna()
+    clocks = parse_clocks(names)["minute"].dropna()
+    numbers = period_numbers(names).dropna()
     if clocks.nunique() >= min(_LAST_PERIODS):
         return list(clocks.index)
     whole = numbers.max() in _LAST_PERIODS and numbers.nunique() >= numbers.max()
@@ -160,7 +163,8 @@ def _melted(table: Table, across: list[int]) -> Table:
 
 def _evident_price(table: Table, wanted: Selection, *, shared: bool) -> int | None:
     """The only column that can be this side's price, by its name and by its values."""
-    side, labels = wanted.side, table.labels
+    side = wanted.side
+    labels = table.labels
     taken = {table.find_column(name, wanted.option("where")) for name, _ in wanted.where}
     free = [place for place in table.body if place not in {*taken, *table.date_columns}]
     bare = [place for place in free if headers.SIDE[side].fullmatch(fold(table.names[place]))]

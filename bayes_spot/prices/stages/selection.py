@@ -88,7 +88,8 @@ def filter_rows(table: Table, wanted: Selection, account: Account) -> Table:
     where = wanted.option("where")
     for name, value in wanted.where:
         place = table.find_column(name, where)
-        cells, label = table.body[place], table.labels[place]
+        cells = table.body[place]
+        label = table.labels[place]
         distinct = cells.unique()
         matches = [cell for cell in distinct if fold(cell) == fold(value)]
         matches = matches or [cell for cell in distinct if fnmatchcase(fold(cell), fold(value))]

@@ -30,7 +30,9 @@ def expand_sources(given: Sources) -> list[Source]:
     for source in given if isinstance(given, list | tuple) else [given]:
         if not isinstance(source, str | os.PathLike):
             sources.append(source)
-        elif os.path.exists(path := os.path.expanduser(source)) or "://" in path:
+            continue
+        path = os.path.expanduser(source)
+        if os.path.exists(path) or "://" in path:
             sources.append(path)
         else:
             sources += sorted(glob.glob(path, recursive=True)) or [path]
@@ -60,7 +62,8 @@ def read_contents(path: PathLike) -> list[tuple[str, bytes]]:
     contents = [("", data)]
     with damage_reported("an archive or a workbook"):
         for _ in range(_MAX_NESTING):
-            packed, contents = contents, []
+            packed = contents
+            contents = []
             for name, data in packed:
                 contents += _unpacked(name, data, sum(len(done) for _, done in contents))
     return contents

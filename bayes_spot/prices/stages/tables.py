@@ -65,8 +65,13 @@ class Table:
     def describe(self, places: Sequence[int]) -> str:
         """These columns' labels, with the number to ask for where a label would not do."""
         labels = self.labels
-        unfit = [labels.count(x) > 1 or len(x) > 80 or self.sheet.garbled for x in labels]
-        return listed((quoted(labels[at]) + f" (as '#{at + 1}')" * unfit[at] for at in places), 100)
+        names = []
+        for at in places:
+            name = quoted(labels[at])
+            if labels.count(labels[at]) > 1 or len(labels[at]) > 80 or self.sheet.garbled:
+                name += f" (as '#{at + 1}')"
+            names.append(name)
+        return listed(names, 100)
 
     def is_blank(self, place: int) -> bool:
         """Whether a column has neither a header nor a cell, as after a trailing separator."""
@@ -206,7 +211,8 @@ def _is_unpriced_entry(row: _Row, names_every_column: bool) -> bool:
 def _table_from(sheet: Sheet, rows: list[_Row], start: int, dates: int | None) -> Table:
     """The table whose body begins at `start`, with its `dates` in that column if it has any."""
     if sheet.header is not None:
-        top, above = [list[Cell](sheet.header)], 0
+        top = [list[Cell](sheet.header)]
+        above = 0
     else:
         top = _header_rows(rows[:start], rows[start:], dates or 0)
         above = start - len(top)
@@ -313,7 +319,8 @@ def _header_rows(above: list[_Row], body: list[_Row], dates: int) -> list[_Row]:
         return []
     top = naming.pop()
     while naming and named(above[naming[-1]]) >= named(above[top]):
-        row, upper = above[top], above[naming[-1]]
+        row = above[top]
+        upper = above[naming[-1]]
         units = all(headers.is_unit(_text(row[place])) for place in named(row))
         corner = _text(row[dates])
         under_dates = says(headers.DATE, _text(upper[dates]))

@@ -122,7 +122,8 @@ def _without_notes(
     table = roles.table
     side = wanted.side
     dated = rows["day"].notna().to_numpy()
-    notes, summaries = dict.fromkeys(table.asides), []
+    notes = dict.fromkeys(table.asides)
+    summaries = []
     for row, date, price in table.body.loc[~dated, [roles.date, roles.price]].itertuples():
         footer = row in notes and not str(date)[:1].isdigit()
         if not is_numeric(price):
@@ -251,7 +252,8 @@ def _mark_ends(
         return False
     moments = np.unique(((days - days.min()).dt.days * _DAY + minute).dropna())
     steps = np.diff(moments, prepend=0)
-    opens_late, closes_at_midnight = steps[0] in steps[1:2], moments[-1] % _DAY == 0
+    opens_late = steps[0] in steps[1:2]
+    closes_at_midnight = moments[-1] % _DAY == 0
     choice = f"{wanted.option('times', 'start')} or {wanted.option('times', 'end')}"
     if headers.names_ends(label):
         if moments[0] == 0 and (moments[-1] + steps[-1]) % _DAY == 0 and not zoned:

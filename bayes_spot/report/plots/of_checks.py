@@ -66,7 +66,8 @@ def priors(fit: Fit, *, ax: Axes | None = None) -> Axes:
     >>> ax = bs.plots.priors(bs.load("fit.nc"))
     """
     low, median, high = (row for _, row in prior_scores(fit).quantile([0.05, 0.5, 0.95]).iterrows())
-    ax, rows = axes(ax, (7, 1 + 0.2 * len(median))), range(len(median))
+    ax = axes(ax, (7, 1 + 0.2 * len(median)))
+    rows = range(len(median))
     ax.axvspan(-_Z90, _Z90, color=GREY, alpha=0.2, linewidth=0)
     ax.hlines(rows, low, high, color=BLUE, linewidth=2)
     ax.plot(median, rows, "o", color=BLUE, markersize=4)

@@ -43,7 +43,9 @@ def seasonality(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -
     --------
     >>> ax = bs.plots.seasonality(bs.load("fit.nc"), "gas")
     """
-    ax, side, prices = axes(ax), side_of(commodity), fit.prices
+    ax = axes(ax)
+    side = side_of(commodity)
+    prices = fit.prices
     levels = fit.price_map.prices(_thinned(fit).seasonal(prices.index), np.zeros(1))
     ax.plot(prices[commodity], color=INK, linewidth=0.4, label="price")
     band(ax, prices.index, levels[:, side], COLOURS[commodity], "seasonal level")
@@ -71,7 +73,9 @@ def residuals(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> 
     --------
     >>> ax = bs.plots.residuals(bs.load("fit.nc"), "gas")
     """
-    ax, side, prices = axes(ax), side_of(commodity), fit.prices
+    ax = axes(ax)
+    side = side_of(commodity)
+    prices = fit.prices
     observed = fit.price_map.observe(prices.to_numpy().T)
     values = fit.price_map.residuals(observed, _thinned(fit).seasonal(prices.index))
     band(ax, prices.index, values[:, side], COLOURS[commodity], commodity)
@@ -105,7 +109,10 @@ def factors(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> Ax
     side_of(commodity)
     parts = fit.factors(_FACTOR_PATHS).sel(commodity=commodity)
     parts[SEASON] = parts[SEASON] - parts[SEASON].mean()
-    ax, dates, bottom, zeros = axes(ax, (7, 4.5)), parts["date"].to_numpy(), 0.0, {}
+    ax = axes(ax, (7, 4.5))
+    dates = parts["date"].to_numpy()
+    bottom = 0.0
+    zeros = {}
     for name, part in parts.items():
         if part.any():  # Or else it moves only the other commodity.
             paths = part.to_numpy().reshape(-1, len(dates))
@@ -182,11 +189,13 @@ def histogram(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> 
     --------
     >>> ax = bs.plots.histogram(bs.load("fit.nc"), "gas")
     """
-    ax, side = axes(ax), side_of(commodity)
+    ax = axes(ax)
+    side = side_of(commodity)
     observed, replicates = replicate_residuals(fit)
     values = observed[side][~np.isnan(observed[side])]
     heights, edges = np.histogram(values, 40, density=True)
-    x, scale = (edges[1:] + edges[:-1]) / 2, len(values) * np.diff(edges)
+    x = (edges[1:] + edges[:-1]) / 2
+    scale = len(values) * np.diff(edges)
     simulated = np.array([np.histogram(row[side], edges)[0] / scale for row in replicates])
     ax.stairs(heights, edges, color=INK, label="observed")
     band(ax, x, simulated, COLOURS[commodity], "model")
@@ -221,7 +230,8 @@ def correlations(fit: Fit, curve: str = "cross", *, ax: Axes | None = None) -> A
     >>> ax = bs.plots.correlations(bs.load("fit.nc"), "cross")
     """
     reject_unknown([curve], CURVES, "curve")
-    ax, index = axes(ax), CURVES.index(curve)
+    ax = axes(ax)
+    index = CURVES.index(curve)
     observed, simulated = (
         empirical_correlations(x)[..., index, :] for x in replicate_residuals(fit)
     )
@@ -290,7 +300,8 @@ def simulated(
     --------
     >>> ax = bs.plots.simulated(bs.load("fit.nc"), "gas")
     """
-    ax, _ = axes(ax), side_of(commodity)
+    ax = axes(ax)
+    _ = side_of(commodity)
     if fit.history:
         ax.plot(fit.prices[commodity], color=INK, linewidth=0.4, label="observed")
     path = fit.simulate_history(seed=seed)[commodity]

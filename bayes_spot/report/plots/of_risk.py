@@ -52,7 +52,8 @@ def losses(horizon: HorizonRisk, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = bs.plots.losses(bs.load("fit.nc").risk(horizons="5d", paths=2000)["5d"])
     """
-    ax, var = axes(ax), horizon.var
+    ax = axes(ax)
+    var = horizon.var
     low, high = np.quantile(horizon.losses, [0.02, 0.98])
     edges = np.histogram_bin_edges([low, max(high, 1.2 * var.predictive)], 70)
     for sample, figure, error, colour, name in (
@@ -84,7 +85,9 @@ def var_posterior(horizon: HorizonRisk, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = bs.plots.var_posterior(bs.load("fit.nc").risk(horizons="5d", paths=2000)["5d"])
     """
-    ax, var, values = axes(ax), horizon.var, horizon.conditional["var"]
+    ax = axes(ax)
+    var = horizon.var
+    values = horizon.conditional["var"]
     ax.axvspan(var.lower, var.upper, color=GREY, alpha=0.15, linewidth=0, label="90% interval")
     counts, edges = np.histogram(values, 30, range=tuple(values.quantile([0, 0.98])))
     _histogram(ax, counts, edges, BLUE)
@@ -112,7 +115,8 @@ def sources(risk: Risk, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = bs.plots.sources(bs.load("fit.nc").risk(horizons="5d", paths=2000))
     """
-    ax, table = axes(ax, (7, 2.5)), variance_shares(risk).fillna(0)
+    ax = axes(ax, (7, 2.5))
+    table = variance_shares(risk).fillna(0)
     starts = table.cumsum(axis=1) - table
     for name in table:
         ax.barh(table.index, table[name], 0.6, starts[name], color=_SOURCES[name], label=name)
@@ -126,9 +130,11 @@ def variance_shares(risk: Risk) -> pd.DataFrame:
     """By horizon, each source's share. The parameters' is split by group where that is known."""
     rows = {}
     for item in risk.horizons:
-        shares, groups = dict(item.variance_shares), item.drivers["value"]
+        shares = dict(item.variance_shares)
+        groups = item.drivers["value"]
         row = {"market noise": shares.pop("market")}
-        if None not in groups.values() and (whole := item.parameter_share) is not None:
+        whole = item.parameter_share
+        if None not in groups.values() and whole is not None:
             del shares["parameters"]
             row |= {group: whole * (share or 0) for group, share in groups.items()}
         rows[item.horizon] = row | shares
@@ -185,7 +191,8 @@ def fan(
         ax.plot(recent.index, values(recent), color=INK, linewidth=0.5, label="history")
         # One past spike would flatten the fan, so the view holds only what lasted a few days.
         lasting = pd.Series(values(recent)).dropna().rolling(5, min_periods=1).median()
-        least, most = lasting.min(), lasting.max()
+        least = lasting.min()
+        most = lasting.max()
         ax.set_ylim(min(low, least - 0.1 * abs(least)), max(high, most + 0.1 * abs(most)))
     if series == "spread":
         ax.axhline(0, color=GREY, linewidth=0.8)
@@ -215,12 +222,14 @@ def monthly(risk: Risk, column: str = "margin", *, ax: Axes | None = None) -> Ax
     >>> ax = bs.plots.monthly(bs.load("fit.nc").risk(horizons="2m", paths=2000), "delta_gas")
     """
     reject_unknown([column], _MONTHLY, "column")
-    table, (label, colour) = risk.monthly, _MONTHLY[column]
+    table = risk.monthly
+    label, colour = _MONTHLY[column]
     if column not in table:
         raise InputError(f"Only a plant with an emission_factor has a {label}. Give it one.")
     if table[column].isna().all():
         raise InputError(f"This payoff function has no {label} by month. Plot a plant's.")
-    ax, middles = axes(ax), table.index.to_timestamp() + pd.Timedelta(days=14)
+    ax = axes(ax)
+    middles = table.index.to_timestamp() + pd.Timedelta(days=14)
     # One polygon draws far faster than a patch for each bar.
     sides = np.repeat(middles, 2) + pd.to_timedelta(np.tile([-12, 12], len(table)), "D")
     heights = np.column_stack([table[column], np.zeros(len(table))]).ravel()
@@ -234,7 +243,8 @@ def monthly(risk: Risk, column: str = "margin", *, ax: Axes | None = None) -> Ax
 
 def past_forecasts(rows: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """A backtest's windows of one forecaster, market and horizon."""
-    ax, beyond = axes(ax), rows[rows["exceeded"]]
+    ax = axes(ax)
+    beyond = rows[rows["exceeded"]]
     width = np.clip(200 / len(rows), 1, 4)
     ax.vlines(
         rows["origin"], rows["q05"], rows["q95"], BLUE, alpha=0.35, lw=width, label="90% forecast"
@@ -252,7 +262,8 @@ def _histogram(
     ax: Axes, heights: np.ndarray, edges: np.ndarray, colour: str, label: str = ""
 ) -> None:
     """Filled if blue, and otherwise in outline. `Axes.stairs` is several times slower."""
-    x, y = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
+    x = np.repeat(edges, 2)[1:-1]
+    y = np.repeat(heights, 2)
     if colour == BLUE:
         ax.fill_between(x, y, color=colour, alpha=0.4, linewidth=0, label=label)
     else:

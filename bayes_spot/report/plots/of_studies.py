@@ -52,7 +52,8 @@ def pit(
     --------
     >>> ax = bs.plots.pit(bs.backtest("prices.csv", forecasters="historical", workers=1))
     """
-    ax, rows = axes(ax), _windows(result, horizon, market)
+    ax = axes(ax)
+    rows = _windows(result, horizon, market)
     grid = np.linspace(0, 1, 101)
     one = rows[rows["model"] == rows["model"].iloc[0]].sort_values("origin")
     count = windows_of(one, get_calendar(result.settings["calendar"])).separate
@@ -99,7 +100,8 @@ def backtest(
     names = rows["model"].unique()
     model = names[0] if model is None else model
     reject_unknown([model], names, "forecaster")
-    ax, rows = axes(ax), rows[rows["model"] == model]
+    ax = axes(ax)
+    rows = rows[rows["model"] == model]
     ax.vlines(
         rows["origin"], rows["q05"], rows["q95"], alpha=0.4, linewidth=3, label="90% interval"
     )
@@ -146,7 +148,8 @@ def coverage(result: Coverage, *, ax: Axes | None = None) -> Axes:
     """
     table = result.summary()
     ax = axes(ax, (7, 2 + 0.2 * len(table)))
-    count, nominal = result.intervals["history"].nunique(), result.settings["prob"]
+    count = result.intervals["history"].nunique()
+    nominal = result.settings["prob"]
     ax.axvspan(*np.divide(stats.binom.interval(0.95, count, nominal), count), color=_BAND)
     ax.axvline(nominal, color="k", linewidth=0.8)
     for kind, rows in table.reset_index().groupby("kind", sort=False):
@@ -222,7 +225,8 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
     >>> quick = dict(horizons=None, step=50, workers=1)
     >>> ax = bs.plots.comparison(bs.compare("prices.csv", ["paper", "paper-gaussian"], **quick))
     """
-    ax, table = axes(ax), result.summary().dropna(subset="score")
+    ax = axes(ax)
+    table = result.summary().dropna(subset="score")
     ax.axvline(0, color="k", linewidth=0.8)
     ax.errorbar(table["behind"], range(len(table)), xerr=2 * table["se"], fmt="o")
     labels = [f"{name}\nweight {weight:.2f}" for name, weight in table["weight"].items()]

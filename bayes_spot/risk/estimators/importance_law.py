@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -54,12 +55,12 @@ class NoiseLaw:
         period = np.arange(days) * min(_PERIODS, days) // days
         members = np.unique(period)[:, None] == period
         self._basis = members / np.sqrt(members.sum(axis=1, keepdims=True))
-        self._bursts = [
-            _Burst(int(k), n, sign * _BURST_SIZE / n**0.5, np.arange(0, days - n + 1, 1 + n // 5))
-            for k in np.flatnonzero(spiky)
-            for n in sorted({min(n, days) for n in _BURST_DAYS})
-            for sign in (1, -1)
-        ]
+        lengths = sorted({min(n, days) for n in _BURST_DAYS})
+        self._bursts = []
+        for factor, length, sign in product(np.flatnonzero(spiky), lengths, (1, -1)):
+            size = sign * _BURST_SIZE / length**0.5
+            starts = np.arange(0, days - length + 1, 1 + length // 5)
+            self._bursts.append(_Burst(int(factor), length, size, starts))
         self.drift = np.zeros((len(spiky), len(members)))
         # Untouched, the drift alone, then the bursts.
         shares = np.r_[1.0, 1.0, np.full(len(self._bursts), 0.25)]

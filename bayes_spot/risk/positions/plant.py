@@ -1,11 +1,10 @@
-"""A gas-fired plant, and the cash that it and its hedges earn on price paths."""
+"""The cash that a plant and its hedges earn on price paths."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import InitVar, dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from datetime import date
-from functools import cached_property
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -15,20 +14,17 @@ from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.specification.toml_file import build, read_toml
-from bayes_spot.risk.positions.checks import require_number
 from bayes_spot.risk.positions.dispatch import Commitment, Policy, best_in_hindsight, fill_margin
 from bayes_spot.risk.positions.hedge import Hedge
-from bayes_spot.settings import require_whole
+from bayes_spot.risk.positions.terms import PlantTerms, carbon_prices
 from bayes_spot.simulation.curves.quotes import Curve
 from bayes_spot.simulation.paths import PricePaths
 
 __all__ = ["Hedge", "Plant"]
 
-_PAPER_HEAT_RATE = 3.0
-
 
 @dataclass(frozen=True, kw_only=True)
-class Plant:
+class Plant(PlantTerms):
     """A plant that runs at full output or not at all, decided day by day.
 
     The default is the paper's: one unit of power a day, with heat rate 3 and cost 5.
@@ -65,49 +61,6 @@ class Plant:
     (2.0, 6400.0)
     """
 
-    heat_rate: float = None  # type: ignore[assignment]
-    efficiency: InitVar[float | None] = None
-    cost: float = 5.0
-    capacity: float | None = None
-    hours: float | None = None
-    carbon_price: float | Mapping[str, float] | Curve = 0.0
-    emission_factor: float = 0.0
-    start_cost: float = 0.0
-    min_up: int = 1
-    min_down: int = 1
-    initially_on: bool = False
-    hedges: Sequence[Hedge] = ()
-
-    def __post_init__(self, efficiency: float | None) -> None:
-        object.__setattr__(self, "heat_rate", _heat_rate(self.heat_rate, efficiency))
-        require_number(self.cost, "cost")
-        if isinstance(self.carbon_price, Mapping) and self.carbon_price:
-            object.__setattr__(self, "carbon_price", Curve.of(self.carbon_price, "carbon"))
-        elif not isinstance(self.carbon_price, Curve):
-            require_number(self.carbon_price, "carbon_price, unless given by period,", least=0)
-        for name in ("emission_factor", "start_cost"):
-            require_number(getattr(self, name), name, least=0)
-        if self.carbon_price and not self.emission_factor:
-            raise InputError(
-                "A carbon_price needs an emission_factor, in tonnes for a unit of gas burnt: "
-                "about 0.202 for a MWh, or 0.053 for an MMBtu."
-            )
-        if self.capacity is not None:
-            require_number(self.capacity, "capacity", above=0)
-        if self.hours is not None:
-            require_number(self.hours, "hours", above=0, most=24)
-            if self.capacity is None:
-                raise InputError("hours needs a capacity. Give one, such as capacity = 400.")
-        for name in ("min_up", "min_down"):
-            require_whole(getattr(self, name), f"{name}, in days,", 1)
-        if not isinstance(self.initially_on, bool | np.bool_):
-            raise InputError(f"initially_on must be true or false, not {self.initially_on!r}.")
-        if not isinstance(self.hedges, Sequence) or not all(
-            isinstance(hedge, Hedge) for hedge in self.hedges
-        ):
-            raise InputError('Give hedges as a list, such as [Hedge("sell", "power", ...)].')
-        object.__setattr__(self, "hedges", tuple(self.hedges))
-
     @staticmethod
     def from_toml(path: PathLike) -> Plant:
         """Read a plant file, whose keys are this class's arguments. Unknown keys are errors.
@@ -129,22 +82,6 @@ class Plant:
         True
         """
         return read_toml(path, "plant", plant_from_table)
-
-    @property
-    def output(self) -> float:
-        """The units of power made on a running day."""
-        return 1.0 if self.capacity is None else float(self.capacity * (self.hours or 24))
-
-    @property
-    def running_cost(self) -> float:
-        """What a unit of power costs besides its gas: `cost`, and carbon at its first price."""
-        carbon = self._carbon.iloc[0]
-        return float(self.cost + carbon * self.emission_factor * self.heat_rate)
-
-    @property
-    def needs_training(self) -> bool:
-        """Whether one day's decision binds later days, so that dispatch has to be learnt."""
-        return bool(self.start_cost > 0 or self.min_up > 1 or self.min_down > 1)
 
     def spread(
         self, gas: np.ndarray, power: np.ndarray, dates: pd.DatetimeIndex | None = None
@@ -326,53 +263,11 @@ class Plant:
                 flows -= np.array([hedge.price for hedge in own]) @ volumes
         return flows
 
-    def describe(self) -> str:
-        """The plant in a sentence or two.
-
-        Returns
-        -------
-        str
-
-        Examples
-        --------
-        >>> bs.Plant().describe()
-        'Plant: heat rate 3, cost 5, one unit of power a trading day.'
-        """
-        parts = [f"heat rate {self.heat_rate:.4g}", f"cost {self.cost:g}"]
-        if self.carbon_price:
-            price = self.carbon_price
-            quoted = "its curve's price" if isinstance(price, Curve) else f"{price:g} a tonne"
-            parts.append(f"carbon at {quoted} on {self.emission_factor:g} tonnes a unit of gas")
-        if self.capacity is None:
-            parts.append("one unit of power a trading day")
-        else:
-            parts.append(
-                f"capacity {self.capacity:,g} for {self.hours or 24:g} hours a trading day"
-            )
-        text = f"Plant: {', '.join(parts)}."
-        if self.needs_training:
-            text += (
-                f" A start costs {self.start_cost:,.10g}, and the minimum up and down times in "
-                f"days are {self.min_up} and {self.min_down}. It begins "
-                f"{'on' if self.initially_on else 'off'}, and is dispatched without foresight."
-            )
-        if self.hedges:
-            text += (
-                f" The owner {'; '.join(map(str, self.hedges))}. The position, long or short, "
-                "is in the plant and these hedges together."
-            )
-        return text
-
     @property
     def _commitment(self) -> Commitment:
         return Commitment(
             float(self.start_cost), int(self.min_up), int(self.min_down), bool(self.initially_on)
         )
-
-    @cached_property
-    def _carbon(self) -> pd.Series:
-        price = self.carbon_price
-        return price.steps() if isinstance(price, Curve) else pd.Series([price])
 
     def _running_costs(self, dates: pd.DatetimeIndex) -> np.ndarray:
         return self.cost + carbon_prices(self, dates) * self.emission_factor * self.heat_rate
@@ -391,20 +286,10 @@ def emits(plant: object) -> TypeGuard[Plant]:
     return isinstance(plant, Plant) and plant.emission_factor > 0
 
 
-def carbon_prices(plant: Plant, dates: pd.DatetimeIndex) -> np.ndarray:
-    """What the plant pays for a tonne on each date."""
-    if isinstance(plant.carbon_price, Curve):
-        return plant._carbon.reindex(dates, method="nearest").to_numpy()
-    return np.full(len(dates), plant.carbon_price, dtype=float)
-
-
 def plant_to_table(plant: Plant) -> dict[str, Any]:
     """The plant as plain data, with the keys of a plant file."""
     table = {field.name: getattr(plant, field.name) for field in fields(plant)}
-    table["hedges"] = [
-        {key: str(x) if isinstance(x, date) else x for key, x in vars(hedge).items()}
-        for hedge in plant.hedges
-    ]
+    table["hedges"] = [_hedge_to_table(hedge) for hedge in plant.hedges]
     if isinstance(plant.carbon_price, Curve):
         table["carbon_price"] = plant.carbon_price.to_dict()
     return table
@@ -418,12 +303,5 @@ def plant_from_table(table: dict[str, Any]) -> Plant:
     return build(Plant, table | {"hedges": [build(Hedge, item) for item in hedges]})
 
 
-def _heat_rate(heat_rate: float | None, efficiency: float | None) -> float:
-    if efficiency is None:
-        heat_rate = _PAPER_HEAT_RATE if heat_rate is None else heat_rate
-        require_number(heat_rate, "heat_rate", above=0)
-        return float(heat_rate)
-    if heat_rate is not None:
-        raise InputError("Give heat_rate or efficiency, not both: each settles the other.")
-    require_number(efficiency, "efficiency, a fraction such as 0.55,", above=0, most=1)
-    return 1 / efficiency
+def _hedge_to_table(hedge: Hedge) -> dict[str, Any]:
+    return {key: str(x) if isinstance(x, date) else x for key, x in vars(hedge).items()}

@@ -17,8 +17,9 @@ from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.specification.toml_file import read_toml
 from bayes_spot.risk.positions.checks import require_number
-from bayes_spot.risk.positions.plant import Plant, carbon_prices, emits
+from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.risk.positions.terms import carbon_prices
 from bayes_spot.simulation.curves.periods import parse_period
 from bayes_spot.simulation.curves.quotes import CURVE_NAMES, Curve, within
 from bayes_spot.simulation.paths import PricePaths

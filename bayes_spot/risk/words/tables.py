@@ -36,9 +36,12 @@ class TextTable:
 
     def stacked(self) -> pd.DataFrame:
         """As one frame, with each horizon on its first row."""
-        labels = [label * (k == 0) for label, rows in self.groups.items() for k in range(len(rows))]
-        width = 1 + len(self.columns)
-        rows = [[*row, *[""] * (width - len(row))] for own in self.groups.values() for row in own]
+        labels = []
+        rows = []
+        for label, own in self.groups.items():
+            for k, row in enumerate(own):
+                labels.append("" if k else label)
+                rows.append([*row, *[""] * (1 + len(self.columns) - len(row))])
         return pd.DataFrame(rows, pd.Index(labels, name="horizon"), ["", *self.columns])
 
 
@@ -79,28 +82,20 @@ def changes(risk: Risk) -> TextTable | None:
     shown = [
         part for part in PARTS if part not in ("settings", "simulation_error") or table[part].any()
     ]
-    groups = {}
+    groups: dict[str, list[list[str]]] = {}
     for label in table.index.unique("horizon"):
         own = table.loc[label]
         item = risk[label]
         # A digit finer than the figures' errors, since the parts share their random numbers.
         errors = {"value": item.value.mcse / 10, "var": item.var.mcse / 10}
         names = {"previous": "Previous run", **{x: PART_NAMES[x] for x in shown}, "current": "Now"}
-        groups[label] = [
-            [
-                name,
-                *(
-                    rounded(
-                        own.loc[x, part],
-                        errors[x],
-                        beside=own.loc[x, "current"],
-                        signed=part in PARTS,
-                    )
-                    for x in errors
-                ),
-            ]
-            for part, name in names.items()
-        ]
+        groups[label] = []
+        for part, name in names.items():
+            row = [name]
+            for figure, error in errors.items():
+                now = own.loc[figure, "current"]
+                row.append(rounded(own.loc[figure, part], error, beside=now, signed=part in PARTS))
+            groups[label].append(row)
     caption = (
         f"{_money(risk)}Inputs are brought up to date in this order, on the same random numbers."
     )
@@ -151,13 +146,12 @@ def stresses(risk: Risk) -> TextTable | None:
         level = rounded(row[name], error, beside=size)
         return f"{level} ({rounded(change, error, beside=size, signed=True)})"
 
-    groups = {
-        item.horizon: [
-            [str(name), *(cell(row, x) for x in ("value", "var", "es"))]
-            for name, row in table.xs(item.horizon, level="horizon").iterrows()
-        ]
-        for item in risk.horizons
-    }
+    groups: dict[str, list[list[str]]] = {}
+    for item in risk.horizons:
+        groups[item.horizon] = []
+        for name, row in table.xs(item.horizon, level="horizon").iterrows():
+            cells = [cell(row, figure) for figure in ("value", "var", "es")]
+            groups[item.horizon].append([str(name), *cells])
     meanings = [f"{x.name}: {x}." for x in risk._stresses if x.name != str(x)]
     caption = (
         f"{_money(risk)}In brackets, the change from the base case on the same random numbers."

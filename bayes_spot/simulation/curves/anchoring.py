@@ -16,7 +16,8 @@ from bayes_spot.simulation.settings import keyed_option
 from bayes_spot.simulation.simulator import Seed, Simulator
 
 ANCHOR_PATHS = 60_000
-_PILOT_DRAWS, _PILOT_PATHS = 32, 1024
+_PILOT_DRAWS = 32
+_PILOT_PATHS = 1024
 _PILOT_TOLERANCE = 0.005
 _MAX_STEPS = 30
 _MAX_STEP = 1.5
@@ -80,12 +81,15 @@ def _require_within_limits(simulator: Simulator, targets: Targets) -> None:
                     f"{said}, which is not below the price cap of {cap:g}. Check the quote and "
                     f"its units, or raise the cap, as in {higher}."
                 )
-            total, left, inside = price * row.sum(), row.copy(), []
+            total = price * row.sum()
+            left = row.copy()
+            inside = []
             for k in reversed(np.flatnonzero(rows[:, row].any(axis=1))):
                 part = rows[k]
                 quote = curve.quotes[k]
                 if part.sum() < left.sum() and left[part].all():
-                    total, left = total - quote.price * part.sum(), left & ~part
+                    total = total - quote.price * part.sum()
+                    left = left & ~part
                     inside.append(quote.period)
             floor = max(simulator.floor[side], 0)
             if total / left.sum() <= floor:

@@ -18,7 +18,8 @@ from bayes_spot.simulation.curves.quotes import Curve, ForwardCurves, Quote
 from bayes_spot.simulation.curves.smoothing import smooth_basis
 from bayes_spot.simulation.settings import keyed_option
 
-_RATIO_YEARS, _LEAST_WEEKS = 3, 26
+_RATIO_YEARS = 3
+_LEAST_WEEKS = 26
 _RATIO_MATTERS = 0.01
 _QUARTER = 92  # Days.
 _ROUGH_AGREEMENT = 0.15  # More than days past, or a weekend, usually account for.

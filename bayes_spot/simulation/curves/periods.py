@@ -29,7 +29,8 @@ _NAMES = {
     **dict.fromkeys(("calendar", "cy", "year", "yr", "y"), "Cal"),
     **{"s": "Sum", "w": "Win", "gasyear": "GY", "jly": "Jul"},
 }
-_GAP, _YEAR = r"[-\s_/'’.]*", r"(?:19|20|21)\d\d"
+_GAP = r"[-\s_/'’.]*"
+_YEAR = r"(?:19|20|21)\d\d"
 _NAME_FIRST = re.compile(
     rf"(?P<name>q0[1-4]|[qh]\d|\dq|m\d\d|[a-z]+|\d\d(?=[-/.]\d{{4}})){_GAP}(?P<year>{_YEAR}|\d\d)"
     r"(?:[-/](?P<until>\d\d|\d{4}))?"
@@ -114,7 +115,10 @@ def full_year(digits: str) -> int:
 
 def _find_months(text: str) -> Period | None:
     match = _YEAR_FIRST.fullmatch(text) or _NAME_FIRST.fullmatch(text)
-    if not match or (name := _NAMES.get(match["name"] or "cal")) is None:
+    if not match:
+        return None
+    name = _NAMES.get(match["name"] or "cal")
+    if name is None:
         return None
     year = full_year(match["year"])
     month, months = _SPANS[name]

@@ -132,7 +132,8 @@ class Curve:
         """The flattest daily prices with the quoted means, on the calendar days quoted."""
         days = self.span()
         curve = self.independent(days)
-        rows, prices = curve.covers(days), np.array([x.price for x in curve.quotes])
+        rows = curve.covers(days)
+        prices = np.array([x.price for x in curve.quotes])
         means = rows / rows.sum(axis=1, keepdims=True)
         daily = prices.mean() + np.linalg.lstsq(means, prices - prices.mean())[0]
         return pd.Series(daily, days)[rows.any(axis=0)]
@@ -172,7 +173,7 @@ class ForwardCurves:
 
     def to_dict(self) -> dict[str, dict[str, float]]:
         """Each commodity's prices by the name of their period."""
-        return {name: curve.to_dict() for name in CURVE_NAMES if (curve := getattr(self, name))}
+        return {name: getattr(self, name).to_dict() for name in CURVE_NAMES if getattr(self, name)}
 
 
 def within(period: Period, dates: pd.DatetimeIndex) -> np.ndarray:

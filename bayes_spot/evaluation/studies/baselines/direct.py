@@ -16,7 +16,8 @@ from bayes_spot.prices.history import History
 _SPANS = np.array([1 / 252, 1 / 52, 1 / 12, 1 / 4, 1])  # Of the moving averages, in years.
 # What the regressions shrink to: gas stays near its last prices, and the spread reverts.
 _USUAL_WEIGHTS = ([0.5, 0.5, 0, 0, 0], [0, 0.1, 0.2, 0.3, 0.4])
-_WEIGHT_SD, _SEASON_SD = 0.3, 0.1
+_WEIGHT_SD = 0.3
+_SEASON_SD = 0.1
 _SOFTNESS = 0.3
 _FOLDS = 8
 _LEAST_PRICED = 0.75
@@ -37,7 +38,8 @@ class Direct:
     def __call__(self, past: History, dates: pd.DatetimeIndex, paths: int, seed: int) -> Forecast:
         """One path for each past day, however many were asked for."""
         price_map, logs = recent_logs(past, softness=_SOFTNESS)
-        ahead, year = len(dates), past.calendar.steps_a_year
+        ahead = len(dates)
+        year = past.calendar.steps_a_year
         weekly = logs.groupby(logs.index.day_of_week).mean().sub(logs.mean())
         weekly = weekly.reindex(range(7)).fillna(0) * (past.calendar.days_a_week == 7)
         logs -= weekly.loc[logs.index.day_of_week].to_numpy()
@@ -71,7 +73,8 @@ def _continue(
     averages = np.column_stack([pd.Series(series).rolling(x, 1).mean() for x in spans])
     level = averages @ usual
     design = np.hstack([_WEIGHT_SD * (averages - level[:, None]), _SEASON_SD * harmonics])
-    x, y = design[origins], sliding_window_view(series, ahead)[origins + 1] - level[origins, None]
+    x = design[origins]
+    y = sliding_window_view(series, ahead)[origins + 1] - level[origins, None]
     # A target h days ahead overlaps the next h, so that many tell about as much as two.
     penalty = y.var(axis=0) * (1 + np.arange(ahead) / 2) + 1e-12
 

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr, xlogy
 
-_SIMULATIONS, _BATCHES = 2000, 8
+_SIMULATIONS = 2000
+_BATCHES = 8
 _ROUNDING = 1e-9
 
 
@@ -47,10 +48,12 @@ class Windows:
     @cached_property
     def separate(self) -> int:
         """The most windows that can be picked so that no two share a day, in whatever market."""
-        count, free = 0, -np.inf
+        count = 0
+        free = -np.inf
         for start in self.start:
             if start >= free:
-                count, free = count + 1, start + self.length
+                count = count + 1
+                free = start + self.length
         return count
 
     @property
@@ -71,7 +74,8 @@ class Windows:
         root = vectors * np.sqrt(np.maximum(values, 0))  # Pairwise estimates may not be definite.
         root /= np.linalg.norm(root, axis=1, keepdims=True)
         scale = np.sqrt(np.diff(edges, prepend=edges[0]) / self.length)[:, None, None]
-        rng, batches = np.random.default_rng(0), []
+        rng = np.random.default_rng(0)
+        batches = []
         for _ in range(_BATCHES):
             news = rng.standard_normal((len(edges), len(root), _SIMULATIONS // _BATCHES))
             walk = (root @ news * scale).cumsum(axis=0)
@@ -102,8 +106,10 @@ def christoffersen(exceeded: np.ndarray, rate: float, windows: Windows) -> tuple
     Independence is tested given the number of exceedances, whatever their rate. It is NaN with
     fewer than two, which cannot cluster.
     """
-    count, hits = len(exceeded), int(exceeded.sum())
-    clustering, simulated = _clustering(exceeded, windows), windows.pits < rate
+    count = len(exceeded)
+    hits = int(exceeded.sum())
+    clustering = _clustering(exceeded, windows)
+    simulated = windows.pits < rate
     both = _share_beyond(
         _clustering(simulated, windows) + _frequency(simulated.sum(axis=1), count, rate),
         clustering + _frequency(hits, count, rate),
@@ -143,9 +149,12 @@ def _frequency(hits: np.ndarray | int, count: int, rate: float) -> np.ndarray:
 def _clustering(exceeded: np.ndarray, windows: Windows) -> np.ndarray:
     """The log likelihood ratio of a Markov chain to independence, along the last axis."""
     followed = windows.successor >= 0
-    before, after = exceeded[..., followed], exceeded[..., windows.successor[followed]]
-    pairs, first = int(followed.sum()), before.sum(axis=-1)
-    second, both = after.sum(axis=-1), (before & after).sum(axis=-1)
+    before = exceeded[..., followed]
+    after = exceeded[..., windows.successor[followed]]
+    pairs = int(followed.sum())
+    first = before.sum(axis=-1)
+    second = after.sum(axis=-1)
+    both = (before & after).sum(axis=-1)
     chain = _best_fit(both, first) + _best_fit(second - both, pairs - first)
     return chain - _best_fit(second, pairs)
 

@@ -38,7 +38,8 @@ class JointScorer:
             np.arcsinh(np.stack([x.gas, x.power], axis=-1) / linear_range)
             for x in (paths, realised)
         )
-        found, sketches = dict.fromkeys(PARTS, np.nan), []
+        found = dict.fromkeys(PARTS, np.nan)
+        sketches = []
         for part, lead in zip(PARTS, LEADS, strict=True):
             if np.isnan(outcome[lead - 1]).any():
                 continue

@@ -36,7 +36,8 @@ class PayoffScorer:
     ) -> rolling.Row:
         """VaR and ES are losses beyond the value; `threshold` is the payoff at the VaR."""
         sample, outcome, priced = rolling.payoffs(self.plant, paths, realised)
-        uniform, sign = np.random.default_rng([seed, 4]).random(), _SIGNS[self.position]
+        uniform = np.random.default_rng([seed, 4]).random()
+        sign = _SIGNS[self.position]
         tails = {name: _tail(sample, outcome, self.level, x) for name, x in _SIGNS.items()}
         own = tails[self.position]
         row = {
@@ -121,7 +122,8 @@ def judge(
 
     table = {}
     for model, own in groups.items():
-        exceeded, pit = own["exceeded"].to_numpy(bool), own["pit"].to_numpy()
+        exceeded = own["exceeded"].to_numpy(bool)
+        pit = own["pit"].to_numpy()
         expected = own["exceedance_probability"].mean()
         independence, conditional = exceedances.christoffersen(exceeded, expected, windows)
         tail = pit if position == "short" else 1 - pit
@@ -140,7 +142,8 @@ def judge(
             "es_p": exceedances.shortfall_test(tail, level, windows),
         }
         for side in _SIGNS:
-            beyond, due = own[f"{side}_exceeded"], own[f"{side}_exceedance_probability"].mean()
+            beyond = own[f"{side}_exceeded"]
+            due = own[f"{side}_exceedance_probability"].mean()
             found |= share(f"{side}_rate", f"{side}_se", beyond, due)
             found[f"{side}_expected"] = due
             found[f"{side}_p"] = exceedances.kupiec(beyond.to_numpy(bool), due, windows)

@@ -35,7 +35,8 @@ def quantile_loss(quantile: float, outcome: float, level: float) -> float:
 
 def randomised_pit(sample: np.ndarray, outcome: float, uniform: float) -> float:
     """The outcome's rank, from 0 to 1. Ties, as at an idle plant's zero, are shared out evenly."""
-    below, tied = (sample < outcome).sum(), (sample == outcome).sum()
+    below = (sample < outcome).sum()
+    tied = (sample == outcome).sum()
     return float((below + uniform * (tied + 1)) / (len(sample) + 1))
 
 
@@ -45,7 +46,8 @@ def diebold_mariano(differences: np.ndarray, overlap: float = 0) -> Difference:
     The variance is the mean square of the series' slowest cosine components (Lazarus, Lewis, Stock
     and Watson), which with Student's t keeps its size in short series better than Newey-West.
     """
-    count, mean = len(differences), float(np.mean(differences))
+    count = len(differences)
+    mean = float(np.mean(differences))
     if count < 3:
         return Difference(mean, np.nan, np.nan)
     freedom = max(2, int(min(0.4 * count ** (2 / 3), count / (2 * (overlap + 1)))))

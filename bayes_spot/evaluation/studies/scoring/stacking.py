@@ -29,7 +29,9 @@ def stack(sketches: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, float]:
 
     `counts` is how much each forecast counts in the mean score.
     """
-    misses, within, slices = sketches[..., 0], sketches[..., 1], sketches[..., 2:]
+    misses = sketches[..., 0]
+    within = sketches[..., 1]
+    slices = sketches[..., 2:]
     apart = np.array([[_distance(one, other) for other in slices] for one in slices])
     # What the slices lose of each model's own spread is put back, so that it keeps its own score.
     lost = within - np.einsum("kkf->kf", apart)
@@ -37,7 +39,8 @@ def stack(sketches: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, float]:
     shares = counts / counts.sum()
 
     def score(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        pull, miss = np.tensordot(weights, apart, 1), weights @ misses
+        pull = np.tensordot(weights, apart, 1)
+        miss = weights @ misses
         spread = weights @ pull
         slope = (misses + pull * (1 - 2 * miss / spread)) / spread
         return (miss / spread + np.log(spread) / 2) @ shares, slope @ shares
