@@ -28,13 +28,15 @@ NOT_CALLED = ("Fit", "Risk", "Law")
 
 
 def signature(function: object) -> str:
-    """The parameters and their defaults, without the types."""
-    parameters = [
-        x.replace(annotation=x.empty)
-        for x in inspect.signature(function).parameters.values()
-        if x.name not in ("self", "cls")
-    ]
-    return str(inspect.Signature(parameters)).replace(repr(inspect.getmodule(bs.Law).np), "np")
+    """The positional parameters, and a mark if there are keywords too."""
+    shown = []
+    for parameter in inspect.signature(function).parameters.values():
+        if parameter.kind != parameter.POSITIONAL_OR_KEYWORD:
+            shown.append("…")
+            break
+        if parameter.name not in ("self", "cls"):
+            shown.append(parameter.name)
+    return f"({', '.join(shown)})"
 
 
 def entry(name: str, value: object) -> str:
@@ -53,11 +55,13 @@ def lines() -> Iterator[str]:
     for title, names in GROUPS.items():
         yield f"\n### {title}\n"
         for name in names.split():
-            yield entry(name, value := getattr(bs, name))
+            value = getattr(bs, name)
+            yield entry(name, value)
             for member in MEMBERS.get(name, "").split():
                 yield "  " + entry(f"{name}.{member}", getattr(value, member))
     yield "\n### Plots\n"
-    yield from (entry(f"plots.{name}", getattr(bs.plots, name)) for name in bs.plots.__all__)
+    names = ", ".join(f"`{name}`" for name in bs.plots.__all__)
+    yield f"`bs.plots` has {names}. Each takes an `ax`, and returns it."
 
 
 def page() -> str:

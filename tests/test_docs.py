@@ -37,7 +37,8 @@ def test_links_lead_somewhere(page):
 def test_the_reference_is_up_to_date_and_has_every_public_name():
     reference = (ROOT / "docs" / "reference.md").read_text()
     assert reference == runpy.run_path(ROOT / "docs" / "make_reference.py")["page"]()
-    assert [name for name in bs.__all__ if f"- `{name}" not in reference] == []
+    assert [name for name in bs.__all__ if f"- `{name}" not in reference] == ["plots"]
+    assert [name for name in bs.plots.__all__ if f"`{name}`" not in reference] == []
 
 
 @pytest.mark.parametrize("name", sorted(set(bs.__all__) - {"plots"}))

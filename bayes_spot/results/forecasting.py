@@ -141,7 +141,7 @@ class BaseForecaster(ABC):
         **forward_options
             A commodity's own files, as `forward_gas`, and the options that `read_prices` has for
             them: `forward_gas_column`, `forward_gas_where`, `timezone` and so on. They have twins
-            for power and carbon. docs/curves.md lists them all.
+            for power and carbon. `bayes-spot curve --help` lists them all.
 
         Returns
         -------
