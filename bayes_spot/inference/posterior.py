@@ -31,7 +31,8 @@ _STARTS = 3
 _SHAPES = 20
 _REPEATS = 6
 _RESAMPLES = 12
-_SPIKE_MARGIN = 1.35
+_SPIKE_WIDENING = 1.5
+_SPIKE_LIFT = 0.75  # In sds of the simulated errors.
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +111,8 @@ class Posterior:
         - A floor of 0.2 on the curvature is about that of the widest prior among the adjusted
           parameters, whose sd is 2.
         - A slope of 0.1, in posterior sds, leaves each mode within a tenth of an sd.
-        - The spikes' margin was chosen on one set of histories from the priors, and tested on
-          another. `_margins` says why it is needed.
+        - The spikes' widening and lift were chosen on some histories from the priors, and tested on
+          others. `_margins` says why they are needed.
 
         `coverage` is the test of them all together.
         """
@@ -125,15 +126,16 @@ class Posterior:
         prior_alone = self.density.given(power=0.0)
         prior = prior_alone.curvature(self.mode)
         observed = (observed_variability(self.density, self.mode) + np.diag(prior))[dynamic]
-        margins = self._margins()
+        widening, lift = self._margins()
 
         def measured_on(shapes: np.ndarray) -> Adjustment:
             own = errors.reshape(_SHAPES, _REPEATS, -1)[shapes].reshape(-1, len(self.mode))
             simulated = simulated_variability(own[:, dynamic], curvature, prior[block])
             stretch = np.eye(len(self.mode))
             stretch[block] = stretch_matrix(curvature, at_least(simulated, observed))
-            stretch /= margins
-            centre = self.mode - own.mean(axis=0) * ~self.coordinates.gaussian
+            stretch /= widening
+            bias = own.mean(axis=0) * ~self.coordinates.gaussian
+            centre = self.mode - bias + lift * own.std(axis=0)
             return Adjustment(self.mode - stretch @ centre, stretch)
 
         pairs = []
@@ -147,20 +149,22 @@ class Posterior:
         mode = find_mode(density, [np.linalg.solve(whole.stretch, self.mode - whole.offset)])
         return Posterior(replace(self.blueprint, resampled=resampled), density, mode)
 
-    def _margins(self) -> np.ndarray:
-        """How much further each coordinate is widened than the simulated histories ask.
+    def _margins(self) -> tuple[np.ndarray, np.ndarray]:
+        """How much wider, and higher, each coordinate is put than the simulated histories ask.
 
         A spike that does most of its work in one season may not show its largest in a few years.
-        The mode, and so every simulated history, is then too tame, and their errors are too small.
-        That matters where a drifting scale leaves the order-0 term less tempered.
+        The mode, and so every simulated history, is then too tame: their errors are too small, and
+        the spike's sd comes out low. A model with a steady scale keeps its released posterior.
         """
         layout = self.coordinates.layout
-        margins = np.ones(len(layout.parameters))
+        widening = np.ones(len(layout.parameters))
+        lift = np.zeros(len(layout.parameters))
         for factor in layout.spec.factors:
             if factor.seasonal and layout.spec.drifting_scale:
                 for name in factor.default_priors():
-                    margins[layout.index[name]] = _SPIKE_MARGIN
-        return margins[layout.free]
+                    widening[layout.index[name]] = _SPIKE_WIDENING
+                lift[layout.index[f"{factor.name}_sd"]] = _SPIKE_LIFT
+        return widening[layout.free], lift[layout.free]
 
     def _bootstrap_errors(
         self, basis: np.ndarray, rng: np.random.Generator, cores: int | None

@@ -25,8 +25,8 @@ from bayes_spot.process.parameters import Parameter
 from bayes_spot.process.specification.spec import ModelSpec
 
 # If the wider dip's ζ is under the first number at the mode, the second becomes its lower bound.
-# Chains crawl once they stray under 0.01, and where the mode lies there they have many peaks too.
-_ZETA_BOUNDS = ((0.005, 0.05), (0.02, 0.01))
+# A chain that strays under 0.01 sticks there, and where the mode lies there it has many peaks too.
+_ZETA_BOUNDS = ((0.005, 0.05), (0.05, 0.01))
 _LEANING = 1.5  # A posterior median over its bound.
 _CHECKED_DRAWS = 8
 _MOST_SCATTER = 0.5  # In log likelihood. Weights that scatter so much would move a mean by ½ sd.

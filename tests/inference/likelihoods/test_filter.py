@@ -117,8 +117,8 @@ def test_only_the_wider_of_two_narrow_dips_on_one_factor_is_bounded():
     bounded = likelihood.with_a_wider_dip(at_zetas("cross-commodity", 0.0005, 0.002))
     assert bounded.priors["spike_zeta[power]"].lower == 0.05
     assert bounded.priors["spike_zeta[gas]"].lower == 0
-    assert likelihood.with_a_wider_dip(at_zetas("cross-commodity", 0.0005, 0.03)) is None
-    milder = likelihood.with_a_wider_dip(at_zetas("cross-commodity", 0.015, 0.0005))
+    assert likelihood.with_a_wider_dip(at_zetas("cross-commodity", 0.0005, 0.08)) is None
+    milder = likelihood.with_a_wider_dip(at_zetas("cross-commodity", 0.03, 0.0005))
     assert milder.priors["spike_zeta[gas]"].lower == 0.01
     assert likelihood.with_a_wider_dip(at_zetas(milder, 0.015, 0.0005)) is None
     assert likelihood.with_a_wider_dip(at_zetas("independent", 0.0005, 0.002)) is None
