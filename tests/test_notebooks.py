@@ -9,6 +9,7 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_it_is_stored_with_pictures_and_runs(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, 4)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

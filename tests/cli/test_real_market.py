@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from bayes_spot.cli import main
 
 
+@pytest.mark.slow
 def test_the_default_run_on_a_market_with_negative_prices(shared, tmp_path):
     prices = shared / "markets" / "gb_sap_sysprice.csv"
     assert main(["run", str(prices), "--heat-rate=2", "--seed=1", "--out", str(tmp_path)]) == 0

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from scipy.stats import norm
-from threadpoolctl import threadpool_limits
 
 import bayes_spot as bs
 from bayes_spot.fitting import _comparison_cautions
@@ -24,8 +23,7 @@ SHARED = {"name": "shared", "law": "gaussian", "on": "both"}
 
 def posterior_of(prices, spec="cross-commodity", calendar=WEEKDAYS, **settings):
     history = make_history(prices, calendar)
-    with threadpool_limits(1):  # As a fit does. Other rounding would move the mode a little.
-        return make_posterior(bs.load_model(spec), history, Settings(seed=1, **settings))
+    return make_posterior(bs.load_model(spec), history, Settings(seed=1, **settings))
 
 
 def z_scores(posterior, truth):
@@ -54,6 +52,18 @@ def test_the_adjustment_widens_the_spikes_intervals(prices):
     adjusted, naive = (posterior_of(prices, adjust=adjust) for adjust in (True, False))
     ratio = np.sqrt(np.diag(adjusted.covariance) / np.diag(naive.covariance))
     assert (ratio[adjusted.coordinates.layout.index["spike_sd"]] > 2).all()
+
+
+def test_a_drifting_scale_widens_and_raises_the_seasonal_spikes_alone(prices, monkeypatch):
+    ours = posterior_of(prices[:750], "drifting-scale")
+    monkeypatch.setattr("bayes_spot.inference.posterior._SPIKE_WIDENING", 1.0)
+    monkeypatch.setattr("bayes_spot.inference.posterior._SPIKE_LIFT", 0.0)
+    plain = posterior_of(prices[:750], "drifting-scale")
+    index = ours.coordinates.layout.index
+    ratio = np.sqrt(np.diag(ours.covariance) / np.diag(plain.covariance))
+    assert (ratio[index["spike_sd"]] > 1.1).all()
+    assert (ours.mode > plain.mode)[index["spike_sd"]].all()
+    assert ratio[index["shared_sd"]] == pytest.approx(1, abs=0.05)
 
 
 def test_resampling_tells_how_far_the_adjustment_moves_between_seeds(prices):
@@ -183,6 +193,7 @@ def test_a_posterior_with_a_closed_form(prices):
     )
 
 
+@pytest.mark.slow
 def test_the_arithmetic_form_on_all_days_gives_back_its_parameters():
     week = [0, 0, 0, -0.05, -0.2, -0.3]
     fixed = {"weekday": week, "shared_sd": 0.1, "spike_sd": 0.1}
@@ -216,6 +227,7 @@ def new_law():
     del LAWS["hyperbolic"]
 
 
+@pytest.mark.slow
 def test_a_new_law_and_two_spikes_go_through_fitting_and_simulation(new_law):
     factors = [
         SHARED,

@@ -39,6 +39,7 @@ def assert_recovers(found, tolerance):
 
 
 @pytest.mark.parametrize("method", ["order-1", "filter"])
+@pytest.mark.slow
 def test_bayesian_methods_recover_known_parameters(method):
     history = make_history(Truth.of(TRUTH, "euler").simulate(10_000, 0), TRUTH.price_map.calendar)
     # The adjustment hardly moves the mode of so long a history.

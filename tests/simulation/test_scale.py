@@ -106,6 +106,7 @@ def test_factors_show_it_and_still_add_up(prices):
     assert scale[-200:].mean() > 2.5 * scale[:1000].mean()
 
 
+@pytest.mark.slow
 def test_a_fit_tells_a_steady_scale_from_a_drifting_one():
     """Both start from one prior, which lies between the truths."""
     true_sd = {"gas": 0.1, "power": 0.6}

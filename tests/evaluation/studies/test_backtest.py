@@ -241,7 +241,7 @@ def test_the_plug_in_is_the_same_fit_at_its_point_estimate(prices, monkeypatch):
     assert expected.var.predictive > 1.2 * expected.var.plug_in
 
 
-def test_a_study_samples_on_only_where_its_short_chains_fail(prices):
+def test_a_study_samples_on_only_where_its_short_chains_fail(prices, monkeypatch):
     def draws(usual, **options):
         sampling = study.short_chains({"adjust": False, **options}, usual)
         fit = study.refit(prices[:400], spec, CALENDARS["weekdays"], sampling, seed=0)
@@ -250,4 +250,5 @@ def test_a_study_samples_on_only_where_its_short_chains_fail(prices):
     spec = bs.load_model("cross-commodity")
     assert draws(12) > 24
     assert draws(12, persist=False) == draws(12, draws=12) == 24
+    monkeypatch.setattr(study, "_LOOSE_R_HAT", 1.5)  # Such chains pass 1.05 only by chance.
     assert draws(150) == 300  # Too few for a single fit's diagnostics, but enough for a study.

@@ -94,6 +94,7 @@ def test_newer_values_may_come_with_other_series():
 
 
 @pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
+@pytest.mark.slow
 def test_a_fit_finds_the_effect_and_keeps_the_series(prices, tmp_path):
     days = pd.date_range(prices.index[0], periods=2500)
     cold = pd.Series(np.random.default_rng(0).standard_normal(len(days)), days, name="cold")
