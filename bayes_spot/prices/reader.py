@@ -264,7 +264,7 @@ def _find_prices(
                 f"{wanted.side if required else 'gas or power'}; there are "
                 f"{listed(map(quoted, stacks[0].labels), 40)}. Name the columns with "
                 f"{_twins('_column')}, pick rows with {_twins('_where')}, or give a file of each "
-                f"price with {_twins('')}. {_SEVERAL * bool(files)}".strip()
+                f"price with {_twins('')}. {_SEVERAL if files else ''}".strip()
             )
     uses = [(roles.table.sheet, roles.price, w.where) for w in found for roles in found[w][:1]]
     if len(set(uses)) < len(uses):

@@ -63,7 +63,7 @@ def calibrate(spec: ModelSpec, history: History, order: int) -> Calibration:
     names = [f"{f.name}_{key}" for f in spec.factors for key in ("speed", "sd", "loading")]
     search = _Search.over(draws, names, None, scale)
     draws = _match_correlations(search, residuals)
-    cautions = search.cautions(draws)
+    at_limit = search.at_limit(draws)
 
     for number, spike in enumerate(draws.factors):
         if spike.spec.spiky:
@@ -71,8 +71,8 @@ def calibrate(spec: ModelSpec, history: History, order: int) -> Calibration:
             search = _Search.over(draws, names, spike.target, scale)
             series = residuals[COMMODITIES.index(spike.target)]
             draws = _maximise_likelihood(search, number, series, order)
-            cautions |= search.cautions(draws)
-    found = ", ".join(text for text in cautions.values() if text)
+            at_limit |= search.at_limit(draws)
+    found = ", ".join(name for name, stuck in at_limit.items() if stuck)
     warning = (
         f"The classical fit stopped at the limit of its search for {found}, so these prices do not "
         "determine that part of the model. Prefer a Bayesian method, or fix those parameters."
@@ -126,12 +126,12 @@ class _Search:
         values = [prior.quantile(row) for prior, row in zip(priors, levels, strict=True) if prior]
         return self.encode(np.transpose(values))
 
-    def cautions(self, found: Draws) -> dict[int, str]:
-        """By position, the name of each parameter that ended on a limit, or else nothing."""
+    def at_limit(self, found: Draws) -> dict[str, bool]:
+        """By name, whether each parameter ended on a limit of the search."""
         point = self.encode(found.values[0, self.positions])
         stuck = (abs(point - self.encode(self.bounds)) < 1e-3).any(axis=0)
         names = [found.layout.parameters[i].name for i in self.positions]
-        return {i: name * bool(s) for i, name, s in zip(self.positions, names, stuck, strict=True)}
+        return dict(zip(names, stuck.tolist(), strict=True))
 
 
 def _match_correlations(search: _Search, residuals: np.ndarray) -> Draws:
