@@ -25,7 +25,6 @@ from bayes_spot.inference.likelihoods.kernels.kalman import kalman_logp
 from bayes_spot.inference.likelihoods.kernels.kalman_simd import kalman_logp_simd
 from bayes_spot.inference.sampling import nuts
 from bayes_spot.report import pictures
-from bayes_spot.risk import all_figures
 
 PRICES = FOLDER / "de_eex_2002_2008.csv"
 PLANT = bs.Plant(heat_rate=2)
@@ -93,15 +92,10 @@ def main() -> None:
     def make_fit() -> bs.Fit:
         return bs.fit(PRICES, seed=1, draws=500, progress=False)
 
-    def measure_risk() -> bs.Risk:
-        return fit.with_draws(fit.idata).risk(PLANT, progress=False)  # A copy has nothing kept.
-
     fit = make_fit()
-    risk = measure_risk()
+    risk = fit.risk(PLANT, progress=False)
     print("Kalman filter in vector registers, at least", vector_kalman(fit))
     print("C callback", saving(make_fit, patch.object(nuts, "_start_fast", through_python)))
-    serial = patch.object(all_figures, "ThreadPoolExecutor", AtOnce)
-    print("Overlap in the risk", saving(measure_risk, serial))
     with tempfile.TemporaryDirectory() as name:
         page = Path(name, "report.html")
         serial = patch.object(pictures, "ThreadPoolExecutor", AtOnce)

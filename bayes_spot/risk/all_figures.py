@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -71,11 +69,8 @@ def assess(
 
         done(outlook.ensemble)
         done(runs.book)
-        with _beside(runs) as start:
-            start(lambda: (runs.plug_in, runs.plug_in_scatter))
-            done(runs.survey)
-            start(lambda: runs.predictive)
-            done(runs.nested if len(outlook.ensemble) > 1 else None)
+        done(runs.survey)
+        done(runs.nested if len(outlook.ensemble) > 1 else None)
         done(runs.predictive)
         deltas = _deltas(runs)
         horizons = tuple(done(_horizon(runs, k, deltas)) for k in range(len(labels)))
@@ -102,21 +97,6 @@ def assess(
     )
     cautions = statements.cautions(risk, last)
     return replace(risk, assumptions=statements.assumptions(risk), warnings=cautions)
-
-
-@contextmanager
-def _beside(runs: Simulations) -> Iterator[Callable[[Callable[[], object]], None]]:
-    """Yield a function that starts work early, to fill the cores between other work's rounds.
-
-    Ctrl-C cannot stop such work, so none is started if the user has said how large it is.
-    """
-    outlook = runs.outlook
-    started = []
-    wanted = len(outlook.ensemble) > 1 and outlook.threads is None and not runs.settings.paths
-    with ThreadPoolExecutor(1) as pool:
-        yield lambda work: started.append(pool.submit(work)) if wanted else None
-    for future in started:
-        future.result()
 
 
 def headline_figures(horizons: Sequence[HorizonRisk]) -> dict[str, tuple[float, float]]:

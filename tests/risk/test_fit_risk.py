@@ -87,7 +87,7 @@ def test_jupyter_table_keeps_text_as_text(risk):
     assert "<script>" not in html
 
 
-def test_work_that_is_started_early_gives_the_same_numbers(small_fit):
+def test_paths_that_are_added_as_needed_do_not_depend_on_threads(small_fit):
     alone, together = (small_fit.risk(horizons="5d", threads=n).to_dict() for n in (1, None))
     assert alone == together
 
