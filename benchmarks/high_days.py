@@ -12,10 +12,11 @@ from markets import FOLDER
 
 import bayes_spot as bs
 from bayes_spot.evaluation.checks.predictive import _far_from_their_month
+from bayes_spot.evaluation.studies.backtest import _FIRST
+from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.process.specification.catalog import DEFAULT_MODEL
 
 MARKETS = ("gb_sap_sysprice", "nl_the", "us_sp15")
-FIRST = 750  # Trading days, as in the backtest.
 YEAR = 252
 MOST_YEARS = 6
 CHAINS = {"draws": 100, "tune": 100, "chains": 2, "progress": False}
@@ -44,8 +45,8 @@ def main() -> None:
     warnings.simplefilter("ignore", bs.BayesSpotWarning)
     for market in MARKETS:
         prices = bs.read_prices(FOLDER / f"{market}.csv")
-        days = pd.bdate_range(prices.index[0], prices.index[-1])
-        origins = days[FIRST:-YEAR][::-YEAR][:MOST_YEARS]
+        days = get_calendar("weekdays").between(prices.index[0], prices.index[-1])
+        origins = days[_FIRST:-YEAR][::-YEAR][:MOST_YEARS]
         table = pd.DataFrame([counts(prices, origin, model) for origin in origins])
         print(market, len(table), "years", table.mean().round(1).to_dict(), flush=True)
 
