@@ -241,6 +241,12 @@ def test_the_plug_in_is_the_same_fit_at_its_point_estimate(prices, monkeypatch):
     assert expected.var.predictive > 1.2 * expected.var.plug_in
 
 
+def test_a_study_takes_an_r_hat_up_to_its_limit():
+    chains = {"draws": 300, "divergences": 0}
+    assert study.converged(chains | {"max_r_hat": 1.05})
+    assert not study.converged(chains | {"max_r_hat": 1.051})
+
+
 def test_a_study_samples_on_only_where_its_short_chains_fail(prices, monkeypatch):
     def draws(usual, **options):
         sampling = study.short_chains({"adjust": False, **options}, usual)
