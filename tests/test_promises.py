@@ -13,6 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from unittest.mock import patch
 
+import pandas as pd
 import pytest
 
 import bayes_spot as bs
@@ -65,8 +66,11 @@ def risk_keys():
     plant = bs.Plant(start_cost=1, hedges=[bs.Hedge("sell", "power", volume=1, price=50)])
     fit = bs.load(DATA / "fit_format_1.nc")
     with warnings.catch_warnings(action="ignore"):
-        risk = fit.risk(plant, horizons="5d", paths=4000, importance_sampling=True)
-    return sorted(keys(risk.to_dict()))
+        risk = fit.risk(plant, horizons="1m", paths=4000, importance_sampling=True)
+        month = f"{fit.as_of + pd.offsets.MonthBegin():%Y-%m}"
+        curve = pd.DataFrame({"period": [month], "gas": [20.0], "power": [60.0]})
+        later = fit.risk(plant, horizons="1m", paths=4000, forward=curve, previous=risk)
+    return sorted(keys(risk.to_dict()) | keys(later.to_dict()))
 
 
 def interface():
@@ -111,4 +115,4 @@ def test_the_keys_of_risk_json_remain(released):
 
 
 if __name__ == "__main__":
-    print(json.dumps(interface()))
+    print(json.dumps(interface()).replace('], "', '],\n"'))
