@@ -132,8 +132,13 @@ class Factor:
 
     @property
     def scaled_by(self) -> int:
-        """Which commodity's drifting scale multiplies it."""
+        """Which drifting scale multiplies it or, if it is a spike, its upward part."""
         return int(self.target == "power")
+
+    @property
+    def troughs_scaled_by(self) -> int:
+        """Which drifting scale multiplies a spike's downward part."""
+        return self.scaled_by
 
     def scale_and_location(self, xp: ModuleType = np) -> tuple[Array, Array]:
         """The `delta` and `loc` that map the law's standard variable to this factor."""
@@ -168,6 +173,26 @@ class Factor:
         up, down, centre = np.moveaxis(self.season[owner][:, month], -1, 0)
         excess = values - np.expand_dims(self.pivot[owner], tuple(range(1, up.ndim)))
         return centre + excess * np.where(excess > 0, up, down)
+
+    @cached_property
+    def mean_rise(self) -> np.ndarray:
+        """By (draw, month), the mean of what a spike adds above its `pivot`."""
+        u, weights = self.law.nodes(self.shape, count=128)
+        delta, loc = self.scale_and_location()
+        excess = (loc - self.pivot)[:, None] + delta[:, None] * u
+        rise = (weights * np.maximum(excess, 0)).sum(axis=1)
+        return rise[:, None] * self.season[..., 0]
+
+    def sides(
+        self, values: np.ndarray, owner: np.ndarray, month: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`in_season` less the spike's mean, as an upward and a downward part of mean zero."""
+        up = self.season[owner][:, month, 0]
+        by_draw = tuple(range(1, up.ndim))
+        excess = values - np.expand_dims(self.pivot[owner], by_draw)
+        upward = up * np.maximum(excess, 0) - self.mean_rise[owner][:, month]
+        whole = self.in_season(values, owner, month) - np.expand_dims(self.mean[owner], by_draw)
+        return upward, whole - upward
 
     def take(self, draws: np.ndarray) -> Factor:
         """The same factor at some of its draws."""
