@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import h5netcdf
 import numpy as np
 import pandas as pd
@@ -67,15 +69,54 @@ def test_files_that_are_not_whole_fits_are_explained(fit_file, tmp_path):
 
 
 def test_an_interrupted_save_keeps_the_old_file(paper, tmp_path, monkeypatch):
-    def interrupted(self, path, **_):
-        path.write_text("half")
+    def interrupted(self, content):
+        self.write_text("half")
         raise KeyboardInterrupt
 
     (tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(Path, "write_bytes", interrupted)
     with pytest.raises(KeyboardInterrupt):
         paper.save(tmp_path / "fit.nc")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_fit_too_large_for_the_disk_is_an_error_and_can_be_saved_later(small_fit, tmp_path):
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, before[1]))
+    try:
+        with pytest.raises(bs.InputError, match=r"fit\.nc: File too large"):
+            small_fit.save(tmp_path / "fit.nc")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert list(tmp_path.iterdir()) == []
+    small_fit.save(tmp_path / "fit.nc")
+    assert bs.load(tmp_path / "fit.nc").idata.identical(small_fit.idata)
+
+
+def test_damage_anywhere_is_refused_by_name(fit_file, tmp_path):
+    whole = fit_file.with_name("fit_format_4.nc").read_bytes()
+    blocks = range(0, len(whole), 4096)
+    damaged = [(whole[:k] + bytes(4096) + whole[k + 4096 :])[: len(whole)] for k in blocks]
+    damaged += [whole[:-4096] + bytes(4096), whole[:-1], whole[:-4096], whole + b"\n"]
+    anywhere = np.random.default_rng(0).integers(len(whole), size=50)
+    for k in [*range(64), *anywhere, len(whole) - 1]:
+        damaged.append(whole[:k] + bytes([whole[k] ^ 1]) + whole[k + 1 :])
+    for content in damaged:
+        if content != whole:  # Some blocks hold only zeros.
+            (tmp_path / "monday.nc").write_bytes(content)
+            with pytest.raises(bs.InputError, match=r"monday\.nc is .*damaged"):
+                bs.load(tmp_path / "monday.nc")
+
+
+def test_other_programs_read_the_file_and_what_they_write_back_opens(fit_file, tmp_path):
+    file = fit_file.with_name("fit_format_4.nc")
+    with xr.open_datatree(file) as tree:
+        tree.to_netcdf(tmp_path / "copy.nc", engine="h5netcdf")
+    fit, copy = bs.load(file), bs.load(tmp_path / "copy.nc")
+    np.testing.assert_array_equal(copy.draws.values, fit.draws.values)
+    assert copy.warnings[:-1] == fit.warnings
+    assert "rewritten copy.nc" in copy.warnings[-1]
 
 
 def test_chains_that_disagree_are_reported():
