@@ -118,11 +118,11 @@ class Conventions:
 
 @dataclass(frozen=True)
 class Span:
-    """The days to keep. Each exclusion is a side, or None for both, and a day."""
+    """The days to keep. Each exclusion is a side, or None for both, and its first and last day."""
 
     start: pd.Timestamp | None
     end: pd.Timestamp | None
-    excluded: tuple[tuple[str | None, pd.Timestamp], ...]
+    excluded: tuple[tuple[str | None, pd.Timestamp, pd.Timestamp], ...]
 
     @classmethod
     def parse(cls, start: Day | None, end: Day | None, exclude: Day | Iterable[Day]) -> Span:
@@ -138,17 +138,28 @@ class Span:
             side, _, rest = entry.strip().partition(":")
             text = (rest if side in COMMODITIES else entry).strip()
             if text:
-                day = parse_day(text, "exclude")
-                excluded.append((side if side in COMMODITIES else None, day))
+                excluded.append((side if side in COMMODITIES else None, *_excluded_days(text)))
         return cls(first, last, tuple(excluded))
 
     def covers(self, days: pd.Series) -> pd.Series:
         """Which of these days lie from the start to the end."""
         return days.between(self.start or days.min(), self.end or days.max())
 
-    def excluded_for(self, side: str) -> list[pd.Timestamp]:
-        """The days on which this side's price is to be left out."""
-        return [day for named, day in self.excluded if named in (None, side)]
+    def excludes(self, days: pd.Series, side: str) -> pd.Series:
+        """On which of these days this side's price is to be left out."""
+        found = pd.Series(False, days.index)
+        for named, first, last in self.excluded:
+            if named in (None, side):
+                found |= days.between(first, last)
+        return found
+
+    def unmatched(self, days: set[pd.Timestamp]) -> list[str]:
+        """The exclusions that hold none of these days, as the user would write them."""
+        idle = set()
+        for _, first, last in self.excluded:
+            if not any(first <= day <= last for day in days):
+                idle.add(f"{first:%F}" if first == last else f"{first:%F}..{last:%F}")
+        return sorted(idle)
 
 
 @dataclass
@@ -193,6 +204,15 @@ def _condition(text: str, side: str) -> tuple[str, str]:
             f"{option(f'{side}_where')} takes COLUMN=VALUE, such as Country=France, not {text!r}."
         )
     return column.strip(), value.strip()
+
+
+def _excluded_days(text: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+    start, dots, end = text.partition("..")
+    first = parse_day(start, "exclude")
+    last = parse_day(end, "exclude") if dots else first
+    if last < first:
+        raise InputError(f"In {option('exclude')}, {text} ends before it starts. Swap its ends.")
+    return first, last
 
 
 def _period(day: Day, keyword: str, *, whole_date: bool = False) -> pd.Period:

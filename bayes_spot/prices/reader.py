@@ -101,7 +101,8 @@ def read_prices(
     start, end : str or date, optional
         The first and last day to keep. A year or a month stands for the whole of it.
     exclude : str, date or list of them, optional
-        Days to leave out. ``"gas:2008-07-23"`` leaves out one side's price alone.
+        Days to leave out. ``"gas:2008-07-23"`` leaves out one side's price alone, and
+        ``"2008-06-02..2008-07-23"`` those two days and all between them.
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read 01/02/03, where the file does not show it.
     decimal : {"point", "comma"}, optional
@@ -173,9 +174,9 @@ def read_prices(
             for wanted, parts in found.items()
         }
     )
-    unmatched = sorted({day for _, day in span.excluded} - account.excluded)
+    unmatched = span.unmatched(account.excluded)
     if unmatched:
-        days = listed((f"{day:%F}" for day in unmatched), 10)
+        days = listed(unmatched, 10)
         account.warnings.append(
             f"{option('exclude')} names days that have no row to leave out: {days}."
         )

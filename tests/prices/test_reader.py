@@ -184,3 +184,12 @@ def test_the_command_reports_bad_input(write, capsys):
     assert main(["prices", "--gas", str(write("Day,A,B\n2024-01-15,1,2\n"))]) == 2
     out, err = capsys.readouterr()
     assert (out, "--gas-column" in err) == ("", True)
+
+
+def test_a_range_of_days_is_left_out(power):
+    text = "\n".join(f"2024-01-{day},{day}" for day in (11, 12, 15, 16, 17))
+    assert list(power(text, exclude="power:2024-01-12..2024-01-16").values()) == [11, 17]
+    with pytest.warns(bs.DataWarning, match=r"no row to leave out: 2024-01-13\.\.2024-01-14"):
+        assert len(power(text, exclude="2024-01-13..2024-01-14")) == 5
+    with pytest.raises(bs.InputError, match="ends before it starts"):
+        power(text, exclude="2024-01-16..2024-01-12")

@@ -62,10 +62,8 @@ def curve_files(args: argparse.Namespace) -> list[str]:
     return files_named(args.forward, *(getattr(args, stem) for stem in _SIDES))
 
 
-def forward_from(args: argparse.Namespace) -> ForwardCurves | None:
-    """Read the curves that the options name, if any."""
-    from bayes_spot.simulation.curves.reader import read_forward
-
+def forward_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read_forward` that were typed."""
     given = {name: getattr(args, name) for name in _FOR_ALL}
     for stem, options in _SIDES.items():
         given |= {name: getattr(args, name) for name in options}
@@ -73,7 +71,14 @@ def forward_from(args: argparse.Namespace) -> ForwardCurves | None:
             given[f"{stem}_column"] = given.pop(stem)[0]
     if curve_files(args):
         given |= conventions_from(args)
-    return read_forward(args.forward, **given)
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def forward_from(args: argparse.Namespace) -> ForwardCurves | None:
+    """Read the curves that the options name, if any."""
+    from bayes_spot.simulation.curves.reader import read_forward
+
+    return read_forward(args.forward, **forward_keywords(args))
 
 
 def _names_a_column(words: list[str] | None) -> bool:

@@ -46,7 +46,8 @@ _SPAN: dict[str, dict[str, Any]] = {
     "exclude": {
         "metavar": "DATE[,DATE]",
         "action": "append",
-        "help": "days to leave out; gas:DATE or power:DATE leaves out one price; may be repeated",
+        "help": "days to leave out, or a range as DATE..DATE; gas:DATE or power:DATE leaves out "
+        "one price; may be repeated",
     },
 }
 _DOUBTS: dict[str, dict[str, Any]] = {

@@ -107,7 +107,7 @@ def within_span(rows: pd.DataFrame, span: Span, side: str, account: Account) -> 
     """The rows that are inside the span and not excluded."""
     days = rows["day"]
     inside = span.covers(days)
-    excluded = inside & days.isin(span.excluded_for(side))
+    excluded = inside & span.excludes(days, side)
     if excluded.any():
         account.excluded.update(days[excluded])
         dropped = listed(days[excluded].dt.strftime("%F").unique(), 10)
