@@ -31,7 +31,7 @@ class Selection:
     """
 
     side: str
-    column: str | None = None
+    columns: tuple[str, ...] = ()
     date_column: str | None = None
     where: tuple[tuple[str, str], ...] = ()
     sheets: tuple[str, ...] = ()
@@ -44,7 +44,7 @@ class Selection:
     def parse(
         cls,
         side: str,
-        column: str | None,
+        column: str | Iterable[str] | None,
         date_column: str | None,
         where: Where | None,
         sheet: str | Iterable[str] | None,
@@ -62,7 +62,8 @@ class Selection:
             pairs = [(str(name), str(value)) for name, value in where.items()]
         else:
             pairs = [_condition(text, own) for text in texts(where)]
-        return cls(side, column, date_column, tuple(pairs), texts(sheet), scale, times, stem)
+        columns = tuple(dict.fromkeys(texts(column)))
+        return cls(side, columns, date_column, tuple(pairs), texts(sheet), scale, times, stem)
 
     @property
     def figures(self) -> str:
@@ -98,7 +99,7 @@ class Conventions:
         for value, choices, what in (
             (self.date_order, ("dmy", "mdy", "ymd"), "date order"),
             (self.decimal, ("point", "comma"), "decimal mark"),
-            (self.duplicates, ("first", "last", "mean"), "rule for duplicates"),
+            (self.duplicates, ("first", "last", "mean", "weighted"), "rule for duplicates"),
         ):
             if value is not None:
                 reject_unknown([value], choices, what)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -34,6 +34,7 @@ from bayes_spot.prices.origins import (
     place_of,
 )
 from bayes_spot.prices.stages.days import daily_prices, doubt_spot_prices
+from bayes_spot.prices.stages.products import require_one_product
 from bayes_spot.prices.stages.roles import Roles, assign_roles
 from bayes_spot.prices.stages.selection import (
     choose_tables,
@@ -41,7 +42,9 @@ from bayes_spot.prices.stages.selection import (
     stack_tables,
 )
 from bayes_spot.prices.stages.sources import Sources
+from bayes_spot.prices.stages.tables import Table
 from bayes_spot.prices.stages.times import add_prices, read_times, within_span
+from bayes_spot.prices.stages.volumes import with_volumes
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 _SEVERAL = "For several files of one price, give a pattern in quotes, such as 'power_*.csv'."
@@ -51,14 +54,14 @@ def read_prices(
     source: Sources | None = None,
     *,
     gas: Sources | None = None,
-    gas_column: str | None = None,
+    gas_column: str | Iterable[str] | None = None,
     gas_date_column: str | None = None,
     gas_where: Where | None = None,
     gas_sheet: str | Iterable[str] | None = None,
     gas_scale: float = 1.0,
     gas_times: Literal["start", "end"] | None = None,
     power: Sources | None = None,
-    power_column: str | None = None,
+    power_column: str | Iterable[str] | None = None,
     power_date_column: str | None = None,
     power_where: Where | None = None,
     power_sheet: str | Iterable[str] | None = None,
@@ -69,7 +72,7 @@ def read_prices(
     exclude: Day | Iterable[Day] = (),
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
-    duplicates: Literal["first", "last", "mean"] | None = None,
+    duplicates: Literal["first", "last", "mean", "weighted"] | None = None,
     timezone: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
@@ -86,8 +89,11 @@ def read_prices(
         they overlap.
     gas, power : path, DataFrame, Series or list of them, optional
         The same for one side, in place of `source` or beside it.
-    gas_column, power_column, gas_date_column, power_date_column : str, optional
-        A column's name or a unique part of it, in any case, or its number as in ``"#3"``.
+    gas_column, power_column : str or list of str, optional
+        A column's name or a unique part of it, in any case, or its number as in ``"#3"``. Several
+        are joined into one series, and must agree where they overlap.
+    gas_date_column, power_date_column : str, optional
+        The column of dates, named in the same way.
     gas_where, power_where : str, list of str or dict, optional
         The rows to keep of a long table: ``"COLUMN=VALUE"``, several of those, or a mapping.
         A value may be a pattern, such as ``"PJM*"``.
@@ -107,8 +113,9 @@ def read_prices(
         How to read 01/02/03, where the file does not show it.
     decimal : {"point", "comma"}, optional
         The decimal mark of 1,234 or 1.234, where the file does not show it.
-    duplicates : {"first", "last", "mean"}, optional
-        Which to take of different prices for one day or period. By default they are an error.
+    duplicates : {"first", "last", "mean", "weighted"}, optional
+        Which to take of different prices for one day or period; the last is their mean weighted
+        by volume. By default they are an error, except in a list of trades, which is weighted.
     timezone : str, optional
         The market's zone, such as ``"Europe/Berlin"``, for times in UTC or with an offset.
     encoding : str, optional
@@ -170,7 +177,7 @@ def read_prices(
     found = _find_prices(source, files, selections, encoding, account)
     prices = _joined(
         {
-            wanted.side: _read_side(parts, wanted, conventions, span, account)
+            wanted.side: read_side(parts, wanted, conventions, span, account)
             for wanted, parts in found.items()
         }
     )
@@ -255,10 +262,11 @@ def _find_prices(
         for table in stacks:
             with about_tables(table):
                 table = filter_rows(table, wanted, account)
-                roles = assign_roles(table, wanted, account, shared=shared)
-                if roles:
-                    found.setdefault(wanted, []).append(roles)
-                    account.notes.append(describe_choice(roles, wanted))
+                for column in columns_in(table, stacks, wanted):
+                    roles = assign_roles(table, column, wanted, account, shared=shared)
+                    if roles:
+                        found.setdefault(wanted, []).append(roles)
+                        account.notes.append(describe_choice(roles, wanted))
         if wanted not in found and (required or (wanted.side == COMMODITIES[-1] and not found)):
             raise InputError(
                 f"Cannot read {place_of(*stacks)}. No column is named "
@@ -267,15 +275,34 @@ def _find_prices(
                 f"{_twins('_column')}, pick rows with {_twins('_where')}, or give a file of each "
                 f"price with {_twins('')}. {_SEVERAL if files else ''}".strip()
             )
-    uses = [(roles.table.sheet, roles.price, w.where) for w in found for roles in found[w][:1]]
-    if len(set(uses)) < len(uses):
-        roles = next(iter(found.values()))[0]
-        raise InputError(
-            f"Gas and power would both be {quoted(roles.table.labels[roles.price])} of "
-            f"{place_of(roles.table)}. Tell them apart with {_twins('_column')}."
-        )
+    _require_distinct(found)
     describe_unread([sheet for sheets, _ in opened.values() for sheet in sheets], found, account)
     return found
+
+
+def columns_in(table: Table, every: list[Table], wanted: Selection) -> Sequence[str | None]:
+    """The named columns to look for. A table may lack one that another has, but not all."""
+
+    def closeness(table: Table, name: str) -> int:  # THE is a part of "Other".
+        return table.has_column(name) + (fold(name) in map(fold, table.names))
+
+    names = []
+    for name in wanted.columns:
+        if closeness(table, name) == max(closeness(other, name) for other in every):
+            names.append(name)
+    names = names or list(filter(table.has_column, wanted.columns))
+    return names or wanted.columns or [None]
+
+
+def _require_distinct(found: dict[Selection, list[Roles]]) -> None:
+    uses: dict[tuple[object, ...], Selection] = {}
+    for wanted, parts in found.items():
+        for roles in parts:
+            if uses.setdefault((roles.table.sheet, roles.price, wanted.where), wanted) != wanted:
+                raise InputError(
+                    f"Gas and power would both be {quoted(roles.table.labels[roles.price])} of "
+                    f"{place_of(roles.table)}. Tell them apart with {_twins('_column')}."
+                )
 
 
 def _twins(suffix: str) -> str:
@@ -293,14 +320,15 @@ def _sharing(wanted: Selection, other: Selection, names: list[str]) -> Selection
     return replace(wanted, sheets=sheets, date_column=date_column, times=times)
 
 
-def _read_side(
+def read_side(
     parts: list[Roles], wanted: Selection, conventions: Conventions, span: Span, account: Account
 ) -> pd.Series:
     """One side's daily prices, within the span and scaled."""
     side = wanted.side
     tables = [roles.table for roles in parts]
     labels = [roles.table.labels[roles.price] for roles in parts]
-    if len({tuple(re.findall(r"[\w$€£]+", fold(label))) for label in labels}) > 1:
+    wordings = {tuple(re.findall(r"[\w$€£]+", fold(label))) for label in labels}
+    if len(wordings) > max(len(wanted.columns), 1):
         account.warnings.append(
             f"Columns with different headers were joined as the {side} price: "
             f"{listed(map(quoted, dict.fromkeys(labels)))}. Check that they are one series."
@@ -314,7 +342,8 @@ def _read_side(
             days += [rows["day"].min(), rows["day"].max()]
             rows = within_span(rows, span, side, account)
             kept += len(rows)
-            priced.append(add_prices(rows, roles, wanted, conventions, account))
+            rows = add_prices(rows, roles, wanted, conventions, account)
+            priced.append(with_volumes(rows, roles, wanted, conventions, account))
     rows = pd.concat(priced, keys=range(len(parts)))
     with about_tables(*tables):
         if not kept:
@@ -322,13 +351,17 @@ def _read_side(
                 f"The {side} prices run from {min(days):%F} to {max(days):%F}, so the days asked "
                 f"for leave none. Widen {option('start')} and {option('end')}."
             )
-        if rows.empty:
+        if rows["price"].isna().all():
             raise InputError(
                 f"{quoted(labels[0])} has no prices on the days read. Name another column with "
                 f"{wanted.option('column')}."
             )
-        account.warnings += doubt_spot_prices(rows, side)
-        return daily_prices(rows, parts, wanted, conventions, account) * wanted.scale
+        account.warnings += doubt_spot_prices(rows.dropna(subset="price"), side)
+        daily = daily_prices(rows, parts, wanted, conventions, account)
+    for roles, own in zip(parts, priced, strict=True):
+        with about_tables(roles.table):
+            require_one_product(own, roles, wanted, account)
+    return daily * wanted.scale
 
 
 def _joined(series: dict[str, pd.Series]) -> pd.DataFrame:

@@ -11,53 +11,56 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, reject_unknown
+from bayes_spot.prices.calendar import DAYS_A_YEAR
 from bayes_spot.prices.cells import headers
-from bayes_spot.prices.cells.headers import any_of, says
+from bayes_spot.prices.cells.headers import any_of, fold, says
 from bayes_spot.prices.options import (
     CONVENTIONS,
     Account,
     Conventions,
     Selection,
+    Span,
     listed,
     quoted,
-    texts,
 )
 from bayes_spot.prices.origins import about_tables, describe_choice, describe_unread, open_tables
-from bayes_spot.prices.stages.days import SENTINELS, daily_prices
+from bayes_spot.prices.reader import columns_in, read_side
+from bayes_spot.prices.stages.days import daily_prices
 from bayes_spot.prices.stages.roles import Roles, assign_roles
 from bayes_spot.prices.stages.selection import choose_tables, filter_rows, stack_tables
+from bayes_spot.prices.stages.sources import Sources
 from bayes_spot.prices.stages.tables import Table
-from bayes_spot.prices.stages.times import add_prices, read_times
+from bayes_spot.prices.stages.times import add_prices, files_of, read_times
 
 _KEYS = ("file", "column", "date_column", "where", "sheet", "times", *CONVENTIONS)
 _STEM = "regressors"
 _WHAT = "the regressors in"
-_MARKS = (*SENTINELS, -99, -99.9, 999, 999.9, 9999, 9999.9)
+_MARK = r"-?9{2,}(?:\.9+)?|-?3276[78]"  # Nines, or the largest number that 16 bits hold.
+_ROW_NUMBERS = re.compile(
+    r"column \d+|unnamed.*|#|x|(?:row.?)?(?:index|idx|id|n[or°]?|num(?:ber)?)\.?|row|obs"
+)
+_TO_SHOW_A_LINE = 3
 _OF_A_QUOTE = any_of("open high low vol volume change")
 
 
 def read_series(options: Mapping[str, Any], account: Account) -> pd.DataFrame:
-    """Each series by day, from the `file` that the options name. They are those of one price."""
-    options = {str(key).removeprefix(f"{_STEM}_"): value for key, value in options.items()}
-    reject_unknown(options, _KEYS, "key of the regressors")
-    if "file" not in options:
-        raise InputError("The regressors need a `file` with dates and daily series.")
-    get = options.get
-    wanted = Selection.parse(
-        "regressor", None, get("date_column"), get("where"), get("sheet"), 1, get("times"), _STEM
-    )
+    """Each series by day, from the `file` that the options name. They are those of one price.
+
+    `attrs["with_units"]` has each series' name with the unit that stands under it, if one does.
+    """
+    file, wanted, conventions = _parsed(options, "regressor", _STEM, _KEYS)
     wanted = replace(wanted, noun="value")
-    conventions = Conventions(**{key: options[key] for key in CONVENTIONS if key in options})
-    sheets, files = open_tables(options["file"], conventions.encoding, what=_WHAT)
-    columns = texts(get("column"))
-    tables = stack_tables(choose_tables(files, replace(wanted, column=next(iter(columns), None))))
+    sheets, files = open_tables(file, conventions.encoding, what=_WHAT)
+    columns = wanted.columns
+    tables = stack_tables(choose_tables(files, wanted))
+    wanted = replace(wanted, columns=())
 
     # Each file may have its own series, but a name that none has is an error.
     nowhere = [name for name in columns if not any(table.has_column(name) for table in tables)]
     found: dict[Selection, list[Roles]] = {}
     for table in tables:
         with about_tables(table, what=_WHAT):
-            table = filter_rows(table, wanted, account)
+            table = _without_percent_signs(filter_rows(table, wanted, account), columns)
             names = [name for name in columns if table.has_column(name) or name in nowhere]
             for name, roles in _series_in(
                 table, names if columns else None, wanted, account
@@ -68,7 +71,108 @@ def read_series(options: Mapping[str, Any], account: Account) -> pd.DataFrame:
             raise InputError("Give dates, and then a column of numbers for each series.")
     series = {x.side: _daily(parts, x, conventions, account) for x, parts in found.items()}
     describe_unread(sheets, found, account)
-    return pd.concat(series, axis=1, sort=True).rename_axis(None)
+    frame = pd.concat(series, axis=1, sort=True).rename_axis(None)
+    labels = {x.side: parts[0].table.labels[parts[0].price] for x, parts in found.items()}
+    frame.attrs["with_units"] = {name: _as_name(label) for name, label in labels.items()}
+    return frame
+
+
+def read_carbon(source: Sources | Mapping[str, Any], account: Account) -> pd.Series:
+    """Daily carbon prices, from files or frames, or from a mapping of a `file` and its options."""
+    options = source if isinstance(source, Mapping) else {"file": source}
+    file, wanted, conventions = _parsed(options, "carbon", "carbon", (*_KEYS, "scale"))
+    what = "the carbon prices in"
+    sheets, files = open_tables(file, conventions.encoding, what=what)
+    tables = stack_tables(choose_tables(files, wanted))
+    parts = []
+    for table in tables:
+        with about_tables(table, what=what):
+            table = filter_rows(table, wanted, account)
+            for column in columns_in(table, tables, wanted):
+                column = column or _carbon_column(table)
+                roles = assign_roles(table, column, wanted, account, shared=False)
+                assert roles is not None
+                parts.append(roles)
+                account.notes.append(describe_choice(roles, wanted))
+    prices = read_side(parts, wanted, conventions, Span(None, None, ()), account)
+    describe_unread(sheets, {wanted: parts}, account)
+    if prices.min() < 0:
+        with about_tables(*tables, what=what):
+            raise InputError(
+                f"The price on {prices.idxmin():%F} is {prices.min():g}, and none can be negative. "
+                f"Correct it, or name another column with {wanted.option('column')}."
+            )
+    return prices.rename("carbon").rename_axis("date")
+
+
+def _carbon_column(table: Table) -> str | None:
+    """The one column of numbers whose header says carbon or, failing that, a price."""
+    labels = table.labels
+    places = headers.prefer(
+        [x for x in table.body if table.holds_numbers(x) and not headers.names_amount(labels[x])],
+        lambda place: says(headers.SIDE["carbon"], labels[place]),
+        lambda place: says(headers.PRICE, labels[place]),
+    )
+    evident = len(places) == 1 and not headers.names_other_side(labels[places[0]], "carbon")
+    return f"#{places[0] + 1}" if evident else None
+
+
+def _parsed(
+    options: Mapping[str, Any], side: str, stem: str, keys: tuple[str, ...]
+) -> tuple[Sources, Selection, Conventions]:
+    options = {str(key).removeprefix(f"{stem}_"): value for key, value in options.items()}
+    reject_unknown(options, keys, f"key of the {stem}")
+    if "file" not in options:
+        raise InputError(f"The options of the {stem} need a `file` with dates and daily values.")
+    column, dates, where, sheet, times = map(options.get, _KEYS[1:6])
+    wanted = Selection.parse(
+        side, column, dates, where, sheet, options.get("scale", 1), times, stem
+    )
+    conventions = Conventions(**{key: options[key] for key in CONVENTIONS if key in options})
+    return options["file"], wanted, conventions
+
+
+def doubt_units(old: pd.Series, new: pd.Series, name: str) -> list[str]:
+    """A warning if newer values of a series seem to be in other units than the older ones."""
+    old, new = old.dropna(), new.dropna()
+    if old.nunique() < 2 or new.empty:
+        return []
+    both = new.index.intersection(old.index)
+    rescaled = False
+    if new[both].nunique() >= _TO_SHOW_A_LINE <= old[both].nunique():
+        ratio = new[both].std() / old[both].std()
+        rescaled = new[both].corr(old[both]) > 0.99 and max(ratio, 1 / ratio) > 1.5
+
+    # Beyond the older values, the newer may go on from the last of them, or repeat their seasons.
+    new = new[new.index <= max(old.index[-1], new.index[0]) + pd.Timedelta(days=30)]
+    years_back = np.ceil((new.index - old.index[-1]).days.to_numpy().clip(0) / DAYS_A_YEAR)
+    days = (new.index - old.index[0]).days.to_numpy()
+    known = (old.index - old.index[0]).days
+    guesses = [np.interp(x, known, old) for x in (days, days - years_back * DAYS_A_YEAR)]
+    if not (rescaled or all(_is_unlike(new.to_numpy(), guess, old.std()) for guess in guesses)):
+        return []
+    return [
+        f"The newer values of the regressor {name} average {new.mean():.4g} from "
+        f"{new.index[0]:%F} on, where the older suggest {guesses[1].mean():.4g}. They are used as "
+        "they are, so check that both are in the same units."
+    ]
+
+
+def _is_unlike(values: np.ndarray, expected: np.ndarray, spread: float) -> bool:
+    shifted = abs(np.median(values - expected)) > 2 * spread
+    # A series that often nears zero, as wind does, can shrink a thousandfold and shift little.
+    shrunk = 0 < 8 * abs(values).mean() < abs(expected).mean() > spread / 2
+    return bool(shifted or (shrunk and len(values) >= _TO_SHOW_A_LINE))
+
+
+def _without_percent_signs(table: Table, names: tuple[str, ...]) -> Table:
+    """75.1% is 75.1. A quote's change in percent is no series, unless the user names it."""
+    body = table.body.copy()
+    for place, cells in table.body.items():
+        percent = any(str(cell).endswith("%") for cell in table.sample(place))
+        if percent and (names or not says(_OF_A_QUOTE, table.names[place])):
+            body[place] = cells.map(lambda x: x.rstrip("% \xa0\u202f") if isinstance(x, str) else x)
+    return replace(table, body=body.astype(object))
 
 
 def _series_in(
@@ -77,7 +181,7 @@ def _series_in(
     """The named columns, or with no names every column of numbers that does not date the rows."""
 
     def roles_of(place: int) -> Roles:
-        roles = assign_roles(table, replace(wanted, column=f"#{place + 1}"), account, shared=False)
+        roles = assign_roles(table, f"#{place + 1}", wanted, account, shared=False)
         assert roles is not None
         return roles
 
@@ -89,15 +193,54 @@ def _series_in(
             if headers.names_part_of_date(table.names[place]):
                 taken.add(place)
         places = [place for place in places if place not in taken]
+        places = _without_row_numbers(table, places, wanted, account)
         _doubt_extras(table, places, wanted, account)
     else:
         places = [table.find_column(x, wanted.option("column"), table.holds_numbers) for x in names]
 
-    # Brackets and commas would break a parameter's name.
-    named = {" ".join(re.sub(r"[][,]", " ", table.labels[x]).split()): x for x in places}
+    named = {_as_name(_heading(table, place)): place for place in places}
     if len(named) < len(set(places)):
         raise InputError("Two of its series have one name. Give each column its own.")
     return {name: roles_of(place) for name, place in named.items()}
+
+
+def _heading(table: Table, place: int) -> str:
+    """A column's label, less a unit under its name, unless only that tells it from another."""
+    name, label = table.names[place], table.labels[place]
+    unit = headers.is_unit(label.removeprefix(name).strip())
+    return name if unit and table.names.count(name) == 1 else label
+
+
+def _as_name(text: str) -> str:
+    """Brackets and commas would break a parameter's name."""
+    return " ".join(re.sub(r"[][,]", " ", text).split())
+
+
+def _without_row_numbers(
+    table: Table, places: list[int], wanted: Selection, account: Account
+) -> list[int]:
+    kept = []
+    for place in places:
+        label = quoted(table.labels[place])
+        numbers = pd.to_numeric(table.body[place], errors="coerce").dropna()
+        whole = len(numbers) > 1 and (numbers % 1 == 0).all()
+        counts = whole and (numbers.diff().abs().iloc[1:] == 1).mean() > 0.9
+        counts = counts and numbers.nunique() > 2
+        # A table that was sorted or filtered keeps its old numbers, before its dates.
+        leads = whole and place < min(table.date_columns) and numbers.nunique() > len(numbers) / 2
+        if (counts or leads) and _ROW_NUMBERS.fullmatch(fold(table.names[place])) and places[1:]:
+            account.warnings.append(
+                f"{label} only numbers the rows, and is no regressor. If it should be one, name "
+                f"it with {wanted.option('column')}."
+            )
+            continue
+        if counts and len(numbers) >= 10 and numbers.is_unique:
+            account.warnings.append(
+                f"The regressor {label} counts up or down by one, as row numbers do, and acts as a "
+                f"second trend. To leave it out, name the others with {wanted.option('column')}."
+            )
+        kept.append(place)
+    return kept
 
 
 def _doubt_extras(table: Table, places: list[int], wanted: Selection, account: Account) -> None:
@@ -125,20 +268,37 @@ def _daily(
     with about_tables(*(roles.table for roles in parts), what=_WHAT):
         if rows.empty:
             raise InputError(f"The column {wanted.side} is empty. Fill it in, or drop it.")
+        files = [own.groupby("day")["price"].mean() for _, own in rows.groupby(files_of(rows))]
+        files.sort(key=lambda values: values.index[0])
+        for at in range(1, len(files)):
+            older = pd.concat(files[:at]).groupby("day").last()
+            if len(older) >= DAYS_A_YEAR:  # The spread of less leaves out the seasons.
+                account.warnings += doubt_units(older, files[at], wanted.side)
         return daily_prices(rows, parts, wanted, conventions, account)
 
 
 def _without_marks(rows: pd.DataFrame, wanted: Selection, account: Account) -> pd.DataFrame:
-    """Leave out values such as -999 that lie far beyond all the others."""
+    """Leave out values such as -999 or 99.99 that lie far beyond all the others."""
     values = rows["price"]
-    others = values[~values.isin(_MARKS)]
+    counts = values.value_counts()
+    marks = [value for value in counts.index if re.fullmatch(_MARK, f"{value:.7g}")]
+    others = values[~values.isin(marks)]
+    if others.empty:
+        return rows
     reach = max(others.max() - others.min(), abs(others.mean()))
-    marks = values.isin(_MARKS) & ~values.between(others.min() - reach, others.max() + reach)
-    if marks.any() and not np.isnan(reach):
-        days = listed(rows["day"][marks].dt.strftime("%F").unique(), 6)
-        account.warnings.append(
-            f"The regressor {wanted.side} is {values[marks].iloc[0]:g} on {days}. That is taken "
-            "to mark a missing value, and is left out."
-        )
-        return rows[~marks]
+    for mark in marks:
+        marked = rows["price"] == mark
+        days = listed(rows["day"][marked].dt.strftime("%F").unique(), 6)
+        said = f"The regressor {wanted.side} is {mark:.7g} on {days}."
+        beyond = max(others.min() - mark, mark - others.max())
+        recurs = counts[mark] > max(2, counts.drop([mark, 0], errors="ignore").max())
+        if beyond > reach:
+            account.warnings.append(
+                f"{said} That is taken to mark a missing value, and is left out."
+            )
+            rows = rows[~marked]
+        elif abs(mark) > 99 and (beyond > reach / 5 or recurs):
+            account.warnings.append(
+                f"{said} That is kept, so empty those cells if it marks a missing value."
+            )
     return rows

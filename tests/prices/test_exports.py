@@ -1,6 +1,7 @@
 """Publishers' files as downloaded, and the real markets."""
 
 import re
+import shlex
 
 import pandas as pd
 import pytest
@@ -28,18 +29,18 @@ def test_every_export_gives_its_expected_figures(shared, subtests):
 def test_every_layout_gives_its_expected_prices(shared, command, monkeypatch, subtests):
     monkeypatch.chdir(shared / "layouts")
     answers = {"price_named_mw": "--power-column MW", "sheet_named": "--gas-sheet Indices"}
-    answers |= {"two_tables": "--power-sheet Prices"}
+    answers |= {"two_tables": "--power-sheet Prices", "auctions_": "--gas-where Contract=GEN"}
     for (arguments, must), rows in pd.read_csv("expected.csv").groupby(["arguments", "must"]):
         with subtests.test(arguments):
-            read = command(*arguments.split())
+            read = command(*shlex.split(arguments))
             if "two_auctions" in arguments:
                 assert (read.prices, "--" in read.said) == (None, False)
                 continue
             if "or ask" in must and read.prices is None:
                 flag, answer = next(answers[x] for x in answers if x in arguments).split()
                 assert flag in read.said
-                assert f"'{answer}" in read.said
-                read = command(*arguments.split(), flag, answer)
+                assert f"'{answer}" in read.said or read.advice(flag) == (flag, answer)
+                read = command(*shlex.split(arguments), flag, answer)
             assert read.prices == pytest.approx(dict(rows[["date", "price"]].values), abs=6e-5)
             doubts = [doubt.partition(",")[0] for doubt in read.warnings]
             assert doubts == ["Incomplete power days"] * ("incomplete" in must)

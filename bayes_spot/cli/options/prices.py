@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 import warnings
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from bayes_spot.errors import DataWarning
+from bayes_spot.errors import DataWarning, InputError, option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,8 +55,9 @@ _DOUBTS: dict[str, dict[str, Any]] = {
     "date_order": {"choices": ("dmy", "mdy", "ymd"), "help": "how to read 01/02/03"},
     "decimal": {"choices": ("point", "comma"), "help": "the decimal mark of 1,234 or 1.234"},
     "duplicates": {
-        "choices": ("first", "last", "mean"),
-        "help": "which to take of different prices for one day or period",
+        "choices": ("first", "last", "mean", "weighted"),
+        "help": "which to take of different prices for one day or period; weighted is their "
+        "mean by volume",
     },
     "timezone": {
         "metavar": "ZONE",
@@ -77,9 +79,18 @@ def options_of(stem: str, what: str, *without: str) -> dict[str, dict[str, Any]]
     }
 
 
+def price_options(side: str) -> dict[str, dict[str, Any]]:
+    """The options for one commodity's history of prices, by keyword."""
+    options = options_of(side, f"{side} prices")
+    column = options[f"{side}_column"]
+    column["action"] = "append"
+    column["help"] += "; repeat it to join columns that hold spans of one series"
+    return options
+
+
 _GROUPS = {
-    "gas prices": options_of("gas", "gas prices"),
-    "power prices": options_of("power", "power prices"),
+    "gas prices": price_options("gas"),
+    "power prices": price_options("power"),
     "days to use": _SPAN,
 }
 
@@ -97,8 +108,11 @@ class _ForAllFiles(argparse.Action):
         stems = {self.dest.partition("_")[0], self.dest.rpartition("_")[0]}
         given = [getattr(args, stem, None) for stem in stems]
         several = any(isinstance(files, list) and files[1:] for files in given)
-        if several and getattr(args, self.dest) not in (None, value):
-            parser.error(f"{flag} has two values, and one holds for every file. Give it once.")
+        if getattr(args, self.dest) not in (None, value):
+            if several:
+                parser.error(f"{flag} has two values, and one holds for every file. Give it once.")
+            if self.dest.endswith("_column"):
+                parser.error(f"{flag} has two values, and names one column. Give it once.")
         setattr(args, self.dest, value)
 
 
@@ -139,6 +153,19 @@ def add_convention_options(parser: argparse.ArgumentParser) -> None:
 def conventions_from(args: argparse.Namespace) -> dict[str, Any]:
     """Those of these options that were typed."""
     return {name: getattr(args, name) for name in _DOUBTS if getattr(args, name, None) is not None}
+
+
+def file_with_options(
+    args: argparse.Namespace, stem: str, names: Iterable[str]
+) -> dict[str, Any] | None:
+    """The files of the flag `stem`, if it was typed, with those of these options that were."""
+    given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    files = given.pop(stem, None)
+    if files is None and given:
+        raise InputError(f"{option(next(iter(given)))} needs a file. Give {option(stem)}.")
+    if files is None:
+        return None
+    return {"file": files, **given, **conventions_from(args)}
 
 
 def price_keywords(args: argparse.Namespace) -> dict[str, Any]:

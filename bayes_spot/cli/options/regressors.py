@@ -7,11 +7,10 @@ from typing import Any
 
 from bayes_spot.cli.options.prices import (
     add_reading_options,
-    conventions_from,
+    file_with_options,
     keep_abbreviations,
     options_of,
 )
-from bayes_spot.errors import InputError, option
 
 _OPTIONS = options_of("regressors", "series", "scale")
 _OPTIONS["regressors_column"] = {
@@ -30,10 +29,4 @@ def add_regressor_options(parser: argparse.ArgumentParser, what: str) -> None:
 
 def regressors_from(args: argparse.Namespace) -> dict[str, Any] | None:
     """The files and their options, as the table that a model's `regressors` takes."""
-    given = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
-    files = given.pop("regressors", None)
-    if files is None and given:
-        raise InputError(f"{option(next(iter(given)))} needs a file. Give {option('regressors')}.")
-    if files is None:
-        return None
-    return {"file": files, **given, **conventions_from(args)}
+    return file_with_options(args, "regressors", _OPTIONS)

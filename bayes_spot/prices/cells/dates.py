@@ -44,23 +44,33 @@ _FILLER = re.compile(
     r"|mo|di|mi|do|fr|sa|so|st|nd|rd|th|er|of|de"
 )
 _CLOCK = re.compile(
-    r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::\d\d(?:[.,]\d+)?)?\s*(?:(?P<half>[ap])\.?m\b\.?)?\s*"
+    r"(?P<hour>\d\d?)[ab]?:(?P<minute>[0-5]\d)(?::\d\d(?:[.,]\d+)?)?\s*"
+    r"(?:(?P<half>[ap])\.?m\b\.?)?\s*"
     r"(?P<utc>\(?(?:Z|UTC|GMT)\b)?"
     # In "01:00-02:00" the second time ends a period; an offset follows seconds or a T.
     r"(?:(?P<sign>\+|(?:(?<=:\d\d:\d\d)|(?<=\.\d{3})|(?<=\d{6})|(?<=T\d\d:\d\d)|(?<=UTC|GMT)) ?-)"
     r"(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?![:\d]))?",
     re.IGNORECASE,
 )
-_BEFORE_CLOCK = re.compile(r"(?:^|[T\s,_])(?=\d\d?:\d\d)")
+_BEFORE_CLOCK = re.compile(r"(?:^|[T\s,_])(?=\d\d?[abAB]?:\d\d)")
+_NEARLY_A_MINUTE = r":[0-5]\d:59[.,][5-9]"
+_LAST_INSTANT = r":59[.,]9+0*(?!\d)"
+_SECOND_PASS = r"(?: ?[*abx]| ?\(?(?:dst|bis)\)?)?"  # Marks on the hour that a long day has twice.
 _HOUR_AFTER_DATE = re.compile(
     r"(\d+[-/.]\w+[-/.]\d+|\d{8})[T\s,_]+(?:HE?\s?)?([012]?\d) ?[*abhx]?", re.IGNORECASE
 )
 _PERIOD = re.compile(
     r"(?:(?:h[a-z]*|s?p|period[eo]?|interval|qh?|stunde|ora|uur|ending)[ _.]*)*"
-    r"(\d{1,3})(?:h|[.,]0)?(?: ?[-–] ?h?\d\d?h?)? ?(?:[*abx]|uhr)?"
+    rf"(\d{{1,3}})(?:h|[.,]0)?{_SECOND_PASS}(?: ?[-–] ?h?\d\d?h?{_SECOND_PASS})?(?: ?uhr)?"
+)
+_DATE_IN_TEXT = re.compile(
+    r"(?<![\d./])(?:\d{1,4}[-/.](?:\d\d?|[^\W\d]{3})[-/.]\d{2,4}|(?:19|20)\d{6}"
+    r"|\d\d?[a-z.]{0,2} (?:de |of )?[^\W\d]{3,}[.,]? (?:de )?\d{4}"
+    r"|[^\W\d]{3,}\.? \d\d?[a-z]{0,2},? \d{4})(?!\d)"
 )
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # places of year, month, day
 _EXCEL_ORIGIN = datetime(1899, 12, 30)
+SERIALS = range(20_000, 80_000)  # Excel's numbers for the days from 1954 to 2119.
 _UNIX_ORIGIN = datetime(1970, 1, 1)
 _LONGEST = 120
 
@@ -89,6 +99,17 @@ def month_in(text: str) -> date | None:
     return _readings(text).get("month")
 
 
+def dates_within(text: str) -> list[tuple[str, str]]:
+    """Each date in a line of text, after the words that lead up to it."""
+    found = []
+    start = 0
+    for match in _DATE_IN_TEXT.finditer(text):
+        if is_date(match[0], numeric=True):
+            found.append((text[start : match.start()], match[0]))
+            start = match.end()
+    return found
+
+
 def parse_dates(
     cells: pd.Series, *, order: str | None = None, keyword: str = "date_order"
 ) -> Dates:
@@ -112,13 +133,22 @@ def parse_dates(
     stamps = parse_clocks(parts["time"])
     stamps.insert(0, "day", pd.Series(days, dtype="datetime64[s]").reindex(parts["day"]).array)
     stamps["day"] = stamps["day"].astype("datetime64[s]").mask(stamps["minute"] > 25 * 60)
+    rounded_to_midnight = (stamps["minute"] == 24 * 60) & parts["time"].str.contains("23:59:59")
+    stamps.loc[rounded_to_midnight, "day"] += np.timedelta64(1, "D")
+    stamps.loc[rounded_to_midnight, "minute"] = 0
     return Dates(stamps.iloc[codes].set_axis(cells.index), chosen, assumed)
 
 
 def parse_clocks(cells: pd.Series) -> pd.DataFrame:
     """The `minute` of the day and the `offset` from UTC at which each cell starts, or NaN."""
     codes, distinct = pd.factorize(cells)
-    clocks = np.array([_clock(str(cell)) for cell in distinct]).reshape(-1, 2)
+    texts = pd.Series(list(map(str, distinct)), dtype=object)
+    clocks = np.array(list(map(_clock, texts))).reshape(-1, 2)
+    # Hours that a spreadsheet adds up drift to 23:59:59.998. Yet some publishers end every period
+    # at 59.999 on purpose, and mean the day that they write.
+    short = texts.str.contains(_NEARLY_A_MINUTE).to_numpy(bool)
+    if short.any() and not texts[clocks[:, 0] > 0].str.contains(_LAST_INSTANT).all():
+        clocks[short, 0] += 1
     return pd.DataFrame(clocks[codes], index=cells.index, columns=["minute", "offset"])
 
 
@@ -226,7 +256,7 @@ def _from_number(cell: Cell) -> str | None:
         number = float(str(cell).replace(",", "."))
     except ValueError:
         return None
-    if 20_000 <= number < 80_000:
+    if SERIALS.start <= number < SERIALS.stop:
         return (_EXCEL_ORIGIN + timedelta(minutes=round(number * 1440))).isoformat()
     match = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)?)?", f"{number:.15g}")
     if match:

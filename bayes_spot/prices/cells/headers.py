@@ -22,8 +22,8 @@ SIDE = {
 DATE = any_of("[a-z]*date[a-z]* [a-z]*datum day [a-z]*tag time[a-z]* month fecha data jour mtu")
 YEAR_MONTH_DAY = (
     any_of("year yr yyyy jahr annee ano anno jaar"),
-    any_of("month mon mm monat mois mes mese maand"),
-    any_of("day dd date tag jour dia giorno dag"),
+    any_of("month mon mo mm monat mois mes mese maand"),
+    any_of("day dd dy da date tag jour dia giorno dag"),
 )
 _OF_PERIOD = "(?:interval|hour|period|time|date|delivery)*"
 PERIOD_START = any_of(f"{_OF_PERIOD}(?:start|begin)[a-z]* from von hb debut inicio")
@@ -42,11 +42,24 @@ COUNTER = any_of(
     "count number id no nr index # unnamed year month week weekday day jahr monat annee mois "
     "ano anno mes mese jaar maand yr yyyy mm"
 )
-AMOUNT = any_of("vol(?:ume)?(?!.?weight) quantity menge load demand trades change %")
+_VOLUME = "(?:vol|[a-z]*[vw]olum[a-z]*)(?!.?weight) quantit[a-z]* qty [a-z]*menge lots cantidad"
+VOLUME = any_of(_VOLUME)
+AMOUNT = any_of(f"{_VOLUME} load demand trades change %")
+PRODUCT = any_of(
+    "contract[a-z]* product[a-z]* instrument[a-z]* symbol ticker commodity security isin "
+    "kontrakt produkt produit prodotto contra[t]+o?"
+)
+PLACE = any_of("hub zone area region node location market markt point")
+OF_A_TRADE = any_of(
+    "(?<!last.)(?:trade|deal|transaction|exec(?:ution|uted)?).?(?:id|no|nr|number|ref|time[a-z]*) "
+    "buyer seller handelszeit"
+)
 _POWER_UNIT = any_of("mw gw")
 _PLAIN = re.compile(r"\b(?:prices?|daily|spot|data|natural|csv|xlsx?|\d+)\b")
 _UNIT = re.compile(
-    rf"(?:in )?(?:{CURRENCY}|pence|p|ct?|[kmg]wh?|%){PER_ENERGY}?|.*{PER_ENERGY}|\(.*\)|\[.*\]|-",
+    rf"(?:in )?(?:{CURRENCY}|pence|p|ct?|[kmg]wh?|%){PER_ENERGY}?|.*{PER_ENERGY}|\(.*\)|\[.*\]|-"
+    r"|[°º] ?[cf]?|deg(?:rees?)? ?[cf]?|celsius|fahrenheit|kelvin|[cfk]|percent|[mc]?m|in|[hk]?pa"
+    r"|mb(?:ar)?|mph|kts?|knots|twh|[mb]c[mf]|t|\S{1,4}/\S{1,4}",
     re.IGNORECASE,
 )
 

@@ -29,7 +29,7 @@ def daily_prices(
     conventions: Conventions,
     account: Account,
 ) -> pd.Series:
-    """One price for each day, from the timed prices of these tables."""
+    """One price for each day, from the timed prices of these tables. NaN is an untraded period."""
     rule = conventions.duplicates
     rows = settle_overlaps(_with_repeated_hour(rows), parts, wanted, rule, account)
     timed = rows["minute"].notna()
@@ -37,17 +37,23 @@ def daily_prices(
         periods = rows[timed].assign(hour=rows["minute"] // 60)
         # Hours first, so that an hourly price weighs as much as four quarter-hourly ones.
         hours = periods.groupby(["day", "hour", "offset"], dropna=False).agg(
-            price=("price", "mean"), count=("price", "size"), first=("minute", "min")
+            price=("price", "mean"),
+            count=("price", "size"),
+            traded=("price", "count"),
+            first=("minute", "min"),
         )
-        account.notes.append(f"{len(periods):,} intraday {wanted.figures} became daily means.")
+        traded = hours["traded"].sum()
+        account.notes.append(f"{traded:,} intraday {wanted.figures} became daily means.")
         account.intraday.append(wanted.side)
         account.warnings += _doubt_hours(hours.reset_index(), wanted, conventions.timezone)
-        means = rows["day"].map(hours["price"].groupby("day").mean())
+        shares = hours["traded"] / hours["count"]
+        totals = (hours["price"] * shares).groupby("day").sum()
+        means = rows["day"].map(totals / shares.groupby("day").sum())
         rows = rows.assign(price=means.where(timed, rows["price"]), minute=np.nan, offset=np.nan)
         # A file of daily prices may overlap one of hours.
         rows = rows[~(timed & rows.assign(timed=timed).duplicated(["day", "timed"]))]
         rows = settle_overlaps(rows, parts, wanted, rule, account)
-    return rows.set_index("day")["price"].sort_index()
+    return rows.set_index("day")["price"].dropna().sort_index()
 
 
 def doubt_spot_prices(rows: pd.DataFrame, side: str) -> list[str]:

@@ -6,7 +6,7 @@ import io
 import re
 import zipfile
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import IO
@@ -22,6 +22,11 @@ from bayes_spot.prices.stages.sources import Source, damage_reported, require_wi
 MAX_ROWS = 3 * 10**6
 MAX_CELLS = 30 * 10**6
 _DOCUMENT = re.compile(r"\.(?:pdf|docx?|html?|xml|xsd|json|md|png|jpe?g)$", re.IGNORECASE)
+_XLSX_1904 = re.compile(rb"""date1904=["'](?:1|true)""")
+# The start of an xls workbook, and then the record that says which year its days count from.
+_XLS_DATE_SYSTEM = re.compile(
+    rb"\x09\x08[\x08\x10]\x00\x00[\x05\x06]\x05\x00.*?\x22\x00\x02\x00([\x00\x01])\x00", re.DOTALL
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,8 @@ class Sheet:
     """A grid indexed by row number. A cell is a float or trimmed text, which is empty if blank.
 
     Only a frame or a Parquet file knows its `header`, and only a text file has a `separator`.
-    A file that was `packed` in an archive is a sheet of it.
+    A file that was `packed` in an archive is a sheet of it. A workbook may count its days
+    `from_1904`, and not from 1900.
     """
 
     cells: pd.DataFrame
@@ -41,6 +47,7 @@ class Sheet:
     hidden: bool = False
     packed: bool = False
     garbled: bool = False
+    from_1904: bool = False
 
     @property
     def place(self) -> str:
@@ -113,13 +120,23 @@ def _from_workbook(data: bytes) -> list[Sheet]:
         if data.startswith(b"PK"):
             _check_archive(data)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        from_1904 = _counts_from_1904(data)
         for about in workbook.sheets_metadata:
             if about.typ == SheetTypeEnum.WorkSheet:
                 rows = workbook.get_sheet_by_name(about.name).to_python(skip_empty_area=False)
                 cells = _as_cells(pd.DataFrame(rows, dtype=object))
                 hidden = about.visible != SheetVisibleEnum.Visible
-                sheets.append(Sheet(cells, name=about.name, hidden=hidden))
+                sheets.append(Sheet(cells, name=about.name, hidden=hidden, from_1904=from_1904))
     return sheets
+
+
+def _counts_from_1904(data: bytes) -> bool:
+    """Calamine applies the date system to the cells that are formatted as dates, and hides it."""
+    if data.startswith(b"PK"):
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return bool(_XLSX_1904.search(archive.read("xl/workbook.xml")))
+    record = _XLS_DATE_SYSTEM.search(data)
+    return record is not None and record[1] == b"\x01"
 
 
 def _check_archive(data: bytes) -> None:
@@ -181,11 +198,19 @@ def _as_cells(frame: pd.DataFrame) -> pd.DataFrame:
             column = column.astype(str).astype(float)
         if column.dtype.kind == "M":
             column = column.astype(str)
-        columns[place] = [
-            _as_cell(value) for value in column.astype(object).where(column.notna(), "")
-        ]
+        values = column.astype(object).where(column.notna(), "").tolist()
+        if time in set(map(type, values)):
+            values = list(map(_as_time_of_day, values))
+        columns[place] = list(map(_as_cell, values))
     cells = pd.DataFrame(columns, index=range(1, len(frame) + 1), dtype=object)
     return cells[(cells != "").any(axis=1)]
+
+
+def _as_time_of_day(value: object) -> object:
+    """From 24:00 on, a cell formatted as hh:mm comes as a date at the start of Excel's calendar."""
+    if isinstance(value, date) and value.year < 1950:
+        return pd.Timestamp(value).time()
+    return value
 
 
 def _as_cell(value: object) -> Cell:
@@ -194,7 +219,7 @@ def _as_cell(value: object) -> Cell:
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, timedelta):
-        return "{:02.0f}:{:02.0f}".format(*divmod(value.total_seconds() / 60, 60))
+        return "{:02.0f}:{:02.0f}".format(*divmod(round(value.total_seconds() / 60), 60))
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
         return float(value)
     return str(value)

@@ -12,9 +12,11 @@ import pandas as pd
 
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.cells import headers
-from bayes_spot.prices.cells.headers import fold, says
-from bayes_spot.prices.options import Account, Selection, listed, quoted
+from bayes_spot.prices.cells.headers import says
+from bayes_spot.prices.options import Account, Selection, quoted
+from bayes_spot.prices.stages.products import how_to_keep, key_columns
 from bayes_spot.prices.stages.roles import Roles
+from bayes_spot.prices.stages.volumes import volume_columns
 
 _KEYS = ["day", "minute", "offset"]
 
@@ -39,7 +41,7 @@ def settle_overlaps(
     copies = periods.size().sort_index()
     widespread = copies.median() > 1
     mixed = _mixes_resolutions(copies)
-    if rule is not None and not mixed:
+    if rule in ("first", "last", "mean") and not mixed:
         (account.warnings if widespread and rule != "mean" else account.notes).append(
             f"Days with conflicting {wanted.figures}, of which the {rule} was taken: "
             f"{clashes['day'].nunique():,} of {rows['day'].nunique():,}."
@@ -52,8 +54,10 @@ def settle_overlaps(
     drop = wanted.how_to_drop([first.day])
     part = first.Index[0]
     divisible = not (rows["minute"] % 60).any()
-    by_column = _by_column(rows.loc[part], rivals.loc[part], parts[part], wanted, divisible)
-    if by_column:
+    by_column = _by_column(rows.loc[part], parts[part], wanted, divisible)
+    if len(wanted.columns) > 1 and first.row == second.row:
+        remedy = f"So the columns are not spans of one series. Give {wanted.option('column')} once."
+    elif by_column:
         remedy = by_column
     elif mixed:
         remedy = (
@@ -77,10 +81,16 @@ def settle_overlaps(
     else:
         rules = ", ".join(option("duplicates", rule) for rule in ("first", "last", "mean"))
         remedy = f"Choose one of {rules}, or drop the day {drop}."
+    weighted = option("duplicates", "weighted")
+    if rule == "weighted":
+        remedy = f"Only prices beside a column named Volume can take {weighted}. {remedy}"
+    elif widespread and not (by_column or mixed or wanted.stem) and volume_columns(parts[part]):
+        remedy = f"If the rows are trades, add {weighted} for their mean by volume. {remedy}"
+    prices = " and ".join(f"{price:g}" for price in rivals["price"].iloc[:2].fillna(0))
     time = "" if pd.isna(first.minute) else " {:02.0f}:{:02.0f}".format(*divmod(first.minute, 60))
     raise InputError(
         f"Rows {first.row} and {second.row} give two different {wanted.noun}s for "
-        f"{first.day:%F}{time}: {first.price:g} and {second.price:g}. {remedy}"
+        f"{first.day:%F}{time}: {prices}. {remedy}"
     )
 
 
@@ -90,33 +100,34 @@ def _mixes_resolutions(copies: pd.Series) -> bool:
     return bool(((days.diff() > 0) & (days.diff(-1) > 0)).groupby("day").sum().max() >= 6)
 
 
-def _by_column(
-    rows: pd.DataFrame, rivals: pd.DataFrame, roles: Roles, wanted: Selection, divisible: bool
-) -> str | None:
-    """Point to the column that tells one period's rows apart, if this is a long table.
+def _by_column(rows: pd.DataFrame, roles: Roles, wanted: Selection, divisible: bool) -> str | None:
+    """Point to the value that leaves one price for the most periods, if this is a long table.
 
-    If the periods are `divisible`, as days and hours are, it may number their parts instead.
+    If the periods are `divisible`, as days and hours are, its column may number their parts.
     """
     table = roles.table
-    periods = len(rows.drop_duplicates(_KEYS))
+    rows = rows.assign(period=rows.groupby(_KEYS, dropna=False).ngroup())
+    clashing = rows.groupby("period")["price"].transform("nunique", dropna=False) > 1
     keys = []
-    for place in set(table.body) - {roles.price, *roles.timing, *table.date_columns}:
-        cells = table.body[place].to_numpy()
-        values = pd.unique(cells[rivals.index])
-        if len(values) > 1 and len(set(cells)) <= max(len(cells) / 2, 2):
-            kept = [len(rows[cells[rows.index] == v].drop_duplicates(_KEYS)) for v in values[:9]]
-            numbered = all(re.search(r"\d", str(value)) for value in values)
-            numbered = numbered and not says(headers.SERIES, table.labels[place])
-            if max(kept) > periods / 5:
-                keys.append((numbered, place, values[kept.index(max(kept))]))
+    for place, cells in key_columns(rows, roles).items():
+        parted = cells[clashing].groupby(rows["period"]).nunique() > 1
+        if not (parted.any() and (parted.iloc[0] or parted.mean() > 0.5)):
+            continue
+        prices = rows.groupby([cells, "period"], sort=False)["price"].nunique()
+        counts = pd.DataFrame({"settled": prices == 1, "kept": prices > 0})
+        counts = counts.groupby(level=0, sort=False).sum()
+        best = counts.nlargest(1, ["settled", "kept"])
+        value, settled, kept = next(best.itertuples())
+        label = table.labels[place]
+        named = says(headers.SERIES, label) or says(headers.PRODUCT, label)
+        numbered = not named and all(re.search(r"\d", str(x)) for x in cells[clashing].unique())
+        if kept > rows["period"].nunique() / 5:
+            keys.append((numbered, -settled, -kept, not named, place, value))
     if not keys:
         return None
-    numbered, place, value = min(keys)
+    numbered, *_, place, value = min(keys)
     name = table.names[place]
-    values = table.body[place].unique()
-    name = name if table.names.count(name) == 1 and "=" not in name else f"#{place + 1}"
-    example = wanted.option("where", f"{name}={value if isinstance(value, str) else fold(value)}")
-    one = f"keep one, as in {example}; the column has {listed(map(quoted, values), 40)}."
+    one = how_to_keep(value, place, rows, roles, wanted)
     if not (numbered and divisible):
         return f"There are several series, so {one}"
     mean = f"If {quoted(name)} numbers the parts of a day or an hour, add "

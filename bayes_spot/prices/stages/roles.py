@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
@@ -42,13 +41,16 @@ class Roles:
 
 
 def assign_roles(
-    table: Table, wanted: Selection, account: Account, *, shared: bool
+    table: Table, column: str | None, wanted: Selection, account: Account, *, shared: bool
 ) -> Roles | None:
-    """In a table `shared` by both sides, a column has to name its side, and there may be none."""
+    """The roles that go with the prices in the named `column`, or else in the evident one.
+
+    In a table `shared` by both sides, a column has to name its side, and there may be none.
+    """
     side = wanted.side
     across = _periods_across(table)
-    if wanted.column is not None:
-        price = table.find_column(wanted.column, wanted.option("column"), table.holds_numbers)
+    if column is not None:
+        price = table.find_column(column, wanted.option("column"), table.holds_numbers)
         if price in across:
             account.warnings.append(
                 f"{quoted(table.labels[price])} is one slice of each day. "
@@ -59,7 +61,8 @@ def assign_roles(
         and not (shared and side == "gas" and not wanted.where)
         and not any(headers.is_just(side, name) for name in table.names)
     ):
-        table = _melted(table, across)
+        ends = headers.names_ends(table.names[across[0]])
+        table = table.melted(across, "period ending" if ends else "period")
         price = len(table.names) - 1
     else:
         evident = _evident_price(table, wanted, shared=shared)
@@ -75,6 +78,7 @@ def assign_roles(
     date = _date_column(table, wanted)
     if price == date:
         raise InputError(f"{wanted.option('column')} names the dates. Name the price column.")
+    table = table.with_days_from_1900([date, *table.date_columns])
     if table.body[date].duplicated().mean() < 0.5:
         return Roles(table, date, price)
     return Roles(table, date, price, *_time_columns(table, date, price))
@@ -127,6 +131,7 @@ def _time_columns(table: Table, date: int, price: int) -> tuple[int | None, tupl
     counters = [place for place in numbered if says(headers.PERIOD, table.labels[place])]
     clocks = [at for at in others if is_clock(at) and not (counters and at in table.date_columns)]
     if clocks:
+        clocks = prefer(clocks, lambda place: not says(headers.OF_A_TRADE, table.names[place]))
         return _local_starts(table, clocks)[0], tuple(counters)
     return None, (*counters, *[at for at in numbered if at not in counters and fills_each_day(at)])
 
@@ -140,25 +145,6 @@ def _periods_across(table: Table) -> list[int]:
         return list(clocks.index)
     whole = numbers.max() in _LAST_PERIODS and numbers.nunique() >= numbers.max()
     return list(numbers.index) if whole else []
-
-
-def _melted(table: Table, across: list[int]) -> Table:
-    """A row for each of these columns' cells, under the last two columns: period and price."""
-    kept = [place for place in table.body if place not in across]
-    body = table.body[kept].iloc[np.arange(len(table.body)).repeat(len(across))]
-    headings = np.array([table.names[place] for place in across], dtype=object)
-    body = body.assign(
-        period=np.tile(headings, len(table.body)), price=table.body[across].to_numpy().ravel()
-    )
-    period = "period ending" if headers.names_ends(headings[0]) else "period"
-    added = (period, f"{headings[0]} to {headings[-1]}")
-    return replace(
-        table,
-        body=body.astype(object).set_axis(range(len(kept) + 2), axis=1),
-        names=(*(table.names[place] for place in kept), *added),
-        labels=(*(table.labels[place] for place in kept), *added),
-        date_columns=tuple(kept.index(place) for place in table.date_columns),
-    )
 
 
 def _evident_price(table: Table, wanted: Selection, *, shared: bool) -> int | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from itertools import groupby
+from itertools import chain, groupby
 
 import pandas as pd
 
@@ -15,11 +15,18 @@ from bayes_spot.prices.cells.headers import fold, matching, prefer, says
 from bayes_spot.prices.options import Account, Selection, listed, quoted
 from bayes_spot.prices.stages.grids import Sheet
 from bayes_spot.prices.stages.tables import Table, find_tables, find_undated_table
+from bayes_spot.prices.stages.titles import find_table_of_one_day
 
 
 def require_tables(sheets: list[Sheet]) -> list[Table]:
     """Every table of dated numbers in one file's sheets. It is an error if there is none."""
-    tables = [table for sheet in sheets for table in find_tables(sheet)]
+    dated = [find_tables(sheet) for sheet in sheets]
+    if not any(len(table.body) > 1 and _is_dated_throughout(table) for table in chain(*dated)):
+        for at, sheet in enumerate(sheets):
+            titled = find_table_of_one_day(sheet)
+            if titled and not any(map(_is_dated_throughout, dated[at])):
+                dated[at] = [titled]
+    tables = list(chain(*dated))
     if tables:
         return tables
     top = [row for sheet in sheets for row in sheet.cells.iloc[:20].to_numpy().tolist()]
@@ -29,8 +36,14 @@ def require_tables(sheets: list[Sheet]) -> list[Table]:
     raise InputError(
         "No column of dates with prices beside it was found"
         + (f" (it starts with {listed(shown, 6)})" if shown else "")
-        + ". Give each row its own date, such as 2024-01-31; one in a title is not enough."
+        + ". Give each row its own date, such as 2024-01-31, or put one day of delivery in a title."
     )
+
+
+def _is_dated_throughout(table: Table) -> bool:
+    """A date in a title may pass for a column of dates, with other things below it."""
+    cells = table.sample(table.date_columns[0])
+    return 2 * sum(is_date(cell, numeric=True) for cell in cells) > len(cells)
 
 
 def require_undated_tables(sheets: list[Sheet]) -> list[Table]:
@@ -70,7 +83,7 @@ def stack_tables(tables: list[Table]) -> list[Table]:
     if len({table.sheet for table in tables}) > 1:
         tables = [table.with_rows_placed() for table in tables]
     stacks = []
-    for _, group in groupby(tables, lambda t: (t.labels, t.date_columns, t.sheet.separator)):
+    for _, group in groupby(tables, _layout):
         first, *rest = alike = list(group)
         stacks.append(
             replace(
@@ -81,6 +94,10 @@ def stack_tables(tables: list[Table]) -> list[Table]:
             )
         )
     return stacks
+
+
+def _layout(table: Table) -> tuple[object, ...]:
+    return table.labels, table.date_columns, table.sheet.separator, table.sheet.from_1904
 
 
 def filter_rows(table: Table, wanted: Selection, account: Account) -> Table:
@@ -144,7 +161,7 @@ def _evident(tables: list[Table], wanted: Selection) -> list[Table]:
     side = wanted.side
 
     def has_column(table: Table) -> bool:
-        return wanted.column is None or table.has_column(wanted.column)
+        return not wanted.columns or any(map(table.has_column, wanted.columns))
 
     left = prefer(
         _shown_and_daily(prefer(tables, has_column)),

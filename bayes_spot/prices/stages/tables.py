@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -12,7 +13,7 @@ import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.cells import headers
-from bayes_spot.prices.cells.dates import is_date, parse_dates
+from bayes_spot.prices.cells.dates import SERIALS, is_date, parse_dates
 from bayes_spot.prices.cells.headers import fold, matching, prefer, says
 from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
 from bayes_spot.prices.options import listed, quoted
@@ -21,6 +22,7 @@ from bayes_spot.prices.stages.grids import Sheet
 _SEARCHED_ROWS = 300
 _SEARCHED_COLUMNS = 100
 _SAMPLE = 50
+_DAYS_TO_1904 = 1462
 
 type _Row = list[Cell]
 
@@ -119,6 +121,37 @@ class Table:
         body = self.body.set_axis(self.body.index.astype(str) + of)
         return replace(self, body=body, asides=tuple(f"{row}{of}" for row in self.asides))
 
+    def with_days_from_1900(self, places: Iterable[int]) -> Table:
+        """The table with the bare numbers in these columns of dates counted as Excel's usual."""
+
+        def moved(cell: Cell) -> Cell:
+            serial = isinstance(cell, float) and SERIALS.start <= cell < SERIALS.stop
+            return float(cell) + _DAYS_TO_1904 if serial else cell
+
+        if not self.sheet.from_1904:
+            return self
+        body = self.body.copy()
+        for place in set(places):
+            body[place] = body[place].map(moved).astype(object)
+        return replace(self, body=body)
+
+    def melted(self, across: list[int], heading: str) -> Table:
+        """A row for each cell of these columns. It ends with the column's name and the cell."""
+        kept = [place for place in self.body if place not in across]
+        body = self.body[kept].iloc[np.arange(len(self.body)).repeat(len(across))]
+        names = np.array([self.names[place] for place in across], dtype=object)
+        body = body.assign(
+            name=np.tile(names, len(self.body)), cell=self.body[across].to_numpy().ravel()
+        )
+        added = (heading, f"{names[0]} to {names[-1]}")
+        return replace(
+            self,
+            body=body.astype(object).set_axis(range(len(kept) + 2), axis=1),
+            names=(*(self.names[place] for place in kept), *added),
+            labels=(*(self.labels[place] for place in kept), *added),
+            date_columns=tuple(kept.index(place) for place in self.date_columns),
+        )
+
 
 def find_tables(sheet: Sheet) -> list[Table]:
     """The tables of dates and numbers in the sheet, one under another.
@@ -159,7 +192,7 @@ def _find_table(sheet: Sheet) -> Table | None:
     start = 0 if sheet.header is not None else _first_row(rows, dated[0])
     if start is None:
         return None
-    table = _table_from(sheet, rows, start, dated[0])
+    table = table_from(sheet, rows, start, dated[0])
     if not written and headers.names_amount(table.labels[dated[0]]):  # 45000 MW is no Excel date
         return None
     named = [
@@ -182,7 +215,7 @@ def find_undated_table(sheet: Sheet) -> Table | None:
     sheet = _with_dates_joined(sheet)
     rows: list[_Row] = sheet.cells.iloc[:_SEARCHED_ROWS].to_numpy().tolist()
     if sheet.header is not None:
-        return _table_from(sheet, rows, 0, None)
+        return table_from(sheet, rows, 0, None)
     priced = [at for at, row in enumerate(rows) if any(map(is_numeric, row))]
     if not priced:
         return None
@@ -197,7 +230,7 @@ def find_undated_table(sheet: Sheet) -> Table | None:
         if start > top and _is_unpriced_entry(rows[start], named[start] == named[top]):
             break
         start += 1
-    return _table_from(sheet, rows, start, None)
+    return table_from(sheet, rows, start, None)
 
 
 def _is_unpriced_entry(row: _Row, names_every_column: bool) -> bool:
@@ -208,7 +241,7 @@ def _is_unpriced_entry(row: _Row, names_every_column: bool) -> bool:
     return not names_every_column or bool(re.search(r"\d\d", first))
 
 
-def _table_from(sheet: Sheet, rows: list[_Row], start: int, dates: int | None) -> Table:
+def table_from(sheet: Sheet, rows: list[_Row], start: int, dates: int | None) -> Table:
     """The table whose body begins at `start`, with its `dates` in that column if it has any."""
     if sheet.header is not None:
         top = [list[Cell](sheet.header)]
@@ -221,9 +254,33 @@ def _table_from(sheet: Sheet, rows: list[_Row], start: int, dates: int | None) -
     texts = [[_text(row[place]) for row in top] or [""] for place in sheet.cells]
     labels = [" ".join(filter(None, stack)) or _unnamed(at) for at, stack in enumerate(texts)]
     names = [stack[0] or label for stack, label in zip(texts, labels, strict=True)]
+    for row in reversed(rows[max(above - 2, 0) : above]):
+        for place, group in _groups(row, labels).items():
+            names[place] = f"{group} {names[place]}"
+            labels[place] = f"{group} {labels[place]}"
     title = " ".join(map(_text, rows[above - 1])).strip() if above else ""
     asides = tuple(sheet.cells.index[:above])
     return Table(sheet, sheet.cells.iloc[start:], tuple(names), tuple(labels), (), title, asides)
+
+
+def _groups(row: _Row, labels: list[str]) -> dict[int, str]:
+    """For columns that share a label, the names in a row above the header that tell them apart."""
+    counts = Counter(labels)
+    shared = [place for place, label in enumerate(labels) if counts[label] > 1]
+    headings = {place: _text(cell) for place, cell in enumerate(row) if cell != ""}
+    if not shared or len(set(headings.values())) < 2:
+        return {}
+    blocks: list[list[int]] = [[]]
+    for place in range(shared[0], len(labels)):
+        if labels[place] in [labels[at] for at in blocks[-1]]:
+            blocks.append([])
+        blocks[-1].append(place)
+    over = [[headings[place] for place in block if place in headings] for block in blocks]
+    if all(len(own) == 1 for own in over):  # A name may stand over the middle of its block.
+        groups = {at: own[0] for block, own in zip(blocks, over, strict=True) for at in block}
+    else:  # A merged cell holds its text in its first column.
+        groups = pd.Series(headings).reindex(range(len(labels))).ffill().dropna().to_dict()
+    return {place: groups[place] for place in shared if place in groups}
 
 
 def _unnamed(place: int) -> str:

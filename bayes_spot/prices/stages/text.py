@@ -74,6 +74,8 @@ def find_separator(text: str) -> str:
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
+    if not scores[best][1] and len(sample.partition("\n")[0].split()) > 3:
+        return _SPACES  # The date may be in three columns.
     return _SPACES if score(_SPACES)[0] > 2 * scores[best][0] + scores[best][1] / 2 else best
 
 

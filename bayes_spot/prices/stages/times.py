@@ -103,6 +103,11 @@ def add_prices(
     return rows.assign(price=prices.to_numpy()).dropna(subset="price")
 
 
+def files_of(rows: pd.DataFrame) -> pd.Series:
+    """The file or sheet of each row, where there are several."""
+    return rows["row"].map(lambda row: str(row).partition(" of ")[2])
+
+
 def within_span(rows: pd.DataFrame, span: Span, side: str, account: Account) -> pd.DataFrame:
     """The rows that are inside the span and not excluded."""
     days = rows["day"]

@@ -48,6 +48,7 @@ class Regressors:
         if len(constant):
             account.warnings.append(f"Series that never vary are left out: {listed(constant)}.")
         table = table.drop(columns=constant).dropna(how="all")
+        table.attrs = {}
         return cls(table, tuple(table.mean()), tuple(table.std()), _said(account))
 
     @property
@@ -68,8 +69,13 @@ class Regressors:
         return {"dates": dates, "values": values, **scaling, "notes": self.notes}
 
     def revised(self, source: RegressorsLike) -> Regressors:
-        """With newer values, which replace the old over the span that each series covers."""
+        """With newer values, which replace the old over their span, but for its gaps."""
+        from bayes_spot.prices.series import doubt_units
+
         new, account = _read_series(source)
+        # Older fits name a series with the unit that stood under its header.
+        with_units = new.attrs.pop("with_units")
+        new = new.rename(columns={x: full for x, full in with_units.items() if full in self.names})
         unknown = [name for name in new if name not in self.names]
         if len(unknown) == new.shape[1]:
             raise InputError(
@@ -84,7 +90,8 @@ class Regressors:
         new = new.drop(columns=unknown)
         old = self.table.copy()
         for name, series in new.items():
-            old.loc[series.first_valid_index() : series.last_valid_index(), name] = np.nan
+            account.warnings += doubt_units(old[name], series, name)
+            old.loc[_superseded(old[name].dropna(), series.dropna(), account), name] = np.nan
         table = new.combine_first(old)[list(self.names)].dropna(how="all")
         return replace(self, table=table, notes=_said(account))
 
@@ -104,6 +111,29 @@ class Regressors:
             rows.append((values - centre) / scale)
         return rows
 
+    def doubts(self, dates: pd.DatetimeIndex) -> list[str]:
+        """Warnings on the series whose later values a fit of these dates cannot speak for."""
+        doubts = []
+        for name, past in zip(self.names, self.rows(dates), strict=True):
+            place = self.names.index(name)
+            past = self.centre[place] + self.scale[place] * past
+            later = self.table[name][self.table.index > dates[-1]].dropna()
+            beyond = np.maximum(past.min() - later, later - past.max())
+            if np.ptp(past) < 1e-9 * self.scale[place]:
+                doubts.append(
+                    f"The regressor {name} is {past[0]:.4g} on every day of the prices, so they "
+                    "say nothing of its effect, and where it varies the forecast moves by the "
+                    "prior's alone. Leave it out, or give its effect a fixed value."
+                )
+            elif (beyond > 2 * np.ptp(past)).any():
+                doubts.append(
+                    f"The regressor {name} lies between {past.min():.4g} and {past.max():.4g} on "
+                    f"the days of the prices, but is {later[beyond.idxmax()]:.4g} on "
+                    f"{beyond.idxmax():%F}. Its effect there is a far extrapolation. Check the "
+                    "later values and their units."
+                )
+        return doubts
+
     def describe(self, dates: pd.DatetimeIndex) -> list[str]:
         """How the series were read, and a sentence on each over the history's dates."""
         filled = self.table.reindex(dates).isna().sum()
@@ -112,6 +142,31 @@ class Regressors:
             f"are taken as known. Trading days on which it is interpolated: {filled[name]:,}."
             for name, scale in zip(self.names, self.scale, strict=True)
         ]
+
+
+def _superseded(old: pd.Series, new: pd.Series, account: Account) -> pd.DatetimeIndex:
+    """The days between newer values whose older ones give way. Those in a gap do not."""
+    between = old.index[(old.index > new.index[0]) & (old.index < new.index[-1])]
+    between = between.difference(new.index)
+    if between.empty:
+        return between
+    days = new.index.to_numpy().astype("datetime64[D]")
+    weekdays_only = np.is_busday(days).all()
+    steps = np.busday_count(days[:-1], days[1:], "1111100" if weekdays_only else "1111111")
+    usual = np.quantile(steps, 0.5, method="lower")
+    in_gap = steps[new.index.searchsorted(between) - 1] > 1.5 * usual
+    if in_gap.any():
+        account.warnings.append(
+            f"The newer values of the regressor {new.name} have gaps, in which the stored ones "
+            f"are kept: {listed(between[in_gap].strftime('%F'), 6)}. Fill the gaps to replace them."
+        )
+    if usual > 1 and not in_gap.all():
+        account.warnings.append(
+            f"The newer values of the regressor {new.name} are further apart than the stored "
+            f"ones, so straight lines replace {(~in_gap).sum():,} of those. To keep them, give a "
+            "value for each of their days."
+        )
+    return between[~in_gap]
 
 
 def _read_series(source: RegressorsLike) -> tuple[pd.DataFrame, Account]:

@@ -223,7 +223,7 @@ def _in_shared(
         files = [[table] for table in _in_sheets(files, wanted, sheet)]
     having = [[table for table in tables if _has(table, wanted, every)] for tables in files]
     having = list(filter(None, having))
-    if asked and not having and not (wanted.column or wanted.where):
+    if asked and not having and not (wanted.columns or wanted.where):
         raise InputError(
             f"No column of the forward curve is named {wanted.side}. Name it with "
             f"{wanted.option('column')}."
@@ -235,12 +235,12 @@ def _in_shared(
 
 def _has(table: Table, wanted: Selection, every: list[Selection]) -> bool:
     """Whether a table that no option ties to one commodity has this one's prices."""
-    if wanted.column:
-        return table.has_column(wanted.column)
+    if wanted.columns:
+        return table.has_column(wanted.columns[0])
     taken: list[int] = []
     for other in every:
-        if other.column and table.has_column(other.column):
-            taken.append(table.find_column(other.column, other.option("column")))
+        for name in filter(table.has_column, other.columns):
+            taken.append(table.find_column(name, other.option("column")))
     named = [place for place in columns_named(table, wanted.side) if place not in taken]
     if any(len(table.sample(place)) for place in named):
         return True

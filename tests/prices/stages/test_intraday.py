@@ -179,6 +179,24 @@ def test_ways_to_name_a_period(power, name, first):
     assert power(table(series, **columns)) == means(series)
 
 
+@pytest.mark.parametrize(
+    ("form", "night"),
+    [
+        ("{0:02} - {1:02}", ["01 - 02a", "02a - 02b", "02b - 03"]),
+        ("{0:02}-{1:02}", ["01-02", "02A-03A", "02B-03B"]),
+        ("{0:02}:00", ["01:00", "2A:00", "2B:00"]),
+        ("{0:02}:00 - {1:02}:00", ["01:00 - 02:00", "02:00 A - 03:00 A", "02:00 B - 03:00 B"]),
+        ("Hour {1}", ["Hour 2", "Hour 3A", "Hour 3B"]),
+        ("{1}", ["2", "3", "3 (DST)"]),
+    ],
+)
+def test_the_repeated_hour_may_have_letters(power, form, night):
+    series = market("2024-10-26")
+    names = [form.format(time.hour, time.hour + 1) for time in series.index]
+    names[25:28] = night
+    assert power(table(series, Date=day, Hours=lambda _: names)) == means(series)
+
+
 @pytest.mark.parametrize("first", ["2024-06-14", "2024-03-30", "2024-10-26"])
 @pytest.mark.parametrize("step", ["h", "5min"])
 @pytest.mark.parametrize(

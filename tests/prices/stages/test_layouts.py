@@ -121,7 +121,7 @@ def test_a_rule_that_picks_among_whole_series_draws_a_warning(power):
         (b"BZh91AY", {}, "not as zip or gzip"),
         ('[{"day": "2024-01-15"}]', {}, "JSON.*save them as CSV"),
         ("Hour,2024-01-15,2024-01-16,2024-01-17\n1,4,5,6\n2,4,5,6", {}, "Transpose"),
-        ("Prices for,2024-01-15\nHour,Price\n1,4.5\n2,5.5", {}, "one in a title is not enough"),
+        ("Exported,2024-01-15\nHour,Price\n1,4.5\n2,5.5", {}, "one day of delivery in a title"),
         ("Price,Volume\n4.5,45306\n5.5,45390", {}, "No column of dates"),
         (bytes(range(256)) * 4, {}, "not a table"),
     ],

@@ -112,11 +112,11 @@ def _assign(
 
     columns = dating(table)
     table = replace(table, date_columns=columns.places)
-    column = wanted.column or _evident_column(table, wanted)
-    wanted = replace(wanted, column=column, date_column=f"#{columns.start + 1}")
-    roles = assign_roles(table, wanted, account, shared=False)
+    column = wanted.columns[0] if wanted.columns else _evident_column(table, wanted)
+    wanted = replace(wanted, date_column=f"#{columns.start + 1}")
+    roles = assign_roles(table, column, wanted, account, shared=False)
     assert roles is not None
-    if roles.table is not table:  # It had a column for each hour.
+    if roles.table.names != table.names:  # It had a column for each hour.
         columns = dating(roles.table)
     return roles, columns
 

@@ -111,7 +111,7 @@ def _one_price(
     prices = [entry.price for entry in rivals]
     if len(set(prices)) == 1:
         return prices[0]
-    if rule:
+    if rule in ("first", "last", "mean"):
         account.warnings.append(
             f"Some periods have several forward {side} prices, of which the {rule} was taken."
         )
