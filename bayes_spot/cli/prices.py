@@ -24,11 +24,12 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def _show_prices(args: argparse.Namespace) -> None:
+    from bayes_spot.prices.feeds import describe_faults
     from bayes_spot.prices.summary import describe_prices
     from bayes_spot.prices.suspects import describe_slips
 
     prices = prices_from(args)
-    doubts = [*prices.attrs["warnings"], *describe_slips(prices)]
+    doubts = [*describe_faults(prices), *prices.attrs["warnings"], *describe_slips(prices)]
     print_with_account(prices, [*prices.attrs["notes"], *describe_prices(prices)], doubts)
 
 

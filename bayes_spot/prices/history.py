@@ -10,11 +10,11 @@ import pandas as pd
 
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.calendar import Calendar
+from bayes_spot.prices.feeds import describe_faults
 from bayes_spot.prices.suspects import describe_slips
 
 COMMODITIES = ("gas", "power")
 MIN_DAYS = 250
-_STALE_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,8 @@ def make_history(prices: pd.DataFrame, calendar: Calendar) -> History:
     if weekend:
         notes.append(f"Weekend days left out: {weekend:,}. The all-days calendar keeps them.")
     notes += _describe_gaps(table)
-    warnings = [*prices.attrs.get("warnings", ()), *describe_slips(trading), *_doubts(table)]
+    warnings = [*describe_faults(priced), *prices.attrs.get("warnings", ())]
+    warnings += [*describe_slips(trading), *_describe_early_ends(table)]
     return History(table, calendar, tuple(notes), tuple(warnings))
 
 
@@ -111,16 +112,10 @@ def _describe_gaps(table: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _doubts(table: pd.DataFrame) -> list[str]:
+def _describe_early_ends(table: pd.DataFrame) -> list[str]:
     doubts = []
     for commodity, column in table.items():
         series = column.dropna()
-        repeats = (series.diff() == 0).mean()
-        if repeats > _STALE_SHARE:
-            doubts.append(
-                f"The {commodity} price repeats the day before on {repeats:.0%} of days. If it "
-                "was filled forward, its speeds will be wrong: give only the days it traded."
-            )
         if (series.index[-1] - table.index[-1]).days < -14:
             doubts.append(
                 f"The last {commodity} price is from {series.index[-1]:%F}, so the forecast "

@@ -8,6 +8,7 @@ import xarray as xr
 from bayes_spot.files import PathLike
 from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.feeds import describe_faults
 from bayes_spot.prices.history import History
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.spec import ModelSpec
@@ -66,6 +67,12 @@ def _with_changes_since(record: Record) -> tuple[str, ...]:
     return notes if note in notes else (*notes, note)
 
 
+def _is_among(warning: str, said: list[str]) -> bool:
+    """Whether it was said already, perhaps with its advice in a command's spelling."""
+    finding = warning.partition(". ")[0]
+    return any(text.startswith(finding) for text in said)
+
+
 def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
     calendar = get_calendar(record["calendar"])
     spec = ModelSpec.from_dict(record["spec"])
@@ -78,6 +85,9 @@ def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
     fitted = history_in("observed_data")
     origin = pd.Timestamp(record["origin"])
     span = fitted.span if fitted else None
+    # Earlier releases fitted a broken feed without a word.
+    faults = describe_faults(fitted.prices) if fitted else []
+    unsaid = [text for text in faults if not _is_among(text, record["warnings"])]
     fit = Fit(
         idata=tree.drop_nodes(LATEST_PRICES, errors="ignore"),
         price_map=PriceMap(spec, calendar, origin, tuple(record["knee"]), span),
@@ -86,7 +96,7 @@ def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
         scheme=record["scheme"],
         diagnostics=Diagnostics(**record["diagnostics"]),
         notes=_with_changes_since(record),
-        warnings=tuple(record["warnings"]),
+        warnings=(*unsaid, *record["warnings"]),
         provenance=record["provenance"],
         _update=record["update"] and Update.from_dict(record["update"], fitted),
     )

@@ -7,7 +7,15 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
 from bayes_spot.errors import option
+from bayes_spot.prices.feeds import (
+    UnitChange,
+    describe_faults,
+    describe_stuck,
+    describe_unit_changes,
+    find_unit_changes,
+)
 from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.prices.suspects import describe_slips
 from bayes_spot.process.draws import Draws
 from bayes_spot.simulation.state import surprises
 
@@ -19,8 +27,8 @@ _MOST_SDS = 3.0
 _WEEK = 5  # Prices. Spikes seldom last so long.
 # The smallest common change of unit is 2.9, from pence a therm to pounds a MWh.
 _LASTING_JUMP = 2.2
-_RECORD_JUMP = 2.5
 _ANY_JUMP = 8.0
+_SLIP_DAYS = pd.Timedelta(days=5)  # A slip shows better once the days after it have come.
 
 
 def timing_warnings(fitted: History, today: pd.Timestamp) -> list[str]:
@@ -39,6 +47,29 @@ def timing_warnings(fitted: History, today: pd.Timestamp) -> list[str]:
             "Refit with the newer ones."
         ]
     return []
+
+
+def price_warnings(
+    draws: Draws, known: pd.DataFrame, new: pd.DataFrame, history: History, fitted: History | None
+) -> list[str]:
+    """All that is doubtful about a history that has `new` prices laid over the `known` ones.
+
+    The whole history is judged, since a feed can break a day at a time.
+    """
+    changes = find_unit_changes(history.prices, new_file=len(new) > 0)
+    faults = []
+    for commodity in COMMODITIES:
+        given = new[commodity].dropna()
+        text = len(given) and _other_units(draws, known[commodity].dropna(), given, changes)
+        if text:
+            faults.append(text)
+            changes = [x for x in changes if (x.commodity, x.after) != (commodity, given.index[0])]
+    faults += [*describe_unit_changes(changes), *describe_stuck(history.prices)]
+    slips = describe_slips(history.prices, new.index[0] - _SLIP_DAYS) if len(new) else []
+    # A surprise calls for a refit, which would only build a broken feed into the parameters.
+    old_faults = describe_faults(fitted.prices) if fitted and faults else []
+    broken = set(faults) - set(old_faults)
+    return [*faults, *slips, *([] if broken else surprise_warnings(draws, history, fitted))]
 
 
 def surprise_warnings(draws: Draws, history: History, fitted: History | None) -> list[str]:
@@ -77,55 +108,46 @@ def surprise_warnings(draws: Draws, history: History, fitted: History | None) ->
     ]
 
 
-def unit_warnings(draws: Draws, known: pd.DataFrame, new: pd.DataFrame) -> list[str]:
-    """Whether each commodity's new prices look like a multiple of those known."""
-    found = []
-    for side, commodity in enumerate(COMMODITIES):
-        old = known[commodity].dropna()
-        given = new[commodity].dropna()
-        if given.empty:
-            continue
-        if old.empty:
-            level = np.exp(draws.point().seasonal(given.index)[0, side])
-            ratio = _jump(given.to_numpy() / level)
-            beside = "the model's seasonal level"
-        else:
-            ratio = _rescaling(old, given)
-            beside = "the earlier ones"
-        if ratio:
-            found.append(
-                f"The new {commodity} prices are about {ratio:.3g} times {beside}, so they may be "
-                "in other units. If so, read them with "
-                f"{option(f'{commodity}_scale', float(f'{1 / ratio:.3g}'))}, or the exact factor. "
-                "If the market has moved that far, refit."
-            )
-    return found
-
-
-def _rescaling(old: pd.Series, given: pd.Series) -> float | None:
-    """The factor between two series: on the days that they share, or else where they meet."""
-    shared = (given / old).replace([np.inf, -np.inf], np.nan).dropna().to_numpy()
-    if len(shared) >= _WEEK:
-        low, middle, high = np.quantile(shared, [0.25, 0.5, 0.75])
-        # Three days in four moved one way by over 5%, as in another currency.
-        if low > 1.05 or 0 < low <= high < 1 / 1.05:
-            return float(middle)
+def _other_units(
+    draws: Draws, known: pd.Series, given: pd.Series, changes: list[UnitChange]
+) -> str | None:
+    """A warning if all of a commodity's new prices look like a multiple of those known."""
+    commodity = str(given.name)
+    first = given.index[0]
+    beside = "the earlier ones"
+    if known.empty:
+        level = np.exp(draws.point().seasonal(given.index)[0, COMMODITIES.index(commodity)])
+        ratio = _jump(given.to_numpy() / level)
+        beside = "the model's seasonal level"
+    elif first <= known.index[-1]:
+        ratio = _rescaling((given / known).replace([np.inf, -np.inf], np.nan).dropna().to_numpy())
     else:
-        ratio = _jump(shared)
-        if ratio:
-            return ratio
-    later = given[given.index > old.index[-1]].to_numpy()[: 2 * _WEEK]
-    recent = old.iloc[-2 * _WEEK :].median()
-    if not len(later) or recent <= 0:
+        at_the_join = (x for x in changes if (x.commodity, x.after) == (commodity, first))
+        ratio = next((change.factor for change in at_the_join), None)
+    if not ratio:
         return None
-    return _jump(later / recent, record=not old.min() <= np.median(later) <= old.max())
+    return (
+        f"The new {commodity} prices are about {ratio:.3g} times {beside} from {first:%F} on, so "
+        "they may be in other units. If so, read them with "
+        f"{option(f'{commodity}_scale', float(f'{1 / ratio:.3g}'))}, or the exact factor. "
+        "If the market has moved that far, refit."
+    )
 
 
-def _jump(ratios: np.ndarray, record: bool = False) -> float | None:
+def _rescaling(ratios: np.ndarray) -> float | None:
+    """The factor between two series, from their ratios on the days that they share."""
+    if len(ratios) < _WEEK:
+        return _jump(ratios)
+    low, middle, high = np.quantile(ratios, [0.25, 0.5, 0.75])
+    # Three days in four moved one way by over 5%, as in another currency.
+    return float(middle) if low > 1.05 or 0 < low <= high < 1 / 1.05 else None
+
+
+def _jump(ratios: np.ndarray) -> float | None:
     """The ratios' median, if they are too far from 1, for too long, to pass for a spike."""
     ratios = ratios[ratios > 0]
     if not len(ratios):
         return None
-    least = _LASTING_JUMP if len(ratios) >= _WEEK else _RECORD_JUMP if record else _ANY_JUMP
+    least = _LASTING_JUMP if len(ratios) >= _WEEK else _ANY_JUMP
     low, middle, high = np.quantile(ratios, [0.1, 0.5, 0.9])
     return float(middle) if low > least or high < 1 / least else None

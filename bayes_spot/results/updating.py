@@ -16,11 +16,10 @@ from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.prices.options import Account, Day, listed
 from bayes_spot.prices.reader import read_prices
-from bayes_spot.prices.suspects import describe_slips
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.regressors import Regressors, RegressorsLike
-from bayes_spot.results.refitting import surprise_warnings, unit_warnings
+from bayes_spot.results.refitting import price_warnings
 from bayes_spot.results.storage import Record
 from bayes_spot.simulation.continuation import valuation_date
 
@@ -77,8 +76,7 @@ def revalued(
     if prices is None and history is None:
         return replace(price_map, spec=replace(price_map.spec, as_of=day.date())), None
     history = _history_until(_overlay(known, new, account), day, new, price_map, account)
-    account.warnings += unit_warnings(draws, known, new)
-    account.warnings += surprise_warnings(draws, history, fitted)
+    account.warnings += price_warnings(draws, known, new, history, fitted)
     return price_map, history
 
 
@@ -197,8 +195,6 @@ def _history_until(
                 "the valuation date, so the forecast starts from an uncertain level. "
                 "Add newer prices."
             )
-    if len(new):
-        account.warnings += describe_slips(table[new.index[0] - pd.Timedelta(days=5) :])
     dates = price_map.calendar.between(table.index[0], day)
     before = table.index[table.index < new.index.min()].max()  # NaT if there is none.
     gap = ((dates > before) & (dates < new.index.min())).sum()

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayes_spot as bs
-from bayes_spot.results.refitting import surprise_warnings, unit_warnings
+from bayes_spot.results.refitting import price_warnings
 
 
 def following(fit, days, seed=1):
@@ -116,8 +116,7 @@ def test_prices_from_the_fit_itself_seldom_call_for_a_refit(small_fit):
     for gas, power in zip(paths.gas, paths.power, strict=True):
         new = pd.DataFrame({"gas": gas, "power": power}, paths.dates)
         history = replace(old, prices=pd.concat([old.prices, new]))
-        found = surprise_warnings(small_fit.draws, history, old)
-        alarms += bool(found or unit_warnings(small_fit.draws, old.prices, new))
+        alarms += bool(price_warnings(small_fit.draws, old.prices, new, history, old))
     assert alarms <= 3
 
 
