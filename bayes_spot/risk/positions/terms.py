@@ -16,6 +16,10 @@ from bayes_spot.settings import require_whole
 from bayes_spot.simulation.curves.quotes import Curve
 
 _PAPER_HEAT_RATE = 3.0
+# Wide enough for any pair of units: a heat rate is about 2 in MWh a MWh, and 7,000 in Btu a kWh.
+_SMALLEST = 1e-9
+_LARGEST_RATIO = 1e9
+_LONGEST_COMMITMENT = 1_000_000  # Days
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,23 +44,27 @@ class PlantTerms:
         require_number(self.cost, "cost")
         if isinstance(self.carbon_price, Mapping) and self.carbon_price:
             object.__setattr__(self, "carbon_price", Curve.of(self.carbon_price, "carbon"))
-        elif not isinstance(self.carbon_price, Curve):
+        if isinstance(self.carbon_price, Curve):
+            for period, price in self.carbon_price.quotes:
+                require_number(price, f"The carbon_price for {period.label}", least=0)
+        else:
             require_number(self.carbon_price, "carbon_price, unless given by period,", least=0)
-        for name in ("emission_factor", "start_cost"):
-            require_number(getattr(self, name), name, least=0)
+        require_number(self.emission_factor, "emission_factor", least=0, most=_LARGEST_RATIO)
+        require_number(self.start_cost, "start_cost", least=0)
         if self.carbon_price and not self.emission_factor:
             raise InputError(
                 "A carbon_price needs an emission_factor, in tonnes for a unit of gas burnt: "
                 "about 0.202 for a MWh, or 0.053 for an MMBtu."
             )
         if self.capacity is not None:
-            require_number(self.capacity, "capacity", above=0)
+            require_number(self.capacity, "capacity", least=_SMALLEST)
         if self.hours is not None:
-            require_number(self.hours, "hours", above=0, most=24)
+            require_number(self.hours, "hours", least=_SMALLEST, most=24)
             if self.capacity is None:
                 raise InputError("hours needs a capacity. Give one, such as capacity = 400.")
         for name in ("min_up", "min_down"):
             require_whole(getattr(self, name), f"{name}, in days,", 1)
+            require_number(getattr(self, name), name, least=1, most=_LONGEST_COMMITMENT)
         if not isinstance(self.initially_on, bool | np.bool_):
             raise InputError(f"initially_on must be true or false, not {self.initially_on!r}.")
         if not isinstance(self.hedges, Sequence) or not all(
@@ -134,9 +142,9 @@ def carbon_prices(plant: PlantTerms, dates: pd.DatetimeIndex) -> np.ndarray:
 def _heat_rate(heat_rate: float | None, efficiency: float | None) -> float:
     if efficiency is None:
         heat_rate = _PAPER_HEAT_RATE if heat_rate is None else heat_rate
-        require_number(heat_rate, "heat_rate", above=0)
+        require_number(heat_rate, "heat_rate", above=0, most=_LARGEST_RATIO)
         return float(heat_rate)
     if heat_rate is not None:
         raise InputError("Give heat_rate or efficiency, not both: each settles the other.")
-    require_number(efficiency, "efficiency, a fraction such as 0.55,", above=0, most=1)
+    require_number(efficiency, "efficiency, a fraction such as 0.55,", least=_SMALLEST, most=1)
     return 1 / efficiency
