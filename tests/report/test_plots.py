@@ -1,8 +1,14 @@
+import io
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import bayes_spot as bs
+from bayes_spot.report.plots import of_checks
 
 
 @pytest.fixture
@@ -43,3 +49,21 @@ def test_the_fan_continues_the_history(small_fit, ax):
 def test_a_model_with_no_data_can_show_its_paths(paper, ax):
     (line,) = bs.plots.simulated(paper, seed=3, ax=ax).lines
     np.testing.assert_array_equal(line.get_ydata(), paper.simulate_history(seed=3)["power"])
+
+
+@pytest.mark.parametrize("name", ["US$/t_{ in US$", "$5 to $6"])
+@pytest.mark.parametrize("plot", ["priors", "checks", "coverage", "ranks", "comparison"])
+def test_a_users_text_stays_text(ax, monkeypatch, name, plot):
+    scores = pd.DataFrame({name: [0.0, 1.0]})
+    monkeypatch.setattr(of_checks, "prior_scores", lambda fit: scores)
+    columns = ["observed", "median", "upper", "lower", "failed", "score", "behind", "se", "weight"]
+    table = pd.DataFrame(1.0, [name], [*columns, "coverage"]).assign(kind="sampled")
+    intervals = pd.DataFrame({"history": [0], "parameter": name, "kind": "sampled", "rank": 0.5})
+    result = SimpleNamespace(
+        table=table, summary=lambda: table, intervals=intervals, settings={"prob": 0.9}
+    )
+    getattr(bs.plots, plot)(result, ax=ax, **{"parameter": name} if plot == "ranks" else {})
+    picture = io.StringIO()
+    with rc_context({"svg.fonttype": "none"}):
+        ax.figure.savefig(picture, format="svg")
+    assert f">{name}</text>" in picture.getvalue()

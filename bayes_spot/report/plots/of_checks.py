@@ -76,7 +76,7 @@ def priors(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def _label_rows(ax: Axes, labels: Sequence[str] | pd.Index) -> Axes:
-    ax.set_yticks(range(len(labels)), labels, fontsize="small")
+    ax.set_yticks(range(len(labels)), labels, fontsize="small", parse_math=False)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.grid(axis="y", linewidth=0.3, alpha=0.5)
     return ax

@@ -122,7 +122,7 @@ def factors(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> Ax
             ax.axhline(zero, color=GREY, linewidth=0.5)
             band(ax, dates, zero + paths, COLOURS[commodity], str(name))
             ax.lines[-1].set_linewidth(0.7)
-    ax.set_yticks(list(zeros.values()), list(map(str, zeros)))
+    ax.set_yticks(list(zeros.values()), list(map(str, zeros)), parse_math=False)
     ax.set(ylabel=f"parts of the {commodity} price", ylim=(bottom, 0))
     length, meaning = (np.log(2), "× 2") if fit.price_map.geometric else (1.0, "+ 100%")
     edge = ax.get_yaxis_transform()

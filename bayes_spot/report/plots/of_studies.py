@@ -15,7 +15,7 @@ from bayes_spot.evaluation.studies.coverage_result import VAR, Coverage
 from bayes_spot.evaluation.studies.scoring.record import windows_of
 from bayes_spot.evaluation.studies.study import Study
 from bayes_spot.prices.calendar import get_calendar
-from bayes_spot.report.plots.style import BLUE, axes
+from bayes_spot.report.plots.style import BLUE, axes, legend
 
 _BAND = "0.9"
 _BINS = 10
@@ -65,8 +65,7 @@ def pit(
     ax.axhline(0, color="k", linewidth=0.8)
     ax.set(xlabel="forecast probability (PIT)", ylabel="observed share less forecast", xlim=(0, 1))
     ax.set_ylim(top=ax.get_ylim()[1] + 0.2 * np.ptp(ax.get_ylim()))  # Room for the legend.
-    ax.legend(frameon=False, ncols=3, fontsize="small", loc="upper center")
-    return ax
+    return legend(ax, ncols=3, loc="upper center")
 
 
 def backtest(
@@ -113,8 +112,7 @@ def backtest(
     ax.set(ylabel=f"payoff over {rows['horizon'].iloc[0]} days")
     ax.set_ylim(top=ax.get_ylim()[1] + 0.1 * np.ptp(ax.get_ylim()))
     ax.tick_params(axis="x", labelrotation=30)
-    ax.legend(frameon=False, ncols=3, fontsize="small", loc="upper left")
-    return ax
+    return legend(ax, ncols=3, loc="upper left")
 
 
 def _windows(result: Backtest, horizon: int | None, market: str | None) -> pd.DataFrame:
@@ -154,10 +152,9 @@ def coverage(result: Coverage, *, ax: Axes | None = None) -> Axes:
     ax.axvline(nominal, color="k", linewidth=0.8)
     for kind, rows in table.reset_index().groupby("kind", sort=False):
         ax.errorbar(rows["coverage"], rows.index, xerr=rows["se"], fmt="o", ms=4, label=kind)
-    ax.set_yticks(range(len(table)), table.index, fontsize="small")
+    ax.set_yticks(range(len(table)), table.index, fontsize="small", parse_math=False)
     ax.set(xlabel=f"share of {count} histories covered, ± one error", ylim=(len(table), -1))
-    ax.legend(frameon=False, fontsize="small", loc="upper left")
-    return ax
+    return legend(ax, loc="upper left")
 
 
 def ranks(result: Coverage, *, parameter: str | None = None, ax: Axes | None = None) -> Axes:

@@ -40,6 +40,7 @@ def band(ax: Axes, x: np.ndarray | pd.Index, draws: np.ndarray, colour: str, lab
 
 
 def legend(ax: Axes, **options: Any) -> Axes:
-    """Add a plain legend, and return the axes."""
-    ax.legend(frameon=False, fontsize="small", **options)
+    """Add a plain legend, in which no name is read as mathematics, and return the axes."""
+    for text in ax.legend(frameon=False, fontsize="small", **options).get_texts():
+        text.set_parse_math(False)
     return ax
