@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import argparse
+import os
 import shlex
-import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from bayes_spot.cli.folders import FIT, PAGE, claimed
 from bayes_spot.cli.options.fit import add_fit_options, fit_keywords, model_from
 from bayes_spot.cli.options.prices import add_price_options, price_files, prices_from
 from bayes_spot.errors import InputError
-from bayes_spot.files import PathLike, user_path
+from bayes_spot.files import PathLike, probe, user_path
 from bayes_spot.risk.words.formats import format_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayes_spot.process.specification.spec import ModelSpec
     from bayes_spot.results.fit import Fit
 
 
@@ -41,12 +44,14 @@ def run(args: argparse.Namespace) -> None:
     from bayes_spot.cli import console
 
     out = user_path(args.out)
-    out = out / "fit.nc" if out.is_dir() or not out.suffix else out
+    out = out / FIT if out.is_dir() or not out.suffix else out
     require_writable(out, [*price_files(args), args.model])
     format_of(out, [".nc"])
     with console.quiet():
-        fit = fit_from(args, prices_from(args))
-    fit.save(out)
+        prices = prices_from(args)
+    with claimed(out.with_name(PAGE)) if out.name == FIT else nullcontext():
+        fit = fit_from(args, prices)
+        fit.save(out)
     console.print_fit(fit)
     summary = fit.summary()[["median", "lower", "upper"]]
     console.print_table(summary.rename(columns={"lower": "5%", "upper": "95%"}))
@@ -54,8 +59,13 @@ def run(args: argparse.Namespace) -> None:
     console.print_warnings(fit.warnings)
 
 
-def fit_from(args: argparse.Namespace, prices: pd.DataFrame) -> Fit:
-    """Fit as the options say, and record the command. Warnings are left in `fit.warnings`."""
+def fit_from(
+    args: argparse.Namespace, prices: pd.DataFrame, check: Callable[[ModelSpec], None] | None = None
+) -> Fit:
+    """Fit as the options say, and record the command. Warnings are left in `fit.warnings`.
+
+    `check` is given the model before the sampling starts.
+    """
     from bayes_spot.cli.console import quiet
 
     with quiet() as doubts:
@@ -64,6 +74,8 @@ def fit_from(args: argparse.Namespace, prices: pd.DataFrame) -> Fit:
     from bayes_spot.fitting import fit  # Slow to import, so the options are checked first.
 
     with quiet():
+        if check:
+            check(model)
         found = fit(prices, model, **keywords)
     provenance = {**found.provenance, "command": command_line(args)}
     return replace(found, provenance=provenance, warnings=(*doubts, *found.warnings))
@@ -81,14 +93,9 @@ def command_line(args: argparse.Namespace) -> str:
 def require_writable(file: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
     """Raise an InputError if the file could not be written, or is one of the `inputs`."""
     path = user_path(file)
-    try:
-        if path.is_dir():
-            raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
-        if any(source and user_path(source).resolve() == path.resolve() for source in inputs):
-            raise InputError(f"Writing {path} would replace an input. Choose another --out.")
-        nearest = next(folder for folder in path.absolute().parents if folder.exists())
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Choose another place."
-        ) from error
+    if os.path.isdir(path):
+        raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
+    sources = [os.path.realpath(user_path(source)) for source in inputs if source]
+    if os.path.realpath(path) in sources:
+        raise InputError(f"Writing {path} would replace an input. Choose another --out.")
+    probe(path)

@@ -7,6 +7,7 @@ import shlex
 from pathlib import Path
 
 from bayes_spot.cli.fit import require_writable
+from bayes_spot.cli.folders import PAGE, PAGE_FORMATS, claimed, is_page, result_of
 from bayes_spot.cli.options.risk import input_files
 from bayes_spot.cli.options.valuation import sort_arguments, valuation_files
 from bayes_spot.cli.risk import add_question_options, measure
@@ -39,28 +40,34 @@ def add_backtest_option(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Measure the risk and write the page."""
     from bayes_spot.cli import console, runs
+    from bayes_spot.cli.remembered import recall
     from bayes_spot.report.record import read_backtest
 
     sort_arguments(args)
     source = user_path(args.fit[0])
-    beside = source if source.is_dir() or runs.is_page(source) else source.parent
+    beside = source if source.is_dir() or is_page(source) else source.parent
     out = user_path(args.out or beside)
     # A folder may be named after a day, as in 2008.11.03.
-    out = out / runs.PAGE if out.is_dir() or not out.suffix[1:].isalpha() else out
+    out = out / PAGE if out.is_dir() or not out.suffix[1:].isalpha() else out
     inputs = [*valuation_files(args), *input_files(args)]
-    require_writable(out, inputs[1:] if runs.is_page(source) else inputs)
-    format_of(out, runs.PAGE_FORMATS)
+    require_writable(out, inputs[1:] if is_page(source) else inputs)
+    format_of(out, PAGE_FORMATS)
     if args.backtest:
         read_backtest(args.backtest)  # A slip should cost no time.
-    fit, risk = measure(args)
-    with console.working("Writing the report"):
-        from bayes_spot.report.page import write_report
-
-        command = _reproducing(args, out)
-        warnings = write_report(fit, out, risk, command=command, backtest=args.backtest)
-        runs.save_run(out, fit, risk, warnings)
+    with claimed(out):
+        memory = recall(args)
+        fit, risk = measure(args, memory, replacing=out)
+        with console.working("Writing the report"):
+            warnings = runs.save_run(
+                out,
+                fit,
+                risk,
+                command=_reproducing(args, out),
+                backtest=args.backtest,
+                forward_options=memory.forward_options,
+            )
     console.say(
-        f"Wrote {out} and {runs.result_of(out).name}, with the tables as {out.stem}-tables.xlsx "
+        f"Wrote {out} and {result_of(out).name}, with the tables as {out.stem}-tables.xlsx "
         f"and {out.stem}-*.csv"
     )
     console.print_warnings(warnings)
@@ -72,10 +79,7 @@ def _reproducing(args: argparse.Namespace, page: Path) -> str:
 
     words = ["bayes-spot", "report", str(page)]
     # A previous run that this page replaces can no longer be compared with.
-    if (
-        args.previous
-        and runs.read_run(args.previous).file.resolve() != runs.result_of(page).resolve()
-    ):
+    if args.previous and runs.read_run(args.previous).file.resolve() != result_of(page).resolve():
         words += ["--previous", args.previous]
     if args.backtest:
         words += ["--backtest", args.backtest]

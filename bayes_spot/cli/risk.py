@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_spot.cli.fit import require_writable
-from bayes_spot.cli.options.curves import curve_files
+from bayes_spot.cli.folders import page_of
 from bayes_spot.cli.options.risk import (
     add_plant_options,
     add_risk_options,
@@ -28,11 +30,12 @@ from bayes_spot.risk.settings import FORMATS
 from bayes_spot.risk.words.formats import format_of
 
 if TYPE_CHECKING:
+    from bayes_spot.cli.remembered import Memory
     from bayes_spot.results.average import Average
     from bayes_spot.results.fit import Fit
     from bayes_spot.risk.result import Risk
 
-__all__ = ["add_question_options", "measure", "open_fit", "register", "run"]
+__all__ = ["add_question_options", "measure", "open_fit", "register", "run", "with_sentences"]
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -48,12 +51,13 @@ def register(commands: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> None:
     """Measure the risk and print it."""
     from bayes_spot.cli import console
+    from bayes_spot.cli.remembered import recall
 
     sort_arguments(args)
     if args.out:
         require_writable(args.out, [*valuation_files(args), *input_files(args)])
         format_of(args.out, FORMATS)
-    fit, risk = measure(args)
+    fit, risk = measure(args, recall(args))
     if args.out:
         risk.save(args.out)
     if args.json:
@@ -76,34 +80,42 @@ def add_question_options(parser: argparse.ArgumentParser) -> None:
     add_valuation_options(parser)
 
 
-def measure(args: argparse.Namespace) -> tuple[Fit | Average, Risk]:
-    """The fit at any new prices and its risk, starting from the options of FIT's run, if any."""
+def measure(
+    args: argparse.Namespace, memory: Memory, replacing: Path | None = None
+) -> tuple[Fit | Average, Risk]:
+    """The fit at any new prices and its risk, starting from the options that are remembered.
+
+    What is wrong with the run of a page that the caller is `replacing` is only printed.
+    """
     from bayes_spot.cli import console, runs
 
-    saved = None if args.fresh else runs.remembered_beside(args.fit[0])
+    saved = memory.saved
     plant = plant_from(args, saved.plant if saved else None)
-    keywords = risk_keywords(args, saved.keywords if saved else {})
+    keywords = risk_keywords(memory.args, saved.keywords if saved else {})
     previous = None if args.previous is None else runs.read_run(args.previous)
-    notes = []
-    cautions = []
-    if saved:
-        notes.append(
-            f"Starting from the plant and options in {saved.file}. Those given now override them, "
-            "and --fresh drops them."
-        )
-        console.say(notes[0], stderr=True)
+    for note in memory.notes:
+        console.say(note, stderr=True)
+    doubts = list(memory.warnings)
+    for source in dict.fromkeys(filter(None, (*args.fit, args.previous))):
+        if replacing and page_of(source).resolve() == replacing.resolve():
+            for text in runs.mixed_warnings(source, advise=False):
+                console.print_warnings([f"{text} It is now written again."])
+        else:
+            doubts += runs.mixed_warnings(source)
     fit = open_valued(args)
     last = previous.last_run(fit) if previous else None
     with console.quiet():
         risk = fit.risk(plant, **keywords, previous=last, progress=True)
-    if saved and not curve_files(args):
-        if saved.lost_curve:
-            cautions.append(
-                "That run's forward curve is not on record. Give it again as --forward."
-            )
-        elif "forward" in keywords and saved.today != risk.today:
-            cautions.append(
-                f"The forward curve is still that of the run of {saved.today:%Y-%m-%d}. Give "
-                f"that of {risk.today:%Y-%m-%d} as --forward."
-            )
-    return fit, replace(risk, notes=(*risk.notes, *notes), warnings=(*risk.warnings, *cautions))
+    doubts += memory.doubt_curve(keywords.get("forward"), risk.today)
+    return fit, with_sentences(risk, memory.notes, doubts)
+
+
+def with_sentences(risk: Risk, notes: Sequence[str], warnings: Sequence[str]) -> Risk:
+    """The result with more to say. A byte of a file's name that is no character is escaped."""
+
+    def escaped(*texts: str) -> tuple[str, ...]:
+        return tuple(text.encode(errors="backslashreplace").decode() for text in texts)
+
+    return replace(
+        risk, notes=escaped(*risk.notes, *notes), warnings=escaped(*risk.warnings, *warnings)
+    )

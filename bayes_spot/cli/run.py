@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayes_spot.cli.fit import command_line, fit_from, require_writable
+from bayes_spot.cli.folders import FIT, PAGE, RESULT, UNFINISHED_FIT, claimed
+from bayes_spot.cli.options.curves import curve_files
 from bayes_spot.cli.options.fit import add_fit_options, fit_keywords
-from bayes_spot.cli.options.prices import add_price_options, prices_from
+from bayes_spot.cli.options.prices import add_convention_options, add_price_options, prices_from
 from bayes_spot.cli.options.risk import (
     add_plant_options,
     add_risk_options,
@@ -16,6 +22,7 @@ from bayes_spot.cli.options.risk import (
     risk_keywords,
 )
 from bayes_spot.cli.report import add_backtest_option
+from bayes_spot.cli.risk import with_sentences
 from bayes_spot.files import user_path
 
 if TYPE_CHECKING:
@@ -61,36 +68,93 @@ def demo(args: argparse.Namespace) -> None:
 
 def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: bool) -> None:
     from bayes_spot.cli import console, runs
+    from bayes_spot.cli.rehearsal import rehearse
+    from bayes_spot.cli.remembered import reading_options
     from bayes_spot.report.record import read_backtest
 
     fit_keywords(args)  # Settles the seed, which the risk figures share.
     plant = plant_from(args)
     keywords = risk_keywords(args)
     out = user_path(args.out)
-    fit_file, risk_file, page = files = [out / x for x in (runs.FIT, runs.RESULT, runs.PAGE)]
+    own_fit, result, page = files = [out / name for name in (FIT, RESULT, PAGE)]
     if args.backtest:
         read_backtest(args.backtest)
-    if args.previous:  # Now, since the new fit may replace that run's.
-        keywords["previous"] = runs.read_run(args.previous).last_run()
     for file in files:
         require_writable(file)
 
-    fit = fit_from(args, prices)
-    if simulated:
-        provenance = {**fit.provenance, "simulated": True}
-        fit = replace(fit, notes=(SIMULATED, *fit.notes), provenance=provenance)
-    fit.save(fit_file)  # First, since printing fails if the reader has left.
-    console.print_fit(fit)
-    with console.quiet():
-        risk = fit.risk(plant, **keywords, progress=True)
-    risk.save(risk_file)
-    console.print_risk(risk, said=fit.notes)
-    with console.working("Writing the report"):
-        from bayes_spot.report.page import write_report
+    with claimed(page):
+        doubts = runs.mixed_warnings(args.previous) if args.previous else []
+        if args.previous:
+            keywords["previous"] = runs.read_run(args.previous).last_run()
+        fit = fit_from(args, prices, lambda x: rehearse(x, prices, args.calendar, plant, keywords))
+        if simulated:
+            provenance = {**fit.provenance, "simulated": True}
+            fit = replace(fit, notes=(SIMULATED, *fit.notes), provenance=provenance)
+        kept = out / UNFINISHED_FIT if any(file.exists() for file in files) else own_fit
+        with _saying_where(kept, args):
+            fit.save(kept)
+            with console.quiet():
+                risk = fit.risk(plant, **keywords, progress=True)
+            risk = with_sentences(risk, (), doubts)
+            with console.working("Writing the report"):
+                warnings = runs.save_run(
+                    page,
+                    fit,
+                    risk,
+                    command=command_line(args),
+                    backtest=args.backtest,
+                    forward_options=reading_options(args),
+                    fit_file=kept,
+                )
 
-        warnings = write_report(fit, page, risk, command=command_line(args), backtest=args.backtest)
-    runs.save_run(page, None, risk, warnings)  # Now with any failed predictive checks.
-    console.say(
-        f"\nWrote {fit_file}, {risk_file} and {page}, with its tables for Excel and as CSV."
-    )
+    # Last, since printing fails if the reader has left.
+    console.print_fit(fit)
+    console.print_risk(risk, said=fit.notes)
+    console.say(f"\nWrote {own_fit}, {result} and {page}, with its tables for Excel and as CSV.")
     console.print_warnings(warnings)
+
+
+@contextmanager
+def _saying_where(kept: Path, args: argparse.Namespace) -> Iterator[None]:
+    """If the block fails, add to the error where the fit is, and how to go on from it."""
+
+    def written() -> int | None:
+        return kept.stat().st_mtime_ns if kept.exists() else None
+
+    before = written()
+    try:
+        yield
+    except BaseException as error:
+        # It may not have been saved yet, or the run may have finished just in time.
+        if written() not in (None, before):
+            earlier = ", beside the earlier run" if kept.name == UNFINISHED_FIT else ""
+            words = ["bayes-spot", "report", str(kept), *_question_words(args)]
+            words += ["--seed", str(args.seed)]
+            error.add_note(
+                f"The new fit is kept as {kept}{earlier}. To finish without fitting again:\n"
+                f"  {shlex.join(words)}"
+            )
+        raise
+
+
+def _question_words(args: argparse.Namespace) -> list[str]:
+    """The options of this run that `report` needs to ask the same question, as they are typed."""
+    parser = argparse.ArgumentParser(add_help=False)
+    for add_options in (add_backtest_option, add_plant_options, add_risk_options):
+        add_options(parser)
+    if curve_files(args):
+        add_convention_options(parser)
+    words = []
+    for action in {x.dest: x for x in reversed(parser._actions)}.values():  # Without aliases.
+        flag = action.option_strings[0]
+        value = getattr(args, action.dest, None)
+        if value is None or value == action.default:
+            continue
+        values = [str(x) for x in (value if isinstance(value, list) else [value])]
+        if action.nargs == 0:
+            words.append(flag)
+        elif action.nargs:
+            words += [flag, *values]
+        else:
+            words += [f"{flag}={text}" for text in values]
+    return words

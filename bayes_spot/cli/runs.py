@@ -1,12 +1,11 @@
-"""A run: a page, the JSON file that remembers its plant and options, and its fit.
-
-A folder's own run is report.html, risk.json and fit.nc. Any other page has files named after it.
-"""
+"""A run: a page, the JSON file that remembers its plant and options, and its fit."""
 
 from __future__ import annotations
 
 import json
 import re
+import shlex
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -17,8 +16,19 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.cli.console import quiet
+from bayes_spot.cli.folders import (
+    FIT,
+    PAGE,
+    UNFINISHED_FIT,
+    changed_files,
+    fit_stem,
+    is_page,
+    page_of,
+    result_of,
+    write_checksums,
+)
 from bayes_spot.errors import InputError
-from bayes_spot.files import PathLike, user_path
+from bayes_spot.files import PathLike, atomic, remove, to_json, together, user_path, write_text
 from bayes_spot.results.average import Average, average
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.forecasting import plan
@@ -30,10 +40,6 @@ from bayes_spot.risk.settings import RiskSettings
 from bayes_spot.simulation.curves.quotes import ForwardCurves
 from bayes_spot.simulation.settings import by_commodity
 
-FIT = "fit.nc"
-RESULT = "risk.json"
-PAGE = "report.html"
-PAGE_FORMATS = (".html", ".htm")
 _HEDGE = re.compile(
     r"(?P<side>\w+)s (?P<volume>\S+) of (?P<commodity>\w+) a day at (?P<price>\S+)"
     r"(?: from (?P<start>\S+))?(?: to (?P<end>\S+))?"
@@ -51,6 +57,7 @@ class SavedRun:
     figures: dict[str, tuple[float, float]]
     fits: list[dict[str, Any]]
     lost_curve: bool
+    forward_options: dict[str, Any] | None  # How its curve was read, if that is on record.
 
     @classmethod
     def read(cls, file: Path) -> SavedRun:
@@ -76,6 +83,7 @@ class SavedRun:
                 },
                 saved.get("fits", []),
                 "forward" not in saved and "forward curve" in " ".join(saved["assumptions"]),
+                saved.get("forward_options"),
             )
 
     def last_run(self, current: Fit | Average | None = None) -> LastRun:
@@ -106,8 +114,9 @@ class SavedRun:
         )
 
     def _candidates(self, current: Fit | Average | None) -> Iterator[Fit]:
-        named = self.file.name.removesuffix(f"-{RESULT}")
-        page = self.file.with_name(named if is_page(named) else PAGE)
+        page = page_of(self.file)
+        if page.parent != self.file.parent:  # A JSON file that `risk` wrote.
+            page = self.file.with_name(PAGE)
         files = [*_valued_files(page), page.with_name(FIT)]
         yield from (load(file) for file in files if file.is_file())
         for fit in _fits(current) if current else ():
@@ -117,25 +126,12 @@ class SavedRun:
                 yield earlier
 
 
-def is_page(source: PathLike) -> bool:
-    """Whether this is the name of a page."""
-    return user_path(source).suffix.lower() in PAGE_FORMATS
-
-
-def result_of(page: Path) -> Path:
-    """The file that remembers the page's plant and options."""
-    return page.with_name(RESULT if page.name == PAGE else f"{page.name}-risk.json")
-
-
 def remembered_beside(source: str) -> SavedRun | None:
     """The run of the page or the folder that FIT names, or whose own fit it names."""
-    path = user_path(source)
-    if is_page(path):
-        return read_run(path)
-    own_fit = path.name == FIT or path.name.startswith(_fit_stem(Path(PAGE)))
-    folder = path.parent if own_fit else path
-    whole = all((folder / name).is_file() for name in (RESULT, PAGE))
-    return SavedRun.read(folder / RESULT) if whole else None
+    page = page_of(source)
+    if is_page(source) or (page.is_file() and result_of(page).is_file()):
+        return read_run(page)
+    return None
 
 
 def read_run(source: PathLike) -> SavedRun:
@@ -165,19 +161,91 @@ def open_run(source: Path) -> tuple[list[Fit], list[float] | None]:
 
 
 def save_run(
-    page: Path, source: Fit | Average | None, risk: Risk, warnings: tuple[str, ...]
-) -> None:
-    """Write the page's JSON file and its fits. With no `source`, the page is of fit.nc."""
-    fits = _fits(source) if source else []
-    if page.name == PAGE and len(fits) == 1 and _holds(page.with_name(FIT), fits[0]):
+    page: Path,
+    source: Fit | Average,
+    risk: Risk,
+    *,
+    command: str,
+    backtest: PathLike | None,
+    forward_options: dict[str, Any] | None,
+    fit_file: Path | None = None,
+) -> tuple[str, ...]:
+    """Replace the page, its tables, its JSON file and its fits together. Return the warnings.
+
+    A `fit_file` in the folder holds the `source` already, and becomes its fit.nc.
+    """
+    from bayes_spot.report.page import write_report
+
+    fits = _fits(source)
+    if fit_file:
         fits = []
+    elif page.name == PAGE:
+        fit_file, fits = _own_fit(page, fits)
     numbers = [f"-{k + 1}" if k else "" for k in range(len(fits))]
-    files = [page.with_name(f"{_fit_stem(page)}{number}.nc") for number in numbers]
-    for fit, file in zip(fits, files, strict=True):
-        fit.save(file)
-    replace(risk, warnings=warnings).save(result_of(page))
-    for file in set(_valued_files(page)) - set(files):
-        file.unlink()
+    files = [page.with_name(f"{fit_stem(page)}{number}.nc") for number in numbers]
+    with together(page.parent) as batch:
+        if fit_file:
+            remove(page.with_name(UNFINISHED_FIT))  # First here, so last on the disk.
+        if fit_file and fit_file.name != FIT:
+            with atomic(page.with_name(FIT)) as scratch:
+                shutil.copyfile(fit_file, scratch)
+        for fit, file in zip(fits, files, strict=True):
+            fit.save(file)
+        for file in set(_valued_files(page)) - set(files):
+            remove(file)
+        warnings = write_report(source, page, risk, command=command, backtest=backtest)
+        record = replace(risk, warnings=warnings).to_dict()
+        write_text(result_of(page), to_json(record | {"forward_options": forward_options}))
+        write_checksums(page, batch)
+    return warnings
+
+
+def mixed_warnings(source: PathLike, *, advise: bool = True) -> list[str]:
+    """A warning if the files of the run that this names were not all written by one run."""
+    page = page_of(source)
+    strangers = changed_files(page)
+    if strangers is None:
+        strangers = [] if _has_its_fit(page) else [FIT]
+    if not strangers:
+        return []
+    run = page.parent if page.name == PAGE else page
+    finding = (
+        f"The run in {run} is mixed. These are missing, changed or from another run: "
+        f"{', '.join(strangers)}."
+    )
+    advice = (
+        "Its page and tables may not show what its fit and options give. Repeat the run, or write "
+        f"them again with `bayes-spot report {shlex.quote(str(run))}`."
+    )
+    return [f"{finding} {advice}" if advise else finding]
+
+
+def _has_its_fit(page: Path) -> bool:
+    """All that can be checked of a folder from a release that kept no checksums."""
+    try:
+        saved = SavedRun.read(result_of(page))
+    except InputError:  # There is no run, or whoever needs its options will say what is wrong.
+        return True
+    try:
+        saved.find_fits()
+    except InputError:
+        return not page.is_file()
+    return True
+
+
+def _own_fit(page: Path, fits: list[Fit]) -> tuple[Path | None, list[Fit]]:
+    """An unfinished run's fit if the page finishes that run, and the fits that fit.nc lacks."""
+    for file in (page.with_name(UNFINISHED_FIT), page.with_name(FIT)):
+        try:
+            saved = load(file)
+        except InputError:
+            continue
+        if any(np.array_equal(fit.draws.values, saved.draws.values) for fit in fits):
+            digests = [fit._members[0].digests for fit in (saved, *fits)]
+            as_it_stands = digests[1:] == digests[:1] and saved.as_of == fits[0].as_of
+            finished = file if file.name == UNFINISHED_FIT else None
+            return finished, [] if as_it_stands else fits
+    return None, fits
 
 
 def _asked_at_first(saved: dict[str, Any]) -> dict[str, Any]:
@@ -186,28 +254,15 @@ def _asked_at_first(saved: dict[str, Any]) -> dict[str, Any]:
     return {"price_cap": caps, "price_floor": None, "scheme": None}
 
 
-def _holds(file: Path, fit: Fit) -> bool:
-    try:
-        saved = load(file)
-    except InputError:
-        return False
-    return saved._members[0].digests == fit._members[0].digests and saved.as_of == fit.as_of
-
-
 def _fits(source: Fit | Average) -> list[Fit]:
     if isinstance(source, Fit):
         return [source]
     return [fit for name, fit in source.fits.items() if source.weights[name]]
 
 
-def _fit_stem(page: Path) -> str:
-    """Another page's has its suffix in it, since the user may have an nl-fit.nc beside nl.html."""
-    return "report-fit" if page.name == PAGE else f"{page.name}-fit"
-
-
 def _valued_files(page: Path) -> list[Path]:
     """The fits behind the page, unless it is of fit.nc as that stands."""
-    name = re.compile(rf"{re.escape(_fit_stem(page))}(-\d+)?")
+    name = re.compile(rf"{re.escape(fit_stem(page))}(-\d+)?")
     files = [file for file in page.parent.glob("*.nc") if name.fullmatch(file.stem)]
     return sorted(files, key=lambda file: (len(file.stem), file.stem))
 

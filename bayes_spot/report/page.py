@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+import warnings
 from dataclasses import asdict, replace
 
 import jinja2
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayes_spot.files import PathLike, user_path, write_csv, write_text
+from bayes_spot.files import PathLike, remove, together, user_path, write_csv, write_text
 from bayes_spot.report.findings import Findings, spelled
 from bayes_spot.report.pictures import draw_pictures
 from bayes_spot.report.record import read_backtest
@@ -34,7 +35,8 @@ def write_report(
 ) -> tuple[str, ...]:
     """Write a page for a committee, with its tables beside it.
 
-    For `report.html`, they are `report-tables.xlsx`, and `report-risk.csv` and so on.
+    For `report.html`, they are `report-tables.xlsx`, and `report-risk.csv` and so on. An earlier
+    page and its tables are replaced together, or not at all.
 
     Parameters
     ----------
@@ -65,7 +67,9 @@ def write_report(
     saved = None if backtest is None else read_backtest(backtest)
     format_of(page, [".html", ".htm"])
     found = Findings(fit, risk or fit.risk(), saved)
-    with threadpool_limits(1):  # Two threads share the work, and BLAS's own would only spin.
+    # Two threads share the work, and BLAS's own would only spin.
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts set the text.
         pictures = draw_pictures(found)
     html = _template().render(
         found=found,
@@ -78,19 +82,20 @@ def write_report(
         settings=asdict(found.fit.settings) if found.fit.settings else {},
         risk_settings=asdict(found.risk.settings),
     )
-    write_text(page, html)
     flat = {name: table.reset_index() for name, table in found.tables.items() if table is not None}
-    for name in found.tables:
-        file = page.with_name(f"{page.stem}-{name}.csv")
-        if name in flat:
-            write_csv(file, flat[name])
-        else:
-            file.unlink(missing_ok=True)  # An earlier page's table would pass for this one's.
     notes = sentences(replace(found.risk, warnings=found.warnings))
-    write_workbook(
-        page.with_name(f"{page.stem}-tables.xlsx"),
-        flat | {"summary": summary(found.risk.horizons), "notes": notes},
-    )
+    with together(page.parent):
+        write_text(page, html)
+        for name in found.tables:
+            file = page.with_name(f"{page.stem}-{name}.csv")
+            if name in flat:
+                write_csv(file, flat[name])
+            else:
+                remove(file)  # An earlier page's table would pass for this one's.
+        write_workbook(
+            page.with_name(f"{page.stem}-tables.xlsx"),
+            flat | {"summary": summary(found.risk.horizons), "notes": notes},
+        )
     return found.warnings
 
 

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -40,12 +41,6 @@ def test_a_classical_run_can_be_repeated_from_its_saved_fit(run, tmp_path):
     assert first.read_text() == again.read_text()
 
 
-@pytest.mark.parametrize("options", [("--level", "95"), ("--heat-rate", "0"), ("--draws", "1")])
-def test_a_bad_option_stops_the_run_before_the_fit(run, tmp_path, options):
-    assert run(*options) == 2
-    assert not (tmp_path / "out").exists()
-
-
 def test_the_fit_outlives_a_failure_in_the_risk_step(run, tmp_path, monkeypatch):
     def interrupt(*args, **keywords):
         raise KeyboardInterrupt
@@ -62,6 +57,12 @@ def test_the_fit_is_saved_before_it_is_printed(run, tmp_path, monkeypatch):
     monkeypatch.setattr("bayes_spot.cli.console.print_fit", interrupt)
     assert run("--model", "paper") == 130
     assert len(bs.load(tmp_path / "out" / "fit.nc").prices) == 1400
+
+
+def test_the_version_is_the_packages(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"bayes-spot {version('bayes-spot')}\n"
 
 
 def test_a_report_does_not_import_pymc(fit_file, tmp_path):

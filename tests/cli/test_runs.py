@@ -114,6 +114,39 @@ def test_a_morning_leaves_the_fit_alone_and_the_next_one_continues_it(run):
     assert [x["current"] - x["previous"] for x in found["changes"]] == [0, 0]
 
 
+@pytest.fixture
+def named_columns(run):
+    Path("monday.csv").write_text("period,TTF,power\nSep-08,1.5,60")
+    run("report out --forward monday.csv --forward-gas-column TTF --forward-gas-scale 10")
+    return run
+
+
+def test_the_next_mornings_curve_is_read_as_the_runs_was(named_columns):
+    run = named_columns
+    Path("next.csv").write_text("period,TTF,NBP,power\nSep-08,1.6,1.8,61")
+    run("report out new.csv --out between")  # A morning with no curve forgets nothing.
+    run("report between --forward next.csv --out next")
+    assert "--forward-gas-column TTF --forward-gas-scale 10" in run.err
+    assert saved("next")["forward"] == {"gas": {"Sep-08": 16}, "power": {"Sep-08": 61}}
+    for flag in ("--forward-gas-column", "--forward-gas"):
+        found = run(f"risk next --forward next.csv {flag} NBP --json")
+        assert found["forward"]["gas"] == {"Sep-08": 18}
+
+
+def test_a_curve_that_loses_a_commodity_or_its_layout_is_not_taken_in_silence(named_columns):
+    run = named_columns
+    Path("power.csv").write_text("period,price\nSep-08,61")
+    run("report out --forward-power power.csv --out next")
+    assert any("had forward gas prices" in text for text in saved("next")["warnings"])
+    assert saved("next")["forward_options"]["forward_gas_column"] == "TTF"
+    found = run("risk out --forward curve.csv --json")
+    assert found["forward"]["gas"] == {"Sep-08": 15}
+    assert any("cannot be read with the run's" in text for text in found["warnings"])
+    Path("other.csv").write_text("period,A,B\nSep-08,1,2")
+    run("risk out --forward other.csv", status=2)
+    assert "The run remembers --forward-gas-column TTF" in run.err
+
+
 def test_a_json_file_is_a_previous_run_while_its_fit_can_be_found(run):
     run("risk out --out then/monday.json")
     assert run("risk out new.csv --previous then/monday.json --json")["changes"][0]["prices"]
