@@ -1,4 +1,5 @@
 import json
+import warnings
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,13 @@ def fit_file():
 @pytest.fixture(scope="session")
 def small_fit(fit_file):
     return bs.load(fit_file)
+
+
+@pytest.fixture(scope="session")
+def default_fit(prices):
+    """A small fit of the default model, whichever that is."""
+    with warnings.catch_warnings(action="ignore", category=bs.BayesSpotWarning):
+        return bs.fit(prices[-800:], seed=1, chains=2, draws=100, tune=200, progress=False)
 
 
 @pytest.fixture(scope="session")

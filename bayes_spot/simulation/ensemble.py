@@ -65,16 +65,12 @@ class Ensemble:
         threads: int | None = None,
     ) -> Iterator[T]:
         """As `Simulator.map`. No block holds paths of two models."""
-        root = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+        rng = np.random.default_rng(seed)  # Each model takes its key from it in turn.
 
         def renumbered(first: int, paths: PricePaths) -> T:
             return reduce(replace(paths, draw=draws_of(paths) + first) if first else paths)
 
         for k, simulator in enumerate(self.simulators):
             first = int(self.model.searchsorted(k))
-            # Blocks add one number to the key, so these cannot meet the first model's.
-            stream = np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, k, k))
             own = draw[self.model[draw] == k] - first
-            yield from simulator.map(
-                partial(renumbered, first), own, stream if k else root, threads
-            )
+            yield from simulator.map(partial(renumbered, first), own, rng, threads)

@@ -9,7 +9,7 @@ import numpy as np
 
 type Tables = tuple[np.ndarray, ...]
 
-_MOST_DRAWS = 5_000  # A spike's tables take 23 kB a draw. Further draws are set up each time.
+MOST_DRAWS = 5_000  # A spike's tables take 23 kB a draw. Further draws are set up each time.
 _kept: WeakKeyDictionary[object, dict[Hashable, dict[int, Tables]]] = WeakKeyDictionary()
 
 
@@ -27,6 +27,6 @@ def once_a_draw(
     if missing:
         new = dict(zip(missing, zip(*set_up(np.array(missing)), strict=True), strict=True))
         rows |= new
-        if len(kept) < _MOST_DRAWS:
+        if len(kept) < MOST_DRAWS:
             kept |= new
     return tuple(np.array(table) for table in zip(*rows.values(), strict=True))

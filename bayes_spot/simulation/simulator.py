@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -13,21 +13,29 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from bayes_spot.cores import available_cores
+from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.seasons import months
+from bayes_spot.process.factors import Factor
+from bayes_spot.process.seasons import MONTHS, months
+from bayes_spot.simulation.memo import MOST_DRAWS
+from bayes_spot.simulation.noise import LEVELS, Noise, from_normals, to_normals
+from bayes_spot.simulation.noise import Seed as Seed
 from bayes_spot.simulation.paths import PricePaths, gather
-from bayes_spot.simulation.schemes import compiled_steps
-from bayes_spot.simulation.schemes.base import WEEK, Block, Scheme, weeks
-from bayes_spot.simulation.schemes.chain import Chain
-from bayes_spot.simulation.schemes.gaussian import OrnsteinUhlenbeck
-from bayes_spot.simulation.schemes.noise import draw_noise, from_normals
+from bayes_spot.simulation.schemes import compiled_steps, numpy_steps
+from bayes_spot.simulation.schemes.block import Block, Chains, Gaussians, Pricing
+from bayes_spot.simulation.schemes.catalog import Scheme
+from bayes_spot.simulation.schemes.chain import Chain, nearest_nodes
+from bayes_spot.simulation.schemes.euler import Euler
 from bayes_spot.simulation.state import stationary_state
 
-type Seed = int | np.random.SeedSequence | None
-type StartingState = Callable[[Draws, np.ndarray, np.random.Generator], np.ndarray]
+type StartingState = Callable[[Draws, np.ndarray, np.ndarray], np.ndarray]
 
-_BLOCK_PATH_DAYS = 2**20
+_BLOCK_PATH_DAYS = 2**19
+_BLOCK_PATHS = 8192
 _BLOCK_DRAWS = 64
+# The factors, and then the scales, take the noise's channels from 0. Their starts take these.
+_START = 1000
+_FIRST_NODE = 1001
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +64,11 @@ class Simulator:
         """The draw for each of so many paths, spread evenly over all draws."""
         return ((np.arange(paths) + 0.5) * len(self.draws) / paths).astype(np.intp)
 
+    def shortened(self, days: int) -> Simulator:
+        """The simulator of the same paths over their first so many days."""
+        shift = np.broadcast_to(self.shift, (2, len(self.dates)))
+        return replace(self, dates=self.dates[:days], shift=shift[:, :days])
+
     def simulate(self, paths: int, seed: Seed = None, threads: int | None = None) -> PricePaths:
         """So many paths, all held in memory."""
         return gather(self.map(lambda block: block, self.spread(paths), seed, threads), paths)
@@ -67,69 +80,168 @@ class Simulator:
         seed: Seed = None,
         threads: int | None = None,
     ) -> Iterator[T]:
-        """Simulate one path for each entry of the ascending `draw`, and reduce each block in turn.
+        """Simulate a path for each entry of the ascending `draw`, and reduce each block in turn."""
+        return self.map_placed(lambda paths, _: reduce(paths), draw, seed, threads)
 
-        Every block has its own random stream, so results do not depend on `threads`.
-        """
-        root = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+    def map_placed[T](
+        self,
+        reduce: Callable[[PricePaths, slice], T],
+        draw: np.ndarray,
+        seed: Seed = None,
+        threads: int | None = None,
+    ) -> Iterator[T]:
+        """As `map`, but `reduce` is also told where in `draw` each block lies."""
+        noise = Noise.of(draw, seed)
 
-        def run(number: int, part: np.ndarray) -> T:
-            stream = np.random.SeedSequence(root.entropy, spawn_key=(*root.spawn_key, number))
-            return reduce(self.block(part, np.random.Generator(np.random.SFC64(stream))))
+        def run(place: slice) -> T:
+            return reduce(self._block(draw[place], noise.take(place)), place)
 
-        threads = threads or available_cores()
-        pending: deque[Future[T]] = deque()
-        with _thread_pools().limit(limits=1), ThreadPoolExecutor(threads) as pool:
-            for number, part in enumerate(self._split(draw)):
-                pending.append(pool.submit(run, number, part))
-                if len(pending) > 2 * threads:
-                    yield pending.popleft().result()
-            yield from (future.result() for future in pending)
+        # Setting draws up is far cheaper many at a time than a block's few, and it is remembered.
+        distinct = np.unique(draw)[:MOST_DRAWS]
+        if len(draw) > len(distinct):
+            parts = np.split(distinct, range(_BLOCK_DRAWS, len(distinct), _BLOCK_DRAWS))
+            deque(_in_threads(self._set_up, parts, threads), maxlen=0)
+        return _in_threads(run, self._split(draw), threads)
 
-    def block(
-        self, draw: np.ndarray, rng: np.random.Generator, normals: np.ndarray | None = None
-    ) -> PricePaths:
+    def block(self, draw: np.ndarray, seed: Seed, normals: np.ndarray | None = None) -> PricePaths:
         """One block of paths. `normals`, as (factor, path, day), replace the driving noise."""
-        draws = self.draws
-        shape = (len(draw), len(self.dates))
-        total = np.zeros((2, *shape))
-        start = self.start(draws, draw, rng).T.copy()
-        scales = self._scales(draw, start[len(draws.factors) :], rng) if draws.scales else None
-        block = Block(total, draw, draws.calendar.step, rng, self.compiled, self._months, scales)
-        for k, factor in enumerate(draws.factors):
-            scheme = self.scheme if factor.spec.spiky else OrnsteinUhlenbeck()
-            noise = draw_noise(shape, rng) if normals is None else from_normals(normals[k])
-            scheme.add(factor, start[k], noise, block)
-        gas, power = self._to_prices(draw, total)
-        return PricePaths(self.dates, gas, power, self.today, draw)
+        return self._block(draw, Noise.of(draw, seed), normals)
 
-    def _scales(self, draw: np.ndarray, start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The drifting scales as (commodity, path, week), from their logs today."""
-        shape = (len(draw), weeks(len(self.dates)))
-        step = WEEK * self.draws.calendar.step
-        weekly = Block(np.zeros((2, *shape)), draw, step, rng, self.compiled)
-        for scale, today in zip(self.draws.scales, start, strict=True):
-            OrnsteinUhlenbeck().add(scale, today, draw_noise(shape, rng), weekly)
-        scales = np.exp(weekly.total)
+    def _set_up(self, draw: np.ndarray) -> None:
+        self.start(self.draws, draw, np.zeros((len(draw), self._columns)))
+        for k in self._chained:
+            self._tables(self.draws.factors[k], draw)
+
+    def _block(
+        self, draw: np.ndarray, noise: Noise, normals: np.ndarray | None = None
+    ) -> PricePaths:
+        distinct, owner = np.unique(draw, return_inverse=True)
+        start = self.start(self.draws, draw, to_normals(noise.over(_START, 0, self._columns)).T).T
+        given = np.empty((0, 0, 0), np.uint32) if normals is None else from_normals(normals.mT)
+        block = Block(
+            owner,
+            self._first_day,
+            self._weeks - self._weeks[0],
+            self._months,
+            self._scales(draw, start, noise),
+            np.ascontiguousarray(given),
+            added=np.empty((0, 0, 0), np.float32),
+        )
+        if isinstance(self.scheme, Euler):
+            block = block._replace(added=self._stepped(self.scheme, distinct, start, noise, block))
+        gaussians = self._gaussians(draw, start)
+        chains = self._chains(distinct, owner, start, noise)
+        engine = compiled_steps if self.compiled else numpy_steps
+        gas, power = engine.simulate(noise, gaussians, chains, block, self._pricing(distinct))
+        return PricePaths(self.dates, gas.T, power.T, self.today, draw)
+
+    def _scales(self, draw: np.ndarray, start: np.ndarray, noise: Noise) -> np.ndarray:
+        """The drifting scales as (scale, week, path). Each is held for a calendar week."""
+        draws = self.draws
+        calendar = draws.calendar
+        first = self._weeks[0]
+        count = self._weeks[-1] + 1 - first
+        if not draws.scales:
+            return np.ones((len(COMMODITIES), count, len(draw)), np.float32)
+        days_left = calendar.days_a_week - self._first_day % calendar.days_a_week
+        steps = calendar.step * np.array([[days_left], [calendar.days_a_week]])
+        engine = compiled_steps if self.compiled else numpy_steps
+        scales = np.empty((len(draws.scales), count, len(draw)), np.float32)
+        for k, scale in enumerate(draws.scales):
+            channel = len(draws.factors) + k
+            mean = scale.mean[draw]
+            pull, shock = _exact_step(scale.speed[draw], scale.sd[draw], steps)
+            words = noise.over(channel, first, count)
+            scales[k] = engine.drift(start[channel] - mean, mean, pull, shock, words)
         if self.is_history:
-            weights = self.draws.price_map.day_weights(len(self.dates))[::WEEK]
-            scales /= np.sqrt(np.average(scales**2, axis=2, weights=weights, keepdims=True))
+            weights = np.bincount(self._weeks - first, draws.price_map.day_weights(len(self.dates)))
+            scales /= np.sqrt(np.average(scales**2, axis=1, weights=weights, keepdims=True))
         return scales
 
-    def _to_prices(self, draw: np.ndarray, total: np.ndarray) -> np.ndarray:
-        distinct, owner = np.unique(draw, return_inverse=True)
-        draws = self.draws.take(distinct)
-        seasonal = draws.layout.coefficients(draws.values) @ self._regressors + self.shift
-        if self.compiled and draws.price_map.geometric:
-            for side, bounds in enumerate(zip(self.floor, self.cap, strict=True)):
-                level = seasonal[:, side].copy()
-                soft_below = draws.price_map.soft_below[side]
-                compiled_steps.geometric_prices(
-                    total[side], level, owner, soft_below, *map(float, bounds)
-                )
-            return total
-        prices = draws.price_map.prices(seasonal[owner], total.swapaxes(0, 1)).swapaxes(0, 1)
-        return np.clip(prices, *np.array([self.floor, self.cap])[..., None, None], out=total)
+    def _gaussians(self, draw: np.ndarray, start: np.ndarray) -> Gaussians:
+        channel, scaled_by, mean, pull, shock, loadings = self._gaussians_by_draw
+        excess = (start[channel] - mean[:, draw]).astype(np.float32, order="C")
+        by_path = (x.take(draw, axis=-1) for x in (pull, shock, loadings))
+        return Gaussians(channel, scaled_by, excess, *by_path)
+
+    @cached_property
+    def _gaussians_by_draw(self) -> tuple[np.ndarray, ...]:
+        draws = self.draws
+        channel = np.flatnonzero([not factor.spec.spiky for factor in draws.factors])
+        scaled_by = np.array([self._scaled_by(draws.factors[k])[0] for k in channel], np.intp)
+        mean, speed, sd = (draws.stacked(key).T[channel] for key in ("mean", "speed", "sd"))
+        arrays = *_exact_step(speed, sd, draws.calendar.step), draws.stacked("loadings").T[channel]
+        return channel, scaled_by, mean, *(x.astype(np.float32, order="C") for x in arrays)
+
+    def _chains(
+        self, distinct: np.ndarray, owner: np.ndarray, start: np.ndarray, noise: Noise
+    ) -> Chains:
+        count = len(self._chained)
+        size = self.scheme.nodes if isinstance(self.scheme, Chain) else 1
+        chains = Chains(
+            channel=np.array(self._chained, np.intp),
+            scaled_by=np.empty((count, 2), np.intp),
+            side=np.empty(count, np.intp),
+            start=np.empty((count, len(owner)), np.uint8),
+            edges=np.empty((count, len(distinct), size, size), np.uint32),
+            values=np.empty((count, len(distinct), MONTHS, size, 2), np.float32),
+        )
+        uniforms = noise.over(_FIRST_NODE, 0, count) / LEVELS
+        for k, channel in enumerate(self._chained):
+            spike = self.draws.factors[channel]
+            nodes, chains.values[k], chains.edges[k] = self._tables(spike, distinct)
+            chains.scaled_by[k] = self._scaled_by(spike)
+            chains.side[k] = COMMODITIES.index(spike.target)
+            chains.start[k] = nearest_nodes(nodes, owner, start[channel].copy(), uniforms[k])
+        return chains
+
+    def _tables(self, spike: Factor, distinct: np.ndarray) -> tuple[np.ndarray, ...]:
+        assert isinstance(self.scheme, Chain)
+        return self.scheme.tables(spike, distinct, self.draws.calendar.step, self.compiled)
+
+    def _stepped(
+        self, scheme: Euler, distinct: np.ndarray, start: np.ndarray, noise: Noise, block: Block
+    ) -> np.ndarray:
+        """What the spikes add under one of the paper's schemes, as (commodity, day, path)."""
+        days = len(self.dates)
+        added = np.zeros((2, days, len(block.owner)), np.float32)
+        for k, factor in enumerate(self.draws.factors):
+            if not factor.spec.spiky:
+                continue
+            spike = factor.take(distinct)
+            words = block.noise[k] if block.noise.size else noise.over(k, block.first, days)
+            paths = scheme.paths(spike, block.owner, start[k], words, self.draws.calendar.step)
+            parts = spike.sides(paths.T, block.owner, block.month)
+            for part, scale in zip(parts, self._scaled_by(spike), strict=True):
+                added[COMMODITIES.index(spike.target)] += block.scales[scale, block.week] * part.T
+        return added
+
+    def _pricing(self, distinct: np.ndarray) -> Pricing:
+        draws = self.draws
+        price_map = draws.price_map
+        seasonal = draws.layout.coefficients(draws.values[distinct]) @ self._regressors + self.shift
+        limits = np.array([price_map.soft_below, self.floor, self.cap], float)
+        return Pricing(price_map.geometric, seasonal, self._means[distinct], *limits)
+
+    def _scaled_by(self, factor: Factor) -> tuple[int, int]:
+        return (factor.scaled_by, factor.troughs_scaled_by) if self.draws.scales else (0, 0)
+
+    @property
+    def _columns(self) -> int:
+        """How many numbers make a starting state."""
+        return len(self.draws.factors) + len(self.draws.scales)
+
+    @cached_property
+    def _chained(self) -> list[int]:
+        """The places among the factors of the spikes that are stepped as chains."""
+        if not isinstance(self.scheme, Chain):
+            return []
+        return [k for k, factor in enumerate(self.draws.factors) if factor.spec.spiky]
+
+    @cached_property
+    def _means(self) -> np.ndarray:
+        """What the factors' means add, as (draw, commodity)."""
+        return np.einsum("dcf,df->dc", self.draws.stacked("loadings"), self.draws.stacked("mean"))
 
     @cached_property
     def _regressors(self) -> np.ndarray:
@@ -137,16 +249,50 @@ class Simulator:
 
     @cached_property
     def _months(self) -> np.ndarray:
-        return months(self.dates)
+        return months(self.dates).astype(np.intp)
 
-    def _split(self, draw: np.ndarray) -> Iterator[np.ndarray]:
-        most = int(np.clip(_BLOCK_PATH_DAYS // len(self.dates), 16, 4096))
-        while len(draw):
+    @cached_property
+    def _first_day(self) -> int:
+        """The number of trading days before the first date, since Monday 1 January of the year 1."""
+        weeks, days = divmod(self.dates[0].toordinal() - 1, 7)
+        return weeks * self.draws.calendar.days_a_week + days
+
+    @cached_property
+    def _weeks(self) -> np.ndarray:
+        return (self._first_day + np.arange(len(self.dates))) // self.draws.calendar.days_a_week
+
+    def _split(self, draw: np.ndarray) -> Iterator[slice]:
+        abreast = compiled_steps.ABREAST
+        most = int(np.clip(_BLOCK_PATH_DAYS // len(self.dates), abreast, _BLOCK_PATHS))
+        most -= most % abreast
+        first = 0
+        while first < len(draw):
             # Each draw brings its own transition tables, so their number is bounded too.
-            firsts = np.flatnonzero(np.diff(draw[:most])) + 1
-            size = firsts[_BLOCK_DRAWS - 1] if len(firsts) >= _BLOCK_DRAWS else most
-            yield draw[:size]
-            draw = draw[size:]
+            changes = np.flatnonzero(np.diff(draw[first : first + most])) + 1
+            size = int(changes[_BLOCK_DRAWS - 1]) if len(changes) >= _BLOCK_DRAWS else most
+            yield slice(first, min(first + size, len(draw)))
+            first += size
+
+
+def _exact_step(
+    speed: np.ndarray, sd: np.ndarray, step: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `pull` and the `shock` of an Ornstein-Uhlenbeck process, which need no approximation."""
+    return -np.expm1(-speed * step), sd * np.sqrt(-np.expm1(-2 * speed * step))
+
+
+def _in_threads[S, T](
+    work: Callable[[S], T], parts: Iterable[S], threads: int | None
+) -> Iterator[T]:
+    """The results in order, with only a few of them held at a time."""
+    threads = threads or available_cores()
+    pending: deque[Future[T]] = deque()
+    with _thread_pools().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        for part in parts:
+            pending.append(pool.submit(work, part))
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
 
 
 @cache

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtr
 
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.activity import Activity
@@ -25,21 +26,21 @@ _NODES = 48
 _BIAS_SD = 0.25  # The prior sd of a bias, in spike sds. Real markets show up to 0.4.
 
 
-def stationary_state(draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def stationary_state(draws: Draws, owner: np.ndarray, normals: np.ndarray) -> np.ndarray:
     """Factors from their stationary laws, as (path, factor). Path i belongs to draw `owner[i]`.
 
-    The logs of any drifting scales follow the factors.
+    The logs of any drifting scales follow the factors. `normals` has the shape of the result.
     """
     distinct, owner = np.unique(owner, return_inverse=True)
     draws = draws.take(distinct)
     columns = []
-    for factor in draws.factors + draws.scales:
+    for factor, own in zip(draws.factors + draws.scales, normals.T, strict=True):
         if factor.spec.spiky:
             u, weights = factor.law.nodes(factor.shape, count=128)
             delta, loc = factor.scale_and_location()
-            columns.append(loc[owner] + delta[owner] * u[owner, _choose(weights, owner, rng)])
+            columns.append(loc[owner] + delta[owner] * u[owner, _choose(weights, owner, own)])
         else:
-            columns.append(rng.normal(factor.mean[owner], factor.sd[owner]))
+            columns.append(factor.mean[owner] + factor.sd[owner] * own)
     return np.column_stack(columns)
 
 
@@ -50,17 +51,17 @@ class LatestState:
         self._filter = _Filter(draws, history, MEMORY, spike_biases(draws, history))
         self._key = (history, *self._filter.bias)
 
-    def __call__(self, draws: Draws, owner: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def __call__(self, draws: Draws, owner: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Draw a state for each path, as `stationary_state` does."""
         distinct, place = np.unique(owner, return_inverse=True)
         laws = once_a_draw(draws, self._key, distinct, lambda new: self._laws(draws.take(new)))
         mean, root, scale_mean, scale_sd = (table[place] for table in laws)
-        noise = rng.standard_normal(mean.shape)
-        start = mean + (noise[:, None] @ root)[:, 0]
+        of_factors, of_scales = np.hsplit(normals, [len(draws.factors)])
+        start = mean + np.einsum("pi,pij->pj", of_factors, root)
         for factor, column in zip(draws.factors, start.T, strict=True):
             up, down, _ = factor.season[owner, self._filter.month[-1]].T
             column[:] = factor.pivot[owner] + column / np.where(column > 0, up, down)
-        return np.hstack([start, rng.normal(scale_mean, scale_sd)])
+        return np.hstack([start, scale_mean + scale_sd * of_scales])
 
     def _laws(self, draws: Draws) -> Tables:
         """By draw: the factors' mean and their covariance's root; the log scales' mean and sd."""
@@ -219,7 +220,7 @@ def _scale_parameters(draws: Draws) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return mean, sd, speed
 
 
-def _choose(weights: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A column at random from each of these rows of weights."""
+def _choose(weights: np.ndarray, rows: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """A column from each of these rows of weights: the higher its normal number, the later."""
     cumulative = weights.cumsum(axis=1)
-    return count_below(cumulative, rows, rng.random(len(rows)) * cumulative[rows, -1])
+    return count_below(cumulative, rows, ndtr(normals) * cumulative[rows, -1])

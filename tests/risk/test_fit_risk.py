@@ -300,7 +300,7 @@ def test_a_generator_seeds_the_figures_and_a_number_is_recorded(paper):
 def test_the_numpy_simulator_gives_the_same_figures(paper, monkeypatch):
     options = {"horizons": "5d", "paths": 500}
     compiled = paper.risk(**options).to_frame()
-    monkeypatch.delattr("bayes_spot.simulation.schemes.compiled_steps.walk")
+    monkeypatch.delattr("bayes_spot.simulation.schemes.compiled_steps.simulate")
     pd.testing.assert_frame_equal(paper.risk(compiled=False, **options).to_frame(), compiled)
 
 

@@ -7,15 +7,13 @@ from bayes_spot.process.diffusion import (
     diffusion_squared,
     standard_diffusion,
 )
-from bayes_spot.simulation.schemes.base import Block
+from bayes_spot.simulation.noise import from_normals
 from bayes_spot.simulation.schemes.catalog import SCHEMES
-from bayes_spot.simulation.schemes.noise import from_normals
 
 
 def advance(scheme, spike, start, noise, step):
-    block = Block(np.zeros((2, *noise.shape)), np.zeros(len(noise), dtype=int), step, None)
-    SCHEMES[scheme].add(spike, np.full(len(noise), start), from_normals(noise), block)
-    return block.total.sum(axis=0)
+    owner, starts = np.zeros(len(noise), dtype=int), np.full(len(noise), start)
+    return SCHEMES[scheme].paths(spike, owner, starts, from_normals(noise.T.copy()), step).T
 
 
 def test_the_diffusion_matches_the_reference(paper, reference):

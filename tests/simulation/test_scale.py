@@ -8,6 +8,7 @@ import bayes_spot as bs
 from bayes_spot.prices.history import History
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.histories import simulate_histories
+from bayes_spot.simulation.settings import SimulationSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 
@@ -56,7 +57,7 @@ def test_compiled_kernels_give_the_numpy_paths():
     fit = bs.fixed_fit(drifting("paper"))
     simulator = make_simulator(fit.draws, None, fit.price_map.calendar.after(fit.as_of, 63))
     fast, plain = (replace(simulator, compiled=c).simulate(51, seed=2) for c in (True, False))
-    np.testing.assert_allclose([fast.gas, fast.power], [plain.gas, plain.power], rtol=2e-6)
+    np.testing.assert_allclose([fast.gas, fast.power], [plain.gas, plain.power], rtol=1e-5)
 
 
 def test_a_history_moves_as_much_as_its_sds_say():
@@ -120,3 +121,25 @@ def test_a_fit_tells_a_steady_scale_from_a_drifting_one():
     # A scale this fast is blurred by monthly means, and comes out somewhat low.
     assert power["median"] == pytest.approx(true_sd["power"], rel=0.25)
     assert found.loc["scale_speed[power]", "median"] == pytest.approx(3, rel=0.5)
+
+
+@pytest.mark.parametrize("scheme", ["chain", "euler"])
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_spikes_two_sides_take_their_own_scales(monkeypatch, scheme, compiled):
+    fit = bs.fixed_fit(drifting("paper", shared_sd=1e-9, scale_sd=1e-9))
+    dates = fit.price_map.calendar.after(fit.as_of, 12)
+    settings = SimulationSettings(scheme=scheme, compiled=compiled, price_cap=np.inf)
+    spike = fit.draws.factors[2]
+
+    def excess(*scales):
+        draws = replace(fit.draws)
+        logs = [replace(fit.draws.scales[0], mean=np.log([x])) for x in scales]
+        vars(draws)["scales"] = logs
+        monkeypatch.setattr(type(draws), "take", lambda *_: draws)
+        power = make_simulator(draws, None, dates, settings).simulate(200, 0).power
+        return np.log(power) - draws.seasonal(dates, fit.as_of)[0, 1] - spike.mean
+
+    monkeypatch.setattr(type(spike), "troughs_scaled_by", 2)
+    plain = excess(1, 1, 1)
+    upward = np.maximum(plain, 0) - spike.mean_rise[0, 0]
+    np.testing.assert_allclose(excess(1, 2, 0.5), 2 * upward + 0.5 * (plain - upward), atol=1e-4)

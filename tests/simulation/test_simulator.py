@@ -14,11 +14,9 @@ from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.simulation.continuation import make_simulator, valuation_date
 from bayes_spot.simulation.histories import at_level_of, simulate_histories
-from bayes_spot.simulation.schemes.base import Block
-from bayes_spot.simulation.schemes.chain import Chain, chain_nodes, transitions
-from bayes_spot.simulation.schemes.noise import draw_noise, fill_sfc64, from_normals, to_normal
+from bayes_spot.simulation.noise import Noise, from_normals, to_normal, to_normals
+from bayes_spot.simulation.schemes.chain import chain_nodes, transitions
 from bayes_spot.simulation.settings import SimulationSettings
-from bayes_spot.simulation.state import stationary_state
 
 SPIKES = [(1, "gas, order 0", 7.2), (2, "power, order 0", 69.4)]
 
@@ -42,15 +40,14 @@ def test_the_chain_has_the_spike_laws_moments_and_memory(paper, reference, index
 
 
 @pytest.mark.parametrize(("index", "case", "speed"), SPIKES)
-def test_simulated_spikes_keep_their_variance_and_memory(paper, reference, index, case, speed):
-    spike, expected = paper.draws.factors[index], reference[case]
-    rng, owner, lags = np.random.default_rng(0), np.zeros(500, dtype=int), np.array([0, 1, 5, 20])
-    products = []
-    for _ in range(25):  # 10⁸ days: the gas variance is then known to about 0.3%.
-        start = stationary_state(paper.draws, owner, rng)[:, index]
-        block = Block(np.zeros((2, 500, 8000)), owner, 1 / 252, rng)
-        Chain().add(spike, start, draw_noise((500, 8000), rng), block)
-        x = (block.total[index - 1] - expected["mean"]).ravel()
+def test_simulated_spikes_keep_their_variance_and_memory(reference, index, case, speed):
+    alone = bs.fixed_fit(bs.load_model("paper", fixed={"shared_sd": 1e-9}))
+    simulator, expected = simulator_for(alone, 8000, price_cap=np.inf), reference[case]
+    level = alone.draws.seasonal(simulator.dates, simulator.today)[0, index - 1]
+    lags, products = np.array([0, 1, 5, 20]), []
+    for seed in range(25):  # 10⁸ days: the gas variance is then known to about 0.3%.
+        paths = simulator.simulate(500, seed)
+        x = (np.log((paths.gas, paths.power)[index - 1]) - level - expected["mean"]).ravel()
         products.append([x[lag:] @ x[: len(x) - lag] / (len(x) - lag) for lag in lags])
     covariance = np.mean(products, axis=0)
     assert covariance[0] == pytest.approx(expected["variance"], rel=0.01)
@@ -76,8 +73,8 @@ def test_compiled_kernels_give_the_numpy_paths(small_fit):
     simulator = replace(simulator, draws=softened.take([0, 1, 2]))
     fast, plain = (replace(simulator, compiled=c).simulate(100, seed=2) for c in (True, False))
     assert 0 < (fast.power == 70).mean() < 1
-    np.testing.assert_allclose(fast.gas, plain.gas, rtol=1e-6)
-    np.testing.assert_allclose(fast.power, plain.power, rtol=1e-6)
+    np.testing.assert_allclose(fast.gas, plain.gas, rtol=1e-5)  # The kernel's sums are single.
+    np.testing.assert_allclose(fast.power, plain.power, rtol=1e-5)
 
 
 def test_fast_functions_match_the_librarys():
@@ -91,10 +88,42 @@ def test_fast_functions_match_the_librarys():
     np.testing.assert_allclose([simd_exp(value) for value in x], np.exp(x), rtol=1e-12)
 
 
-def test_the_noise_is_numpys_sfc64():
-    generator, words = np.random.SFC64(3), np.empty(1000, dtype=np.uint64)
-    fill_sfc64(words, generator.state["state"]["state"])
-    np.testing.assert_array_equal(words, generator.random_raw(1000))
+@pytest.mark.parametrize(
+    ("key", "counter", "words"),
+    [
+        ((0, 0), (0, 0), [0x6B200159, 0x99BA4EFE]),
+        ((0x13198A2E, 0x03707344), (0x243F6A88, 0x85A308D3), [0xC4923A9C, 0x483DF7A0]),
+    ],
+)
+def test_the_noise_gives_threefrys_published_answers(key, counter, words):
+    noise = Noise(np.uint32(key[0]), *np.array([[key[1]], [counter[0]]], np.uint32))
+    assert noise.over(0, 2 * counter[1], 2).ravel().tolist() == words
+
+
+def test_neighbouring_draws_paths_factors_and_days_have_unrelated_noise():
+    noise = Noise.of(np.repeat(np.arange(40), 40), seed=0)
+    normals = to_normals(np.array([noise.over(k, 7, 40) for k in range(8)])).reshape(8, 40, 40, 40)
+    assert normals.var() == pytest.approx(1, abs=0.01)
+    for axis in range(4):
+        for x in (normals, normals**2 - 1):
+            assert abs(np.mean(x * np.roll(x, 1, axis))) < 4 * x.var() / np.sqrt(x.size)
+
+
+@pytest.mark.parametrize("scheme", ["chain", "euler"])
+def test_a_path_is_the_same_whatever_else_is_simulated(default_fit, scheme):
+    few = simulator_for(default_fit, 9, scheme=scheme).block(np.array([3, 3, 8]), seed=1)
+    many = simulator_for(default_fit, 70, scheme=scheme).block(np.repeat([1, 3, 8], 100), seed=1)
+    np.testing.assert_allclose(many.power[[100, 101, 200], :9], few.power, rtol=1e-5)
+
+
+def test_a_later_valuation_meets_the_same_noise_on_the_same_dates():
+    fast = bs.fixed_fit(bs.load_model("paper", fixed={"shared_speed": 500, "spike_speed": 500}))
+    early, late = (
+        simulator_for(x, 30, trend="extend").simulate(50, 1)
+        for x in (fast, fast.update(as_of="2008-08-25"))
+    )
+    assert early.dates[23] == late.dates[20]
+    assert np.median(abs(early.gas[:, 23:] / late.gas[:, 20:27] - 1)) < 1e-5
 
 
 def test_the_seed_alone_settles_the_paths(small_fit):

@@ -20,7 +20,9 @@ def history_with(fit, residuals):
 
 def states(fit, residuals, count=20_000):
     start = LatestState(fit.draws, history_with(fit, residuals))
-    return start(fit.draws, np.zeros(count, dtype=int), np.random.default_rng(0))
+    columns = len(fit.draws.factors + fit.draws.scales)
+    normals = np.random.default_rng(0).normal(size=(count, columns))
+    return start(fit.draws, np.zeros(count, dtype=int), normals)
 
 
 def test_gaussian_factors_match_direct_conditioning():
@@ -149,7 +151,8 @@ def test_the_state_is_that_of_a_particle_filter(models, name, after):
     last = 50 + np.diff(residuals[1, 49:-30]).argmax() + after
     recent = History(history.prices.iloc[last - 40 : last + 1], history.calendar)
     exact = particle_filter(fit, recent, residuals[:, last - 40 : last + 1], 10_000, rng)
-    found = LatestState(fit.draws, recent)(fit.draws, np.zeros(20_000, int), rng)
+    normals = rng.normal(size=(20_000, len(fit.draws.factors + fit.draws.scales)))
+    found = LatestState(fit.draws, recent)(fit.draws, np.zeros(20_000, int), normals)
     # What each state implies for the two log prices, a day and a month ahead.
     decay = np.exp(-np.outer([1, 21], fit.draws.stacked("speed")[0]) / 252)
     ahead = (decay[:, None] * fit.draws.stacked("loadings")[0]).reshape(4, -1).T

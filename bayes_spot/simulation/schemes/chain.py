@@ -16,7 +16,6 @@ from bayes_spot.process.factors import Factor
 from bayes_spot.process.seasons import MONTHS
 from bayes_spot.simulation.memo import Tables, once_a_draw
 from bayes_spot.simulation.schemes import compiled_steps, numpy_steps
-from bayes_spot.simulation.schemes.base import Block
 
 _DEPTH = 20.0
 _SUBSTEPS = 32
@@ -29,28 +28,18 @@ class Chain:
 
     nodes: int = 64
 
-    def add(self, factor: Factor, start: np.ndarray, noise: np.ndarray, block: Block) -> None:
-        """See `Scheme`."""
-        distinct, owner = np.unique(block.owner, return_inverse=True)
-        key = (self.nodes, block.step, block.compiled)
-        nodes, values, edges = once_a_draw(factor, key, distinct, partial(_tables, factor, *key))
-        first = nearest_nodes(nodes, owner, start, block.rng)
-        engine = compiled_steps if block.compiled else numpy_steps
-        total = block.total_for(factor)
-        if factor.mean.any():
-            total += factor.mean[block.owner, None]
-        engine.walk(
-            total, first, values, block.months, edges, owner, block.scale_for(factor), noise
-        )
+    def tables(self, factor: Factor, draw: np.ndarray, step: float, compiled: bool) -> Tables:
+        """At these distinct draws: the nodes, and the `values` and `edges` of `Chains`."""
+        key = (self.nodes, step, compiled)
+        return once_a_draw(factor, key, draw, partial(_tables, factor, *key))
 
 
 def _tables(factor: Factor, count: int, step: float, compiled: bool, draw: np.ndarray) -> Tables:
-    """By draw: the nodes, what they add to the mean in each month, and the moves between them."""
-    nodes, weights = chain_nodes(factor.take(draw), count)
-    values = factor.in_season(nodes[:, None], draw, np.arange(MONTHS)[:, None])
-    values -= factor.mean[draw, None, None]
-    moves = transitions(nodes, weights, factor.speed[draw] * step, compiled)
-    return nodes, values, compiled_steps.noise_edges(moves)
+    own = factor.take(draw)
+    nodes, weights = chain_nodes(own, count)
+    parts = own.sides(nodes[:, None], np.arange(len(draw)), np.arange(MONTHS)[:, None])
+    moves = transitions(nodes, weights, own.speed * step, compiled)
+    return nodes, np.stack(parts, axis=-1, dtype=np.float32), compiled_steps.noise_edges(moves)
 
 
 def chain_nodes(factor: Factor, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -87,10 +76,10 @@ def transitions(
 
 
 def nearest_nodes(
-    nodes: np.ndarray, owner: np.ndarray, start: np.ndarray, rng: np.random.Generator
+    nodes: np.ndarray, owner: np.ndarray, start: np.ndarray, uniforms: np.ndarray
 ) -> np.ndarray:
     """For each path, one of the two nodes round `start`, at random so as to keep its mean."""
     above = np.clip(compiled_steps.count_below(nodes, owner, start), 1, nodes.shape[1] - 1)
     low = nodes[owner, above - 1]
     high = nodes[owner, above]
-    return above - (rng.random(len(start)) >= (start - low) / (high - low))
+    return above - (uniforms >= (start - low) / (high - low))

@@ -1,120 +1,221 @@
-"""Compiled twins of the NumPy steps: the same noise gives the same paths."""
+"""Compiled twins of the NumPy steps: the same noise gives the same paths.
+
+A few dozen paths advance side by side, so each day's loop runs in vector registers, and their noise
+and sums stay in the processor's cache from the first factor to the prices.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from bayes_spot.compiler.kernel import kernel, simd_exp
-from bayes_spot.simulation.schemes.base import WEEK
-from bayes_spot.simulation.schemes.noise import LEVELS, to_normal
+from bayes_spot.simulation.noise import LEVELS, Noise, fill_noise, to_normal
+from bayes_spot.simulation.schemes.block import Block, Chains, Gaussians, Pricing
 
+ABREAST = 64
 _GUIDE_BITS = 9
-_GUIDES = 2**_GUIDE_BITS
 _GUIDE_SHIFT = 32 - _GUIDE_BITS
 
 
+def simulate(
+    noise: Noise, gaussians: Gaussians, chains: Chains, block: Block, pricing: Pricing
+) -> np.ndarray:
+    """See `numpy_steps.simulate`."""
+    days = len(block.week)
+    prices = np.empty((2, days, len(block.owner)))
+    guides = np.empty((*chains.edges.shape[:3], 2**_GUIDE_BITS), np.uint8)
+    _fill_guides(guides.reshape(-1, guides.shape[-1]), chains.edges.reshape(-1, guides.shape[2]))
+    totals = np.empty((2, days, ABREAST), np.float32)
+    words = np.empty((days + 2, ABREAST), np.uint32)
+    _simulate(prices, totals, words, guides, noise, gaussians, chains, block, pricing)
+    return prices
+
+
 @kernel
-def autoregress(
-    total: np.ndarray,
-    loadings: np.ndarray,
-    start: np.ndarray,
-    mean: np.ndarray,
-    decay: np.ndarray,
-    shocks: np.ndarray,
-    noise: np.ndarray,
+def _simulate(
+    prices: np.ndarray,
+    totals: np.ndarray,
+    words: np.ndarray,
+    guides: np.ndarray,
+    noise: Noise,
+    gaussians: Gaussians,
+    chains: Chains,
+    block: Block,
+    pricing: Pricing,
 ) -> None:
-    """See `numpy_steps.autoregress`."""
-    weeks = shocks.shape[1]
-    normals = np.zeros(weeks * WEEK, np.float32)
-    excesses = np.empty(weeks * WEEK)
-    for path in range(len(noise)):
-        row = noise[path]
-        for day in range(len(row)):  # A loop of its own, so that it uses SIMD.
-            normals[day] = to_normal(row[day])
-        excess = start[path] - mean[path]
-        keep = decay[path]
-        # A week's own moves are summed apart, so that it hardly waits on the week before.
-        for week in range(weeks):
-            shock = shocks[path, week]
-            kept = 1.0
-            moved = 0.0
-            for day in range(WEEK):
-                kept *= keep
-                moved = keep * moved + normals[WEEK * week + day]
-                excesses[WEEK * week + day] = kept * excess + shock * moved
-            excess = kept * excess + shock * moved
-        for side in range(2):
-            loading = loadings[path, side]
-            if loading:
-                own = total[side, path]
-                centre = mean[path]
-                for day in range(len(own)):
-                    own[day] += loading * (centre + excesses[day])
+    paths = len(block.owner)
+    for first in range(0, paths, ABREAST):
+        last = min(first + ABREAST, paths)
+        _begin(totals, block.added, first, last)
+        for k in range(len(gaussians.channel)):
+            own = _noise_of(words, noise, block, gaussians.channel[k], first, last)
+            _autoregress(totals, own, gaussians, k, block, first, last)
+        for k in range(len(chains.channel)):
+            own = _noise_of(words, noise, block, chains.channel[k], first, last)
+            _walk(totals[chains.side[k]], own, chains, guides[k], k, block, first, last)
+        _price(prices, totals, pricing, block.owner, first, last)
 
 
 @kernel
-def _week(day: int) -> np.uint64:
-    """Unsigned numbers divide sooner, and need no check for counting from the end."""
-    return np.uint64(day) // np.uint64(WEEK)
+def _begin(totals: np.ndarray, added: np.ndarray, first: int, last: int) -> None:
+    for side in range(2):
+        for day in range(totals.shape[1]):
+            total = totals[side, day]
+            for lane in range(ABREAST):
+                total[lane] = 0
+            for lane in range(last - first if added.size else 0):
+                total[lane] = added[side, day, first + lane]
 
 
 @kernel
-def walk(
-    total: np.ndarray,
-    start: np.ndarray,
-    nodes: np.ndarray,
-    month: np.ndarray,
-    edges: np.ndarray,
+def _noise_of(
+    words: np.ndarray, noise: Noise, block: Block, channel: int, first: int, last: int
+) -> np.ndarray:
+    days = len(block.week)
+    if not block.noise.size:
+        key = noise.key[first:last]
+        number = noise.number[first:last]
+        return fill_noise(words, noise.seed, key, number, channel, block.first, days)
+    for day in range(days):
+        for lane in range(last - first):
+            words[day, lane] = block.noise[channel, day, first + lane]
+    return words[:days]
+
+
+@kernel
+def _autoregress(
+    totals: np.ndarray,
+    noise: np.ndarray,
+    factors: Gaussians,
+    k: int,
+    block: Block,
+    first: int,
+    last: int,
+) -> None:
+    level = factors.start[k, first:last].copy()
+    pull = factors.pull[k, first:last]
+    shock = factors.shock[k, first:last]
+    on_gas = factors.loadings[k, 0, first:last]
+    on_power = factors.loadings[k, 1, first:last]
+    for day in range(len(noise)):
+        words = noise[day]
+        scale = block.scales[factors.scaled_by[k], block.week[day], first:last]
+        gas = totals[0, day]
+        power = totals[1, day]
+        for lane in range(len(level)):
+            move = shock[lane] * scale[lane] * to_normal(words[lane])
+            now = level[lane] + (move - pull[lane] * level[lane])
+            level[lane] = now
+            gas[lane] += on_gas[lane] * now
+            power[lane] += on_power[lane] * now
+
+
+@kernel
+def _walk(
+    totals: np.ndarray,
+    noise: np.ndarray,
+    chains: Chains,
+    guides: np.ndarray,
+    k: int,
+    block: Block,
+    first: int,
+    last: int,
+) -> None:
+    """The noise's leading bits say where in a row of `edges` the search begins."""
+    node = chains.start[k, first:last].copy()
+    begin = first
+    while begin < last:
+        end = _end_of_draw(block.owner, begin, last)
+        draw = block.owner[begin]
+        edges = chains.edges[k, draw]
+        guide = guides[draw]
+        for day in range(len(noise)):
+            words = noise[day]
+            total = totals[day]
+            values = chains.values[k, draw, block.month[day]]
+            up = block.scales[chains.scaled_by[k, 0], block.week[day], first:last]
+            down = block.scales[chains.scaled_by[k, 1], block.week[day], first:last]
+            # Unsigned numbers need no check for counting from the end.
+            for lane in range(np.uint64(begin - first), np.uint64(end - first)):
+                word = words[lane]
+                here = np.uint64(node[lane])
+                to = np.uint64(guide[here, word >> np.uint32(_GUIDE_SHIFT)])
+                while word > edges[here, to]:
+                    to += np.uint64(1)
+                node[lane] = to
+                total[lane] += up[lane] * values[to, 0] + down[lane] * values[to, 1]
+        begin = end
+
+
+@kernel
+def _price(
+    prices: np.ndarray,
+    totals: np.ndarray,
+    pricing: Pricing,
     owner: np.ndarray,
-    scale: np.ndarray,
-    noise: np.ndarray,
+    first: int,
+    last: int,
 ) -> None:
-    """See `numpy_steps.walk`. The noise's leading bits say where in a row its search begins."""
-    guide = np.empty((nodes.shape[2], _GUIDES), np.uint8)
-    spare = np.zeros(noise.shape[1])
-    path = 0
-    while path < len(noise):
-        values = nodes[owner[path]]
-        own = edges[owner[path]]
-        if path == 0 or owner[path] != owner[path - 1]:
-            _fill_guide(own, guide)
-        # Each look-up waits on the one before, so two paths of a draw advance side by side.
-        paired = path + 1 < len(noise) and owner[path + 1] == owner[path]
-        beside = path + 1 if paired else path
-        noise_a = noise[path]
-        noise_b = noise[beside]
-        scale_a = scale[path]
-        scale_b = scale[beside]
-        a = np.uint64(start[path])
-        b = np.uint64(start[beside])
-        total_a = total[path]
-        total_b = total[beside] if paired else spare
-        for day in range(len(noise_a)):
-            a = _move(a, noise_a[day], own, guide)
-            b = _move(b, noise_b[day], own, guide)
-            total_a[day] += scale_a[_week(day)] * values[np.uint64(month[day]), a]
-            total_b[day] += scale_b[_week(day)] * values[np.uint64(month[day]), b]
-        path = beside + 1
+    begin = first
+    while begin < last:
+        end = _end_of_draw(owner, begin, last)
+        for side in range(2):
+            mean = pricing.mean[owner[begin], side]
+            bend = pricing.soft_below[side] ** 2 / 4
+            floor = pricing.floor[side]
+            cap = pricing.cap[side]
+            for day in range(totals.shape[1]):
+                level = pricing.seasonal[owner[begin], side, day]
+                total = totals[side, day, begin - first : end - first]
+                out = prices[side, day, begin:end]
+                if pricing.geometric:
+                    for lane in range(len(out)):
+                        growth = simd_exp(level + mean + total[lane])
+                        out[lane] = min(max(growth - bend / growth, floor), cap)
+                else:
+                    growth = simd_exp(level)
+                    for lane in range(len(out)):
+                        out[lane] = min(max(growth * (1 + mean + total[lane]), floor), cap)
+        begin = end
 
 
 @kernel
-def _move(node: np.uint64, noise: np.uint32, edges: np.ndarray, guide: np.ndarray) -> np.uint64:
-    to = np.uint64(guide[node, noise >> np.uint32(_GUIDE_SHIFT)])
-    while noise > edges[node, to]:
-        to += np.uint64(1)
-    return to
+def _end_of_draw(owner: np.ndarray, begin: int, last: int) -> int:
+    end = begin + 1
+    while end < last and owner[end] == owner[begin]:
+        end += 1
+    return end
 
 
 @kernel
-def _fill_guide(edges: np.ndarray, guide: np.ndarray) -> None:
-    """From each node, the first that each guide's noise can lead to."""
-    for node in range(len(edges)):
-        filled = 0
-        for to in range(len(edges)):
-            reach = (edges[node, to] >> _GUIDE_SHIFT) + 1
-            if reach > filled:
-                guide[node, filled:reach] = to
-                filled = reach
+def _fill_guides(guides: np.ndarray, edges: np.ndarray) -> None:
+    """For each row of edges, the first node that the noise with each leading bits can lead to."""
+    for row in range(len(edges)):
+        guide = guides[row]
+        filled = np.uint64(0)
+        for to in range(edges.shape[1]):
+            reach = np.uint64(edges[row, to] >> _GUIDE_SHIFT) + np.uint64(1)
+            for place in range(filled, reach):
+                guide[place] = to
+            filled = max(filled, reach)
+
+
+@kernel
+def drift(
+    start: np.ndarray, mean: np.ndarray, pull: np.ndarray, shock: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """See `numpy_steps.drift`."""
+    scales = np.empty(noise.shape, np.float32)
+    level = start.copy()
+    for week in range(len(noise)):
+        pulls = pull[min(week, 1)]
+        shocks = shock[min(week, 1)]
+        words = noise[week]
+        scale = scales[week]
+        for path in range(len(level)):
+            level[path] += shocks[path] * to_normal(words[path]) - pulls[path] * level[path]
+            scale[path] = simd_exp(mean[path] + level[path])
+    return scales
 
 
 @kernel
@@ -162,31 +263,13 @@ def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:
 
 
 @kernel
-def geometric_prices(
-    total: np.ndarray,
-    seasonal: np.ndarray,
-    owner: np.ndarray,
-    soft_below: float,
-    low: float,
-    high: float,
-) -> None:
-    """Turn one commodity's summed factors into clipped prices, in place. See `PriceMap.prices`."""
-    for path in range(len(total)):
-        row = total[path]
-        level = seasonal[owner[path]]
-        if soft_below:
-            for day in range(len(row)):
-                growth = simd_exp(level[day] + row[day])
-                row[day] = min(max(growth - soft_below * soft_below / 4 / growth, low), high)
-        else:
-            for day in range(len(row)):
-                row[day] = min(max(simd_exp(level[day] + row[day]), low), high)
-
-
-@kernel
 def count_below(table: np.ndarray, owner: np.ndarray, values: np.ndarray) -> np.ndarray:
     """How many entries of the ascending row `table[owner[i]]` are below `values[i]`."""
     counts = np.empty(len(values), dtype=np.intp)
     for i in range(len(values)):
-        counts[i] = np.searchsorted(table[owner[i]], values[i])
+        row = table[owner[i]]
+        count = 0
+        for entry in range(len(row)):
+            count += row[entry] < values[i]
+        counts[i] = count
     return counts

@@ -1,51 +1,61 @@
-"""Moving one factor through time, in plain NumPy. `compiled_steps` is tested against this."""
+"""The simulator's steps in plain NumPy. `compiled_steps` is tested against this."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from bayes_spot.simulation.schemes.base import WEEK
-from bayes_spot.simulation.schemes.noise import to_normals
+from bayes_spot.simulation.noise import Noise, to_normals
+from bayes_spot.simulation.schemes.block import Block, Chains, Gaussians, Pricing
 
 
-def autoregress(
-    total: np.ndarray,
-    loadings: np.ndarray,
-    start: np.ndarray,
-    mean: np.ndarray,
-    decay: np.ndarray,
-    shocks: np.ndarray,
-    noise: np.ndarray,
-) -> None:
-    """Add AR(1) paths, times their (path, commodity) loadings, to a (commodity, path, day) total.
+def simulate(
+    noise: Noise, gaussians: Gaussians, chains: Chains, block: Block, pricing: Pricing
+) -> np.ndarray:
+    """Prices as (commodity, day, path)."""
+    owner = block.owner
+    days = len(block.week)
+    total = np.zeros((2, days, len(owner)))
+    if block.added.size:
+        total += block.added
 
-    The start and the parameters are by path, a day's sd is (path, week), and the noise (path, day).
+    def noise_of(channel: int) -> np.ndarray:
+        return block.noise[channel] if block.noise.size else noise.over(channel, block.first, days)
+
+    for channel, scaled_by, level, pull, shock, loadings in zip(*gaussians, strict=True):
+        for day, normals in enumerate(to_normals(noise_of(channel))):
+            scale = block.scales[scaled_by, block.week[day]]
+            level = level - pull * level + shock * scale * normals
+            total[:, day] += loadings * level
+
+    for channel, scaled_by, side, node, edges, values in zip(*chains, strict=True):
+        for day, own in enumerate(noise_of(channel)):
+            node = (edges[owner, node] < own[:, None]).sum(axis=1)
+            parts = values[owner, block.month[day], node].T
+            total[side, day] += (block.scales[scaled_by, block.week[day]] * parts).sum(axis=0)
+
+    total += pricing.mean[owner].T[:, None]
+    seasonal = np.moveaxis(pricing.seasonal[owner], 0, -1)
+    if pricing.geometric:
+        growth = np.exp(np.clip(seasonal + total, -700, 700))
+        prices = growth - pricing.soft_below[:, None, None] ** 2 / 4 / growth
+    else:
+        prices = np.exp(seasonal) * (1 + total)
+    return np.clip(prices, pricing.floor[:, None, None], pricing.cap[:, None, None])
+
+
+def drift(
+    start: np.ndarray, mean: np.ndarray, pull: np.ndarray, shock: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """A scale as (week, path), whose logarithm less its `mean` is AR(1) from `start`.
+
+    `pull` and `shock` are as for `Gaussians`, with one row for the first week and one for the rest.
     """
+    logs = np.empty(noise.shape)
     level = start
-    for day, normals in enumerate(to_normals(noise).T):
-        level = mean + decay * (level - mean) + shocks[:, day // WEEK] * normals
-        total[..., day] += loadings.T * level
-
-
-def walk(
-    total: np.ndarray,
-    start: np.ndarray,
-    nodes: np.ndarray,
-    month: np.ndarray,
-    edges: np.ndarray,
-    owner: np.ndarray,
-    scale: np.ndarray,
-    noise: np.ndarray,
-) -> None:
-    """Add Markov chain paths from the nodes `start` to one commodity's (path, day) total.
-
-    `nodes` are what each state adds, as (draw, month, node), and `edges` are the highest noise
-    that leads to each node, as (draw, from, to). `scale` is (path, week).
-    """
-    node = start
-    for day in range(noise.shape[1]):
-        node = (edges[owner, node] < noise[:, day, None]).sum(axis=1)
-        total[:, day] += scale[:, day // WEEK] * nodes[owner, month[day], node]
+    for week, normals in enumerate(to_normals(noise)):
+        row = min(week, 1)
+        logs[week] = level = level - pull[row] * level + shock[row] * normals
+    return np.exp(mean + logs)
 
 
 def implicit_steps(up: np.ndarray, down: np.ndarray, steps: int) -> np.ndarray:
