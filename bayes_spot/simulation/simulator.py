@@ -253,7 +253,7 @@ class Simulator:
 
     @cached_property
     def _first_day(self) -> int:
-        """The number of trading days before the first date, since Monday 1 January of the year 1."""
+        """How many trading days came before the first date. The year 1 began on a Monday."""
         weeks, days = divmod(self.dates[0].toordinal() - 1, 7)
         return weeks * self.draws.calendar.days_a_week + days
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_spot.risk.estimators.importance_law import Noise, NoiseLaw
+from bayes_spot.risk.estimators.importance_law import NoiseLaw, TiltedNoise
 from bayes_spot.risk.estimators.measures import Estimate, Measures, variance_within
 from bayes_spot.simulation.paths import PricePaths
 from bayes_spot.simulation.simulator import Seed, Simulator
@@ -57,7 +57,7 @@ def tail_measures(
     length = len(simulator.dates)
     law = NoiseLaw([factor.spec.spiky for factor in simulator.draws.factors], days or length)
 
-    def batches(count: int) -> Iterator[tuple[np.ndarray, Noise, np.ndarray]]:
+    def batches(count: int) -> Iterator[tuple[np.ndarray, TiltedNoise, np.ndarray]]:
         groups = rng.permutation(simulator.spread(count * _BATCH).reshape(-1, _GROUP))
         for draw in np.sort(groups.reshape(count, _BATCH)):
             noise = law.draw(_BATCH, length, rng)

@@ -22,7 +22,7 @@ _BURST_SIZE = 3.5  # In standard deviations of the noise summed over the burst.
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class TiltedNoise:
     """A batch's `normals` as (factor, path, day), and their likelihood `ratios`.
 
     `scores` are the gradients of each path's log density in the drift, as (factor, path, period),
@@ -66,7 +66,7 @@ class NoiseLaw:
         shares = np.r_[1.0, 1.0, np.full(len(self._bursts), 0.25)]
         self.shares = shares / shares.sum()
 
-    def draw(self, paths: int, days: int, rng: np.random.Generator) -> Noise:
+    def draw(self, paths: int, days: int, rng: np.random.Generator) -> TiltedNoise:
         """Noise for so many paths and days. Days beyond the law's own are standard normal."""
         normals = rng.standard_normal((len(self.drift), paths, days))
         tilted = normals[..., : self._basis.shape[1]]
@@ -77,9 +77,9 @@ class NoiseLaw:
             rows = np.flatnonzero(component == number)[:, None]
             columns = rng.choice(burst.starts, rows.shape) + np.arange(burst.days)
             tilted[burst.factor, rows, columns] += burst.push
-        return Noise(normals, *self._weigh(tilted - daily))
+        return TiltedNoise(normals, *self._weigh(tilted - daily))
 
-    def adapt(self, noise: Noise, targets: np.ndarray, step: float) -> None:
+    def adapt(self, noise: TiltedNoise, targets: np.ndarray, step: float) -> None:
         """Take a Robbins-Monro step down the variance of the weighted mean of `targets`."""
         weights = (noise.ratios * targets) ** 2
         if not weights.sum() > 0:
