@@ -20,8 +20,10 @@ LOOK_BACK = 400  # Rows. No check looks further.
 def false_alarms(markets: dict[str, pd.DataFrame]) -> None:
     """Print every warning on any leading part of a market."""
     for name, prices in markets.items():
-        parts = (prices[max(end - LOOK_BACK, 0) : end] for end in range(1, len(prices) + 1))
-        found = {text for part in parts for text in describe_faults(part)}
+        found = set()
+        for end in range(1, len(prices) + 1):
+            if describe_faults(prices[max(end - LOOK_BACK, 0) : end]):  # Quicker than the whole.
+                found |= set(describe_faults(prices[:end]))
         print(f"{name}: {len(found)} warnings in {len(prices):,} leading parts", *found, sep="\n  ")
 
 

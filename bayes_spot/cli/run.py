@@ -131,8 +131,8 @@ def _saying_where(kept: Path, args: argparse.Namespace) -> Iterator[None]:
             words = ["bayes-spot", "report", str(kept), *_question_words(args)]
             words += ["--seed", str(args.seed)]
             error.add_note(
-                f"The new fit is kept as {kept}{earlier}. To finish without fitting again:\n"
-                f"  {shlex.join(words)}"
+                f"The new fit is kept as {kept}{earlier}. Once the cause is dealt with, this "
+                f"finishes the run without fitting again:\n  {shlex.join(words)}"
             )
         raise
 

@@ -6,7 +6,7 @@ Only weekdays are judged, so weekends may be filled and every calendar gets the 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ class _Limits(NamedTuple):
     daily_moves: float  # Or else as a multiple of the mean daily move on its noisier side.
 
 
-# Each is a fifth or more beyond the largest step in nine real markets, crises included.
+# Each is beyond the largest step in nine real markets, crises included, and most by a fifth.
 _LIMITS = (
     _Limits(days=2, gas=3.5, power=25.0, daily_moves=20.0),
     _Limits(days=3, gas=3.0, power=12.0, daily_moves=12.0),
@@ -52,6 +52,10 @@ class UnitChange:
     before: pd.Timestamp
     after: pd.Timestamp
     factor: float
+
+    def is_into(self, given: pd.Series) -> bool:
+        """Whether this is the step into the first of a commodity's prices."""
+        return given.name == self.commodity and self.before < given.index[0] <= self.after
 
     def __str__(self) -> str:
         way = "rise" if self.factor > 1 else "fall"
@@ -96,7 +100,20 @@ def find_unit_changes(prices: pd.DataFrame, *, new_file: bool = False) -> list[U
         for series in logs.values():
             if all(x.commodity != series.name or x.after != change.after for x in found):
                 found += _echo(change, series)
-    return sorted(set(found), key=lambda change: (change.after, change.commodity))
+    return _merged(sorted(set(found), key=lambda change: (change.after, change.commodity)))
+
+
+def _merged(changes: list[UnitChange]) -> list[UnitChange]:
+    """Steps one way on days in a row are one change, whose day cannot be told more exactly."""
+    merged: list[UnitChange] = []
+    for change in changes:
+        for earlier in [x for x in merged if x.commodity == change.commodity][-1:]:
+            if earlier.after == change.before and (earlier.factor > 1) == (change.factor > 1):
+                merged.remove(earlier)
+                factor = max(earlier.factor, change.factor, key=lambda x: abs(np.log(x)))
+                change = replace(change, before=earlier.before, factor=factor)
+        merged.append(change)
+    return merged
 
 
 def _weekdays(column: pd.Series) -> pd.Series:

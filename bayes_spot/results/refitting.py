@@ -63,7 +63,7 @@ def price_warnings(
         text = len(given) and _other_units(draws, known[commodity].dropna(), given, changes)
         if text:
             faults.append(text)
-            changes = [x for x in changes if (x.commodity, x.after) != (commodity, given.index[0])]
+            changes = [x for x in changes if not x.is_into(given)]
     faults += [*describe_unit_changes(changes), *describe_stuck(history.prices)]
     slips = describe_slips(history.prices, new.index[0] - _SLIP_DAYS) if len(new) else []
     # A surprise calls for a refit, which would only build a broken feed into the parameters.
@@ -122,8 +122,7 @@ def _other_units(
     elif first <= known.index[-1]:
         ratio = _rescaling((given / known).replace([np.inf, -np.inf], np.nan).dropna().to_numpy())
     else:
-        at_the_join = (x for x in changes if (x.commodity, x.after) == (commodity, first))
-        ratio = next((change.factor for change in at_the_join), None)
+        ratio = next((change.factor for change in changes if change.is_into(given)), None)
     if not ratio:
         return None
     return (

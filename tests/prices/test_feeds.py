@@ -55,6 +55,12 @@ def test_a_new_currency_is_seen_on_its_first_morning(prices):
     assert [x.commodity for x in changes] == ["gas", "power"]
 
 
+def test_a_market_move_on_the_eve_of_a_change_is_not_a_second_change(prices):
+    moved = rescaled(rescaled(prices, slice(699, None), ["gas"], 3), slice(700, None), ["gas"], 100)
+    (change,) = find_unit_changes(moved)
+    assert change.before < prices.index[700] == change.after
+
+
 def test_many_changes_are_all_dated_in_a_few_warnings(prices):
     mixed = rescaled(prices, np.arange(1400) // 100 % 2 == 1, ["gas"], 100)
     warnings = describe_faults(mixed)
