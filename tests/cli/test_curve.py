@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from bayes_spot import InputError
 from bayes_spot.cli import COMMAND_MODULES
 
 QUICK = "--horizons Sep-08 --paths 200 --json"
@@ -53,7 +54,13 @@ def test_every_file_counts_and_what_is_printed_reads_back(run):
 
 def test_the_shared_curves_give_the_right_quotes(run, shared, monkeypatch):
     monkeypatch.chdir(shared / "curves")
-    for arguments, _, quotes in pd.read_csv("expected.csv").itertuples(index=False):
+    for arguments, must, quotes in pd.read_csv("expected.csv").itertuples(index=False):
+        if "financial_year" in arguments and "or ask" in must:
+            with pytest.raises(
+                InputError, match="forward_year_start='previous-July' for July 2023"
+            ):
+                run(f"curve {arguments}")
+            arguments += " --forward-year-start previous-July"
         table = pd.read_csv(io.StringIO(run(f"curve {arguments}")), index_col=[0, 1])
         for side, start, end, price in map(str.split, quotes.split(";")):
             assert table.loc[(start, end), side] == float(price), arguments
@@ -79,9 +86,10 @@ def test_the_column_option_can_still_be_shortened(run, flag):
         ("--forward-power-", "--forward-power-column"),
         ("--forward-carb", "--forward-carbon-column"),
         ("--forward-s", "--forward-sheet"),
+        ("--forward-gas-t", "--forward-gas-times"),
         ("--reg", "--regressors"),
     ],
 )
 def test_released_flags_keep_their_abbreviations(commands, short, flag):
     parse = commands["risk"].parse_args
-    assert parse(["paper", short, "x"]) == parse(["paper", flag, "x"])
+    assert parse(["paper", short, "end"]) == parse(["paper", flag, "end"])

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from bayes_spot.prices.stages.grids import read_sheets
-from bayes_spot.prices.stages.selection import require_undated_tables
+from bayes_spot.prices.stages.tables import find_undated_table
 from bayes_spot.prices.stages.text import decode
 
 CURVES = {
@@ -19,7 +19,7 @@ CURVES = {
 @pytest.mark.parametrize("name", [*CURVES, "frame"])
 def test_every_row_under_the_header_is_kept(write, name):
     source = pd.read_csv(write(CURVES["plain"])) if name == "frame" else write(CURVES[name])
-    (table,) = require_undated_tables(read_sheets(source))
+    (table,) = map(find_undated_table, read_sheets(source))
     assert table.names == ("Period", "TTF gas", "Power")
     assert table.body[0].tolist() == ["Q1 09", "Feb 09", "Cal 10"]
 

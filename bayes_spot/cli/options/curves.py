@@ -19,8 +19,13 @@ if TYPE_CHECKING:
     from bayes_spot.simulation.curves.quotes import ForwardCurves
 
 # Each option is the keyword of `read_forward` with the same name.
+_TENOR = {
+    "choices": ("month", "quarter", "season", "year", "spacing"),
+    "help": "how long a row lasts that only a month or a date names; spacing is until the next",
+}
 _SIDES = {
     f"forward_{side}": options_of(f"forward_{side}", f"forward {side} prices", "date_column")
+    | {f"forward_{side}_tenor": _TENOR}
     for side in ("gas", "power", "carbon")
 }
 _FOR_ALL: dict[str, dict[str, Any]] = {
@@ -33,6 +38,11 @@ _FOR_ALL: dict[str, dict[str, Any]] = {
     "forward_ends": {
         "choices": ("included", "excluded"),
         "help": "whether an end date is a day of delivery, if the file leaves it open",
+    },
+    "forward_year_start": {
+        "metavar": "MONTH",
+        "help": "where a financial year starts: April if FY24 does in April 2024, and "
+        "previous-July if it does in July 2023",
     },
     "forward_date_order": {"choices": ("dmy", "mdy", "ymd"), "help": "how to read 01/02/03"},
     "forward_decimal": {"choices": ("point", "comma"), "help": "the decimal mark of 1,234"},
@@ -52,6 +62,8 @@ def add_curve_options(parser: argparse.ArgumentParser) -> None:
     add_reading_options(group, _FOR_ALL)
     for stem, options in _SIDES.items():
         add_reading_options(parser.add_argument_group(stem.replace("_", " ")), options)
+        times = f"--{stem}-times".replace("_", "-")
+        keep_abbreviations(parser, times, times[:-4], times[:-4], choices=("start", "end"))
     keep_abbreviations(parser, "--forward-gas-column", "--forward-g", "--forward-gas-")
     keep_abbreviations(parser, "--forward-power-column", "--forward-po", "--forward-power-")
     keep_abbreviations(parser, "--forward-carbon-column", "--forward-c", "--forward-carbon-")

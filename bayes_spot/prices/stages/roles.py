@@ -61,8 +61,9 @@ def assign_roles(
         and not (shared and side == "gas" and not wanted.where)
         and not any(headers.is_just(side, name) for name in table.names)
     ):
-        ends = headers.names_ends(table.names[across[0]])
-        table = table.melted(across, "period ending" if ends else "period")
+        first, last = table.names[across[0]], table.names[across[-1]]
+        period = "period ending" if headers.names_ends(first) else "period"
+        table = table.melted(across, (period, f"{first} to {last}"))
         price = len(table.names) - 1
     else:
         evident = _evident_price(table, wanted, shared=shared)

@@ -14,7 +14,7 @@ from bayes_spot.prices.cells.dates import is_date, period_numbers
 from bayes_spot.prices.cells.headers import fold, matching, prefer, says
 from bayes_spot.prices.options import Account, Selection, listed, quoted
 from bayes_spot.prices.stages.grids import Sheet
-from bayes_spot.prices.stages.tables import Table, find_tables, find_undated_table
+from bayes_spot.prices.stages.tables import Table, find_tables
 from bayes_spot.prices.stages.titles import find_table_of_one_day
 
 
@@ -44,14 +44,6 @@ def _is_dated_throughout(table: Table) -> bool:
     """A date in a title may pass for a column of dates, with other things below it."""
     cells = table.sample(table.date_columns[0])
     return 2 * sum(is_date(cell, numeric=True) for cell in cells) > len(cells)
-
-
-def require_undated_tables(sheets: list[Sheet]) -> list[Table]:
-    """Each sheet's table of numbers, whatever its rows are called. There must be one."""
-    tables = [table for table in map(find_undated_table, sheets) if table]
-    if not tables:
-        raise InputError("It holds no numbers. Give a table with a header and prices below it.")
-    return tables
 
 
 def choose_tables(files: list[list[Table]], wanted: Selection) -> list[Table]:

@@ -135,15 +135,14 @@ class Table:
             body[place] = body[place].map(moved).astype(object)
         return replace(self, body=body)
 
-    def melted(self, across: list[int], heading: str) -> Table:
-        """A row for each cell of these columns. It ends with the column's name and the cell."""
+    def melted(self, across: list[int], added: tuple[str, str]) -> Table:
+        """A row for each cell of these columns. Two are `added`, for its header and itself."""
         kept = [place for place in self.body if place not in across]
         body = self.body[kept].iloc[np.arange(len(self.body)).repeat(len(across))]
         names = np.array([self.names[place] for place in across], dtype=object)
         body = body.assign(
             name=np.tile(names, len(self.body)), cell=self.body[across].to_numpy().ravel()
         )
-        added = (heading, f"{names[0]} to {names[-1]}")
         return replace(
             self,
             body=body.astype(object).set_axis(range(len(kept) + 2), axis=1),

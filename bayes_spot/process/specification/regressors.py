@@ -145,25 +145,30 @@ class Regressors:
 
 
 def _superseded(old: pd.Series, new: pd.Series, account: Account) -> pd.DatetimeIndex:
-    """The days between newer values whose older ones give way. Those in a gap do not."""
+    """The days between newer values whose older ones give way. Those that fill a gap do not."""
+    days = new.index.to_numpy().astype("datetime64[D]")
+    week = "1111100" if np.is_busday(days).all() else "1111111"
     between = old.index[(old.index > new.index[0]) & (old.index < new.index[-1])]
     between = between.difference(new.index)
     if between.empty:
         return between
-    days = new.index.to_numpy().astype("datetime64[D]")
-    weekdays_only = np.is_busday(days).all()
-    steps = np.busday_count(days[:-1], days[1:], "1111100" if weekdays_only else "1111111")
+    steps = np.busday_count(days[:-1], days[1:], week)
     usual = np.quantile(steps, 0.5, method="lower")
-    in_gap = steps[new.index.searchsorted(between) - 1] > 1.5 * usual
+    step_of = new.index.searchsorted(between) - 1
+    # Long steps over few stored values are those of a scenario, drawn from corner to corner.
+    lacking = steps / usual - 1
+    gaps = (lacking > 0.5) & (np.bincount(step_of, minlength=len(steps)) > lacking / 2)
+    in_gap = gaps[step_of]
+    lost = ~in_gap & (steps[step_of] > 1)
     if in_gap.any():
         account.warnings.append(
             f"The newer values of the regressor {new.name} have gaps, in which the stored ones "
             f"are kept: {listed(between[in_gap].strftime('%F'), 6)}. Fill the gaps to replace them."
         )
-    if usual > 1 and not in_gap.all():
+    if lost.any():
         account.warnings.append(
             f"The newer values of the regressor {new.name} are further apart than the stored "
-            f"ones, so straight lines replace {(~in_gap).sum():,} of those. To keep them, give a "
+            f"ones, so straight lines replace {lost.sum():,} of those. To keep them, give a "
             "value for each of their days."
         )
     return between[~in_gap]

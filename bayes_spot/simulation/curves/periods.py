@@ -64,6 +64,11 @@ class Period:
         return (self.last - self.first).days + 1
 
     @property
+    def is_month(self) -> bool:
+        """Whether it is one calendar month."""
+        return self == Period.of_months(self.first, 1)
+
+    @property
     def label(self) -> str:
         """What a message calls it: its name, or the date of a single day."""
         return str(self.first if self.length == 1 else self)

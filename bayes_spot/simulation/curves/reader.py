@@ -25,6 +25,7 @@ from bayes_spot.prices.options import (
     texts,
 )
 from bayes_spot.prices.origins import (
+    about_file,
     about_tables,
     describe_choice,
     describe_unread,
@@ -36,19 +37,22 @@ from bayes_spot.prices.stages.roles import Roles
 from bayes_spot.prices.stages.selection import (
     choose_tables,
     filter_rows,
-    require_undated_tables,
     stack_tables,
 )
-from bayes_spot.prices.stages.sources import Source, Sources, expand_sources
+from bayes_spot.prices.stages.sources import Source, Sources, expand_sources, source_name
 from bayes_spot.prices.stages.tables import Table
 from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import CURVE_NAMES, ForwardCurves
+from bayes_spot.simulation.curves.reading.deliveries import CurveConventions
 from bayes_spot.simulation.curves.reading.entries import (
-    CurveConventions,
+    NoPricesError,
     columns_named,
     read_entries,
 )
+from bayes_spot.simulation.curves.reading.layouts import find_curve_tables
 from bayes_spot.simulation.curves.reading.listing import Entry, curves_on
+from bayes_spot.simulation.curves.reading.tenors import TENOR_CHOICES
+from bayes_spot.simulation.curves.reading.years import YearStart
 
 _WHAT = "the forward curve in"
 
@@ -65,21 +69,25 @@ class ForwardOptions(TypedDict, total=False):
     forward_gas_sheet: _Names
     forward_gas_scale: float | None
     forward_gas_times: str | None
+    forward_gas_tenor: str | None
     forward_power: Sources | None
     forward_power_column: str | None
     forward_power_where: Where | None
     forward_power_sheet: _Names
     forward_power_scale: float | None
     forward_power_times: str | None
+    forward_power_tenor: str | None
     forward_carbon: Sources | None
     forward_carbon_column: str | None
     forward_carbon_where: Where | None
     forward_carbon_sheet: _Names
     forward_carbon_scale: float | None
     forward_carbon_times: str | None
+    forward_carbon_tenor: str | None
     forward_period_column: _Names
     forward_sheet: _Names
     forward_ends: str | None
+    forward_year_start: str | int | None
     forward_date_order: str | None
     forward_decimal: str | None
     date_order: str | None
@@ -122,7 +130,20 @@ def _conventions(given: Mapping[str, Any]) -> CurveConventions:
     reject_unknown(texts(order), ("dmy", "mdy", "ymd"), option("forward_date_order"))
     reject_unknown(texts(ends), ("included", "excluded"), option("forward_ends"))
     columns = texts(given.get("forward_period_column"))
-    return CurveConventions(Conventions(**general, prefix="forward_"), order, columns, ends)
+    start = given.get("forward_year_start")
+    tenors = {}
+    for stem in (f"forward_{side}" for side in CURVE_NAMES):
+        if f"{stem}_tenor" in given:
+            tenors[stem] = given[f"{stem}_tenor"]
+            reject_unknown([tenors[stem]], TENOR_CHOICES, option(f"{stem}_tenor"))
+    return CurveConventions(
+        Conventions(**general, prefix="forward_"),
+        order,
+        columns,
+        ends,
+        None if start is None else YearStart.parse(start),
+        tenors,
+    )
 
 
 def _selection(side: str, given: Mapping[str, Any]) -> Selection:
@@ -147,7 +168,7 @@ def _read(
     account: Account,
 ) -> dict[str, list[Entry]]:
     encoding = conventions.general.encoding
-    sheets, shared = ([], []) if source is None else _open(source, encoding)
+    sheets, shared = ([], []) if source is None else _open(source, encoding, account)
     every = [table for tables in shared for table in tables]
     selections = [_selection(side, given) for side in CURVE_NAMES]
     sheet = texts(given.get("forward_sheet"))
@@ -155,21 +176,18 @@ def _read(
     entries: dict[str, list[Entry]] = {}
     for wanted in selections:
         if wanted.stem in given:
-            own_sheets, files = _open(given[wanted.stem], encoding)
+            own_sheets, files = _open(given[wanted.stem], encoding, account)
             sheets += own_sheets
             tables = _in_sheets(files, wanted, sheet)
         else:
             tables = _in_shared(shared, wanted, selections, sheet)
-        for table in stack_tables(tables):
-            with about_tables(table, what=_WHAT):
-                table = filter_rows(table, wanted, account)
-                own = Account()
-                roles, quotes = read_entries(table, wanted, conventions, own)
-            named = replace(wanted, side=f"forward {wanted.side}")
-            account.notes += [describe_choice(roles, named), *own.notes]
-            account.warnings += own.warnings
-            found.setdefault(wanted, []).append(roles)
-            entries.setdefault(wanted.side, []).extend(quotes)
+        if tables:
+            found[wanted], entries[wanted.side], idle = _read_side(
+                tables, wanted, conventions, account
+            )
+            sheets = [own for own in sheets if own not in idle]
+        elif wanted.stem in conventions.tenors:
+            raise InputError(f"{wanted.option('tenor')} needs a curve of {wanted.side} prices.")
     if not found:
         raise InputError(
             f"Cannot read {_WHAT} {place_of(*every)}. No column of prices is named gas, power or "
@@ -179,6 +197,13 @@ def _read(
         )
     _require_distinct(found)
     _require_used(sheet, conventions, sheets, found)
+    read = [roles.table for parts in found.values() for roles in parts]
+    used = {sheet for table in read for sheet in (table.sheet, *table.joined)}
+    for table in every:
+        named = [place for side in CURVE_NAMES for place in columns_named(table, side)]
+        if named and table.sheet not in used and all(table.sample(x).empty for x in named):
+            account.notes.append(f"{place_of(table)} has no forward prices.")
+            sheets = [own for own in sheets if own is not table.sheet]
     describe_unread(sheets, found, account)
     account.warnings += _doubt_unread_prices(found, given)
     return entries
@@ -188,9 +213,48 @@ def _twins(suffix: str) -> str:
     return f"{option(f'forward_gas{suffix}')} and {option(f'forward_power{suffix}')}"
 
 
-def _open(given: Sources, encoding: str | None) -> tuple[list[Sheet], list[list[Table]]]:
+def _read_side(
+    tables: list[Table], wanted: Selection, conventions: CurveConventions, account: Account
+) -> tuple[list[Roles], list[Entry], list[Sheet]]:
+    """The columns used, the quotes, and the sheets that have no price today."""
+    parts: list[Roles] = []
+    entries = []
+    idle: list[Sheet] = []
+    stacks = stack_tables(tables)
+    for table in stacks:
+        own = Account()
+        with about_tables(table, what=_WHAT):
+            try:
+                kept = filter_rows(table, wanted, own)
+                roles, quotes = read_entries(kept, wanted, conventions, own)
+            except NoPricesError:
+                if table is stacks[-1] and not parts:
+                    raise
+                account.notes.append(f"{place_of(table)} has no forward {wanted.side} prices.")
+                idle += [table.sheet, *table.joined]
+                continue
+        named = replace(wanted, side=f"forward {wanted.side}")
+        account.notes += [describe_choice(roles, named), *own.notes]
+        account.warnings += own.warnings
+        parts.append(roles)
+        entries += quotes
+    return parts, entries, idle
+
+
+def _open(
+    given: Sources, encoding: str | None, account: Account
+) -> tuple[list[Sheet], list[list[Table]]]:
+    """Every sheet, and the tables of each file. Of several files, some may hold no number."""
     sources = list(map(_with_named_periods, expand_sources(given)))
-    return open_tables(sources, encoding, require_undated_tables, _WHAT)
+    sheets, files = open_tables(sources, encoding, find_curve_tables, _WHAT)
+    filled = {table.sheet.file for tables in files for table in tables}
+    if not filled:
+        with about_file(f"{_WHAT} {listed(map(source_name, sources), 3)}", sheets):
+            raise InputError("It holds no numbers. Give a table with a header and prices below it.")
+    for source, tables in zip(sources, files, strict=True):
+        if not tables:
+            account.warnings.append(f"{source_name(source)} holds no numbers, and was left out.")
+    return [sheet for sheet in sheets if sheet.file in filled], list(filter(None, files))
 
 
 def _with_named_periods(source: Source) -> Source:

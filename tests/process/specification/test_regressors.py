@@ -219,6 +219,12 @@ def test_weekends_are_no_gap_and_coarser_values_replace_finer_aloud():
     assert (len(found["2008-01":"2008-11"]), "straight lines replace 324" in said) == (11, True)
 
 
+def test_a_scenario_drawn_by_its_corners_replaces_an_older_one():
+    corners = pd.Series([30.0, 35, 35], pd.to_datetime(["2008-08-20", "2008-08-21", "2009-06-01"]))
+    found, _ = revise(CARBON, corners.rename("carbon"))
+    assert found.tolist() == [10, 30, 35, 35]
+
+
 def test_a_series_whose_future_the_history_cannot_speak_for_is_named():
     history = pd.bdate_range("2006-01-02", "2007-12-31")
     later = history[-1] < DAYS

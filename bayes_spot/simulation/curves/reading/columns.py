@@ -12,19 +12,22 @@ from bayes_spot.errors import InputError, option
 from bayes_spot.prices.cells import headers
 from bayes_spot.prices.cells.headers import any_of, fold, prefer, says
 from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
+from bayes_spot.prices.options import quoted
 from bayes_spot.prices.stages.tables import Table
 from bayes_spot.simulation.curves.periods import SPELLINGS, find_period
+from bayes_spot.simulation.curves.reading.codes import MONTH_CODES
 from bayes_spot.simulation.curves.reading.contracts import (
-    MONTH_CODES,
+    OTHER_YEAR,
     TENORS,
     Contract,
+    Form,
     as_text,
     find_contract,
     find_tenor,
 )
 
 _EXPIRY = any_of(r"expir[a-z]* exp ltd last.?trad[a-z]* final.?settle[a-z]* notice verfall[a-z]*")
-_TRADED = any_of("trad[a-z]* as.?of valuation quot[a-z]* curve handels[a-z]* business")
+TRADED = any_of("trad[a-z]* as.?of valuation quot[a-z]* curve handels[a-z]* business")
 _BOUNDS = any_of("first start begin end until")  # Of the time in which a contract trades.
 _STAMPED = any_of("settle[a-z]* timestamp")
 _DELIVERY = any_of("deliver[a-z]* liefer[a-z]* maturity contract product period strip term tenor")
@@ -52,6 +55,7 @@ class CurveColumns:
 def find_columns(table: Table, chosen: list[int]) -> CurveColumns:
     """The columns that date the quotes. Any that the user has `chosen` hold their delivery."""
     timed = [place for place in table.body if _is_timed(table, place)]
+    timed = [place for place in timed if not _groups_by_year(table, place, timed)]
     years = [place for place in chosen or table.body if _holds_years(table, place)]
     parts = tuple(place for place in table.body if years and _divides_years(table, place))
     others = [place for place in chosen or _deliveries(table, timed) if place not in years]
@@ -70,7 +74,7 @@ def find_columns(table: Table, chosen: list[int]) -> CurveColumns:
     tenors = [place for place in rest if end is None and _holds_tenors(table, place)]
     trades = prefer(
         [place for place in rest if place in timed and _is_trade_date(table, place, *delivery)],
-        lambda place: says(_TRADED, table.names[place]),
+        lambda place: says(TRADED, table.names[place]),
         lambda place: not says(headers.BOOKKEEPING_DATE, table.names[place]),
     )
     return CurveColumns(start, end, parts, next(iter(tenors), None), next(iter(trades), None))
@@ -82,7 +86,7 @@ def start_cells(table: Table, columns: CurveColumns) -> pd.Series:
     if not _holds_years(table, columns.start):
         return cells
     header = table.names[columns.start]
-    whole = header if find_period(f"{header} 2020") else "Cal"  # It may be a gas year.
+    whole = header if _is_kind_of_year(header) else "Cal"
     names = []
     for year, *parts in table.body[[columns.start, *columns.parts]].to_numpy():
         found = [
@@ -116,8 +120,13 @@ def _is_timed(table: Table, place: int) -> bool:
     return named and not counted and len(_contracts(table, place)) == len(cells)
 
 
+def _is_kind_of_year(name: str) -> bool:
+    """Whether the header could stand before a year's number, as "Gas year" and "FY" can."""
+    return bool(find_period(f"{name} 2020") or OTHER_YEAR.fullmatch(fold(name)))
+
+
 def _names_a_price(name: str) -> bool:
-    if find_period(f"{name} 2020"):  # A gas year.
+    if _is_kind_of_year(name):
         return False
     return any(says(words, name) for words in (headers.PRICE, *headers.SIDE.values()))
 
@@ -130,8 +139,19 @@ def _holds_years(table: Table, place: int) -> bool:
     cells = _cells(table, place)
     name = table.names[place]
     years = [cell for cell in cells if re.fullmatch(r"(?:19|20)?\d\d", as_text(cell))]
-    named = says(headers.YEAR_MONTH_DAY[0], name) and not _names_a_price(name)
-    return named and 0 < len(cells) <= 2 * len(years)
+    named = says(headers.YEAR_MONTH_DAY[0], name) or says(OTHER_YEAR, name)
+    return named and not _names_a_price(name) and 0 < len(cells) <= 2 * len(years)
+
+
+def _groups_by_year(table: Table, place: int, timed: list[int]) -> bool:
+    """Whether the column only says which financial year another column's deliveries fall in."""
+    name = table.names[place]
+    headed = says(headers.YEAR_MONTH_DAY[0], name) or says(OTHER_YEAR, name)
+    forms = {contract.form for contract in _contracts(table, place)}
+    if not (headed and forms <= {Form.OTHER_YEAR, Form.TWO_YEARS}):
+        return False
+    others = [x for x in timed if x != place and (_has_names(table, x) or _is_headed(table, x))]
+    return any(not says(TRADED, table.names[other]) for other in others)
 
 
 def _divides_years(table: Table, place: int) -> bool:
@@ -175,7 +195,7 @@ def _deliveries(table: Table, places: list[int]) -> list[int]:
 
     return prefer(
         list(filter(says_not(_EXPIRY), places)),
-        *map(says_not, (_TRADED, _STAMPED, headers.BOOKKEEPING_DATE)),
+        *map(says_not, (TRADED, _STAMPED, headers.BOOKKEEPING_DATE)),
         lambda place: table.body[place].nunique() > 1 or _is_headed(table, place),
     )
 
@@ -189,7 +209,7 @@ def _beside_years(table: Table, places: list[int], year: int, parts: tuple[int, 
     for place in places:
         values = table.body[place].nunique()
         within = len(table.body[[place, year, *parts]].drop_duplicates()) == values
-        finer = within and (values > periods or not parts) and not says(_TRADED, table.names[place])
+        finer = within and (values > periods or not parts) and not says(TRADED, table.names[place])
         if finer or (_has_names(table, place) and not parts):
             kept.append(place)
     return kept
@@ -253,7 +273,7 @@ def _is_trade_date(table: Table, place: int, *delivery: int) -> bool:
     name = table.names[place]
     if _has_names(table, place) or says(_EXPIRY, name):
         return False
-    if says(_TRADED, name):
+    if says(TRADED, name):
         return not says(_BOUNDS, name)
     if _is_headed(table, place):
         return False
@@ -275,7 +295,10 @@ def _no_delivery(table: Table, rivals: list[int], timed: list[int]) -> InputErro
             "delivery. Add a column that names each period, as in Aug-21. If they do lie in the "
             f"months of delivery, add {option('forward_period_column', table.names[timed[0]])}."
         )
+    texts = [cell for cell in table.body.iloc[0] if not (is_numeric(cell) or find_contract(cell))]
+    labels = [text for text in texts if re.search(r"\d\d", text)]
+    unread = f" Not all of {quoted(labels[0])} is understood." if labels else ""
     return InputError(
         f"It needs one column of delivery periods, such as {SPELLINGS}, or two of start and end "
-        f"dates. Name one with {choice} to see which cell is at fault."
+        f"dates.{unread} Name one with {choice} to see which cell is at fault."
     )

@@ -4,27 +4,43 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from dataclasses import replace
-from itertools import pairwise
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from bayes_spot.errors import InputError, option
-from bayes_spot.prices.cells import headers
 from bayes_spot.prices.cells.dates import parse_dates
-from bayes_spot.prices.options import Account, Conventions, listed, quoted
+from bayes_spot.prices.cells.headers import says
+from bayes_spot.prices.options import Account, Conventions, Selection, quoted
 from bayes_spot.prices.stages.tables import Table
 from bayes_spot.prices.stages.times import in_local_time, read_dates
 from bayes_spot.simulation.curves.periods import SPELLINGS, Period, find_week
+from bayes_spot.simulation.curves.reading.codes import Hint, tenor_hints
 from bayes_spot.simulation.curves.reading.columns import CurveColumns, start_cells
-from bayes_spot.simulation.curves.reading.contracts import Contract, find_contract, find_tenor
+from bayes_spot.simulation.curves.reading.contracts import (
+    OTHER_YEAR,
+    Contract,
+    as_written,
+    find_contract,
+    find_tenor,
+)
+from bayes_spot.simulation.curves.reading.tenors import Listed, TenorReader
+from bayes_spot.simulation.curves.reading.years import YearStart, with_other_years
 
 _DAY = dt.timedelta(days=1)
-_MONTHS = {"month": 1, "quarter": 3, "season": 6, "year": 12}
-_FIRST_MONTHS = {1: range(1, 13), 3: (1, 4, 7, 10), 6: (4, 10), 12: (1, 10)}
-_DAYS = {"day": 1, "weekend": 2, "week": 7}
-_FIRST_WEEKDAYS = {"day": range(7), "weekend": (5,), "week": (0,)}
-_LATE = 20  # Gas and power futures expire after this day of the month before their delivery.
+
+
+@dataclass(frozen=True)
+class CurveConventions:
+    """What the user said of every table. A `date_order` here is meant for the curve alone."""
+
+    general: Conventions
+    date_order: str | None = None
+    period_columns: tuple[str, ...] = ()
+    ends: str | None = None
+    year_start: YearStart | None = None
+    tenors: Mapping[str, str] = field(default_factory=dict)  # By the stem of a side's options.
 
 
 def order_of_whole_months(cells: pd.Series) -> str | None:
@@ -44,47 +60,79 @@ def order_of_whole_months(cells: pd.Series) -> str | None:
 def read_deliveries(
     table: Table,
     columns: CurveColumns,
-    conventions: Conventions,
+    wanted: Selection,
+    given: CurveConventions,
     account: Account,
-    *,
-    ends: str | None = None,
-    confirmed: bool = False,
 ) -> list[Contract]:
-    """Each row's contract, with its period. The user may have `confirmed` the column."""
+    """Each row's contract, with its period."""
     cells = start_cells(table, columns)
+    labels = list(map(as_written, cells))
+    words = _words(table, columns)
     if columns.end is not None:
+        if wanted.stem in given.tenors:
+            account.notes.append(f"Rows with end dates have no use for {wanted.option('tenor')}.")
         both = pd.concat([cells, table.body[columns.end]])
-        found = _read_cells(both, conventions, account)
-        return _between(found[: len(cells)], found[len(cells) :], cells.index, ends, account)
-    contracts = _read_cells(cells, conventions, account)
-    of_header = find_tenor(table.names[columns.start])
-    if of_header == "day" or columns.parts:  # A "delivery day" may be the first of many.
-        of_header = None
-    stated = [None] * len(cells) if columns.tenor is None else table.body[columns.tenor]
-    among_names = any(contract.date is None for contract in contracts)
-    tenors = []
-    for contract, cell in zip(contracts, stated, strict=True):
-        tenor = find_tenor(contract.product) or find_tenor(cell or "") or of_header
-        if among_names and contract.date is not None and contract.product != "*":
-            tenor = tenor or "day"  # As in "BL 20/07/2021", beside "BL Aug-21".
-        tenors.append(tenor)
+        found = _read_cells(both, given.general, account)
+        found = with_other_years(
+            found, list(map(as_written, both)), [""] * len(both), given.year_start, account
+        )
+        return _between(found[: len(cells)], found[len(cells) :], cells.index, given.ends, account)
 
-    pairs = list(zip(contracts, tenors, strict=True))
-    dated = [(x.period.first, tenor) for x, tenor in pairs if x.period and x.date is not None]
-    by_date = _from_dates(sorted({day for day, tenor in dated if tenor is None}), account)
-    for_months = {day for day, tenor in dated if tenor == "month"}
-    for_months |= {day for day, period in by_date.items() if period.length >= 28}
-    if not confirmed:
-        _refuse_expiries(sorted(for_months), table.names[columns.start])
-    found = []
-    for row, (contract, tenor) in zip(cells.index, pairs, strict=True):
+    header = table.names[columns.start]
+    if columns.parts and says(OTHER_YEAR, header):
+        raise InputError(
+            f"The parts of {quoted(header)} may not be those of a calendar year. Name each row's "
+            f"period, as in {SPELLINGS}, or give its start and end."
+        )
+    contracts = _read_cells(cells, given.general, account)
+    # With a number, as in FY25, a cell names a year of its own, and not this row's kind of year.
+    said = [
+        " ".join([header, *row]) for row in words.replace(r".*\d\d.*", "", regex=True).to_numpy()
+    ]
+    contracts = with_other_years(contracts, labels, said, given.year_start, account)
+
+    words["product"] = [contract.product for contract in contracts]
+    hints = _hints(words)
+    stated = [""] * len(cells) if columns.tenor is None else table.body[columns.tenor].tolist()
+    among_names = any(contract.date is None for contract in contracts)
+    open_rows = {}
+    for at, contract in enumerate(contracts):
         period = contract.period
-        if period and tenor and not contract.balance:
-            period = _with_tenor(period, tenor, row)
-        elif period and contract.date is not None:
-            period = by_date.get(period.first, period)
-        found.append(contract._replace(period=period))
+        dated = contract.date is not None
+        if period and not contract.balance and (dated or period.is_month):
+            tenor = find_tenor(contract.product) or find_tenor(stated[at])
+            if among_names and dated and contract.product != "*" and not hints[at]:
+                tenor = tenor or "day"  # As in "BL 20/07/2021", beside "BL Aug-21".
+            row = cells.index[at]
+            open_rows[at] = Listed(row, labels[at], contract, period.first, tenor, hints[at])
+    chosen = any(map(table.has_column, given.period_columns))
+    of_header = "month" if columns.parts else _tenor_of_header(header)
+    reader = TenorReader(wanted, given.tenors.get(wanted.stem), header, of_header, chosen, account)
+    for at, found_period in zip(open_rows, reader.periods(list(open_rows.values())), strict=True):
+        contracts[at] = contracts[at]._replace(period=found_period)
+    return contracts
+
+
+def _words(table: Table, columns: CurveColumns) -> pd.DataFrame:
+    """Each row's text beside its delivery, in the columns that hold no figures."""
+    places = [x for x in table.body if x == columns.tenor or x not in columns.places]
+    return table.body[[x for x in places if not table.holds_numbers(x)]].map(str)
+
+
+def _hints(words: pd.DataFrame) -> list[Hint | None]:
+    """The surest thing that a code in each row says of its tenor."""
+    by_column = [tenor_hints(cells.unique()) for _, cells in words.items()]
+    found = []
+    for row in words.to_numpy():
+        hints = [own[text] for own, text in zip(by_column, row, strict=True) if text in own]
+        found.append(max(hints, key=lambda hint: hint.surely) if hints else None)
     return found
+
+
+def _tenor_of_header(header: str) -> str | None:
+    """A "delivery day" may be the first of many."""
+    tenor = find_tenor(header)
+    return None if tenor == "day" else tenor
 
 
 def _read_cells(cells: pd.Series, conventions: Conventions, account: Account) -> list[Contract]:
@@ -109,7 +157,9 @@ def _read_cells(cells: pd.Series, conventions: Conventions, account: Account) ->
 
 def _with_weeks_for_winters(contracts: list[Contract], cells: pd.Series) -> list[Contract]:
     """W21-22 is a winter, except beside W20-22, which can only be a week."""
-    names = [re.search(r"\bw\d\d?[-/]\d+\b", str(cell), re.IGNORECASE) for cell in cells]
+    names = [
+        re.search(r"(?<![a-z])w[-_]?\d\d?[-/]\d+\b", str(cell), re.IGNORECASE) for cell in cells
+    ]
     weeks = [find_week(name[0]) if name else None for name in names]
     pairs = list(zip(contracts, weeks, strict=True))
     if not any(week and week == contract.period for contract, week in pairs):
@@ -190,70 +240,3 @@ def _is_week_or_months(span: Period) -> bool:
     week = span.first.weekday() == 0 and span.length == 7
     months = span.first.day == 1 and (span.last + _DAY).day == 1
     return week or (months and span.length > 0)
-
-
-def _with_tenor(period: Period, tenor: str, row: object) -> Period:
-    """The period of this length that a date or a month begins. Other names speak for themselves."""
-    first = period.first
-    if period.length > 1 and (tenor in _DAYS or period != Period.of_months(first, 1)):
-        return period
-    if tenor in _DAYS and first.weekday() in _FIRST_WEEKDAYS[tenor]:
-        return Period(first, first + (_DAYS[tenor] - 1) * _DAY)
-    if tenor in _MONTHS and first.month in _FIRST_MONTHS[_MONTHS[tenor]]:
-        return Period.of_months(first, _MONTHS[tenor])
-    following = first + _DAY  # Some date a period by its last day.
-    if tenor in _MONTHS and following.day == 1 and following.month in _FIRST_MONTHS[_MONTHS[tenor]]:
-        start = pd.Timestamp(following) - pd.DateOffset(months=_MONTHS[tenor])
-        return Period(start.date(), first)
-    raise InputError(
-        f"Row {row} is for a {tenor}, but none begins with {period.label}. Give the first day of "
-        f"its delivery, or name the period, as in {SPELLINGS}."
-    )
-
-
-def _from_dates(days: list[dt.date], account: Account) -> dict[dt.date, Period]:
-    """The period that each date stands for, by how the dates step on."""
-    gaps = {(later - day).days for day, later in pairwise(days)}
-    if gaps == {7}:
-        periods = {day: Period(day, day + 6 * _DAY) for day in days}
-    elif min(gaps, default=7) < 7:
-        close = {day for pair in pairwise(days) if (pair[1] - pair[0]).days < 7 for day in pair}
-        periods = {day: Period(day, day) for day in days}
-        periods |= _from_months([day for day in days if day.day == 1 and day not in close])
-    else:
-        periods = _from_months(days)
-    lengths = {period.length for period in periods.values()}
-    if lengths == {1}:
-        account.notes.append("Each date of the forward curve is read as one day's delivery.")
-    elif lengths and lengths <= {28, 29, 30, 31} and len(days) > 1:
-        account.notes.append("Each date of the forward curve stands for its month.")
-    elif len(days) > 1 or any(day.day > 1 for day in days):
-        longer = [period for period in periods.values() if period.length > 1]
-        account.warnings.append(
-            f"Single dates in the forward curve are read as standing for {listed(longer)}. "
-            "If they do not, name each row's period, as in Jan-09, or give its start and end."
-        )
-    return periods
-
-
-def _from_months(days: list[dt.date]) -> dict[dt.date, Period]:
-    """A date stands for its month, unless the dates step on by quarters, seasons or years."""
-    steps = [12 * (b.year - a.year) + b.month - a.month for a, b in pairwise(days)]
-    lengths = dict(zip(days, [*steps, *steps[-1:]], strict=False))
-    tenors = steps == sorted(steps) and all(
-        months == 1 or (day.day == 1 and day.month in _FIRST_MONTHS.get(months, ()))
-        for day, months in lengths.items()
-    )
-    return {day: Period.of_months(day, lengths.get(day, 1) if tenors else 1) for day in days}
-
-
-def _refuse_expiries(days: list[dt.date], column: str) -> None:
-    """Dates late in their months, other than the last days, are as a rule those of expiry."""
-    late = [day for day in days if day.day > _LATE]
-    month_ends = all((day + _DAY).day == 1 for day in days)
-    if late and not month_ends and not headers.names_ends(column):
-        raise InputError(
-            f"Dates such as {late[0]} look like expiries, which come before the month of delivery. "
-            "Name each row's period, as in Aug-21. If they do lie in the months of delivery, add "
-            f"{option('forward_period_column', column)}."
-        )

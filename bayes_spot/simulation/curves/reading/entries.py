@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.cells import headers
 from bayes_spot.prices.cells.dates import is_date
-from bayes_spot.prices.cells.headers import any_of, fold, prefer, says
+from bayes_spot.prices.cells.headers import any_of, prefer, says
 from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
 from bayes_spot.prices.options import Account, Conventions, Selection, listed, quoted
 from bayes_spot.prices.stages.days import daily_prices
@@ -27,22 +27,25 @@ from bayes_spot.prices.stages.times import (
 )
 from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.reading.columns import CurveColumns, find_columns
-from bayes_spot.simulation.curves.reading.contracts import BASELOAD, PEAK, Contract, find_contract
-from bayes_spot.simulation.curves.reading.deliveries import order_of_whole_months, read_deliveries
+from bayes_spot.simulation.curves.reading.contracts import Contract, find_contract
+from bayes_spot.simulation.curves.reading.deliveries import (
+    CurveConventions,
+    order_of_whole_months,
+    read_deliveries,
+)
 from bayes_spot.simulation.curves.reading.listing import Entry
+from bayes_spot.simulation.curves.reading.products import (
+    doubt_products,
+    other_shapes,
+    series_patterns,
+)
 
 _SETTLEMENT = any_of("settle(?:ment)?(?:price)? abrechnungspreis")
-_EARLIER = any_of("prior prev(?:ious)? change")
+_NOT_TODAYS_PRICE = any_of("prior prev(?:ious)? change interest")
 
 
-@dataclass(frozen=True)
-class CurveConventions:
-    """What the user said of every table. A `date_order` here is meant for the curve alone."""
-
-    general: Conventions
-    date_order: str | None = None
-    period_columns: tuple[str, ...] = ()
-    ends: str | None = None
+class NoPricesError(InputError):
+    """A table has no price today. That is an error only if no other table has one."""
 
 
 def columns_named(table: Table, side: str) -> list[int]:
@@ -83,21 +86,23 @@ def read_entries(
 
     if wanted.times:
         account.notes.append(f"Whole days have no use for {wanted.option('times')}.")
-    roles = _baseload_rows(replace(roles, clock=None, counters=()), wanted, account)
+    roles = replace(roles, clock=None, counters=())
+    roles = _without(roles, other_shapes(roles, wanted, account))
     table = roles.table
     traded = _trade_dates(table, columns, conventions, account)
-    confirmed = bool(chosen_columns(table, given.period_columns))
     contracts = read_deliveries(
-        table, columns, conventions, account, ends=given.ends, confirmed=confirmed
+        table, columns, wanted, replace(given, general=conventions), account
     )
+    account.warnings += doubt_products(roles, contracts, wanted)
     rows = pd.DataFrame(index=np.flatnonzero(~table.body[roles.price].map(is_missing)))
     prices = add_prices(rows, roles, wanted, conventions, account)["price"] * wanted.scale
+    patterns = {name: series_patterns(table.body[at]) for at, name in enumerate(table.names)}
     entries = []
     for at, price in prices.items():
         row = table.body.index[at]
         place = f"row {row}" if isinstance(row, str) else f"row {row} of {table.sheet.place}"
         contract = contracts[at]
-        series = _series(table, list(table.body.iloc[at]))
+        series = tuple((name, own[at]) for name, own in patterns.items() if own[at])
         entries.append(Entry(contract.period, price, place, traded[at], contract.balance, series))
     return roles, entries
 
@@ -107,6 +112,8 @@ def _assign(
 ) -> tuple[Roles, CurveColumns]:
     def dating(table: Table) -> CurveColumns:
         numbered = table.body[table.body.map(is_numeric).any(axis=1)]
+        if numbered.empty:
+            raise NoPricesError("It holds no numbers. Give a table with prices below its header.")
         chosen = chosen_columns(table, given.period_columns)
         return find_columns(replace(table, body=numbered), list(chosen.values()))
 
@@ -129,11 +136,17 @@ def _evident_column(table: Table, wanted: Selection) -> str | None:
             f"Several columns could be {wanted.side}: {table.describe(places)}. "
             f"Choose one with {wanted.option('column')}."
         )
-    if not places:
-        for place, label in enumerate(table.labels):
-            if says(_SETTLEMENT, label) and not says(_EARLIER, label):
-                places.append(place)
-        places = list(filter(table.holds_numbers, places))
+    labels = table.labels
+    free = [place for place in table.body if place not in table.date_columns]
+    filled = [x for x in free if table.holds_numbers(x) and not says(_NOT_TODAYS_PRICE, labels[x])]
+    places = places or [place for place in filled if says(_SETTLEMENT, labels[place])]
+    # A column with no prices today must not give way to yesterday's, or to the volumes.
+    if not places and all(headers.names_amount(labels[place]) for place in filled):
+        empty = [place for place in free if table.sample(place).empty]
+        places = [
+            x for x in empty if says(_SETTLEMENT, labels[x]) or says(headers.PRICE, labels[x])
+        ]
+        places = places[:1]
     return f"#{places[0] + 1}" if len(places) == 1 else None
 
 
@@ -147,7 +160,7 @@ def _quote_rows(roles: Roles, columns: CurveColumns, wanted: Selection, account:
     cells = table.body[roles.price]
     empty = cells.map(is_missing)
     if empty.all():
-        raise InputError(
+        raise NoPricesError(
             f"{quoted(table.labels[roles.price])} has no prices. Fill them in, or name another "
             f"column with {wanted.option('column')}."
         )
@@ -164,32 +177,6 @@ def _quote_rows(roles: Roles, columns: CurveColumns, wanted: Selection, account:
     numbered = unpriced.drop(columns=list(set(columns.places))).map(is_numeric).any(axis=1)
     notes[notes] = ~(dated & numbered)
     return _without(roles, notes | totals | repeated_header)
-
-
-def _baseload_rows(roles: Roles, wanted: Selection, account: Account) -> Roles:
-    peak = _peak_rows(roles.table)
-    priced = ~roles.table.body[roles.price].map(is_missing)
-    if (peak | ~priced).all() or says(PEAK, roles.table.names[roles.price]):
-        account.warnings.append(
-            f"Every {wanted.side} quote seems to be for peak or off-peak hours. They are used, so "
-            "check that the fitted prices are for the same hours."
-        )
-        return roles
-    if peak.any():
-        rows = _name_rows(roles, peak)
-        account.notes.append(f"Peak and off-peak rows left out of {wanted.side}: {rows}.")
-    return _without(roles, peak)
-
-
-def _peak_rows(table: Table) -> pd.Series:
-    """Whether each row is of peak or off-peak hours. PL beside BL, or on its own, is Poland."""
-    peak = pd.Series(False, table.body.index)
-    for _, cells in table.body.items():
-        words = [x for x in cells.unique() if isinstance(x, str) and not x[:1].isdigit()]
-        base = [text for text in words if says(BASELOAD, text)]
-        marked = [text for text in words if says(PEAK, text) and text not in base]
-        peak |= cells.isin([text for text in marked if base or fold(text) != "pl"])
-    return peak
 
 
 def _without(roles: Roles, marked: np.ndarray | pd.Series) -> Roles:
@@ -264,13 +251,3 @@ def _daily_means(
             place = f"{day:%F} in {roles.table.sheet.place}"
             entries.append(Entry(Period(day.date(), day.date()), price, place, date))
     return entries
-
-
-def _series(table: Table, cells: list[Cell]) -> tuple[tuple[str, str], ...]:
-    """A row's words by column, as patterns that hold for every period of its series."""
-    found = []
-    for name, cell in zip(table.names, cells, strict=True):
-        if isinstance(cell, str) and re.match(r"[^\W\d]", cell) and not is_missing(cell):
-            contract = find_contract(cell)
-            found.append((name, contract.product if contract else cell))
-    return tuple(found)
