@@ -100,22 +100,22 @@ def together(folder: Path) -> Iterator[Batch]:
 
 def _commit(batch: Batch) -> None:
     changes = list(batch.scratches.items())
-    backups: dict[Path, Path | None] = {}
-    with ExitStack() as cleanup, ExitStack() as undo:
-        cleanup.callback(_discard, backups.values())
+    backups: list[Path] = []
+    with ExitStack() as undo:
+        undo.callback(_discard, backups)
         while changes:
             file, scratch = changes.pop()
             target = Path(os.path.realpath(file)) if scratch else file
+            backup = None
             with writing(file):
-                # The last change needs no way back, since nothing can fail after it.
-                backups[target] = backup = (
-                    _scratch_for(target) if changes and target.exists() else None
-                )
-                if backup:
+                if changes and target.exists():  # Nothing can fail after the last change.
+                    backup = _scratch_for(target)
+                    backups.append(backup)
                     _duplicate(target, backup)
                 _put(scratch, target)
-            undo.callback(_put_back, backup, target)
+            undo.callback(_put_back, backup, target, backups)
         undo.pop_all()
+    _discard(backups)
 
 
 def _put(scratch: Path | None, target: Path) -> None:
@@ -125,8 +125,10 @@ def _put(scratch: Path | None, target: Path) -> None:
         target.unlink(missing_ok=True)
 
 
-def _put_back(backup: Path | None, target: Path) -> None:
-    with writing(target):
+def _put_back(backup: Path | None, target: Path, disposable: list[Path]) -> None:
+    if backup:
+        disposable.remove(backup)  # If this fails too, it is the only copy.
+    with writing(f"{target} back from {backup.name}" if backup else target):
         _put(backup, target)
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich import progress
 from rich.console import Console
@@ -41,9 +42,14 @@ def stage(
         bar.advance(task, steps)
         if shown and not live and time.monotonic() > logged + _LOG_EVERY:
             logged = time.monotonic()
-            console.print(f"{title}: {bar.tasks[0].completed:,.0f} of {total:,}")
+            _log(f"{title}: {bar.tasks[0].completed:,.0f} of {total:,}")
 
     if shown and not live:
-        console.print(title)
+        _log(title)
     with bar:
         yield advance
+
+
+def _log(line: str) -> None:
+    with suppress(OSError):  # A log that is full, or whose reader has left, should stop no work.
+        print(line, file=sys.stderr, flush=True)

@@ -83,7 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with spelled_for(command_line=True):
             args.handler(args)
-        sys.stdout.flush()
+        print(end="", flush=True)
     except InputError as error:
         return _stop(error, f"error: {error}", 2)
     except MemoryError as error:

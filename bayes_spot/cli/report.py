@@ -7,7 +7,7 @@ import shlex
 from pathlib import Path
 
 from bayes_spot.cli.fit import require_writable
-from bayes_spot.cli.folders import PAGE, PAGE_FORMATS, claimed, is_page, result_of
+from bayes_spot.cli.folders import PAGE, PAGE_FORMATS, UNFINISHED_FIT, claimed, is_page, result_of
 from bayes_spot.cli.options.risk import input_files
 from bayes_spot.cli.options.valuation import sort_arguments, valuation_files
 from bayes_spot.cli.risk import add_question_options, measure
@@ -54,6 +54,8 @@ def run(args: argparse.Namespace) -> None:
     format_of(out, PAGE_FORMATS)
     if args.backtest:
         read_backtest(args.backtest)  # A slip should cost no time.
+    unfinished = out.with_name(UNFINISHED_FIT)
+    finishing = out.name == PAGE and source.resolve() == unfinished.resolve()
     with claimed(out):
         memory = recall(args)
         fit, risk = measure(args, memory, replacing=out)
@@ -65,6 +67,7 @@ def run(args: argparse.Namespace) -> None:
                 command=_reproducing(args, out),
                 backtest=args.backtest,
                 forward_options=memory.forward_options,
+                fit_file=unfinished if finishing else None,
             )
     console.say(
         f"Wrote {out} and {result_of(out).name}, with the tables as {out.stem}-tables.xlsx "

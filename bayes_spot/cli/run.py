@@ -105,6 +105,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
                     backtest=args.backtest,
                     forward_options=reading_options(args),
                     fit_file=kept,
+                    as_saved=True,
                 )
 
     # Last, since printing fails if the reader has left.

@@ -169,18 +169,18 @@ def save_run(
     backtest: PathLike | None,
     forward_options: dict[str, Any] | None,
     fit_file: Path | None = None,
+    as_saved: bool = False,
 ) -> tuple[str, ...]:
     """Replace the page, its tables, its JSON file and its fits together. Return the warnings.
 
-    A `fit_file` in the folder holds the `source` already, and becomes its fit.nc.
+    A `fit_file` in the folder becomes its fit.nc. `as_saved` says that it holds the very `source`,
+    which spares reading it.
     """
     from bayes_spot.report.page import write_report
 
     fits = _fits(source)
-    if fit_file:
+    if as_saved or (page.name == PAGE and _holds(fit_file or page.with_name(FIT), fits)):
         fits = []
-    elif page.name == PAGE:
-        fit_file, fits = _own_fit(page, fits)
     numbers = [f"-{k + 1}" if k else "" for k in range(len(fits))]
     files = [page.with_name(f"{fit_stem(page)}{number}.nc") for number in numbers]
     with together(page.parent) as batch:
@@ -233,19 +233,14 @@ def _has_its_fit(page: Path) -> bool:
     return True
 
 
-def _own_fit(page: Path, fits: list[Fit]) -> tuple[Path | None, list[Fit]]:
-    """An unfinished run's fit if the page finishes that run, and the fits that fit.nc lacks."""
-    for file in (page.with_name(UNFINISHED_FIT), page.with_name(FIT)):
-        try:
-            saved = load(file)
-        except InputError:
-            continue
-        if any(np.array_equal(fit.draws.values, saved.draws.values) for fit in fits):
-            digests = [fit._members[0].digests for fit in (saved, *fits)]
-            as_it_stands = digests[1:] == digests[:1] and saved.as_of == fits[0].as_of
-            finished = file if file.name == UNFINISHED_FIT else None
-            return finished, [] if as_it_stands else fits
-    return None, fits
+def _holds(file: Path, fits: list[Fit]) -> bool:
+    try:
+        saved = load(file)
+    except InputError:
+        return False
+    fit, *others = fits
+    same = saved._members[0].digests == fit._members[0].digests and saved.as_of == fit.as_of
+    return same and not others
 
 
 def _asked_at_first(saved: dict[str, Any]) -> dict[str, Any]:

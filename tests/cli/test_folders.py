@@ -9,7 +9,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
 
@@ -20,6 +20,7 @@ import bayes_spot as bs
 from bayes_spot.cli import main
 from bayes_spot.cli.folders import claimed
 from bayes_spot.cli.runs import mixed_warnings
+from bayes_spot.files import together, write_text
 from bayes_spot.report import page
 
 RUN = "run prices.csv --model paper --horizons 2d --paths 200 --seed 1 --out out"
@@ -84,10 +85,10 @@ def computed_once(earlier, monkeypatch):
         return remembering
 
     import bayes_spot.cli.run as run
-    from bayes_spot.cli import console, runs
+    from bayes_spot.cli import console
 
     slow = [(run, "fit_from"), (run, "prices_from"), (bs.Fit, "risk"), (page, "Findings")]
-    slow += [(xr.DataTree, "to_netcdf"), (console, "print_risk"), (runs, "_own_fit")]
+    slow += [(xr.DataTree, "to_netcdf"), (console, "print_risk")]
     for owner, name in slow:
         monkeypatch.setattr(owner, name, once(getattr(owner, name)))
 
@@ -178,6 +179,23 @@ def test_a_run_killed_at_any_write_is_whole_or_is_reported(earlier, released):
     restore(max(states, key=len))
     assert main(RUN.split()) == 0
     assert set(contents()) == set(finished)
+
+
+def test_a_file_that_cannot_be_put_back_is_not_lost(tmp_path, monkeypatch):
+    def replace_once(self, target):
+        monkeypatch.setattr(Path, "replace", lambda *_: disk_full())
+        os.replace(self, target)
+
+    def write_both():
+        with together(tmp_path):
+            write_text(tmp_path / "a", "new")
+            write_text(tmp_path / "b", "new")
+
+    restore({"a": b"old a", "b": b"old b"}, tmp_path)
+    monkeypatch.setattr(Path, "replace", replace_once)
+    with pytest.raises(bs.InputError, match=r"b back from \.b\."):
+        write_both()
+    assert set(contents(tmp_path).values()) == {b"old a", b"old b", b"new"}
 
 
 def visible(files):
@@ -279,9 +297,14 @@ def test_no_character_fails_a_run(earlier, monkeypatch, encoding):
     assert "冬 ❄" in Path("out/report.html").read_text("utf-8")
 
 
-def test_the_files_are_written_before_anything_is_printed(earlier, monkeypatch, capsys):
-    monkeypatch.setattr("bayes_spot.cli.console.say", lambda *args, **keywords: disk_full())
-    assert main(RUN.split()) == 2
-    assert "No space left" in capsys.readouterr().err
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is full")
+def test_a_full_log_does_not_cost_the_result(earlier):
+    with (
+        open("/dev/full", "w") as out,
+        open("/dev/full", "w") as log,
+        redirect_stdout(out),
+        redirect_stderr(log),
+    ):
+        assert main(RUN.split()) == 2
     assert json.loads(contents()["risk.json"])["valuation_date"] == "2008-08-20"
     assert mixed_warnings("out") == []
