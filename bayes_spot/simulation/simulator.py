@@ -22,7 +22,7 @@ from bayes_spot.simulation.noise import LEVELS, Noise, from_normals, to_normals
 from bayes_spot.simulation.noise import Seed as Seed
 from bayes_spot.simulation.paths import PricePaths, gather
 from bayes_spot.simulation.schemes import compiled_steps, numpy_steps
-from bayes_spot.simulation.schemes.block import Block, Chains, Gaussians, Pricing
+from bayes_spot.simulation.schemes.block import Block, ChainedSpikes, Gaussians, Pricing
 from bayes_spot.simulation.schemes.catalog import Scheme
 from bayes_spot.simulation.schemes.chain import Chain, nearest_nodes
 from bayes_spot.simulation.schemes.euler import Euler
@@ -175,10 +175,10 @@ class Simulator:
 
     def _chains(
         self, distinct: np.ndarray, owner: np.ndarray, start: np.ndarray, noise: Noise
-    ) -> Chains:
+    ) -> ChainedSpikes:
         count = len(self._chained)
         size = self.scheme.nodes if isinstance(self.scheme, Chain) else 1
-        chains = Chains(
+        chains = ChainedSpikes(
             channel=np.array(self._chained, np.intp),
             scaled_by=np.empty((count, 2), np.intp),
             side=np.empty(count, np.intp),

@@ -22,7 +22,7 @@ class Gaussians(NamedTuple):
     loadings: np.ndarray
 
 
-class Chains(NamedTuple):
+class ChainedSpikes(NamedTuple):
     """The spikes that are Markov chains. Every array begins with the spike.
 
     Each moves the commodity `side` from the nodes `start`. `edges` are the highest noise that leads

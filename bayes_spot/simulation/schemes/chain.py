@@ -29,7 +29,7 @@ class Chain:
     nodes: int = 64
 
     def tables(self, factor: Factor, draw: np.ndarray, step: float, compiled: bool) -> Tables:
-        """At these distinct draws: the nodes, and the `values` and `edges` of `Chains`."""
+        """At these distinct draws: the nodes, and the `values` and `edges` of `ChainedSpikes`."""
         key = (self.nodes, step, compiled)
         return once_a_draw(factor, key, draw, partial(_tables, factor, *key))
 

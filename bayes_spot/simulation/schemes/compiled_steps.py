@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_spot.compiler.kernel import kernel, simd_exp
 from bayes_spot.simulation.noise import LEVELS, Noise, fill_noise, to_normal
-from bayes_spot.simulation.schemes.block import Block, Chains, Gaussians, Pricing
+from bayes_spot.simulation.schemes.block import Block, ChainedSpikes, Gaussians, Pricing
 
 ABREAST = 64
 _GUIDE_BITS = 9
@@ -18,7 +18,7 @@ _GUIDE_SHIFT = 32 - _GUIDE_BITS
 
 
 def simulate(
-    noise: Noise, gaussians: Gaussians, chains: Chains, block: Block, pricing: Pricing
+    noise: Noise, gaussians: Gaussians, chains: ChainedSpikes, block: Block, pricing: Pricing
 ) -> np.ndarray:
     """See `numpy_steps.simulate`."""
     days = len(block.week)
@@ -39,7 +39,7 @@ def _simulate(
     guides: np.ndarray,
     noise: Noise,
     gaussians: Gaussians,
-    chains: Chains,
+    chains: ChainedSpikes,
     block: Block,
     pricing: Pricing,
 ) -> None:
@@ -114,7 +114,7 @@ def _autoregress(
 def _walk(
     totals: np.ndarray,
     noise: np.ndarray,
-    chains: Chains,
+    chains: ChainedSpikes,
     guides: np.ndarray,
     k: int,
     block: Block,

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_spot.simulation.noise import Noise, to_normals
-from bayes_spot.simulation.schemes.block import Block, Chains, Gaussians, Pricing
+from bayes_spot.simulation.schemes.block import Block, ChainedSpikes, Gaussians, Pricing
 
 
 def simulate(
-    noise: Noise, gaussians: Gaussians, chains: Chains, block: Block, pricing: Pricing
+    noise: Noise, gaussians: Gaussians, chains: ChainedSpikes, block: Block, pricing: Pricing
 ) -> np.ndarray:
     """Prices as (commodity, day, path)."""
     owner = block.owner
