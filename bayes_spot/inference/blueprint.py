@@ -82,9 +82,8 @@ class Blueprint:
         means = [factor.mean.item() for factor in self.layout.factors(self.layout.fixed_values)]
         kinds = [group.kind for group in self.groups]
         calendar = self.price_map.calendar
-        return repr(
-            [spec.form, spec.hidden, sizes, means, kinds, calendar, self.likelihood.structure]
-        )
+        model = [spec.form, spec.hidden, spec.sided_spikes, sizes, means]
+        return repr([*model, kinds, calendar, self.likelihood.structure])
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """The layout's vector at each point. Coordinates that a user has added are passed over."""

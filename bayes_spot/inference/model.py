@@ -27,7 +27,7 @@ from bayes_spot.inference.prior_variables import add_priors, prior_bounds
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.factors import DIRECTIONS
 from bayes_spot.process.laws import SaddlepointLaw
-from bayes_spot.process.seasons import MONTHS, amplitudes
+from bayes_spot.process.seasons import MONTHS, amplitudes, volatilities
 from bayes_spot.process.specification.spec import WIDTH
 
 type Data = Mapping[str, Tensor]
@@ -109,33 +109,48 @@ def _order_zero(blueprint: Blueprint, seen: Tensor, data: Data, commodity: str) 
     likelihood = blueprint.likelihood
     side = COMMODITIES.index(commodity)
     assert isinstance(likelihood, OrderZero)
-    spikes = [x for x in layout.factors(seen) if x.spec.spiky and x.target == commodity]
+    own = [factor for factor in layout.factors(seen) if factor.target == commodity]
+    spikes = [factor for factor in own if factor.spec.spiky]
     spike = spikes[0]
-    width = int(layout.index[WIDTH][side])
     points = data[f"{commodity}_points"]
     counts = data[f"{commodity}_counts"]
-    sizes = pt.ones((2, 1))
+    seasons = points.type.shape[0]
+
+    # The Gaussian is any everyday noise, and what is left of the slow factors.
+    widths = seen[int(layout.index[WIDTH][side])] * np.ones(seasons)
+    for noise in own:
+        if noise.spec.is_noise and layout.spec.sided_spikes:
+            sd = noise.sd * volatilities(noise.waves[0], pt) if noise.waves else noise.sd
+            widths = pt.sqrt(widths**2 + sd**2)
+
+    sizes = pt.ones((2, seasons))
     if spike.waves:
         sizes = amplitudes(seen[layout.places(spike, *DIRECTIONS)], spike.waves[2], pt)
     if len(spikes) == 1 and type(spike.law) is SaddlepointLaw and likelihood.rule == "split":
-        sd_zeta_skew_width = seen[np.append(layout.places(spike, "sd", "zeta", "skew"), width)]
-        convolution = OrderZeroLogLikelihood(nodes=_MONTHLY_NODES if spike.waves else _NODES)
-        logp = convolution(points, counts, sd_zeta_skew_width, sizes)[0]
+        sd_zeta_skew = seen[layout.places(spike, "sd", "zeta", "skew")]
+        convolution = OrderZeroLogLikelihood(nodes=_MONTHLY_NODES if seasons > 1 else _NODES)
+        logp = convolution(points, counts, sd_zeta_skew, sizes, widths)[0]
     else:
-        logp = (
-            counts * any_spikes_logpdf(spikes, sizes, points, seen[width], likelihood.rule)
-        ).sum()
+        logp = (counts * any_spikes_logpdf(spikes, sizes, points, widths, likelihood.rule)).sum()
     return data["tempering"][side] * logp
 
 
 def _scale(blueprint: Blueprint, seen: Tensor, data: Data) -> Tensor:
-    """Each commodity's monthly activity, as its log scale plus an unknown level plus noise."""
-    index = blueprint.layout.index
-    rate = pt.concatenate([seen[index["scale_speed"]] / MONTHS, [0.0, 0.0], [_FORGETFUL] * 2])
-    sd = pt.concatenate([seen[index["scale_sd"]], [1.0, 1.0], data["activity_noise"]])
+    """Each scale's monthly activity, as its logarithm plus an unknown level plus noise."""
+    layout = blueprint.layout
+    places = np.array([layout.places(scale, "speed", "sd") for scale in layout.scales(seen)])
     activity = pt.where(data["activity_present"], data["activity"], np.nan)
     kalman = KalmanLogLikelihood(factors=6)
-    return kalman(activity, rate, sd**2, np.tile(np.eye(2), 3), data["activity_weights"])[0]
+
+    def of_pair(rows: list[int]) -> Tensor:
+        rate = pt.concatenate([seen[places[rows, 0]] / MONTHS, [0.0, 0.0], [_FORGETFUL] * 2])
+        sd = pt.concatenate([seen[places[rows, 1]], [1.0, 1.0], data["activity_noise"][rows]])
+        loadings = np.tile(np.eye(2), 3)
+        return kalman(activity[rows], rate, sd**2, loadings, data["activity_weights"])[0]
+
+    if len(places) == 2:
+        return of_pair([0, 1])
+    return of_pair([0, 1]) + of_pair([2, 2]) / 2  # The Op takes its series two at a time.
 
 
 def _data(name: str, value: np.ndarray) -> Tensor:

@@ -154,13 +154,15 @@ class Posterior:
 
         A spike that does most of its work in one season may not show its largest in a few years.
         The mode, and so every simulated history, is then too tame: their errors are too small, and
-        the spike's sd comes out low. A model with a steady scale keeps its released posterior.
+        the spike's sd comes out low. A model with a steady scale keeps its released posterior. One
+        with sided spikes takes no margins, which would give it peaks that its history lacks.
         """
         layout = self.coordinates.layout
         widening = np.ones(len(layout.parameters))
         lift = np.zeros(len(layout.parameters))
-        for factor in layout.spec.factors:
-            if factor.seasonal and layout.spec.drifting_scale:
+        spec = layout.spec
+        for factor in spec.factors:
+            if factor.seasonal and spec.drifting_scale and not spec.sided_spikes:
                 for name in factor.default_priors():
                     widening[layout.index[name]] = _SPIKE_WIDENING
                 lift[layout.index[f"{factor.name}_sd"]] = _SPIKE_LIFT

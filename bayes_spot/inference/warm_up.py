@@ -54,7 +54,8 @@ def compile_kernels(factors: int) -> None:
     rows = np.ones((2, factors))
     each = np.ones(factors)
     kalman_logp_simd((0,) * factors, rows, each, each, rows, each)
-    order_zero(rows[:1], rows[:1], np.ones(4), np.ones((2, 1)), *map(np.copy, hermite_rule(8)))
+    rule = map(np.copy, hermite_rule(8))
+    order_zero(rows[:1], rows[:1], np.ones(3), np.ones((2, 1)), np.ones(1), *rule)
 
     spec = load_model("paper")
     calendar = get_calendar("weekdays")

@@ -3,6 +3,9 @@
 A month's activity is the log of its mean absolute daily change, less what is usual in that season.
 It is taken as the log scale plus independent noise. The factors' sds are those of the fitted
 history, so the scale's mean square over that history is one.
+
+With sided spikes, power has two scales. Their activities are of how far its days stand above the
+days around them, and of how far below.
 """
 
 from __future__ import annotations
@@ -12,11 +15,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
+from scipy.ndimage import median_filter
 
+from bayes_spot.process.factors import TROUGH_SCALE
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.seasons import MONTHS, years
 
-_PASS_THROUGH = 0.7  # About how much of a move in log gas shows in log power, in real markets.
+PASS_THROUGH = 0.7  # About how much of a move in log gas shows in log power, in real markets.
+RUNNING_DAYS = 15  # A median of so many days passes over a spike, and follows the level.
 _LEAST_DAYS = 8  # With changes, for a month to count.
 _FARTHEST = 1.5  # From the median month around it. Beyond that lie slips, and stuck quotes.
 _SEASON_RIDGE = 4.0  # A month's noise over a harmonic's prior sd, squared.
@@ -33,10 +39,10 @@ class Activity:
     Attributes
     ----------
     values
-        As (commodity, month), and NaN where there are too few prices. Power's is of what gas
-        leaves unexplained.
+        As (scale, month), and NaN where there are too few prices. Power's are of what gas leaves
+        unexplained.
     noise
-        By commodity, the sd of a month's value about the log scale.
+        By scale, the sd of a month's value about the log scale.
     month
         The month of each day.
     """
@@ -54,10 +60,9 @@ class Activity:
         weights = np.bincount(month, price_map.fitted_weights(dates))
         angle = 2 * np.pi * np.bincount(month, years(dates)) / np.bincount(month)
 
-        gas, power = np.diff(residuals, prepend=np.nan)
         rows = []
-        for changes in (gas, power - _PASS_THROUGH * gas):
-            rows.append(_less_season(_log_sizes(changes, month), angle, weights))
+        for moves in _moves(residuals, TROUGH_SCALE in price_map.spec.scales):
+            rows.append(_less_season(_log_sizes(moves, month), angle, weights))
         values = np.array(rows)
 
         centred = cls(values, np.array([_noise(row) for row in values]), month)
@@ -66,15 +71,15 @@ class Activity:
         return replace(centred, values=values - level[:, None])
 
     def usual_scale(self) -> np.ndarray:
-        """The scale as (commodity, day), if it drifts as that of most markets does."""
+        """The scales as (scale, day), if they drift as those of most markets do."""
         return np.exp(self._usual_log_scale())[:, self.month]
 
     def log_scales(
         self, mean: np.ndarray, sd: np.ndarray, speed: np.ndarray, normals: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The log scale as (draw, commodity, month), and the last month's sd.
+        """The log scale as (draw, scale, month), and the last month's sd.
 
-        The parameters are (draw, commodity). It is the posterior mean or, given `normals` of its
+        The parameters are (draw, scale). It is the posterior mean or, given `normals` of its
         shape, a posterior sample. Every path's precision is tridiagonal, so one solve serves all.
         """
         decay = np.exp(-speed / MONTHS)[..., None]
@@ -95,8 +100,27 @@ class Activity:
         return mean[..., None] + paths.reshape(diagonal.shape), last_sd
 
     def _usual_log_scale(self) -> np.ndarray:
-        each = np.ones((1, 2))
+        each = np.ones((1, len(self.values)))
         return self.log_scales(0 * each, _USUAL_SD * each, _USUAL_SPEED * each)[0][0]
+
+
+def _moves(residuals: np.ndarray, sided: bool) -> list[np.ndarray]:
+    """For each scale, the daily series whose size shows it."""
+    gas, power = residuals
+    own = power - PASS_THROUGH * gas
+    if not sided:
+        return [np.diff(gas, prepend=np.nan), np.diff(own, prepend=np.nan)]
+    # Every trough ends in a rise, so daily changes cannot tell one side from the other.
+    deviations = from_running_median(own)
+    return [np.diff(gas, prepend=np.nan), np.maximum(deviations, 0), np.minimum(deviations, 0)]
+
+
+def from_running_median(series: np.ndarray) -> np.ndarray:
+    """How far each day stands above the median of the days around it. Gaps stay NaN."""
+    seen = ~np.isnan(series)
+    deviations = series.copy()
+    deviations[seen] -= median_filter(series[seen], RUNNING_DAYS, mode="mirror")
+    return deviations
 
 
 def _log_sizes(changes: np.ndarray, month: np.ndarray) -> np.ndarray:

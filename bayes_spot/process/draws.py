@@ -44,7 +44,7 @@ class Draws:
 
     @cached_property
     def scales(self) -> list[Factor]:
-        """Those of each commodity's log scale, if it drifts."""
+        """Those of the log of every drifting scale: gas's, power's, and any of power's troughs."""
         return self.layout.scales(self.values)
 
     def take(self, draws: np.ndarray | list[int]) -> Draws:

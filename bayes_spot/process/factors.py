@@ -15,9 +15,10 @@ from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.laws import LAWS, Array, Law
 from bayes_spot.process.priors import Prior, lognormal, normal
-from bayes_spot.process.seasons import MONTHS, amplitudes
+from bayes_spot.process.seasons import MONTHS, amplitudes, volatilities
 
 DIRECTIONS = ("up", "down")
+NOISE = "noise"  # In a model with sided spikes, the name of a price's everyday Gaussian noise.
 _KEYS = ("name", "law", "on", "loading", "seasonal")
 _TARGETS = ("both", "each", *COMMODITIES)
 
@@ -28,8 +29,8 @@ class FactorSpec:
 
     `on` is "both" for one path that moves both commodities, "each" for an independent copy for
     each, or one commodity's name. With `loading`, power's exposure to a shared factor is a
-    parameter; gas's is 1. A `seasonal` spike's size and direction vary over the year. `family` is
-    the law that bore the name `law` when this was made.
+    parameter; gas's is 1. A `seasonal` spike's size and direction vary over the year, and so does
+    the size of seasonal noise. `family` is the law that bore the name `law` when this was made.
     """
 
     name: str
@@ -66,9 +67,11 @@ class FactorSpec:
             raise InputError(
                 f'`loading` of {factor.name} is true or false, and true only with on = "both".'
             )
-        if not isinstance(factor.seasonal, bool) or (factor.seasonal and not factor.spiky):
+        has_seasons = factor.spiky or factor.is_noise
+        if not isinstance(factor.seasonal, bool) or (factor.seasonal and not has_seasons):
             raise InputError(
-                f"`seasonal` of {factor.name} is true or false, and true only for a spike law."
+                f"`seasonal` of {factor.name} is true or false, and true only for a spike law or "
+                f"the factor {NOISE}."
             )
         return factor
 
@@ -82,9 +85,21 @@ class FactorSpec:
         return self.law != "gaussian"
 
     @property
+    def is_noise(self) -> bool:
+        """Whether it is a price's everyday noise, should the model have sided spikes."""
+        return self.name == NOISE and not self.spiky and self.on != "both"
+
+    @property
     def targets(self) -> tuple[str, ...]:
         """What each of its paths moves: "both", or a commodity."""
         return COMMODITIES if self.on == "each" else (self.on,)
+
+    @property
+    def waves(self) -> tuple[str, ...]:
+        """The keys of the harmonics by which it varies over the year."""
+        if not self.seasonal:
+            return ()
+        return DIRECTIONS if self.spiky else ("season",)
 
     def default_priors(self) -> dict[str, Prior]:
         """Priors by variable name. Spikes are expected to be fast, and other factors slow."""
@@ -96,8 +111,9 @@ class FactorSpec:
         }
         if self.loading:
             priors["loading"] = lognormal(1.0, 0.5)
-        if self.seasonal:
-            priors |= dict.fromkeys(DIRECTIONS, normal(0.0, 0.3)) | {"tilt": normal(0.0, 0.6)}
+        priors |= dict.fromkeys(self.waves, normal(0.0, 0.3))
+        if self.seasonal and self.spiky:
+            priors["tilt"] = normal(0.0, 0.6)
         return {f"{self.name}_{key}": prior for key, prior in priors.items()}
 
     def derived_name(self, key: str) -> str:
@@ -107,13 +123,16 @@ class FactorSpec:
 
 # The log of a drifting scale. Gas's multiplies the factors that move gas, and power's the rest.
 SCALE = FactorSpec("scale", "gaussian", "each")
+# In a model with sided spikes, that of power's downward spikes. It comes after the other two.
+TROUGH_SCALE = FactorSpec("trough_scale", "gaussian", "power")
 
 
 @dataclass(frozen=True, eq=False)
 class Factor:
     """One hidden path's parameters. NumPy values lead with a draw axis; tensors have none.
 
-    `waves` holds a seasonal spike's coefficients, upward and downward, and then its tilt.
+    `waves` holds a seasonal spike's coefficients, upward and downward, and then its tilt; or those
+    of seasonal noise. With a `trough_scale`, a spike's downward part drifts apart from the rest.
     """
 
     spec: FactorSpec
@@ -124,6 +143,7 @@ class Factor:
     shape: tuple[Array, ...]
     loadings: Array
     waves: tuple[Array, ...] = ()
+    trough_scale: bool = False
 
     @property
     def law(self) -> Law:
@@ -138,7 +158,7 @@ class Factor:
     @property
     def troughs_scaled_by(self) -> int:
         """Which drifting scale multiplies a spike's downward part."""
-        return self.scaled_by
+        return len(COMMODITIES) if self.trough_scale else self.scaled_by
 
     def scale_and_location(self, xp: ModuleType = np) -> tuple[Array, Array]:
         """The `delta` and `loc` that map the law's standard variable to this factor."""
@@ -146,9 +166,13 @@ class Factor:
 
     @cached_property
     def season(self) -> np.ndarray:
-        """By (draw, month): the amplitudes up and down, and what the factor adds at its `pivot`."""
-        if not self.waves:
-            return np.stack(np.broadcast_arrays(np.ones(MONTHS), 1.0, self.mean[:, None]), axis=-1)
+        """By (draw, month): the amplitudes up and down, and what the factor adds at its `pivot`.
+
+        A Gaussian factor's two amplitudes are the same, and multiply its shocks.
+        """
+        if not (self.waves and self.spec.spiky):
+            size = volatilities(self.waves[0]) if self.waves else np.ones(MONTHS)
+            return np.stack(np.broadcast_arrays(size, size, self.mean[:, None]), axis=-1)
         sizes = amplitudes(np.stack(self.waves[:2], axis=1), self.waves[2])
         u, weights = self.law.nodes(self.shape, count=128)
         delta, _ = self.scale_and_location()
@@ -164,7 +188,7 @@ class Factor:
     @cached_property
     def pivot(self) -> np.ndarray:
         """By draw, the value that parts upward spikes from downward ones."""
-        return self.scale_and_location()[1] if self.waves else self.mean
+        return self.scale_and_location()[1] if self.waves and self.spec.spiky else self.mean
 
     def in_season(self, values: np.ndarray, owner: np.ndarray, month: np.ndarray) -> np.ndarray:
         """What values add to the price. The first axis goes with `owner`, the rest with `month`."""

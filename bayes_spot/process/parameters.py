@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES, History
-from bayes_spot.process.factors import DIRECTIONS, SCALE, Factor, FactorSpec
+from bayes_spot.process.factors import TROUGH_SCALE, Factor, FactorSpec
 from bayes_spot.process.laws import Array
 from bayes_spot.process.priors import Prior
 from bayes_spot.process.seasons import WAVES
@@ -95,11 +95,13 @@ class ParameterLayout:
         return paths
 
     def scales(self, vector: Array) -> list[Factor]:
-        """Each commodity's log scale, if it drifts. The scale itself has a mean square of one."""
-        if not self.spec.drifting_scale:
-            return []
-        scales = [self._factor(vector, SCALE, commodity) for commodity in COMMODITIES]
-        return [replace(scale, mean=-(scale.sd**2)) for scale in scales]
+        """The log of every drifting scale. The scale itself has a mean square of one."""
+        scales = []
+        for spec in self.spec.scales:
+            for target in spec.targets:
+                scale = self._factor(vector, spec, target)
+                scales.append(replace(scale, mean=-(scale.sd**2)))
+        return scales
 
     def positions(self, key: str) -> np.ndarray:
         """Where every hidden path's "speed" or "sd" sits."""
@@ -132,9 +134,11 @@ class ParameterLayout:
             loadings = np.array([1.0, 0.0]) + value("loading")[..., None] * np.array([0.0, 1.0])
         shape = tuple(value(name) for name in factor.family.shape_priors)
         mean = ones * self.spec.fixed.get(key, 0.0)
-        ways = (*DIRECTIONS, "tilt") if factor.seasonal else ()
+        ways = (*factor.waves, "tilt") if factor.seasonal and factor.spiky else factor.waves
         waves = tuple(vector[..., self.index[f"{factor.name}_{way}"][side]] for way in ways)
-        return Factor(factor, target, value("speed"), value("sd"), mean, shape, loadings, waves)
+        apart = factor.spiky and target == "power" and TROUGH_SCALE in self.spec.scales
+        speed = value("speed")
+        return Factor(factor, target, speed, value("sd"), mean, shape, loadings, waves, apart)
 
     def derived(
         self, vector: Array, xp: ModuleType = np
@@ -168,7 +172,7 @@ def _dimensions(spec: ModelSpec, calendar: Calendar, widths: bool) -> dict[str, 
     for factor in spec.hidden:
         own = ("commodity",) if factor.on == "each" else ()
         dims |= dict.fromkeys(factor.default_priors(), own)
-        for way in DIRECTIONS if factor.seasonal else ():
+        for way in factor.waves:
             dims[f"{factor.name}_{way}"] += ("wave",)
     if widths and any(factor.spiky for factor in spec.factors):
         dims[WIDTH] = ("commodity",)

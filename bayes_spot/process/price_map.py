@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 
 import numpy as np
@@ -17,6 +17,7 @@ from bayes_spot.process.specification.spec import ModelSpec
 
 _NEAR_ZERO = 0.1  # Of the median price.
 _SOFTNESS = 0.3
+_LEAST_SHARE = 0.5  # The soft logarithm then ends at 0.35 c, under nearly every price seen.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,9 @@ class PriceMap:
     The trend is zero at `origin`. `soft_below` is, by commodity, the price c in the soft
     logarithm asinh(price / c) + log(c / 2). That is the logarithm well above c, and passes smoothly
     through zero. With c = 0 it is the logarithm. `fitted` are the history's first and last days.
+
+    With `positive_gas`, gas's soft logarithm gives way to log(2 × price) where that is lower, so
+    that no value of it stands for a price of zero.
     """
 
     spec: ModelSpec
@@ -48,6 +52,8 @@ class PriceMap:
                     f"to {lowest:g}. Remove its `softness = 0`, or leave such days out."
                 )
             soft_below.append(float(softness * median))
+        if history.prices["gas"].min() <= 0:
+            spec = replace(spec, positive_gas=False)
         origin = pd.Timestamp(spec.origin or history.dates[len(history.dates) // 2])
         return cls(spec, history.calendar, origin, tuple(soft_below), history.span)
 
@@ -60,6 +66,17 @@ class PriceMap:
     def geometric(self) -> bool:
         """Whether factors add to the log price, rather than to the price over its season."""
         return self.spec.form == "geometric"
+
+    @property
+    def least_shares(self) -> tuple[float, float]:
+        """By commodity, the least that a price can be as a share of exp(its soft logarithm)."""
+        return (_LEAST_SHARE if self.spec.positive_gas else -np.inf), -np.inf
+
+    @property
+    def positive(self) -> np.ndarray:
+        """By commodity, whether it has no place for a price at or below zero."""
+        bounded = np.equal(self.soft_below, 0) | np.greater(self.least_shares, 0)
+        return bounded & self.geometric
 
     def regressors(
         self, dates: pd.DatetimeIndex, hold_after: pd.Timestamp | None = None
@@ -103,9 +120,19 @@ class PriceMap:
     def log(self, prices: np.ndarray) -> np.ndarray:
         """The soft logarithm of prices given as (commodity, day)."""
         logs = []
-        for row, c in zip(prices, self.soft_below, strict=True):
-            logs.append(np.arcsinh(row / c) + np.log(c / 2) if c else np.log(row))
+        for row, c, share in zip(prices, self.soft_below, self.least_shares, strict=True):
+            soft = np.arcsinh(row / c) + np.log(c / 2) if c else np.log(row)
+            logs.append(np.minimum(soft, np.log(row / share)) if share > 0 else soft)
         return np.array(logs)
+
+    def slopes(self, prices: np.ndarray, side: int) -> np.ndarray:
+        """How fast one commodity's prices rise with its log seasonal level."""
+        c = self.soft_below[side]
+        if not (c and self.geometric):
+            return prices
+        soft = np.sqrt(prices**2 + c**2)
+        share = self.least_shares[side]
+        return np.where(prices < share * (prices + soft) / 2, prices, soft) if share > 0 else soft
 
     def observe(self, prices: np.ndarray) -> np.ndarray:
         """Prices as `residuals` takes them: soft logarithms, or as they are if arithmetic."""
@@ -120,7 +147,8 @@ class PriceMap:
         if not self.geometric:
             return np.exp(seasonal) * (1 + residuals)
         growth = np.exp(np.clip(seasonal + residuals, -700, 700))
-        return growth - np.square(self.soft_below)[:, None] / 4 / growth
+        soft = growth - np.square(self.soft_below)[:, None] / 4 / growth
+        return np.maximum(soft, np.array(self.least_shares)[:, None] * growth)
 
     def describe(self, history: History) -> list[str]:
         """Sentences on how old prices, and those near or below zero, are treated."""

@@ -36,7 +36,17 @@ def months(dates: pd.DatetimeIndex) -> np.ndarray:
 
 def amplitudes(waves: Array, tilt: Array, xp: ModuleType = np) -> Array:
     """As (..., direction, month) and up to a factor, from `waves` as (..., direction, wave)."""
+    level = tilt[..., None, None] * np.array([[1.0], [-1.0]])
+    return xp.exp(level + _by_month(waves))
+
+
+def volatilities(waves: Array, xp: ModuleType = np) -> Array:
+    """What multiplies a Gaussian factor's shocks, as (..., month), with a mean square of one."""
+    sizes = xp.exp(_by_month(waves))
+    return sizes / xp.sqrt((sizes**2).mean(axis=-1, keepdims=True))
+
+
+def _by_month(waves: Array) -> Array:
     angle = 2 * np.pi * (np.arange(MONTHS) + 0.5) / MONTHS
     curves = np.array([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)])
-    level = tilt[..., None, None] * np.array([[1.0], [-1.0]])
-    return xp.exp(level + (waves[..., None] * curves).sum(axis=-2))
+    return (waves[..., None] * curves).sum(axis=-2)

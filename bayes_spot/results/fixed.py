@@ -13,7 +13,6 @@ from bayes_spot.errors import InputError, option
 from bayes_spot.prices.calendar import Calendar, get_calendar
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
-from bayes_spot.process.factors import SCALE
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.catalog import ModelLike, load_model
@@ -69,16 +68,20 @@ def fixed_fit(model: ModelLike = "paper", *, calendar: str = "weekdays") -> Fit:
 
 
 def hold_lone_scale(spec: ModelSpec, calendar: Calendar) -> tuple[ModelSpec, tuple[str, ...]]:
-    """The model with its drifting scale's parameters fixed too, if all others are, and a note.
+    """The model with its scales' and noise's parameters fixed too, if all others are, and a note.
 
     A program that fixes every parameter that it knows of expects a fixed model.
     """
     layout = ParameterLayout(spec, calendar)
+    newer = list(spec.scales)
+    if spec.sided_spikes:
+        newer += [factor for factor in spec.factors if factor.is_noise]
+    variables = {name for factor in newer for name in factor.default_priors()}
     medians = {}
     for parameter in layout.parameters:
         if parameter.prior is None:
             continue
-        if not spec.drifting_scale or parameter.variable not in SCALE.default_priors():
+        if parameter.variable not in variables:
             return spec, ()
         medians[parameter.name] = float(parameter.prior.quantile(np.array([0.5]))[0])
     if not medians:
@@ -86,7 +89,7 @@ def hold_lone_scale(spec: ModelSpec, calendar: Calendar) -> tuple[ModelSpec, tup
     values = ", ".join(f"{name} = {value:.3g}" for name, value in medians.items())
     note = (
         f"Every other parameter is fixed, so these are held at their priors' medians: {values}. "
-        "Fix them yourself, or set `drifting_scale` to false."
+        "Fix them yourself to choose other values."
     )
     return spec.replace(fixed=medians), (note,)
 

@@ -55,25 +55,29 @@ class LatestState:
         """Draw a state for each path, as `stationary_state` does."""
         distinct, place = np.unique(owner, return_inverse=True)
         laws = once_a_draw(draws, self._key, distinct, lambda new: self._laws(draws.take(new)))
-        mean, root, scale_mean, scale_sd = (table[place] for table in laws)
+        mean, root, sizes, scale_mean, scale_sd = (table[place] for table in laws)
         of_factors, of_scales = np.hsplit(normals, [len(draws.factors)])
-        start = mean + np.einsum("pi,pij->pj", of_factors, root)
-        for factor, column in zip(draws.factors, start.T, strict=True):
-            up, down, _ = factor.season[owner, self._filter.month[-1]].T
-            column[:] = factor.pivot[owner] + column / np.where(column > 0, up, down)
+        added = mean + np.einsum("pi,pij->pj", of_factors, root)
+        pivots = np.column_stack([factor.pivot[owner] for factor in draws.factors])
+        start = pivots + added / np.where(added > 0, sizes[..., 0], sizes[..., 1])
         return np.hstack([start, scale_mean + scale_sd * of_scales])
 
     def _laws(self, draws: Draws) -> Tables:
-        """By draw: the factors' mean and their covariance's root; the log scales' mean and sd."""
+        """By draw: the factors' mean, their covariance's root and sizes; the log scales' law.
+
+        The first two are of what the factors add. A size multiplies a factor upward or downward.
+        """
         states = np.array([x[0] for x, _ in self._filter.run(draws)])
+        scales = self._filter.scales(draws)[:, :, -1]
+        season = [factor.season[:, self._filter.month[-1], :2] for factor in draws.factors]
         # A Gaussian factor carries its scale in it, whereas a spike is multiplied as it is added.
-        spiky = [factor.spec.spiky for factor in draws.factors]
-        scale = np.where(spiky, self._filter.scales(draws)[..., -1], 1)
+        spiky = [[factor.spec.spiky] for factor in draws.factors]
+        sizes = np.where(spiky, scales * np.stack(season, axis=1), 1)
         # Prices are observed without noise, so the covariance is singular: no Cholesky.
         values, vectors = np.linalg.eigh(states[:, :-1])
         root = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
-        mean = states[:, -1] / scale - self._filter.bias
-        return mean, root / scale[:, None], *self._scale_laws(draws)
+        mean = states[:, -1] - scales[..., 0] * self._filter.bias
+        return mean, root, sizes, *self._scale_laws(draws)
 
     def _scale_laws(self, draws: Draws) -> Tables:
         """The last month's law belongs to its middle, and so is moved on by half a month."""
@@ -108,7 +112,7 @@ def sample_factors(draws: Draws, history: History, rng: np.random.Generator) -> 
 
 
 def sample_scales(draws: Draws, history: History, rng: np.random.Generator) -> np.ndarray:
-    """For each draw, a path of the drifting scales given the history, as (draw, commodity, day)."""
+    """For each draw, a path of the drifting scales given the history, as (draw, scale, day)."""
     activity = _activity(draws, history)
     normals = rng.standard_normal((len(draws), *activity.values.shape))
     logs, _ = activity.log_scales(*_scale_parameters(draws), normals)
@@ -131,7 +135,7 @@ def spike_biases(draws: Draws, history: History) -> np.ndarray:
     filter_ = _Filter(point, history, days, np.zeros(count))
     excesses = filter_.smooth(point, np.zeros((1, days, count))) - point.stacked("mean")[..., None]
     weights = draws.price_map.day_weights(days)
-    excess = np.average(excesses / filter_.scales(point), axis=2, weights=weights)[0]
+    excess = np.average(excesses / filter_.scales(point)[..., 0], axis=2, weights=weights)[0]
     noise = 2 / (point.stacked("speed")[0] * draws.calendar.step * weights.sum())
     spiky = [factor.spec.spiky for factor in point.factors]
     return excess * spiky / (1 + noise / _BIAS_SD**2)
@@ -149,18 +153,23 @@ class _Filter:
         self.activity = _activity(draws, history) if draws.scales else None
 
     def scales(self, draws: Draws) -> np.ndarray:
-        """What multiplies each factor, at its posterior median, as (draw, factor, day)."""
+        """What multiplies each factor, at its posterior median, as (draw, factor, day, way)."""
         if self.activity is None:
-            return np.ones((len(draws), len(draws.factors), len(self.month)))
+            return np.ones((len(draws), len(draws.factors), len(self.month), 2))
         logs, _ = self.activity.log_scales(*_scale_parameters(draws))
-        by_factor = np.exp(logs)[:, [factor.scaled_by for factor in draws.factors]]
-        return by_factor[..., self.activity.month[-len(self.month) :]]
+        rows = [(factor.scaled_by, factor.troughs_scaled_by) for factor in draws.factors]
+        return np.exp(logs)[:, rows].mT[:, :, self.activity.month[-len(self.month) :]]
 
     def centres(self, draws: Draws, scales: np.ndarray) -> np.ndarray:
         """What the kernel measures each factor from, as (draw, factor, day)."""
         centres = np.stack([factor.season[:, self.month, 2] for factor in draws.factors], axis=1)
         mean = draws.stacked("mean")[..., None]
-        return mean + scales * (centres - mean - self.bias[:, None])
+        up, down = np.moveaxis(scales, -1, 0)
+        centres = mean + down * (centres - mean) - up * self.bias[:, None]
+        for k, factor in enumerate(draws.factors):
+            if factor.trough_scale:  # Each side has a mean of zero, whatever its scale.
+                centres[:, k] -= (up[:, k] - down[:, k]) * factor.mean_rise[:, self.month]
+        return centres
 
     def smooth(self, draws: Draws, normals: np.ndarray) -> np.ndarray:
         """Paths as (draw, factor, day), made in place of (draw, day, factor) normals."""
@@ -197,7 +206,7 @@ class _Filter:
         kept, size = (len(self.month), 2 * count) if smoothing else (1, count)
         for d in range(len(draws)):
             found = np.empty((kept, size + 1, size)), np.empty((2, ranked))
-            sizes = season[d].take(self.month, axis=1) * scales[d, ..., None]
+            sizes = season[d].take(self.month, axis=1) * scales[d]
             dynamics = decay[d], variance[d], loadings[d], spikes, nodes[d], parts[d]
             filter_factors(residuals[d], *dynamics, np.ascontiguousarray(sizes), *found)
             yield found
@@ -212,11 +221,10 @@ def _activity(draws: Draws, history: History) -> Activity:
 
 
 def _scale_parameters(draws: Draws) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The log scales' mean, sd and speed, each as (draw, commodity)."""
-    gas, power = draws.scales
-    mean = np.column_stack([gas.mean, power.mean])
-    sd = np.column_stack([gas.sd, power.sd])
-    speed = np.column_stack([gas.speed, power.speed])
+    """The log scales' mean, sd and speed, each as (draw, scale)."""
+    mean = np.column_stack([scale.mean for scale in draws.scales])
+    sd = np.column_stack([scale.sd for scale in draws.scales])
+    speed = np.column_stack([scale.speed for scale in draws.scales])
     return mean, sd, speed
 
 

@@ -85,10 +85,8 @@ class ModelForecaster:
         """Paths from the hidden state on the past's last day. An earlier `fit` is reused."""
         window = recent(past, self.window)
         # A plain logarithm cannot take the first price near zero, so that forces a new fit.
-        soft_below = PriceMap.for_history(self.spec, window).soft_below
-        if fit is None or any(
-            new and not old for new, old in zip(soft_below, fit.price_map.soft_below, strict=True)
-        ):
+        positive = PriceMap.for_history(self.spec, window).positive
+        if fit is None or (fit.price_map.positive & ~positive).any():
             fit = refit(window.prices, self.spec, past.calendar, self.sampling, seed)
         count = min(len(fit.draws), max(paths // _PATHS_A_DRAW, 1))
         chosen = np.random.default_rng([seed, 3]).choice(len(fit.draws), count, replace=False)
@@ -190,16 +188,25 @@ def daily_plant(plant: Plant | None) -> Plant:
 
 
 def payoffs(
-    plant: Plant, paths: PricePaths, realised: PricePaths
+    plant: Plant, paths: PricePaths, realised: PricePaths, carbon: pd.Series | None = None
 ) -> tuple[np.ndarray, float, np.ndarray]:
-    """The forecast and the realised payoff over the days with both prices, and those days."""
+    """The forecast and the realised payoff over the days with both prices, and those days.
+
+    The forecast holds the origin's price of `carbon`, and the outcome pays each day's.
+    """
     priced = np.isfinite(realised.gas + realised.power)[0]
     gas, power = np.nan_to_num([realised.gas, realised.power])
     filled = PricePaths(realised.dates, gas, power, realised.today)
-    sample, outcome = (
-        (plant.cash_flows(x) + plant.hedge_flows(x))[:, priced].sum(axis=1) for x in (paths, filled)
-    )
-    return sample, float(outcome[0]), priced
+    held = paid = 0.0
+    if carbon is not None:
+        held = carbon[realised.today]
+        paid = carbon[realised.dates].to_numpy()
+
+    def total(prices: PricePaths, carbon_price: float | np.ndarray) -> np.ndarray:
+        with_carbon = replace(prices, gas=prices.gas + plant.emission_factor * carbon_price)
+        return (plant.cash_flows(with_carbon) + plant.hedge_flows(prices))[:, priced].sum(axis=1)
+
+    return total(paths, held), float(total(filled, paid)[0]), priced
 
 
 def gather(outcomes: Sequence[Outcome], markets: Sequence[str]) -> tuple[pd.DataFrame, list[Json]]:

@@ -20,12 +20,12 @@ _SECOND_SPIKE_NODES = 32
 
 
 def any_spikes_logpdf(
-    spikes: list[Factor], sizes: Tensor, y: Tensor, width: Tensor, rule: Rule
+    spikes: list[Factor], sizes: Tensor, y: Tensor, widths: Tensor, rule: Rule
 ) -> Tensor:
     """One or two spikes of any law, less their means, plus a Gaussian, at (season, point)."""
-    if spikes[0].waves:
-        return _seasonal_logpdf(spikes[0], sizes, y, width)
-    return _marginal_logpdf(spikes, y[0], width, rule)
+    if y.type.shape[0] > 1:
+        return _seasonal_logpdf(spikes[0], sizes, y, widths[:, None, None])
+    return _marginal_logpdf(spikes, y[0], widths[0], rule)
 
 
 def _seasonal_logpdf(spike: Factor, sizes: Tensor, y: Tensor, width: Tensor) -> Tensor:
@@ -90,9 +90,9 @@ def stretched_trapezoid(
 ) -> Tensor:
     """For laws with no kernel of their own: nodes crowd at the peak and are even in the tails.
 
-    `added` maps the spike to what it adds to `y`.
+    `added` maps the spike to what it adds to `y`. Where `sd` varies, the nodes suit the smallest.
     """
-    linear_range = 3 * sd
+    linear_range = 3 * (sd.min() if sd.ndim else sd)
     ratio = delta / linear_range
     reach = pt.minimum(abs(y).max() / linear_range + 3, 100)
     low, high = (
@@ -104,4 +104,4 @@ def stretched_trapezoid(
     spacing = (high - low) / (_STRETCHED_NODES - 1) * pt.cosh(t) / pt.cosh(x / linear_range)
     log_mass = law.log_kernel(x / delta, shape, pt) + pt.log(spacing / law.constant(shape, pt))
     log_total = pt.logsumexp(log_mass - 0.5 * ((y[..., None] - added(x)) / sd) ** 2, axis=-1)
-    return log_total - pt.log(sd * np.sqrt(2 * np.pi))
+    return log_total - pt.log((sd[..., 0] if sd.ndim else sd) * np.sqrt(2 * np.pi))

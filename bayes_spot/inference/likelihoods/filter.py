@@ -85,9 +85,8 @@ def daily_log_likelihood(draws: Draws, history: History, mesh: Mesh = ORDINARY) 
         if not price_map.geometric:
             row -= (seasonal * present).sum(axis=0)
     if price_map.geometric:
-        terms -= np.nansum(
-            np.log(np.hypot(prices, np.array(price_map.soft_below)[:, None])), axis=0
-        )
+        slopes = [price_map.slopes(row, side) for side, row in enumerate(prices)]
+        terms -= np.nansum(np.log(slopes), axis=0)
     priced = present.any(axis=0)
     dates = history.dates[priced].as_unit("ns")
     return xr.DataArray(terms[:, priced], {"date": dates}, ("draw", "date"))

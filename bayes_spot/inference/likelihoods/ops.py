@@ -72,7 +72,7 @@ class OrderZeroLogLikelihood(KernelOp):
         self.nodes = nodes
 
     def make_node(
-        self, points: Tensor, counts: Tensor, numbers: Tensor, amplitudes: Tensor
+        self, points: Tensor, counts: Tensor, numbers: Tensor, amplitudes: Tensor, widths: Tensor
     ) -> Apply:
         """See `order_zero`."""
         inputs = [
@@ -80,22 +80,26 @@ class OrderZeroLogLikelihood(KernelOp):
             as_float(counts, 2),
             as_float(numbers, 1),
             as_float(amplitudes, 2),
+            as_float(widths, 1),
         ]
-        return Apply(self, inputs, [pt.dscalar(), inputs[2].type(), inputs[3].type()])
+        return Apply(self, inputs, [pt.dscalar(), *(value.type() for value in inputs[2:])])
 
     def implementation(self) -> Callable[..., tuple[np.ndarray, ...]]:
         """See `order_zero`."""
         nodes, weights = hermite_rule(self.nodes)
 
         def evaluate(
-            points: np.ndarray, counts: np.ndarray, numbers: np.ndarray, amplitudes: np.ndarray
+            points: np.ndarray,
+            counts: np.ndarray,
+            numbers: np.ndarray,
+            amplitudes: np.ndarray,
+            widths: np.ndarray,
         ) -> tuple:
             # Fresh copies have one array type, so one compiled kernel serves every caller.
             data = points.copy(), counts.copy()
-            found = order_zero(
-                *data, numbers.copy(), amplitudes.copy(), nodes.copy(), weights.copy()
-            )
-            return np.asarray(found[0]), found[1], found[2]
+            parameters = numbers.copy(), amplitudes.copy(), widths.copy()
+            found = order_zero(*data, *parameters, nodes.copy(), weights.copy())
+            return np.asarray(found[0]), found[1], found[2], found[3]
 
         return evaluate
 

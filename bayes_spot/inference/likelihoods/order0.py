@@ -3,6 +3,8 @@
 The Kalman term informs seasonality, speeds and variances. The order-0 term informs the spike laws.
 It sees the least-squares residuals less their local level, and so has a Gaussian width of its own:
 both steps remove much of the slow factors. It sees them in units of any drifting scale.
+
+With sided spikes, it sees power net of gas, and each side of it in units of that side's scale.
 """
 
 from __future__ import annotations
@@ -18,6 +20,7 @@ from bayes_spot.inference.likelihoods.residuals import (
     independent_share,
     least_squares,
     less_local_level,
+    net_of,
 )
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.activity import Activity
@@ -67,19 +70,28 @@ class OrderZero(Likelihood):
             arrays |= _activity_arrays(activity, arrays["day_weights"])
         shares = []
         for side, commodity in enumerate(COMMODITIES):
-            row = less_local_level(residuals[side], self.guards[side]) / scale[side]
-            row -= np.nanmean(row)
             seasonal = any(f.seasonal and commodity in f.targets for f in spec.factors)
             season = days.month * seasonal
             seasons, count = (MONTHS, _MONTHLY_POINTS) if seasonal else (1, POINTS)
-            values, weights = _by_season(
-                season, seasons, np.nan_to_num(row), arrays["day_weights"] * ~np.isnan(row)
-            )
+            day_weights = arrays["day_weights"] * ~np.isnan(residuals[side])
+            if spec.sided_spikes and commodity == "power":
+                row = _less_seasonal_means(self._sided(residuals, scale), season, day_weights)
+            else:
+                row = less_local_level(residuals[side], self.guards[side]) / scale[side]
+                row -= np.nanmean(row)
+            values, weights = _by_season(season, seasons, np.nan_to_num(row), day_weights)
             arrays[f"{commodity}_points"], arrays[f"{commodity}_counts"] = gauss_rule(
                 values, weights, count
             )
             shares.append(independent_share(row, season) if self.tempered else 1.0)
         return arrays | {"tempering": np.array(shares)}
+
+    def _sided(self, residuals: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """Power's own fast moves. The last row of `scale` is that of any troughs."""
+        guard = self.guards[1]
+        power = less_local_level(residuals[1], guard, without_spikes=True)
+        own = net_of(power, less_local_level(residuals[0], guard))
+        return own / np.where(own > 0, scale[1], scale[-1])
 
     def for_simulated(
         self, real: Arrays, price_map: PriceMap, prices: np.ndarray, days: Days
@@ -97,6 +109,12 @@ def _activity_arrays(activity: Activity, day_weights: np.ndarray) -> Arrays:
         "activity_noise": activity.noise,
         "activity_weights": month_weights,
     }
+
+
+def _less_seasonal_means(row: np.ndarray, season: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A spike has a mean of zero in every season, which a level without spikes does not leave."""
+    totals = np.bincount(season, weights * np.nan_to_num(row))
+    return row - (totals / np.maximum(np.bincount(season, weights), 1e-12))[season]
 
 
 def _by_season(season: np.ndarray, seasons: int, *series: np.ndarray) -> np.ndarray:

@@ -3,8 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
+from bayes_spot.process.activity import from_running_median
 from bayes_spot.process.price_map import PriceMap
+
+_ORDINARY = 2.0  # How many mean deviations from the running median make a day a spike.
+_QUARTER = 63
+_MOST_PASS_THROUGH = 1.5
 
 
 def least_squares(
@@ -35,24 +41,43 @@ def _floored_log(prices: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(prices, 0.05 * np.nanmedian(abs(prices), axis=-1, keepdims=True)))
 
 
-def less_local_level(residuals: np.ndarray, guard: int | None) -> np.ndarray:
+def less_local_level(
+    residuals: np.ndarray, guard: int | None, without_spikes: bool = False
+) -> np.ndarray:
     """Residuals less what the days around them, but more than `guard` away, say of their level.
 
     Those days have forgotten today's spike, so what is left is still that spike plus nearly
-    Gaussian noise. But the noise is far narrower, and no longer hides the spike's shape.
+    Gaussian noise. But the noise is far narrower, and no longer hides the spike's shape. Unless the
+    level is taken `without_spikes`, the days beside a deep trough look like peaks.
     """
     if guard is None or guard > len(residuals) // 20:
         return residuals
     flank = np.ones(2 * guard + 4)
     window = np.concatenate([flank, np.zeros(2 * guard + 1), flank])
     present = ~np.isnan(residuals)
-    filled = np.nan_to_num(residuals)
+    filled = np.nan_to_num(_spikes_clipped(residuals) if without_spikes else residuals)
     level = np.convolve(filled, window, "same") / np.maximum(
         np.convolve(present, window, "same"), 1
     )
     slope = np.clip(level @ filled / (level**2 @ present), 0, 1)
     remainder = residuals - slope * level
     return remainder - np.nanmean(remainder)
+
+
+def _spikes_clipped(residuals: np.ndarray) -> np.ndarray:
+    deviations = from_running_median(residuals)
+    seen = ~np.isnan(residuals)
+    limit = np.zeros(len(residuals))
+    limit[seen] = _ORDINARY * uniform_filter1d(abs(deviations[seen]), _QUARTER)
+    return residuals - deviations + np.clip(deviations, -limit, limit)
+
+
+def net_of(power: np.ndarray, gas: np.ndarray) -> np.ndarray:
+    """Power's residuals less what gas's explain of them, and less their median."""
+    gas = np.nan_to_num(gas)
+    slope = np.nansum(power * gas) / max(gas @ gas, 1e-12)
+    own = power - np.clip(slope, 0, _MOST_PASS_THROUGH) * gas
+    return own - np.nanmedian(own)
 
 
 def independent_share(residuals: np.ndarray, season: np.ndarray | int = 0) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.process.factors import DIRECTIONS, SCALE, FactorSpec
+from bayes_spot.process.factors import NOISE, SCALE, TROUGH_SCALE, FactorSpec
 from bayes_spot.process.priors import Prior, is_number, lognormal, normal
 from bayes_spot.process.seasons import WAVES
 from bayes_spot.process.specification.overrides import (
@@ -65,6 +65,8 @@ class ModelSpec:
     recentre: bool = False
     drifting_scale: bool = False
     level_sd: float | None = None
+    sided_spikes: bool = False
+    positive_gas: bool = False
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> ModelSpec:
@@ -80,7 +82,7 @@ class ModelSpec:
         harmonics = table.get("harmonics", 2)
         if type(harmonics) is not int or not 0 <= harmonics <= MAX_HARMONICS:
             raise InputError(f"`harmonics` must be a whole number from 0 to {MAX_HARMONICS}.")
-        for key in ("trend", "recentre", "drifting_scale"):
+        for key in ("trend", "recentre", "drifting_scale", "sided_spikes", "positive_gas"):
             if not isinstance(table.get(key, True), bool):
                 raise InputError(f"`{key}` must be true or false.")
         half_life = table.get("half_life")
@@ -90,15 +92,23 @@ class ModelSpec:
         if level_sd is not None and not (is_number(level_sd) and level_sd > 0):
             raise InputError("`level_sd` is a positive number. Leave it out for none.")
         drifting = table.get("drifting_scale", False)
-        if drifting and SCALE.name in [factor.name for factor in factors]:
+        sided = table.get("sided_spikes", False)
+        if not sided and any(factor.is_noise and factor.seasonal for factor in factors):
             raise InputError(
-                f"A factor is named {SCALE.name}, as the drifting scale is. Rename it, or set "
-                "`drifting_scale` to false."
+                f"The seasons of the factor {NOISE} need `sided_spikes`. Set that to true, or "
+                "`seasonal` to false."
             )
+        scales = _scales(factors, drifting, sided)
+        for scale in scales:
+            if scale.name in [factor.name for factor in factors]:
+                raise InputError(
+                    f"A factor is named {scale.name}, as a drifting scale is. Rename it, or set "
+                    "`drifting_scale` to false."
+                )
         reject_unknown([table.get("form", FORMS[0])], FORMS, "form")
         source = table.get("regressors")
         regressors = None if source is None else Regressors.read(source)
-        defaults = _default_priors((*factors, SCALE) if drifting else factors)
+        defaults = _default_priors((*factors, *scales))
         axes = _axes(factors, harmonics, regressors)
         return cls(
             name=str(table.get("name", "custom")),
@@ -117,12 +127,19 @@ class ModelSpec:
             recentre=table.get("recentre", False),
             drifting_scale=drifting,
             level_sd=level_sd,
+            sided_spikes=sided,
+            positive_gas=table.get("positive_gas", False),
         )
+
+    @property
+    def scales(self) -> tuple[FactorSpec, ...]:
+        """The logs of its drifting scales, if it has any."""
+        return _scales(self.factors, self.drifting_scale, self.sided_spikes)
 
     @property
     def hidden(self) -> tuple[FactorSpec, ...]:
         """All that has a speed and an sd: the factors, and then any drifting scale."""
-        return (*self.factors, SCALE) if self.drifting_scale else self.factors
+        return (*self.factors, *self.scales)
 
     def to_dict(self) -> dict[str, Any]:
         """The form that `from_dict` reads, fit for JSON."""
@@ -157,8 +174,8 @@ class ModelSpec:
         }
         # Giving a fixed parameter a prior sets it free.
         fixed = {k: x for k, x in self.fixed.items() if k not in new_priors and not outranked(k)}
-        if self.drifting_scale and not bare.drifting_scale:
-            fixed = {k: x for k, x in fixed.items() if k[0] not in SCALE.default_priors()}
+        for scale in set(self.scales) - set(bare.scales):
+            fixed = {k: x for k, x in fixed.items() if k[0] not in scale.default_priors()}
         table["priors"] = to_tables({k: x.to_dict() for k, x in (priors | new_priors).items()})
         table["fixed"] = to_tables(fixed | new_fixed)
         table["regressors"] = bare.regressors and bare.regressors.to_dict()
@@ -171,10 +188,15 @@ class ModelSpec:
         return replace(self, regressors=self.regressors.revised(values))
 
     def _require_identified(self) -> None:
-        """Factors that move the same prices could swap roles, unless their speeds cannot cross."""
+        """Factors that move the same prices could swap roles, unless their speeds cannot cross.
+
+        The everyday noise may be as fast as a sided spike: the order-0 term tells the two apart.
+        """
         for target in ("both", *COMMODITIES):
             rivals = [factor for factor in self.factors if target in factor.targets]
             for first, second in combinations(rivals, 2):
+                if self.sided_spikes and (first.is_noise or second.is_noise):
+                    continue
                 (low, high), (other_low, other_high) = (
                     self._speed_range(factor, target) for factor in (first, second)
                 )
@@ -209,6 +231,14 @@ def _read_factors(tables: Any) -> tuple[FactorSpec, ...]:
     return factors
 
 
+def _scales(factors: tuple[FactorSpec, ...], drifting: bool, sided: bool) -> tuple[FactorSpec, ...]:
+    if not drifting:
+        return ()
+    if sided and any(factor.spiky and "power" in factor.targets for factor in factors):
+        return SCALE, TROUGH_SCALE
+    return (SCALE,)
+
+
 def _default_priors(factors: tuple[FactorSpec, ...]) -> dict[Key, Prior]:
     shared = _SEASONAL_PRIORS | {WIDTH: lognormal(0.15, 0.8)}
     priors: dict[Key, Prior] = {}
@@ -224,7 +254,7 @@ def _default_priors(factors: tuple[FactorSpec, ...]) -> dict[Key, Prior]:
 def _axes(factors: tuple[FactorSpec, ...], harmonics: int, regressors: Regressors | None) -> Axes:
     numbers = range(1, harmonics + 1)
     names = regressors.names if regressors else ()
-    waves = {f"{factor.name}_{way}": WAVES for factor in factors for way in DIRECTIONS}
+    waves = {f"{factor.name}_{way}": WAVES for factor in factors for way in factor.waves}
     return {"cos": numbers, "sin": numbers, "weekday": WEEKDAYS, "effect": names, **waves}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_spot.prices.history import History
-from bayes_spot.process.factors import SCALE
+from bayes_spot.process.factors import SCALE, TROUGH_SCALE
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.results.datasets import from_dataset, history_to_dataset, spaced
 from bayes_spot.simulation.state import sample_factors, sample_scales
@@ -32,7 +32,10 @@ def split_prices(
     shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1, 2)
     coords: dict[str, object] = {"chain": posterior["chain"], "draw": posterior["draw"]}
     if draws.scales:  # Not among the variables, since those add up to the log price.
-        coords[SCALE.name] = (_DIMS, sample_scales(draws, history, rng).mT.reshape(shape))
+        scales = sample_scales(draws, history, rng)
+        coords[SCALE.name] = (_DIMS, scales[:, :2].mT.reshape(shape))
+        if TROUGH_SCALE in draws.spec.scales:
+            coords[TROUGH_SCALE.name] = (_DIMS[:3], scales[:, 2].reshape(shape[:3]))
     return xr.Dataset(
         {name: (_DIMS, values.reshape(shape)) for name, values in parts.items()},
         {**coords, **history_to_dataset(history).coords},

@@ -24,7 +24,8 @@ def test_the_term_is_the_density_of_what_the_simulator_adds(zeta, width):
     spike = seasonal_fit(zeta).draws.factors[2]
     u, weights = spike.law.nodes(spike.shape, count=20_000, depth=80)
     delta, loc = spike.scale_and_location()
-    numbers = np.hstack([spike.sd, *spike.shape, width])
+    numbers = np.hstack([spike.sd, *spike.shape])
+    widths = width * np.linspace(0.7, 1.3, 12)
     sizes = amplitudes(np.vstack(spike.waves[:2]), spike.waves[2][0])
     variances = []
     for month in range(12):
@@ -33,18 +34,18 @@ def test_the_term_is_the_density_of_what_the_simulator_adds(zeta, width):
         variances.append(added**2 @ weights[0])
         counts = np.eye(12)[:, [month]]
         for y in np.quantile(added, [0.3, 0.5, 0.7]) + np.array([-width, 0, width]):
-            found = order_zero(np.full((12, 1), y), counts, numbers, sizes, *hermite_rule(32))
-            exact = np.log(norm.pdf(y, added[0], width) @ weights[0])
+            points = np.full((12, 1), y)
+            found = order_zero(points, counts, numbers, sizes, widths, *hermite_rule(32))
+            exact = np.log(norm.pdf(y, added[0], widths[month]) @ weights[0])
             assert found[0] == pytest.approx(exact, abs=0.02)
     assert np.mean(variances) == pytest.approx(spike.sd**2, rel=2e-3)
 
 
 def test_gradients_match_finite_differences():
     rng = np.random.default_rng(0)
-    counts, given = (
-        rng.random(POINTS.shape),
-        [np.array([0.2, 0.05, 0.4, 0.1]), np.exp(rng.normal(0, 0.4, (2, 12)))],
-    )
+    counts = rng.random(POINTS.shape)
+    sizes = np.exp(rng.normal(0, 0.4, (2, 12)))
+    given = [np.array([0.2, 0.05, 0.4]), sizes, np.linspace(0.08, 0.14, 12)]
     _, *found = order_zero(POINTS, counts, *given, *hermite_rule(32))
     for array, gradient in zip(given, found, strict=True):
         for index in np.ndindex(array.shape):

@@ -189,19 +189,21 @@ def order_zero(
     counts: np.ndarray,
     numbers: np.ndarray,
     amplitudes: np.ndarray,
+    widths: np.ndarray,
     nodes: np.ndarray,
     weights: np.ndarray,
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """Σ counts × log density, and its derivatives in `numbers` and `amplitudes`.
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """Σ counts × log density, and its derivatives in `numbers`, `amplitudes` and `widths`.
 
     The density is of a spike of mean zero plus a Gaussian. `numbers` are the spike's sd, zeta and
-    skew, and the Gaussian's sd. Points are (season, point), and amplitudes (up or down, season).
+    skew. Points are (season, point), amplitudes (up or down, season), and `widths` the Gaussian's
+    sd in each season.
     """
     spike_sd = numbers[0]
     zeta = numbers[1]
     skew = numbers[2]
-    sd = numbers[3]
-    d_numbers = np.zeros(4)
+    d_numbers = np.zeros(3)
+    d_widths = np.zeros(len(widths))
     d_amplitudes = np.zeros(amplitudes.shape)
     y = np.empty(points.shape[1])
     moments = _moments(zeta, skew)
@@ -220,11 +222,11 @@ def order_zero(
         down = delta * amplitudes[1, season]
         for t in range(len(y)):
             y[t] = points[season, t] + up * moments[1, 0] + down * moments[2, 0]
-        found = _convolve(y, up, down, zeta, skew, sd, nodes, weights, moments)
+        found = _convolve(y, up, down, zeta, skew, widths[season], nodes, weights, moments)
         for t in range(len(y)):
             count = counts[season, t]
             logp += count * found[0, t]
-            d_numbers[3] += count * found[6, t]
+            d_widths[season] += count * found[6, t]
             for k in range(2):
                 d_scale = count * (found[2 + k, t] + found[1, t] * moments[1 + k, 0])
                 d_amplitudes[k, season] += d_scale * delta
@@ -242,7 +244,7 @@ def order_zero(
             for j in range(1, 3):
                 slope = size * moments[3 + k, j] - 2 * mean * moments[1 + k, j]
                 d_numbers[j] += d_variance * size * slope
-    return (logp if np.isfinite(logp) else -np.inf), d_numbers, d_amplitudes
+    return (logp if np.isfinite(logp) else -np.inf), d_numbers, d_amplitudes, d_widths
 
 
 def hermite_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
