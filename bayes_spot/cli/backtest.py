@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
+from bayes_spot.cli.options.carbon import add_carbon_options, carbon_from
 from bayes_spot.cli.options.prices import add_price_options, prices_from
 from bayes_spot.cli.options.risk import add_plant_options, plant_from
 from bayes_spot.cli.options.study import (
@@ -28,8 +29,11 @@ _COUNTS = {
     "window": "the most trading days that the model is fitted to (default: all so far)",
     "paths": "simulated for each forecast (default: 4000)",
 }
+_TERMS = ("heat_rate", "cost", "emission_factor")
 _BRIEF = {
     "windows": "windows",
+    "value_over_realised": "value / realised",
+    "peaker_value_over_realised": "the peaker's",
     "short_rate": "short VaR",
     "short_se": "± error",
     "long_rate": "long VaR",
@@ -51,8 +55,10 @@ def register(commands: argparse._SubParsersAction) -> None:
         "--plants",
         nargs="+",
         metavar="PLANT",
-        help="one for each market, in order: a TOML file, or HEAT_RATE[,COST] such as 7.5,3",
+        help="one for each market, in order: a TOML file, or HEAT_RATE[,COST[,EMISSION_FACTOR]] "
+        "such as 7.5,3",
     )
+    add_carbon_options(parser, "daily prices of a tonne, for plants that have an emission factor")
     add = parser.add_argument_group("forecasts").add_argument
     add("--model", metavar="NAME", help="what bayes fits: a shipped model's name, or a TOML file")
     add(
@@ -88,7 +94,8 @@ def run(args: argparse.Namespace) -> None:
     plants = _plants(args, list(files))
     with quiet():
         markets = {name: prices_from(_with(args, prices=file)) for name, file in files.items()}
-        result = backtest(markets, plants, **study_keywords(args, *names, *_COUNTS))
+        keywords = study_keywords(args, *names, *_COUNTS)
+        result = backtest(markets, plants, carbon=carbon_from(args), **keywords)
     finish(args, result, _show)
 
 
@@ -97,6 +104,8 @@ def _with(args: argparse.Namespace, **changes: object) -> argparse.Namespace:
 
 
 def _plants(args: argparse.Namespace, markets: list[str]) -> Plant | dict[str, Plant]:
+    from bayes_spot.risk.positions.plant import plant_from_table
+
     if args.plants is None:
         return plant_from(args)
     if any(x is not None for x in (args.plant, args.heat_rate, args.cost)):
@@ -111,11 +120,11 @@ def _plants(args: argparse.Namespace, markets: list[str]) -> Plant | dict[str, P
     plants = {}
     for market, text in zip(markets, args.plants, strict=True):
         try:
-            numbers = dict(zip(("heat_rate", "cost"), map(float, text.split(",", 1)), strict=False))
+            numbers = dict(zip(_TERMS, map(float, text.split(",", 2)), strict=False))
         except ValueError:
             plants[market] = plant_from(_with(args, plant=text))
         else:
-            plants[market] = plant_from(_with(args, **numbers))
+            plants[market] = plant_from_table(numbers)
     return plants
 
 
@@ -125,13 +134,18 @@ def _show(result: Backtest) -> None:
     several = len(result.settings["markets"]) > 1
     summary = result._table()
     first = summary["crps"].first_valid_index()[-1]
-    repeated = summary.filter(regex=f"^{result.settings['position']}_").columns
+    repeated = summary.filter(regex=f"^{result.settings['position']}_").columns.union(
+        ["quantile_loss"]
+    )
     for horizon, table in summary.drop(columns=repeated).groupby("horizon"):
         console.print_table(table.droplevel("horizon").T.rename_axis(f"{horizon} days"))
     # A long window has no season to speak of.
     splits = {"season": result._table("season").loc[[summary.index[0][0]]]}
     for by, table in (splits | ({"market": result._table("market")} if several else {})).items():
-        console.say(f"{first} by {by}: how often each VaR was exceeded, and each 90% band held.")
+        console.say(
+            f"{first} by {by}: the value over what was realised, how often each VaR was exceeded, "
+            "and how often each 90% band held."
+        )
         brief = table.xs(first, level="model")[list(_BRIEF)].rename(columns=_BRIEF)
         console.print_table(brief.reset_index(level=1), "{:.3g}")
     if "dm_p" in summary:

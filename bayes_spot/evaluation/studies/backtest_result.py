@@ -11,7 +11,13 @@ import pandas as pd
 
 from bayes_spot.errors import reject_unknown
 from bayes_spot.evaluation.studies import rolling
-from bayes_spot.evaluation.studies.scoring.record import LEAST_WINDOWS, SEASONS, judge, windows_of
+from bayes_spot.evaluation.studies.scoring.record import (
+    LEAST_WINDOWS,
+    PEAKER_HEAT_RATE,
+    SEASONS,
+    judge,
+    windows_of,
+)
 from bayes_spot.evaluation.studies.study import Json, Study
 from bayes_spot.prices.calendar import DAYS_A_YEAR, get_calendar
 from bayes_spot.prices.history import History
@@ -156,6 +162,9 @@ def statements(
             text += f" Only {due:.1f} separate exceedances are due, so the tests have little power."
         notes.append(text)
     notes[0] += f" VaR and ES are at {100 * level:g}% for the {position} position, undiscounted."
+    notes.append(
+        f"The peaker is the plant with {PEAKER_HEAT_RATE:g} times its heat rate, unhedged."
+    )
 
     shortest = rows[rows["horizon"] == rows["horizon"].min()]
     missing = (shortest["horizon"] - shortest["days"]).sum()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,41 +20,68 @@ from bayes_spot.simulation.paths import PricePaths
 SEASONS = ("winter", "spring", "summer", "autumn")
 LEAST_WINDOWS = 6
 _SIGNS = {"short": 1, "long": -1}
-_IN_MONEY = ["crps", "quantile_loss", "gas_crps", "power_crps"]
+PEAKER_HEAT_RATE = 1.3  # Over the plant's.
+_SCORES = ("crps", "upper_quantile_loss", "lower_quantile_loss")
+_PEAKER_SCORES = tuple(f"peaker_{name}" for name in _SCORES)
+_IN_MONEY = [*_SCORES, *_PEAKER_SCORES, "quantile_loss", "gas_crps", "power_crps"]
 
 
 @dataclass(frozen=True)
 class PayoffScorer:
-    """Scores a forecast of the plant's undiscounted payoff, and of the two mean prices."""
+    """Scores a forecast of the plant's undiscounted payoff, a peaker's, and the two mean prices.
+
+    The peaker burns more gas and has no hedges. It earns only in the tail of the spark spread, and
+    so shows faults that a plant which nearly always runs would hide.
+    """
 
     plant: Plant
     level: float
     position: str
+    carbon: pd.Series | None = None
 
     def __call__(
         self, paths: PricePaths, realised: PricePaths, past: History, seed: int
     ) -> rolling.Row:
         """VaR and ES are losses beyond the value; `threshold` is the payoff at the VaR."""
-        sample, outcome, priced = rolling.payoffs(self.plant, paths, realised)
+        sample, outcome, priced = rolling.payoffs(self.plant, paths, realised, self.carbon)
         uniform = np.random.default_rng([seed, 4]).random()
         sign = _SIGNS[self.position]
         tails = {name: _tail(sample, outcome, self.level, x) for name, x in _SIGNS.items()}
         own = tails[self.position]
+        losses = _quantile_losses(sample, outcome, self.level)
         row = {
             "days": priced.sum(),
             **dict(zip(("value", "var", "es"), figures(sample, self.level, sign), strict=True)),
             **_against(sample, outcome, uniform),
             **own,
-            "quantile_loss": scores.quantile_loss(
-                sign * own["threshold"], sign * outcome, self.level
-            ),
+            **losses,
+            "quantile_loss": losses["upper_quantile_loss" if sign > 0 else "lower_quantile_loss"],
             "season": SEASONS[paths.dates[len(paths.dates) // 2].month % 12 // 3],
         }
-        parts = dict(tails)
+        parts = tails | {"peaker": self._of_peaker(paths, realised)}
         for name in COMMODITIES:
             means, (mean,) = (getattr(x, name)[:, priced].mean(axis=1) for x in (paths, realised))
             parts[name] = _against(means, mean, uniform)
         return row | {f"{name}_{key}": x for name, part in parts.items() for key, x in part.items()}
+
+    def _of_peaker(self, paths: PricePaths, realised: PricePaths) -> dict[str, float]:
+        peaker = replace(self.plant, heat_rate=PEAKER_HEAT_RATE * self.plant.heat_rate, hedges=())
+        sample, outcome, _ = rolling.payoffs(peaker, paths, realised, self.carbon)
+        return {
+            "value": sample.mean(),
+            "realised": outcome,
+            "crps": scores.crps(sample, outcome),
+            **_quantile_losses(sample, outcome, self.level),
+        }
+
+
+def _quantile_losses(sample: np.ndarray, outcome: float, level: float) -> dict[str, float]:
+    """Of the quantiles at which the short and the long position have their VaRs."""
+    losses = {}
+    for name, sign in (("upper", 1), ("lower", -1)):
+        limit = np.quantile(sign * sample, level, method="inverted_cdf")
+        losses[f"{name}_quantile_loss"] = scores.quantile_loss(limit, sign * outcome, level)
+    return losses
 
 
 def _against(sample: np.ndarray, outcome: float, uniform: float) -> dict[str, float]:
@@ -100,6 +127,16 @@ def pooled_mean(values: pd.Series, windows: Windows, calendar: Calendar) -> scor
     return scores.diebold_mariano(values.to_numpy(float), within.mean())
 
 
+def value_over_realised(rows: pd.DataFrame, prefix: str = "") -> float:
+    """The sum of the forecast values over that of the outcomes: a geometric mean over markets.
+
+    It is NaN unless both sums are positive in every market.
+    """
+    sums = rows.groupby("market")[[f"{prefix}value", f"{prefix}realised"]].sum()
+    value, realised = np.log(sums.where(sums > 0)).to_numpy().T
+    return float(np.exp(np.mean(value - realised)))
+
+
 def judge(
     rows: pd.DataFrame, level: float, position: str, calendar: Calendar, pooled: bool
 ) -> pd.DataFrame:
@@ -130,7 +167,11 @@ def judge(
         found = {
             "windows": len(own),
             "separate_windows": windows.separate,
-            **own[["crps", "quantile_loss"]].mean(),
+            "value_over_realised": value_over_realised(own),
+            **own[list(_SCORES)].mean(),
+            "peaker_value_over_realised": value_over_realised(own, "peaker_"),
+            **own[list(_PEAKER_SCORES)].mean(),
+            "quantile_loss": own["quantile_loss"].mean(),
             "coverage_50": np.mean(abs(pit - 0.5) <= 0.25),
             **share("coverage_90", "coverage_90_se", abs(own["pit"] - 0.5) <= 0.45, 0.1),
             "exceedances": exceeded.sum(),
