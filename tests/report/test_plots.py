@@ -67,3 +67,12 @@ def test_a_users_text_stays_text(ax, monkeypatch, name, plot):
     with rc_context({"svg.fonttype": "none"}):
         ax.figure.savefig(picture, format="svg")
     assert f">{name}</text>" in picture.getvalue()
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_each_drifting_scale_has_a_line(fit_file, ax, monkeypatch, count):
+    paths = np.ones((5, count, 1400)) * np.arange(1, count + 1)[:, None]
+    monkeypatch.setattr("bayes_spot.report.plots.of_fit.scale_paths", lambda fit: paths)
+    bs.plots.scale(bs.load(fit_file.with_name("fit_format_3.nc")), ax=ax)
+    lines = [(line.get_label(), line.get_ydata()[0]) for line in ax.lines[1:]]
+    assert lines == [("gas", 1), ("power", 2), ("power's troughs", 3)][:count]

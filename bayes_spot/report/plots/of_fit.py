@@ -20,6 +20,7 @@ from bayes_spot.simulation.state import sample_scales
 _FACTOR_PATHS = 40
 _SCALE_PATHS = 200
 _SCALE_STEP = 21  # Days. It is known only month by month.
+_SCALES = (*COMMODITIES, "power's troughs")  # Only some models have the last.
 _LANE = 0.3  # The least room on either side of a factor's zero, so that its name fits.
 
 
@@ -157,14 +158,14 @@ def scale(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax = axes(ax, (7, 2.5))
     ax.axhline(1, color=GREY, linewidth=0.5)
     monthly = slice(None, None, -_SCALE_STEP)
-    for side, commodity in enumerate(COMMODITIES):
-        band(ax, history.dates[monthly], paths[:, side, monthly], COLOURS[commodity], commodity)
+    for row, name in enumerate(_SCALES[: paths.shape[1]]):
+        band(ax, history.dates[monthly], paths[:, row, monthly], COLOURS[name], name)
     ax.set(ylabel="scale", ylim=(0, None))
     return legend(ax)
 
 
 def scale_paths(fit: Fit) -> np.ndarray:
-    """The paths behind `scale` and the page's sentence on it, as (path, commodity, day)."""
+    """The paths behind `scale` and the page's sentence on it, as (path, scale, day)."""
     draws = fit.draws.spaced(_SCALE_PATHS)
     return sample_scales(draws, fit._require_history(), np.random.default_rng(0))
 

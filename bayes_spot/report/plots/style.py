@@ -12,7 +12,13 @@ from bayes_spot.errors import reject_unknown
 from bayes_spot.prices.history import COMMODITIES
 
 INK, GREY, BLUE, RED = "#22272e", "#8a929c", "#1f6091", "#b5402f"
-COLOURS = {"gas": "#c27a1a", "power": BLUE, "spread": "#3b7d5b", "cross": "#6b5b95"}
+COLOURS = {
+    "gas": "#c27a1a",
+    "power": BLUE,
+    "spread": "#3b7d5b",
+    "cross": "#6b5b95",
+    "power's troughs": "#3b7d5b",
+}
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (7, 3.5)) -> Axes:
