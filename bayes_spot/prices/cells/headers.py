@@ -52,7 +52,7 @@ PRODUCT = any_of(
 PLACE = any_of("hub zone area region node location market markt point")
 OF_A_TRADE = any_of(
     "(?<!last.)(?:trade|deal|transaction|exec(?:ution|uted)?).?(?:id|no|nr|number|ref|time[a-z]*) "
-    "buyer seller handelszeit"
+    "^buyer$ handelszeit"
 )
 _POWER_UNIT = any_of("mw gw")
 _PLAIN = re.compile(r"\b(?:prices?|daily|spot|data|natural|csv|xlsx?|\d+)\b")

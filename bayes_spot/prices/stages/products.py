@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.cells import headers
+from bayes_spot.prices.cells.dates import month_in
 from bayes_spot.prices.cells.headers import any_of, fold, says
 from bayes_spot.prices.cells.numbers import Cell, is_missing
 from bayes_spot.prices.options import Account, Selection, listed, quoted
@@ -59,16 +62,16 @@ def require_one_product(
     weekdays = rows["day"].dt.day_of_week < 5
     for place, cells in _unfiltered(rows, roles, wanted).items():
         main = _commonest(cells, rows)
-        own = rows["day"][cells == main]
+        own = rows["day"].where(cells == main)
         between = weekdays & rows["day"].between(own.min(), own.max()) & ~rows["day"].isin(own)
-        others = [x for x in cells[between].unique() if not says(_KIND_OF_DAY, str(x))]
-        others = [value for value in others if not is_missing(value)]
-        if not others or says(_KIND_OF_DAY, str(main)):
-            continue
-        if says(headers.PRODUCT, roles.table.names[place]):
+        others = [other for other in cells[between].unique() if _are_rivals(main, other)]
+        if others and says(headers.PRODUCT, roles.table.names[place]):
             raise InputError(_two_products(others[0], main, place, rows, roles, wanted))
-        if cells.groupby(rows["day"].dt.day_of_week).nunique().max() == 1 and cells.nunique() > 3:
-            continue  # It names the days of the week.
+        # A column may name the days of the week, or the seasons.
+        weekly = cells.groupby(rows["day"].dt.day_of_week).nunique().max() == 1
+        seasonal = own.drop_duplicates().sort_values().diff().max() > pd.Timedelta(weeks=8)
+        if seasonal or (weekly and cells.nunique() > 3):
+            continue
         for other in others:
             if _lies_apart(rows[between & (cells == other)], rows[cells == main]):
                 account.warnings.append(_two_products(other, main, place, rows, roles, wanted))
@@ -107,6 +110,18 @@ def _unfiltered(rows: pd.DataFrame, roles: Roles, wanted: Selection) -> dict[int
 def _commonest(cells: pd.Series, rows: pd.DataFrame) -> Cell:
     counts = rows["day"][cells.index].groupby(cells, sort=False).agg(["nunique", "size"])
     return counts.nlargest(1, ["nunique", "size"]).index[0]
+
+
+def _are_rivals(*names: Cell) -> bool:
+    """Whether they could name different products, and not kinds of day or the months of a roll."""
+    texts = list(map(fold, names))
+    if any(
+        is_missing(x) or says(_KIND_OF_DAY, x) or month_in(f"{x} 2020")
+        for x in texts
+        if not x.isdigit()
+    ):
+        return False
+    return len({re.sub(r"\W", "", text) for text in texts}) > 1
 
 
 def _lies_apart(theirs: pd.DataFrame, main: pd.DataFrame) -> bool:

@@ -47,7 +47,7 @@ def find_table_of_one_day(sheet: Sheet) -> Table | None:
         day = _day_meant(above) if above else day
         if day is None:
             return None
-        days |= dict.fromkeys(run, day)
+        days |= dict.fromkeys(_without_summaries(run, rows), day)
         done = run.stop
 
     first = next(run for run in runs if _undated(rows[run.start - 1]) == header)
@@ -87,6 +87,12 @@ def _runs(rows: list[_Row], written: list[list[tuple[str, str]]]) -> list[range]
         elif any(map(is_numeric, row)):
             runs.append(range(at, at + 1))
     return runs
+
+
+def _without_summaries(run: range, rows: list[_Row]) -> range:
+    """Rows such as Base and Peak may follow those that begin with the number of their period."""
+    timed = [at for at in run if re.match(r"\D{0,5}\d", str(rows[at][0]))]
+    return range(run.start, timed[-1] + 1) if len(timed) >= max(0.75 * len(run), 23) else run
 
 
 def _undated(row: _Row) -> list[str]:

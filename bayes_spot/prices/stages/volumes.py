@@ -17,7 +17,11 @@ from bayes_spot.prices.stages.roles import Roles
 from bayes_spot.prices.stages.tables import Table
 from bayes_spot.prices.stages.times import files_of
 
-_ENERGY = any_of("[kmg]wh? therms? mmbtu dth tonnes size energy energia energie")
+# A unit of energy is a volume on its own, but "Solar MWh" is something else.
+_ENERGY = re.compile(
+    r"(?:\W*(?:traded|total|[kmg]wh?|therms?|mmbtu|dth|tonnes|size|energ(?:y|i[ae])))+\W*"
+)
+_TRADES = any_of("trades deals transactions")
 _NOT_ITS_OWN = any_of("cum(?:ulative|ulated)? running change load demand interest")
 _PERIOD = ["day", "minute", "offset"]
 
@@ -28,8 +32,9 @@ def with_volumes(
     """The rows with NaN for untraded periods, and with one for each day or period of trades."""
     table = roles.table
     places = volume_columns(roles)
-    if places and (rows["price"] == 0).any():
-        rows = _without_untraded(rows, table, places, wanted, account)
+    signs = places or [at for at, name in enumerate(table.names) if says(_TRADES, name)]
+    if signs and (rows["price"] == 0).any():
+        rows = _without_untraded(rows, table, signs, wanted, account)
     asked = conventions.duplicates == "weighted" and rows.duplicated(_PERIOD).any()
     traded = rows.dropna(subset="price")
     evident = _lists_trades(traded, roles, bool(places))
@@ -67,7 +72,7 @@ def volume_columns(roles: Roles) -> list[int]:
 
     places = []
     for place, label in enumerate(table.labels):
-        named = says(headers.VOLUME, label) or says(_ENERGY, label)
+        named = says(headers.VOLUME, label) or _ENERGY.fullmatch(fold(label))
         priced = says(headers.PRICE, label) or re.search(r"/ ?[kmg]wh|/ ?th", fold(label))
         if named and not (priced or says(_NOT_ITS_OWN, label) or place == roles.price):
             places.append(place)
@@ -103,12 +108,17 @@ def _without_untraded(
 
 def _lists_trades(rows: pd.DataFrame, roles: Roles, has_volumes: bool) -> bool:
     """Whether the rows are single trades: by the header, or by volumes at irregular times."""
-    busy = rows.groupby("day").size() > 1
-    if not busy.mean() > 0.25:
+    counts = rows.groupby("day").size()
+    if not (counts > 1).mean() > 0.25:
         return False
-    if any(says(headers.OF_A_TRADE, name) for name in roles.table.names):
-        return _timed_by_trade(rows, roles) or bool(rows.duplicated(_PERIOD).any())
-    return has_volumes and not roles.counters and _is_irregular(rows)
+    names = [name for name in roles.table.names if says(headers.OF_A_TRADE, name)]
+    if (has_volumes or names) and not roles.counters and _is_irregular(rows):
+        return True
+    if not (names and rows.duplicated(_PERIOD).any()):
+        return False
+    # Several series give as many rows every day, as trades seldom do.
+    steady = counts.value_counts(normalize=True).max() > 0.6
+    return not steady or any(says(headers.COUNTER, name) for name in names)
 
 
 def _timed_by_trade(rows: pd.DataFrame, roles: Roles) -> bool:
@@ -125,7 +135,7 @@ def _is_irregular(rows: pd.DataFrame) -> bool:
     """Whether the times keep to no timetable, as the periods of a day would."""
     times = rows[["day", "minute"]].dropna().drop_duplicates().sort_values(["day", "minute"])
     gaps = times.groupby("day")["minute"].diff().dropna()
-    if len(gaps) < 2 or (times["minute"] % 15 == 0).all():
+    if len(gaps) < 2 or (times["minute"] % 5 == 0).all():
         return False
     steady = (gaps.diff().abs() <= gaps / 10).iloc[1:]
     return bool(steady.mean() < 0.5 or gaps.median() < 4)

@@ -21,7 +21,7 @@ HEADER = "Hour,Price,Volume\n"
     ],
 )
 def test_a_title_may_give_the_day(command, write, title):
-    read = command("--power", write(f"{title}\n{HEADER}{HOURS}\nCreated on 2024-02-01"))
+    read = command("--power", write(f"{title}\n{HEADER}{HOURS}\nBase,13,9\nCreated on 2024-02-01"))
     assert (read.prices, read.warnings) == ({"2024-01-15": 13}, [])
     assert "dated by 'the date in the title'" in read.said
 

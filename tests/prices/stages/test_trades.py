@@ -40,6 +40,12 @@ def test_an_untraded_day_has_no_price_and_each_venue_its_own_volume(command, wri
     assert [list(own.prices.values()) for own in read] == [[5, 7], [6, 0, 8]]
 
 
+def test_a_zero_price_is_judged_by_trading_and_by_no_other_amount(power):
+    text = "Date,Price,{}\n2024-01-15,5,2\n2024-01-16,0,0\n2024-01-17,7,3"
+    assert len(power(text.format("Number of trades"), power_column="Price")) == 2
+    assert len(power(text.format("Solar MWh"), power_column="Price")) == 3
+
+
 def test_a_zero_is_real_where_volumes_are_seldom_given(power):
     text = "Date,Price,Volume\n2024-01-15,5,0\n2024-01-16,0,0\n2024-01-17,7,0"
     assert list(power(text).values()) == [5, 0, 7]
@@ -86,8 +92,10 @@ def test_under_any_header_prices_that_lie_apart_draw_a_warning(command, write):
         np.where(DAYS.day_of_week == 4, "Weekend", "Day-ahead"),
         DAYS.day_name(),
         DAYS.strftime("DA %d%b"),
+        np.resize(["Day Ahead", "DAY-AHEAD"], 40),
+        ["Jan"] * 20 + ["Feb"] * 15 + ["Jan"] * 5,
     ],
-    ids=["renamed", "rolled", "weekends", "weekdays", "dated"],
+    ids=["renamed", "rolled", "weekends", "weekdays", "dated", "respelled", "months"],
 )
 def test_products_that_make_one_series_pass(command, write, names):
     table = pd.DataFrame({"Date": DAYS, "Product": names, "Price": WALK})
@@ -183,5 +191,9 @@ def test_periods_with_volumes_are_still_weighted_by_time(command, write):
     table = half_hours().assign(Volume=np.arange(96) ** 2 + 0.5)
     wanted = by_day(table["Price"], table["Time"])
     assert command("--power", write(table.to_csv(index=False))).prices == wanted
+    named = table.rename(columns={"Time": "Trade time"})
+    assert command("--power", write(named.to_csv(index=False))).prices == wanted
+    two = pd.concat([named.assign(Alue="A"), named.assign(Alue="B", Price=table["Price"] + 1)])
+    assert command("--power", write(two.to_csv(index=False))).prices is None
     late = table["Time"] + pd.to_timedelta(np.random.default_rng(0).integers(90, size=96), "s")
     assert command("--power", write(table.assign(Time=late).to_csv(index=False))).prices == wanted
