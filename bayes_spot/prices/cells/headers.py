@@ -54,6 +54,7 @@ OF_A_TRADE = any_of(
     "(?<!last.)(?:trade|deal|transaction|exec(?:ution|uted)?).?(?:id|no|nr|number|ref|time[a-z]*) "
     "^buyer$ handelszeit"
 )
+SUMMARY = re.compile(r"total|sum|average|avg|mean|mittel|min|max|gesamt|moyenne", re.IGNORECASE)
 _POWER_UNIT = any_of("mw gw")
 _PLAIN = re.compile(r"\b(?:prices?|daily|spot|data|natural|csv|xlsx?|\d+)\b")
 _UNIT = re.compile(
@@ -79,6 +80,11 @@ def is_unit(text: str) -> bool:
     """Whether the text is a unit, such as EUR/MWh, and names nothing else."""
     lone = len(text.split()) <= 3 and not any(word.search(fold(text)) for word in SIDE.values())
     return lone and bool(_UNIT.fullmatch(text))
+
+
+def is_summary(cell: object) -> bool:
+    """Whether the cell heads a row of totals or means."""
+    return isinstance(cell, str) and bool(SUMMARY.fullmatch(cell.rstrip("s: ")))
 
 
 def says(words: re.Pattern[str], name: str) -> bool:

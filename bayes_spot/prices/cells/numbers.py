@@ -57,6 +57,11 @@ def is_numeric(cell: Cell) -> bool:
     return bool(_readings(cell))
 
 
+def is_nonzero(cell: Cell) -> bool:
+    """Whether the cell is a number other than zero, whichever its decimal mark."""
+    return any(_readings(cell).values())
+
+
 def parse_numbers(
     cells: pd.Series,
     *,

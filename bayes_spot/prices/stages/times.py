@@ -7,8 +7,6 @@ index is the place in the table's body.
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -22,7 +20,6 @@ from bayes_spot.prices.stages.roles import Roles
 _DAY = 24 * 60
 _PERIOD_MINUTES = np.array([60, 30, 15, 5])
 _PARTS_OF_AN_HOUR = np.array([1, 2, 4, 6, 12])
-SUMMARY = re.compile(r"total|sum|average|avg|mean|mittel|min|max|gesamt|moyenne", re.IGNORECASE)
 _ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 
 
@@ -133,7 +130,7 @@ def _without_notes(
         footer = row in notes and not str(date)[:1].isdigit()
         if not is_numeric(price):
             notes[row] = None
-        elif footer or SUMMARY.search(str(date)):
+        elif footer or headers.SUMMARY.search(str(date)):
             summaries.append(row)
         else:
             found = f"{quoted(date)} is not a date" if date != "" else "its date is empty"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_spot.prices.cells import headers
 from bayes_spot.prices.cells.dates import dates_within
-from bayes_spot.prices.cells.headers import any_of, prefer, says
+from bayes_spot.prices.cells.headers import any_of, is_summary, prefer, says
 from bayes_spot.prices.cells.numbers import Cell, is_missing, is_numeric
 from bayes_spot.prices.stages.grids import Sheet
 from bayes_spot.prices.stages.tables import Table, table_from
@@ -89,10 +89,12 @@ def _runs(rows: list[_Row], written: list[list[tuple[str, str]]]) -> list[range]
     return runs
 
 
-def _without_summaries(run: range, rows: list[_Row]) -> range:
-    """Rows such as Base and Peak may follow those that begin with the number of their period."""
+def _without_summaries(run: range, rows: list[_Row]) -> list[int]:
+    """Totals are no prices. Nor are Base and Peak, after rows that begin with their period."""
     timed = [at for at in run if re.match(r"\D{0,5}\d", str(rows[at][0]))]
-    return range(run.start, timed[-1] + 1) if len(timed) >= max(0.75 * len(run), 23) else run
+    if len(timed) >= max(0.75 * len(run), 23):
+        run = range(run.start, timed[-1] + 1)
+    return [at for at in run if not any(map(is_summary, rows[at]))]
 
 
 def _undated(row: _Row) -> list[str]:

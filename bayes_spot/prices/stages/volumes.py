@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_spot.errors import InputError
 from bayes_spot.prices.cells import headers
 from bayes_spot.prices.cells.headers import any_of, fold, prefer, says
-from bayes_spot.prices.cells.numbers import is_numeric, parse_numbers
+from bayes_spot.prices.cells.numbers import is_nonzero, parse_numbers
 from bayes_spot.prices.options import Account, Conventions, Selection, listed, quoted
 from bayes_spot.prices.stages.products import require_like_trades
 from bayes_spot.prices.stages.roles import Roles
@@ -92,8 +92,7 @@ def _without_untraded(
     idle = pd.Series(True, rows.index)
     for place in places:
         cells = table.body[place].iloc[rows.index]
-        positive = [x for x in cells.unique() if is_numeric(x) and re.search("[1-9]", str(x))]
-        idle &= ~cells.isin(positive).to_numpy()
+        idle &= ~cells.isin(list(filter(is_nonzero, cells.unique()))).to_numpy()
     zero = rows["price"] == 0
     untraded = zero & idle
     if not untraded.any() or idle[~zero].mean() > 0.5:

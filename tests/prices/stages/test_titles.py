@@ -33,9 +33,15 @@ def test_a_date_that_may_not_be_the_day_is_not_taken(command, write, title):
     assert command("--power", write(f"{title}\n{HEADER}{HOURS}")).prices is None
 
 
+def test_a_total_is_no_period(command, write):
+    zoned = "\n".join(f"North,{row}" for row in HOURS.splitlines())
+    text = f"Day 2024-01-15\nZone,{HEADER}{zoned}\nTotal,300,312,21600"
+    assert command("--power", write(text)).prices == {"2024-01-15": 13}
+
+
 def test_one_days_file_shows_the_date_order_of_another(command, write):
     for day in (12, 13):
-        write(f"Gas day 1/{day}/2024\nHub,Price\nTTF,{day}\nPEG,\nNBP,70", f"{day}.csv")
+        write(f"Gas day 1/{day}/2024\nHub,Price\nTTF,{day}\nPEG,\nNBP,70\nTotal,99", f"{day}.csv")
     assert "--date-order" in command("--gas", "12.csv").said
     read = command("--gas", "*.csv", "--gas-where", "Hub=TTF")
     assert read.prices == {"2024-01-12": 12, "2024-01-13": 13}

@@ -35,7 +35,7 @@ def test_untraded_periods_are_left_out_and_the_rest_weigh_alike(command, write, 
 
 def test_an_untraded_day_has_no_price_and_each_venue_its_own_volume(command, write):
     text = "Date,APX price,APX volume,N2 price,N2 volume\n2024-01-15,5,1,6,2\n"
-    write(text + "2024-01-16,0,0,0,2\n2024-01-17,7,3,8,2")
+    write(text + "2024-01-16,0,0e-1,0,2\n2024-01-17,7,3,8,2")
     read = [command("--power", "prices.csv", "--power-column", x) for x in ("APX pr", "N2 pr")]
     assert [list(own.prices.values()) for own in read] == [[5, 7], [6, 0, 8]]
 

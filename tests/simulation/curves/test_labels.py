@@ -59,7 +59,7 @@ def advice(message):
         ("DEBM Jan-25;DEBQ Apr-25;DEBY Jan-26;DEBS Oct-27", "Jan-25 Q2-25 Cal-26 Win-27"),
         ("Code,Contract month,Price|G3BM,202501,1|G3BQ,202504,2", "Jan-25 Q2-25"),
         ("Code,Delivery,Price|F7BW,2025-01-27,1|F7BY,2026-01-01,2", f"{WEEK_5} Cal-26"),
-        ("Code,Year,Month,Price|G3BQ,2025,1,1|G3BQ,2025,4,2", "Q1-25 Q2-25"),
+        ("Code,Year,Month,Price|g3bq,2025,1,1|G3BQ,2025,4,2", "Q1-25 Q2-25"),
         ("Term,Delivery,Price|M+1,2024-12,1|Q+1,2025-01,2|Y+1,2026-01,3", "Dec-24 Q1-25 Cal-26"),
         ("Quarter,Price|Mar-25,1|Jun-25,2", "Q1-25 Q2-25"),
         ("Tenor,Period,Price|Week,2025-05,1|Month,2025-05,2", f"{WEEK_5} May-25"),

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import NamedTuple
 
 from bayes_spot.prices.cells.dates import month_in
+from bayes_spot.prices.cells.headers import fold
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 FUTURES_CODE = re.compile(
@@ -66,7 +67,7 @@ def of_any_tenor(text: str) -> str:
     return re.sub(r"(?:(?<![^\W_])[MQY]|(?<=[A-Z0-9]{2})[DWMQSY])(?![^\W_])", "?", text)
 
 
-def tenor_hints(texts: Iterable[str]) -> dict[str, Hint]:
+def tenor_hints(texts: Collection[str]) -> dict[str, Hint]:
     """What each of a column's texts suggests of its tenor, as BL-Q and DEBQ do.
 
     A code's last letter is sure where another code differs only in that, as DEBM does from DEBQ.
@@ -89,4 +90,5 @@ def tenor_hints(texts: Iterable[str]) -> dict[str, Hint]:
             hints[text] = Hint(_LETTERS[word[-1]], surely=True)
         elif word[-1] in "QY" and len(word) == 4:  # NASDAQ and ITALY are no codes.
             hints.setdefault(text, Hint(_LETTERS[word[-1]], surely=False))
-    return hints
+    folded = {fold(text): hint for text, hint in hints.items()}  # A code may be retyped as debq.
+    return {text: folded[fold(text)] for text in texts if fold(text) in folded}

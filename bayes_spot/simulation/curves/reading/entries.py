@@ -19,7 +19,6 @@ from bayes_spot.prices.stages.days import daily_prices
 from bayes_spot.prices.stages.roles import Roles, assign_roles
 from bayes_spot.prices.stages.tables import Table
 from bayes_spot.prices.stages.times import (
-    SUMMARY,
     add_prices,
     in_local_time,
     read_dates,
@@ -166,7 +165,7 @@ def _quote_rows(roles: Roles, columns: CurveColumns, wanted: Selection, account:
         )
     if empty.any():
         account.notes.append(f"Rows with no {wanted.side} price: {_name_rows(roles, empty)}.")
-    totals = ~empty & table.body[0].map(_is_summary)
+    totals = ~empty & table.body[0].map(headers.is_summary)
     if totals.any():
         account.warnings.append(f"Rows of totals were skipped: {_name_rows(roles, totals)}.")
     repeated_header = cells == table.names[roles.price]
@@ -186,10 +185,6 @@ def _without(roles: Roles, marked: np.ndarray | pd.Series) -> Roles:
 def _name_rows(roles: Roles, marked: pd.Series) -> str:
     cells = roles.table.body[roles.date][marked.to_numpy()]
     return listed((f"{row} ({quoted(cell)})" for row, cell in cells.items()), 4)
-
-
-def _is_summary(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(SUMMARY.fullmatch(cell.rstrip("s: ")))
 
 
 def _trade_dates(

@@ -32,22 +32,21 @@ _PART_OF_WEEK = any_of("week.?ends? week.?days? working.days?")
 def other_shapes(roles: Roles, wanted: Selection, account: Account) -> np.ndarray:
     """Which rows to leave out as being for a part of the hours. If all are, none is left out."""
     table = roles.table
-    shapes = pd.Series("", range(len(table.body)))
-    filters: dict[str, str] = {}
-    for place, cells in table.body.items():
-        own = _shapes_in(table, place)
-        filters |= {shape: f"{table.names[place]}={shape}" for shape in own.values()}
-        shapes = shapes.where(shapes != "", [own.get(cell, "") for cell in cells])
     priced = ~table.body[roles.price].map(is_missing).to_numpy(bool)
-    marked = (shapes != "").to_numpy()
-    quoted_shapes = [shape for shape in shapes[priced].unique() if shape]
-    choice = wanted.option("where", filters[quoted_shapes[0]]) if quoted_shapes else ""
-    kinds = {_kind_of(shape) for shape in quoted_shapes}
+    marked = np.zeros_like(priced)
+    choices = {}  # For each shape that has a price, the option that keeps its rows.
+    for place, cells in table.body.items():
+        shapes = _shapes_in(table, place)
+        own = cells.isin(list(shapes)).to_numpy() & ~marked
+        for shape in cells[own & priced].map(shapes):
+            choices[shape] = wanted.option("where", f"{table.names[place]}={shape}")
+        marked |= own
+    choice = next(iter(choices.values()), "")
 
-    if marked[priced].all() and len(kinds) > 1:
+    if marked[priced].all() and len(set(map(_kind_of, choices))) > 1:
         raise InputError(
-            f"No row is baseload, and there are several shapes: "
-            f"{listed(map(quoted, quoted_shapes))}. Choose one, as in {choice}."
+            f"No row is baseload, and there are several shapes: {listed(map(quoted, choices))}. "
+            f"Choose one, as in {choice}."
         )
     if marked[priced].all() or _is_shape(table.names[roles.price]):
         account.warnings.append(
@@ -55,7 +54,7 @@ def other_shapes(roles: Roles, wanted: Selection, account: Account) -> np.ndarra
             "check that the fitted prices are for the same hours."
         )
         return np.zeros_like(marked)
-    if quoted_shapes:
+    if choices:
         cells = table.body[roles.date][marked]
         rows = listed((f"{row} ({quoted(cell)})" for row, cell in cells.items()), 4)
         account.notes.append(
