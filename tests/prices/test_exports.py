@@ -53,8 +53,6 @@ def test_the_markets_read_as_pandas_reads_them_and_only_tenfold_days_are_flagged
         plain = pd.read_csv(file, index_col="date", parse_dates=True).dropna(how="all")
         pd.testing.assert_frame_equal(prices, plain, check_index_type=False, check_freq=False)
         flagged += [(file.stem, sentence) for sentence in describe_slips(prices)]
-    # The second may be real, but it is a tenth of the calm days around it, as a slip would be.
     assert [(name, text.partition(" is ")[0]) for name, text in flagged] == [
         ("de_eex_2002_2008", "The gas price on 2008-07-23"),
-        ("us_mid_c", "The power price on 2019-05-16"),
     ]

@@ -115,11 +115,9 @@ def _commonest(cells: pd.Series, rows: pd.DataFrame) -> Cell:
 def _are_rivals(*names: Cell) -> bool:
     """Whether they could name different products, and not kinds of day or the months of a roll."""
     texts = list(map(fold, names))
-    if any(
-        is_missing(x) or says(_KIND_OF_DAY, x) or month_in(f"{x} 2020")
-        for x in texts
-        if not x.isdigit()
-    ):
+    if any(is_missing(text) or says(_KIND_OF_DAY, text) for text in texts):
+        return False
+    if all(text.isalpha() and month_in(f"{text} 2020") for text in texts):
         return False
     return len({re.sub(r"\W", "", text) for text in texts}) > 1
 
