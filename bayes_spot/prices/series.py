@@ -144,18 +144,24 @@ def doubt_units(old: pd.Series, new: pd.Series, name: str) -> list[str]:
         rescaled = new[both].corr(old[both]) > 0.99 and max(ratio, 1 / ratio) > 1.5
 
     # Beyond the older values, the newer may go on from the last of them, or repeat their seasons.
-    new = new[new.index <= max(old.index[-1], new.index[0]) + pd.Timedelta(days=30)]
-    years_back = np.ceil((new.index - old.index[-1]).days.to_numpy().clip(0) / DAYS_A_YEAR)
-    days = (new.index - old.index[0]).days.to_numpy()
+    later = new[new.index > old.index[-1]]
+    month = (later.index <= later.index.min() + pd.Timedelta(days=30)).sum()
+    later = later.iloc[: max(month, _TO_SHOW_A_LINE)]
     known = (old.index - old.index[0]).days
-    guesses = [np.interp(x, known, old) for x in (days, days - years_back * DAYS_A_YEAR)]
-    if not (rescaled or all(_is_unlike(new.to_numpy(), guess, old.std()) for guess in guesses)):
-        return []
-    return [
-        f"The newer values of the regressor {name} average {new.mean():.4g} from "
-        f"{new.index[0]:%F} on, where the older suggest {guesses[1].mean():.4g}. They are used as "
-        "they are, so check that both are in the same units."
-    ]
+    for part in (new[new.index <= old.index[-1]], later):
+        if len(part) < min(len(new) / 2, _TO_SHOW_A_LINE):
+            continue
+        days = (part.index - old.index[0]).days.to_numpy()
+        years_back = np.ceil((days - known[-1]).clip(0) / DAYS_A_YEAR)
+        guesses = [np.interp(x, known, old) for x in (days, days - years_back * DAYS_A_YEAR)]
+        if rescaled or all(_is_unlike(part.to_numpy(), guess, old.std()) for guess in guesses):
+            return [
+                f"The newer values of the regressor {name} average {part.mean():.4g} from "
+                f"{part.index[0]:%F} to {part.index[-1]:%F}, where the older suggest "
+                f"{guesses[1].mean():.4g}. They are used as they are, so check that both are in "
+                "the same units."
+            ]
+    return []
 
 
 def _is_unlike(values: np.ndarray, expected: np.ndarray, spread: float) -> bool:

@@ -84,8 +84,9 @@ def settle_overlaps(
     weighted = option("duplicates", "weighted")
     if rule == "weighted":
         remedy = f"Only prices beside a column named Volume can take {weighted}. {remedy}"
-    elif widespread and not (by_column or mixed or wanted.stem) and volume_columns(parts[part]):
-        remedy = f"If the rows are trades, add {weighted} for their mean by volume. {remedy}"
+    elif not (by_column or mixed or wanted.stem) and volume_columns(parts[part]):
+        trades = f"If the rows are trades, add {weighted} for their mean by volume."
+        remedy = f"{trades} {remedy}" if widespread else f"{remedy} {trades}"
     prices = " and ".join(f"{price:g}" for price in rivals["price"].iloc[:2].fillna(0))
     time = "" if pd.isna(first.minute) else " {:02.0f}:{:02.0f}".format(*divmod(first.minute, 60))
     raise InputError(

@@ -111,7 +111,7 @@ def _lists_trades(rows: pd.DataFrame, roles: Roles, has_volumes: bool) -> bool:
     if not (counts > 1).mean() > 0.25:
         return False
     names = [name for name in roles.table.names if says(headers.OF_A_TRADE, name)]
-    if (has_volumes or names) and not roles.counters and _is_irregular(rows):
+    if (has_volumes or names) and _is_irregular(rows) and _timed_by_trade(rows, roles):
         return True
     if not (names and rows.duplicated(_PERIOD).any()):
         return False
@@ -134,7 +134,11 @@ def _is_irregular(rows: pd.DataFrame) -> bool:
     """Whether the times keep to no timetable, as the periods of a day would."""
     times = rows[["day", "minute"]].dropna().drop_duplicates().sort_values(["day", "minute"])
     gaps = times.groupby("day")["minute"].diff().dropna()
-    if len(gaps) < 2 or (times["minute"] % 5 == 0).all():
+    if len(gaps) < 2:
+        return False
+    # Periods with some missing still fill much of a day, as trades at round times do not.
+    step = np.gcd.reduce(times["minute"].astype(int))
+    if step >= 5 and times.groupby("day").size().max() * step > 0.4 * 24 * 60:
         return False
     steady = (gaps.diff().abs() <= gaps / 10).iloc[1:]
     return bool(steady.mean() < 0.5 or gaps.median() < 4)

@@ -113,13 +113,15 @@ class Regressors:
 
     def doubts(self, dates: pd.DatetimeIndex) -> list[str]:
         """Warnings on the series whose later values a fit of these dates cannot speak for."""
+        from bayes_spot.prices.series import doubt_units
+
         doubts = []
-        for name, past in zip(self.names, self.rows(dates), strict=True):
-            place = self.names.index(name)
-            past = self.centre[place] + self.scale[place] * past
+        every = zip(self.names, self.rows(dates), self.centre, self.scale, strict=True)
+        for name, row, centre, scale in every:
+            past = centre + scale * row
             later = self.table[name][self.table.index > dates[-1]].dropna()
             beyond = np.maximum(past.min() - later, later - past.max())
-            if np.ptp(past) < 1e-9 * self.scale[place]:
+            if np.ptp(past) < 1e-9 * scale:
                 doubts.append(
                     f"The regressor {name} is {past[0]:.4g} on every day of the prices, so they "
                     "say nothing of its effect, and where it varies the forecast moves by the "
@@ -132,6 +134,8 @@ class Regressors:
                     f"{beyond.idxmax():%F}. Its effect there is a far extrapolation. Check the "
                     "later values and their units."
                 )
+            elif len(later) > 2:
+                doubts += doubt_units(pd.Series(past, dates), later, name)
         return doubts
 
     def describe(self, dates: pd.DatetimeIndex) -> list[str]:

@@ -149,6 +149,13 @@ def test_a_list_of_trades_is_weighted_by_volume(command, write, name, count):
     assert (read.prices, read.warnings) == (weighted(table), [])
 
 
+def test_a_few_trades_at_round_times_are_no_timetable(command, write):
+    table = trades(30)
+    table["Time"] = table["Time"].dt.floor("15min")
+    read = command("--gas", write(table.to_csv(index=False)))
+    assert (read.prices, read.warnings) == (weighted(table), [])
+
+
 def test_trades_count_once_across_files_but_like_trades_each(command, write):
     table = pd.concat([trades(), trades()[:9]]).sort_values("Time")
     write(table[:100].to_csv(index=False), "a.csv")

@@ -190,6 +190,11 @@ def test_newer_values_in_other_units_are_named_and_a_new_forecast_is_not(old, ne
     assert revise(old[:"2008-06"], other_year)[1] == ""
 
 
+def test_other_units_are_named_after_a_long_overlap_in_the_old_ones():
+    new = CELSIUS.mask(DAYS.year == 2008, 1.8 * CELSIUS + 32)
+    assert "from 2008-01-01 to 2008-01-31" in revise(CELSIUS[:"2007"], new)[1]
+
+
 def test_a_rescaled_series_is_named_though_its_level_is_near():
     assert "same units" in revise(WIND, 1.94 * WIND["2008"])[1]
 
@@ -229,9 +234,11 @@ def test_a_series_whose_future_the_history_cannot_speak_for_is_named():
     history = pd.bdate_range("2006-01-02", "2007-12-31")
     later = history[-1] < DAYS
     series = {"outage": 1.0 * later, "temp": CELSIUS, "tax": NOISE[0] / 100 + 5 * later}
-    outage, tax = Regressors.read(pd.DataFrame(series, DAYS)).doubts(history)
+    series["mixed"] = CELSIUS.mask(later, 1.8 * CELSIUS + 32)
+    outage, tax, mixed = Regressors.read(pd.DataFrame(series, DAYS)).doubts(history)
     assert "outage is 0 on every day of the prices" in outage
     assert "regressor tax lies between" in tax
+    assert "regressor mixed average" in mixed
 
 
 @pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
