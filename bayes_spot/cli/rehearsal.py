@@ -20,8 +20,6 @@ from bayes_spot.results.forecasting import plan
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.sensitivities.changes import require_comparable
 from bayes_spot.risk.sensitivities.stresses import Move, read_stresses
-from bayes_spot.simulation.continuation import make_simulator
-from bayes_spot.simulation.curves.anchoring import _require_within_limits
 from bayes_spot.simulation.curves.matching import weekday_ratios
 
 
@@ -37,9 +35,7 @@ def rehearse(
     outlook = runs.outlook
     dates = outlook.strip.dates
     fit.price_map.regressors(dates)
-    simulator = make_simulator(fit.draws, fit.history, dates, outlook.settings)
-    if outlook.targets:
-        _require_within_limits(simulator, outlook.targets)
+    outlook.ensemble, outlook.expected  # noqa: B018  Each checks what it is made from.
     for stress in stresses:
         stress.plant(runs.plant, dates)
         # Only the posterior can tell whether a shift takes a parameter out of its range.

@@ -66,9 +66,7 @@ def run(args: argparse.Namespace) -> None:
         console.say(note, stderr=True)
     slow = args.paths * days > _LONG_WORK or bool(outlook.forward)
     with stage("Simulating", args.paths, shown=slow) as advance:
-        ensemble = outlook.ensemble
-        seed = outlook.settings.seed
-        blocks = ensemble.map(lambda block: block, ensemble.spread(args.paths), seed, args.threads)
+        blocks = outlook.sample(args.paths).map(lambda block: block)
         if args.out:
             with atomic(args.out) as path, path.open("w", encoding="utf-8", newline="") as file:
                 _write(blocks, file, advance)

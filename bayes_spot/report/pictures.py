@@ -20,11 +20,10 @@ from matplotlib.figure import Figure
 
 from bayes_spot.report.findings import Findings
 from bayes_spot.report.plots import of_checks, of_fit, of_risk
-from bayes_spot.simulation.paths import PricePaths, gather
+from bayes_spot.simulation.paths import PricePaths
 
 _WIDTH = 8.6
 _FAN_PATHS = 1200
-_FAN_DRAWS = 100
 _ACROSS = 3
 _LETTER = 0.062  # Inches, in a row's label.
 
@@ -88,9 +87,7 @@ def draw_pictures(found: Findings) -> dict[str, str]:
 
 
 def _fan_paths(found: Findings) -> PricePaths:
-    outlook = found.risk._runs.outlook
-    draw = np.repeat(outlook.ensemble.spread(_FAN_DRAWS), _FAN_PATHS // _FAN_DRAWS)
-    return gather(outlook.ensemble.map(lambda x: x, draw, outlook.settings.seed, 1), len(draw))
+    return found.risk._runs.longest.sample.on(_FAN_PATHS).prices()
 
 
 def _room_for(labels: pd.Index) -> float:

@@ -38,7 +38,7 @@ from bayes_spot.simulation.curves.reader import ForwardLike, ForwardOptions, rea
 from bayes_spot.simulation.paths import PricePaths
 from bayes_spot.simulation.settings import ByCommodity, SimulationSettings
 
-_LONG_WORK = 10**8  # Path-days: some seconds.
+_LONG_WORK = 4 * 10**8  # Path-days: some seconds.
 
 
 class BaseForecaster(ABC):
@@ -185,8 +185,8 @@ class BaseForecaster(ABC):
             )
         if progress is None:
             dear_options = sum([bool(previous), importance_sampling, forward is not None])
-            passes = 2 + len(stresses) + 4 * dear_options
-            progress = passes * runs.first_paths * len(runs.outlook.strip.dates) > _LONG_WORK
+            passes = 2 + len(stresses) + 3 * dear_options
+            progress = passes * runs.usual_paths * len(runs.outlook.strip.dates) > _LONG_WORK
         risk = assess(runs, stresses, previous, progress)
         for text in risk.warnings:
             warnings.warn(text, RiskWarning, stacklevel=2)
@@ -244,7 +244,7 @@ class BaseForecaster(ABC):
         require_product({"paths": paths, "days": len(outlook.strip.dates)}, MOST_PATH_DAYS)
         for text in outlook.cautions:
             warnings.warn(text, RiskWarning, stacklevel=2)
-        return outlook.ensemble.simulate(paths, outlook.settings.seed, threads)
+        return outlook.sample(paths).prices()
 
 
 class Forecaster(BaseForecaster):

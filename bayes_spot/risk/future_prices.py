@@ -14,25 +14,56 @@ from bayes_spot.errors import InputError, option
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
+from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.risk.positions.hedge import Hedge, delivery_of
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Payoff, Strip
 from bayes_spot.risk.settings import RiskSettings
 from bayes_spot.simulation.continuation import make_simulator
-from bayes_spot.simulation.curves.anchoring import ANCHOR_PATHS, anchor
+from bayes_spot.simulation.curves.anchoring import anchor
+from bayes_spot.simulation.curves.expected import expected_prices
 from bayes_spot.simulation.curves.matching import Targets, weekday_factor
-from bayes_spot.simulation.curves.quotes import ForwardCurves
+from bayes_spot.simulation.curves.periods import Period
+from bayes_spot.simulation.curves.quotes import ForwardCurves, within
 from bayes_spot.simulation.curves.suspects import doubt_levels, doubt_neighbours, is_far
 from bayes_spot.simulation.ensemble import Ensemble
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.paths import PricePaths, gather
 from bayes_spot.simulation.simulator import Simulator
 
-_STREAMS = (
-    *("paths", "pilot", "plug-in", "given", "choice", "training", "anchor", "bound", "tilted"),
-    *("bumps", "own", "changes", "side", "quotes", "medians"),
-)
+_STREAMS = ("paths", "rows", "training", "tilted", "medians")
 _LATEST_DAYS = 20
-_SHAPE_PATHS = 4_000
+_PLANNING = pd.Timedelta(weeks=13)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The paths of a grid. They are simulated again, just the same, whenever they are asked for."""
+
+    outlook: Outlook
+    ensemble: Ensemble
+    grid: Grid
+    stream: str = "paths"
+
+    def on(self, paths: int, rows: int | None = None) -> Sample:
+        """Other cells of the same grid, under the same anchoring."""
+        return replace(self, grid=Grid.of(self.ensemble, paths, self.outlook.stream("rows"), rows))
+
+    def map_placed[T](self, reduce: Callable[[PricePaths, slice], T]) -> Iterator[T]:
+        """What `reduce` makes of each block of paths and its place in the grid."""
+        seed = self.outlook.stream(self.stream)
+        return self.ensemble.map_placed(reduce, self.grid.path_draws, seed, self.outlook.threads)
+
+    def map[T](self, reduce: Callable[[PricePaths], T]) -> Iterator[T]:
+        """What `reduce` makes of each block of paths."""
+        return self.map_placed(lambda paths, _: reduce(paths))
+
+    def collect(self, reduce: Callable[[PricePaths], np.ndarray]) -> np.ndarray:
+        """The same as one array, whose last axis is the path."""
+        return np.concatenate(list(self.map(reduce)), axis=-1)
+
+    def prices(self) -> PricePaths:
+        """All the paths, held in memory."""
+        return gather(self.map(lambda block: block), len(self.grid))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +99,7 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """All that settles the paths.
-
-    `scheme` overrides the members' own. Paths run for `least_days` even if the horizons end sooner.
-    """
+    """All that settles the paths. `scheme` overrides the members' own."""
 
     members: tuple[Member, ...]
     today: pd.Timestamp
@@ -79,8 +107,6 @@ class Outlook:
     forward: ForwardCurves | None = None
     threads: int | None = None
     scheme: str | None = None
-    anchor_paths: int = ANCHOR_PATHS
-    least_days: int = 0
 
     def __post_init__(self) -> None:
         if self.settings.forward_basis and self.forward is None:
@@ -101,43 +127,69 @@ class Outlook:
     @cached_property
     def strip(self) -> Strip:
         """The days to simulate."""
-        strip = Strip.over(self.settings.horizons, self.today, self.calendar, self.settings.rate)
-        days = max(self.least_days, len(strip.dates))
-        return replace(strip, dates=self.calendar.after(self.today, days))
+        return Strip.over(self.settings.horizons, self.today, self.calendar, self.settings.rate)
+
+    @cached_property
+    def planning_dates(self) -> pd.DatetimeIndex:
+        """The days that a plant looks ahead to. It does not shut when a horizon ends."""
+        dates = self.strip.dates
+        last = min(filter(None, (dates[-1] + _PLANNING, self._reach)))
+        return self.calendar.between(dates[0], max(last, dates[-1]))
 
     @cached_property
     def targets(self) -> Targets | None:
         """The quotes that expected prices must match, if there are any."""
         if self.forward is None or not (self.forward.gas or self.forward.power):
             return None
-        settings = self.settings
-        wanted = self.strip.dates[: max(self.strip.days)]
-        ratios = {**self.leading.weekday_ratios, **settings.numbers("weekday_ratio")}
-        specs = [member.draws.spec for member in self.members]
-        ends = [spec.regressors.last_day for spec in specs if spec.regressors]
+        basis = self.settings.forward_basis
+        ratios = {**self.leading.weekday_ratios, **self.settings.numbers("weekday_ratio")}
+        dates = self.strip.dates
         return Targets.of(
-            self.forward,
-            self.today,
-            wanted,
-            self.calendar,
-            settings.forward_basis,
-            ratios,
-            self.least_days,
-            min(ends, default=None),
+            self.forward, self.today, dates, self.calendar, basis, ratios, self._reach
         )
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        """The posterior-predictive law of prices. Each model is anchored on its own."""
-        if self.targets is None:
-            return self._anchored
-        dates = self.strip.dates
+        """The posterior-predictive law of prices, before any anchoring."""
+        weights = tuple(member.weight for member in self.members)
+        reweightings = tuple(member.reweightings for member in self.members)
+        ensemble = Ensemble(tuple(map(self._simulator, self.members)), weights, reweightings)
+        leading = ensemble.leading
+        return ensemble.each(lambda x: replace(x, floor=leading.floor, cap=leading.cap))
 
-        def shortened(simulator: Simulator) -> Simulator:
-            shift = np.asarray(simulator.shift)[:, : len(dates)]
-            return replace(simulator, dates=dates, shift=shift)
+    @cached_property
+    def expected(self) -> np.ndarray | None:
+        """The prices that the quotes ask for, as (commodity, day). NaN where there is no quote."""
+        return expected_prices(self.ensemble.leading, self.targets) if self.targets else None
 
-        return self._anchored.each(shortened)
+    def sample(
+        self,
+        paths: int,
+        days: int | None = None,
+        *,
+        rows: int | None = None,
+        ensemble: Ensemble | None = None,
+        stream: str = "paths",
+    ) -> Sample:
+        """So many paths, by default of the posterior and to the last horizon.
+
+        With a curve, each model is anchored on these very paths, so that they match it exactly.
+        """
+        dates = self.calendar.after(self.today, days or len(self.strip.dates))
+        ensemble = (ensemble or self.ensemble).each(lambda x: replace(x, dates=dates))
+        grid = Grid.of(ensemble, paths, self.stream("rows"), rows)
+        expected = self.expected
+        if expected is not None:
+            parts = ensemble.parts(grid.path_draws, self.stream(stream))
+            simulators = (anchor(x, expected, own, seed, self.threads) for x, own, seed in parts)
+            ensemble = replace(ensemble, simulators=tuple(simulators))
+        return Sample(self, ensemble, grid, stream)
+
+    def at(self, values: np.ndarray) -> Ensemble:
+        """The most probable model at one set of parameters."""
+        leading = self.ensemble.leading
+        draws = replace(leading.draws, values=values.reshape(1, -1))
+        return Ensemble((replace(leading, draws=draws),))
 
     @cached_property
     def levels(self) -> dict[str, float]:
@@ -154,8 +206,25 @@ class Outlook:
         """The plant with its hedges' prices converted to the simulated days, as the quotes are."""
         if not isinstance(plant, Plant) or not plant.hedges or self.targets is None:
             return plant
-        hedges = [replace(x, price=x.price * self._strike_factor(x)) for x in plant.hedges]
-        return replace(plant, hedges=hedges)
+
+        def converted(hedge: Hedge) -> Hedge:
+            factor = self.strike_factor(hedge.commodity, delivery_of(hedge))
+            return replace(hedge, price=hedge.price * factor)
+
+        return replace(plant, hedges=list(map(converted, plant.hedges)))
+
+    def strike_factor(self, commodity: str, delivery: Period) -> float:
+        """The expected price on the days that a hedge delivers, over that on the quotes' basis."""
+        targets = self.targets
+        side = COMMODITIES.index(commodity)
+        if targets is None or self.expected is None or not targets.curves[side]:
+            return 1.0
+        if commodity in targets.ratios:
+            return weekday_factor(delivery, self.today, targets.ratios[commodity])
+        prices = self.expected[side]
+        days = within(delivery, targets.dates) & ~np.isnan(prices)
+        quoted = days & targets.counted
+        return float(prices[days].mean() / prices[quoted].mean()) if quoted.any() else 1.0
 
     def doubt_strikes(self, plant: Plant) -> Iterator[str]:
         """Name the hedges whose price is far from the quotes of their days, or from the latest."""
@@ -169,11 +238,6 @@ class Outlook:
                     f"A hedge's price is far from {source}, about {usual:.4g}: the owner {hedge}. "
                     "Check its commodity, and that its price is in the units that were fitted."
                 )
-
-    def sample_quoted_days[T](self, reduce: Callable[[PricePaths], T], paths: int) -> list[T]:
-        """What `reduce` makes of blocks of paths that run on to the end of the last quote."""
-        draw = self._anchored.spread(paths)
-        return list(self._anchored.map(reduce, draw, self.stream("quotes"), self.threads))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -194,13 +258,6 @@ class Outlook:
         """Each commodity's "cap" or "floor"."""
         return dict(zip(COMMODITIES, map(float, getattr(self.ensemble.leading, name)), strict=True))
 
-    def at_point(self) -> Outlook:
-        """The same at the most probable model's point estimate, whose paths vary less."""
-        point = replace(
-            self.leading, draws=self.leading.draws.point(), reweightings=None, weight=1.0
-        )
-        return replace(self, members=(point,), anchor_paths=self.anchor_paths // 2)
-
     def stream(self, name: str, *more: int) -> np.random.SeedSequence:
         """The random stream of one kind of simulation."""
         return np.random.SeedSequence(self.settings.seed, spawn_key=(_STREAMS.index(name), *more))
@@ -209,42 +266,11 @@ class Outlook:
     def _levels_source(self) -> str:
         return "the latest prices" if self.leading.history else "the model's own level"
 
-    @cached_property
-    def _anchored(self) -> Ensemble:
-        """The ensemble, run on to the end of the last quote that it matches."""
-        weights = tuple(member.weight for member in self.members)
-        ensemble = Ensemble(tuple(map(self._simulator, self.members)), weights)
-        floor = ensemble.leading.floor
-        cap = ensemble.leading.cap
-        ensemble = ensemble.each(lambda simulator: replace(simulator, floor=floor, cap=cap))
-        targets = self.targets
-        if targets is None:
-            return ensemble
-        seed = self.stream("anchor")
-        return ensemble.each(lambda x: anchor(x, targets, seed, self.threads, self.anchor_paths))
-
-    @cached_property
-    def _expected(self) -> np.ndarray:
-        """Rough mean prices on the targets' dates, as (commodity, day)."""
-
-        def totals(paths: PricePaths) -> np.ndarray:
-            return np.array([paths.gas.sum(axis=0), paths.power.sum(axis=0)])
-
-        return np.sum(self.sample_quoted_days(totals, _SHAPE_PATHS), axis=0) / _SHAPE_PATHS
-
-    def _strike_factor(self, hedge: Hedge) -> float:
-        """The expected price on the days that a hedge delivers, over that on the quotes' basis."""
-        targets = self.targets
-        side = COMMODITIES.index(hedge.commodity)
-        if targets is None or not targets.curves[side]:
-            return 1.0
-        if hedge.commodity in targets.ratios:
-            return weekday_factor(delivery_of(hedge), self.today, targets.ratios[hedge.commodity])
-        days = hedge.volumes(targets.dates) != 0
-        quoted = days & targets.counted
-        if quoted.sum() in (0, days.sum()):
-            return 1.0
-        return float(self._expected[side, days].mean() / self._expected[side, quoted].mean())
+    @property
+    def _reach(self) -> pd.Timestamp | None:
+        """The last day that the models' regressors let them simulate."""
+        specs = [member.draws.spec for member in self.members]
+        return min((spec.regressors.last_day for spec in specs if spec.regressors), default=None)
 
     def _simulator(self, member: Member) -> Simulator:
         settings = replace(self.settings, scheme=self.scheme or member.scheme)

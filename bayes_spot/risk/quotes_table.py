@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,8 @@ from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.positions.terms import carbon_prices
 from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import Curve, within
-from bayes_spot.simulation.paths import PricePaths
 
-PATHS = 20_000
+_PATHS = 1000
 _COLUMNS = ["commodity", "period", "start", "end", "quoted", "target", "simulated", "mcse"]
 
 type _Row = tuple[str, Period, float, float, float, float]
@@ -33,25 +33,20 @@ def quotes_used(outlook: Outlook, plant: Plant | Payoff) -> pd.DataFrame | None:
 
 
 def _anchored(outlook: Outlook) -> Iterator[_Row]:
-    """The paths are not those that anchored the prices, so the error is that of both."""
+    """The quotes that bear on the horizons, on paths that run on to the end of the last of them."""
     targets = outlook.targets
     if targets is None:
         return
-    gas_weights, power_weights = map(targets.means, targets.curves)
-
-    def by_quote(paths: PricePaths) -> tuple[np.ndarray, np.ndarray]:
-        means = np.hstack([paths.gas @ gas_weights.T, paths.power @ power_weights.T])
-        return means.sum(axis=0), np.square(means).sum(axis=0)
-
-    mean, square = np.sum(outlook.sample_quoted_days(by_quote, PATHS), axis=0) / PATHS
-    variance = np.maximum(square - mean**2, 0)
-    errors = np.sqrt(variance / PATHS + variance / outlook.anchor_paths)
-    found = zip(mean, errors, strict=True)
-    for commodity, curve in zip(COMMODITIES, targets.curves, strict=True):
+    bearing = [curve.covers(outlook.strip.dates).any(axis=1) for curve in targets.curves]
+    weights = [targets.means(x)[own] for x, own in zip(targets.curves, bearing, strict=True)]
+    days = np.flatnonzero(np.vstack(weights).any(axis=0))[-1] + 1
+    paths = outlook.sample(_PATHS, int(days)).prices()
+    for side, commodity in enumerate(COMMODITIES):
         quoted = dict(getattr(outlook.forward, commodity).quotes)
-        simulated = {quote: next(found) for quote in curve.quotes}
-        for quote in sorted(curve.quotes):
-            yield commodity, quote.period, quoted[quote.period], quote.price, *simulated[quote]
+        means = weights[side][:, :days] @ getattr(paths, commodity).mean(axis=0)
+        quotes = compress(targets.curves[side].quotes, bearing[side])
+        for (period, price), mean in sorted(zip(quotes, means, strict=True)):
+            yield commodity, period, quoted[period], price, mean, 0.0
 
 
 def _carbon(outlook: Outlook, plant: Plant | Payoff) -> Iterator[_Row]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from html import escape
 from typing import Any
 
@@ -11,22 +11,34 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_spot.errors import reject_unknown
+from bayes_spot.errors import InputError, option, reject_unknown
 from bayes_spot.files import PathLike, to_json, write_csv, write_text
-from bayes_spot.risk.given_parameters import own_figures
+from bayes_spot.progress import stage
+from bayes_spot.risk.estimators.grid import Grid
+from bayes_spot.risk.estimators.measures import FIGURES, measure
 from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant, plant_to_table
 from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.sensitivities.stresses import Stress
-from bayes_spot.risk.settings import FORMATS, HorizonLike, RiskSettings, horizon_labels
-from bayes_spot.risk.simulations import Simulations
+from bayes_spot.risk.settings import (
+    FORMATS,
+    MIN_TAIL_PATHS,
+    HorizonLike,
+    RiskSettings,
+    horizon_labels,
+)
+from bayes_spot.risk.simulations import TOTAL, UNHEDGED, Simulations
 from bayes_spot.risk.words.amounts import format_amount
 from bayes_spot.risk.words.formats import format_of, write_workbook
 from bayes_spot.risk.words.summary import summary
-from bayes_spot.settings import MOST_PATH_DAYS, require_product, require_size
+from bayes_spot.settings import MOST_PATH_DAYS, require_product, require_size, require_whole
 from bayes_spot.simulation.paths import PricePaths
 
 _DELTA_COLUMNS = ["delta", "mcse", "lower", "upper", "error", "lower_error", "upper_error"]
+_OWN_TAIL = 15  # Of a draw's own paths, beyond the VaR.
+_OWN_PATHS = 300
+_MOST_OWN_PATHS = 1_000_000_000  # Over all the draws.
+_BATCH_PATHS = 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,12 +102,13 @@ class Risk:
         return self.horizons[self.settings.horizons.index(label)]
 
     def simulate(self, paths: int = 1000) -> PricePaths:
-        """Price paths to the longest horizon, under the same assumptions as the figures.
+        """The price paths behind the figures, to the longest horizon.
 
         Parameters
         ----------
         paths
-            Their number.
+            Their number. A horizon's own `paths` gives exactly those behind its figures, and a
+            smaller number gives some of them.
 
         Returns
         -------
@@ -109,12 +122,39 @@ class Risk:
         require_size(paths, "paths")
         outlook = self._runs.outlook
         require_product({"paths": paths, "days": len(outlook.strip.dates)}, MOST_PATH_DAYS)
-        return outlook.ensemble.simulate(paths, self.settings.seed, outlook.threads)
+        counts = sorted(item.paths for item in self.horizons)
+        whole = next((count for count in counts if count >= paths), paths)
+        longest = self._runs.longest.sample
+        sample = longest if len(longest.grid) == whole else outlook.sample(whole)
+        return sample.on(paths).prices()
+
+    def cash_flows(self) -> pd.DataFrame:
+        """The discounted cash flow of each path behind the figures.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By horizon and path: the posterior `draw`, and the owner's cash flow before hedges
+            (`unhedged`) and with them (`total`). The mean of `total` is the horizon's value. The
+            paths are numbered as `simulate` gives them for that horizon's `paths`.
+
+        Examples
+        --------
+        >>> risk = bs.fixed_fit("paper").risk(horizons="5d", paths=2000)
+        >>> round(float(risk.cash_flows().loc["5d", "total"].mean() / risk["5d"].value.mean), 9)
+        1.0
+        """
+        tables = {}
+        for k, valuation in enumerate(self._runs.valuations):
+            unhedged, total = valuation.outcomes[k][[UNHEDGED, TOTAL]]
+            columns = {"draw": valuation.grid.path_draws, "unhedged": unhedged, "total": total}
+            tables[self.settings.horizons[k]] = pd.DataFrame(columns)
+        return pd.concat(tables, names=["horizon", "path"])
 
     def given_parameters(
         self, draws: int | None = 200, *, paths: int | None = None, progress: bool = True
     ) -> xr.Dataset:
-        """The value, VaR and ES under each of some posterior draws, simulated afresh.
+        """The value, VaR and ES under each of some posterior draws, on more paths if need be.
 
         Each is that draw's own, so its simulation noise is still in it.
 
@@ -141,7 +181,37 @@ class Risk:
         """
         if draws is not None:
             require_size(draws, "draws")
-        return own_figures(self._runs, draws, paths, progress)
+        runs = self._runs
+        settings = self.settings
+        if runs.outlook.members[1:]:
+            raise InputError("An average's models have draws of their own. Ask each fit's risk.")
+        chains, labels = runs.outlook.leading.labels
+        each = min(-(-(draws or len(runs.outlook.ensemble)) // len(chains)), len(labels))
+        if paths is None:
+            paths = max(settings.paths_for_tail(_OWN_TAIL), _OWN_PATHS)
+        require_whole(paths, option("paths"), settings.paths_for_tail(MIN_TAIL_PATHS))
+        require_size(paths, "paths")
+        require_product({"draws": each * len(chains), "paths": paths}, _MOST_OWN_PATHS)
+        kept = np.arange(each) * len(labels) // each
+        chosen = (len(labels) * np.arange(len(chains))[:, None] + kept).ravel()
+        batches = np.array_split(chosen, min(len(chosen), 1 + len(chosen) * paths // _BATCH_PATHS))
+        rows = []
+        with stage(
+            "Simulating each draw", len(chosen), shown=progress and len(batches) > 1
+        ) as advance:
+            for batch in batches:
+                sample = replace(runs.longest.sample, grid=Grid(batch, np.full(len(batch), paths)))
+                for values in np.hsplit(runs.values(sample), len(batch)):
+                    rows += [vars(measure(x, settings.level, settings.sign)) for x in values]
+                advance(len(batch))
+        dims = ("chain", "draw", "horizon")
+        shape = (len(chains), each, len(settings.horizons))
+        variables = {}
+        for name in FIGURES:
+            variables[name] = dims, np.reshape([row[name].mean for row in rows], shape)
+            variables[f"{name}_mcse"] = dims, np.reshape([row[name].mcse for row in rows], shape)
+        coords = {"chain": chains, "draw": labels[kept], "horizon": list(settings.horizons)}
+        return xr.Dataset(variables, coords, {"paths": paths, "level": settings.level})
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of risk.json.

@@ -9,16 +9,22 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from bayes_spot.simulation.paths import PricePaths, draws_of, gather
-from bayes_spot.simulation.simulator import Seed, Simulator
+from bayes_spot.simulation.noise import Seed
+from bayes_spot.simulation.paths import PricePaths, draws_of
+from bayes_spot.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Simulators of the same dates, each with a probability. Draws are numbered through all."""
+    """Simulators of the same dates, each with a probability. Draws are numbered through all.
+
+    A model's `reweightings`, as (draw, resample), are its draws' log weights under other
+    adjustments, if its fit has them.
+    """
 
     simulators: tuple[Simulator, ...]
     weights: tuple[float, ...] = (1.0,)
+    reweightings: tuple[np.ndarray | None, ...] = ()
 
     def __len__(self) -> int:
         return len(self.model)
@@ -47,30 +53,34 @@ class Ensemble:
         """The ensemble with every simulator changed."""
         return replace(self, simulators=tuple(map(change, self.simulators)))
 
-    def spread(self, paths: int) -> np.ndarray:
-        """The draw for each of so many paths, spread evenly by probability."""
-        if len(self.simulators) == 1:
-            return self.leading.spread(paths)
-        return self.mass.cumsum().searchsorted((np.arange(paths) + 0.5) / paths)
+    def simulator_of(self, paths: PricePaths) -> Simulator:
+        """The one that made a block of paths."""
+        return self.simulators[self.model[draws_of(paths)[0]]]
 
-    def simulate(self, paths: int, seed: Seed = None, threads: int | None = None) -> PricePaths:
-        """So many paths, all held in memory."""
-        return gather(self.map(lambda block: block, self.spread(paths), seed, threads), paths)
+    def spread(self, count: int, offset: float = 0.5) -> np.ndarray:
+        """So many draws, spread evenly by probability. `offset` is from 0 to 1."""
+        return self.mass.cumsum()[:-1].searchsorted((np.arange(count) + offset) / count)
 
-    def map[T](
+    def parts(self, draw: np.ndarray, seed: Seed) -> Iterator[tuple[Simulator, np.ndarray, int]]:
+        """Each simulator, its share of the ascending `draw` in its own numbers, and its seed."""
+        seeds = np.random.default_rng(seed).integers(2**63, size=len(self.simulators)).tolist()
+        for k, simulator in enumerate(self.simulators):
+            yield simulator, draw[self.model[draw] == k] - self.model.searchsorted(k), seeds[k]
+
+    def map_placed[T](
         self,
-        reduce: Callable[[PricePaths], T],
+        reduce: Callable[[PricePaths, slice], T],
         draw: np.ndarray,
         seed: Seed = None,
         threads: int | None = None,
     ) -> Iterator[T]:
-        """As `Simulator.map`. No block holds paths of two models."""
-        rng = np.random.default_rng(seed)  # Each model takes its key from it in turn.
+        """As `Simulator.map_placed`. No block holds paths of two models."""
 
-        def renumbered(first: int, paths: PricePaths) -> T:
-            return reduce(replace(paths, draw=draws_of(paths) + first) if first else paths)
+        def renumbered(before: int, paths: PricePaths, own: slice) -> T:
+            place = slice(before + own.start, before + own.stop)
+            return reduce(replace(paths, draw=draw[place]), place)
 
-        for k, simulator in enumerate(self.simulators):
-            first = int(self.model.searchsorted(k))
-            own = draw[self.model[draw] == k] - first
-            yield from simulator.map(partial(renumbered, first), own, rng, threads)
+        before = 0
+        for simulator, own, own_seed in self.parts(draw, seed):
+            yield from simulator.map_placed(partial(renumbered, before), own, own_seed, threads)
+            before += len(own)

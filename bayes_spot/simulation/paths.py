@@ -80,6 +80,11 @@ class PricePaths:
         )
 
 
+def by_day(x: np.ndarray) -> np.ndarray:
+    """A (path, day) array as a contiguous (day, path) one. A simulated block's needs no copy."""
+    return np.ascontiguousarray(x.T)
+
+
 def draws_of(paths: PricePaths) -> np.ndarray:
     """The draw of each simulated path."""
     assert paths.draw is not None

@@ -64,6 +64,11 @@ class Simulator:
         """The draw for each of so many paths, spread evenly over all draws."""
         return ((np.arange(paths) + 0.5) * len(self.draws) / paths).astype(np.intp)
 
+    @property
+    def soft_below(self) -> tuple[float, ...]:
+        """By commodity, where the logarithm that `shift` is added to begins to bend."""
+        return self.draws.price_map.soft_below if self.draws.price_map.geometric else (0.0, 0.0)
+
     def shortened(self, days: int) -> Simulator:
         """The simulator of the same paths over their first so many days."""
         shift = np.broadcast_to(self.shift, (2, len(self.dates)))

@@ -205,7 +205,7 @@ def _trial(truth: Truth, days: int, plant: Plant, sampling: FitOptions, seed: in
     )
     blocks = simulator.map(book.present_values, simulator.spread(_PATHS), derive_seed(seed, 2), 1)
     _, true_var, _ = figures(np.concatenate(list(blocks))[:, 0], runs.settings.level)
-    quantities[VAR, "risk"] = (true_var, runs.nested.figures["var", 0].sample)
+    quantities[VAR, "risk"] = (true_var, runs.longest.given["var", 0].sample)
 
     rows = []
     rng = np.random.default_rng([seed, 4])

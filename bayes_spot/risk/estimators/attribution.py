@@ -6,25 +6,29 @@ from itertools import permutations
 
 import numpy as np
 
-from bayes_spot.risk.estimators.chains import between_draws
-from bayes_spot.risk.estimators.design import Design
-from bayes_spot.risk.estimators.survey import linear_range, parameter_scores, standard
+from bayes_spot.process.draws import Draws
+from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.simulation.ensemble import Ensemble
 
 GROUPS = ("seasonality and trend", "shared and slow factors", "spikes")
 SOURCES = ("market", "parameters", "model")
 _DRAWS_A_REGRESSOR = 2
-_LEAST_UNITS = 20
+_LEAST_ROWS = 20
 
 
 def variance_shares(
-    present_values: np.ndarray, design: Design, ensemble: Ensemble
+    present_values: np.ndarray, grid: Grid, ensemble: Ensemble
 ) -> dict[str, float | None]:
     """The loss's variance by source, after the law of total variance. None if it cannot be told."""
-    market = design.weight @ design.moments(present_values)[1]
-    between, model = between_draws(present_values, design, ensemble.model)
-    parts = np.array([market, max(design.weight @ between, 0), model])
-    few = len(design.draw) < min(_LEAST_UNITS, len(ensemble))
+    means, variances = grid.moments(present_values)
+    weights = grid.weights
+    model = ensemble.model[grid.draw]
+    centres = np.bincount(model, weights * means)[model] / np.bincount(model, weights)[model]
+    has_draws = np.bincount(ensemble.model)[model] > 1
+    between = weights @ (has_draws * (np.square(means - centres) - variances / grid.paths))
+    of_models = weights @ np.square(centres - weights @ centres) if model.any() else 0.0
+    parts = np.array([weights @ variances, max(between, 0), of_models])
+    few = len(grid.draw) < min(_LEAST_ROWS, len(ensemble))
     if few or not parts.sum() > (1e-12 * np.abs(present_values).max()) ** 2:
         return dict.fromkeys(SOURCES)
     return dict(zip(SOURCES, (parts / parts.sum()).tolist(), strict=True))
@@ -45,8 +49,9 @@ def drivers(figure: np.ndarray, draw: np.ndarray, ensemble: Ensemble) -> dict[st
         for variable in factor.default_priors():
             group[draws.layout.index[variable]] = 2 if factor.spiky or factor.name == "spike" else 1
     draw, first = np.unique(draw, return_index=True)
-    scores = parameter_scores(draws.take(draw))
-    y = standard(np.arcsinh(figure[first] / linear_range(figure, 1.0)))
+    scores = _scores(draws.take(draw))
+    # Nearly a logarithm, yet safe at and below zero.
+    y = _standard(np.arcsinh(figure[first] / (np.abs(figure).mean() / 5 + figure.std() or 1.0)))
     varies = scores.any(axis=0)
     if len(draw) <= _DRAWS_A_REGRESSOR * varies.sum() or not y.any():
         return dict.fromkeys(GROUPS)
@@ -65,3 +70,21 @@ def drivers(figure: np.ndarray, draw: np.ndarray, ensemble: Ensemble) -> dict[st
     if not gains.any():
         return dict.fromkeys(GROUPS)
     return dict(zip(GROUPS, (gains / gains.sum()).tolist(), strict=True))
+
+
+def _scores(draws: Draws) -> np.ndarray:
+    """The parameters as standardised (draw, parameter), with positive ones in logs.
+
+    An intercept is a logarithm already, and only its difference from the other is well known.
+    """
+    positive = (draws.values > 0).all(axis=0)
+    positive[draws.layout.index["intercept"]] = False
+    return _standard(np.log(draws.values, where=positive, out=draws.values.copy()).T).T
+
+
+def _standard(x: np.ndarray) -> np.ndarray:
+    """Each row less its mean, over its sd. One that varies only by rounding becomes zeros."""
+    centred = x - x.mean(axis=-1, keepdims=True)
+    sd = x.std(axis=-1, keepdims=True)
+    varies = sd > 1e-12 * np.abs(x).max(axis=-1, keepdims=True)
+    return np.divide(centred, sd, out=np.zeros(x.shape), where=varies)

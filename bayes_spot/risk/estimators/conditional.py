@@ -1,4 +1,4 @@
-"""The posterior of a figure given the parameters, from its noisy estimates at many draws.
+"""The posterior of a figure given the parameters, from its noisy estimate in each row of the grid.
 
 Noise adds to the estimates' variance, and few paths bias a VaR. Both effects double when the paths
 are halved, so Quenouille's jackknife takes them out (Gordy and Juneja 2010). It is applied to the
@@ -15,7 +15,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtr, ndtri
 
-from bayes_spot.risk.estimators.chains import Chains, FitError
+from bayes_spot.risk.estimators.grid import Grid
+from bayes_spot.risk.estimators.measures import Estimate, figures
 
 INTERVAL = (0.05, 0.5, 0.95)
 _BAND = 0.04  # No average or slope reaches further from an end, so the wildest 1% stay out.
@@ -24,36 +25,15 @@ _REPLICATES = 40
 
 @dataclass(frozen=True, eq=False)
 class Conditional:
-    """One figure's estimates in trials, each of which simulated so many `paths` at one draw.
-
-    Attributes
-    ----------
-    estimates
-        As (part, trial). The parts are all of a trial's paths, and then each half of them.
-    tried
-        The draw of each trial. Trials of one draw are averaged.
-    strata
-        The posterior's equally likely draws as (stratum, place), shuffled within each stratum.
-    taken
-        How many of each stratum's first draws were tried.
-    """
+    """One figure's `estimates` as (part, row): from all of a row's paths, and from each half."""
 
     estimates: np.ndarray
-    tried: np.ndarray
-    paths: int
-    strata: np.ndarray
-    taken: np.ndarray
-
-    @cached_property
-    def draw(self) -> np.ndarray:
-        """Equally likely draws: those tried, each repeated to fill its stratum."""
-        places = np.arange(self.strata.shape[1]) % self.taken[:, None]
-        return np.take_along_axis(self.strata, places, axis=1).ravel()
+    grid: Grid
 
     @cached_property
     def sample(self) -> np.ndarray:
-        """The figure at each draw, moved to where its rank would lie without the noise."""
-        whole, first, second = map(self._by_draw, self.estimates)
+        """The figure in each row, moved to where its rank would lie without the noise."""
+        whole, first, second = self.estimates
         order = np.argsort(whole, kind="stable")
         ranked = whole[order]
         halves = np.sort(np.concatenate([first, second])).reshape(-1, 2).mean(axis=1)
@@ -74,14 +54,15 @@ class Conditional:
 
     @cached_property
     def paths_mcse(self) -> np.ndarray:
-        """Each point's error at these very draws. One half of each trial is taken at random."""
-        whole, first, second = self.estimates
+        """Each point's error at these very draws. One half of each row is taken at random."""
+        whole = self.estimates[0]
         coins = np.random.default_rng(0).random((_REPLICATES, len(whole))) < 0.5
-        samples = np.array([self._by_draw(row) for row in np.where(coins, first, second)])
         # Doubled, it is the variance with half the paths, which the jackknife draws on.
-        variance = 2 * _quantiles(samples).var(axis=1, ddof=1)
+        variance = 2 * _quantiles(np.where(coins, self.estimates[1], self.estimates[2])).var(
+            axis=1, ddof=1
+        )
         # What the jackknife misses is of second order: its correction, times the share corrected.
-        noisy = _quantiles(self._by_draw(whole))
+        noisy = _quantiles(whole)
         correction = np.abs(self.points - noisy)
         # The median's counts in full, since under heavy tails the jackknife does too little there.
         distance = np.maximum(np.abs(noisy - noisy[1]), correction)
@@ -89,34 +70,23 @@ class Conditional:
         return np.sqrt(variance + missed**2)
 
     @cached_property
-    def mcse(self) -> np.ndarray:
-        """The same with the choice of draws, by the formula for a stratified sample."""
-        count, size = self.strata.shape
-        within = self._below.reshape(-1, count, size).var(axis=2) / (self.taken - 1)
-        whole = within.sum(axis=1) * (self._slopes / count) ** 2
-        # That holds the paths' variance too, which stays however many of the draws are tried.
-        untried = within @ (1 - self.taken / size) / np.maximum(within.sum(axis=1), 1e-300)
-        return np.sqrt(self.paths_mcse**2 + untried * np.maximum(whole - self.paths_mcse**2, 0))
-
-    def fit_errors(self, chains: Chains) -> list[FitError]:
-        """Each point's further errors, which come from the fit."""
+    def with_errors(self) -> list[Estimate]:
+        """The points, with the errors of the paths, of the choice of draws and of the fit."""
         found = []
-        for slope, below in zip(self._slopes, self._below, strict=True):
-            found.append(chains.error_of_mean(slope * below, self.draw))
+        rows = len(self.sample)
+        for point, slope, of_paths in zip(self.points, self._slopes, self.paths_mcse, strict=True):
+            influence = slope * (self.sample <= point)
+            # Whether a row lies below the point is partly chance, which must not count twice.
+            noise = min(rows * of_paths**2 / 2, 0.75 * influence.var())
+            mcse, of_fit = self.grid.errors_of_rows(influence, np.full(rows, noise))
+            of_choice = np.sqrt(max(mcse**2 - noise / rows, 0))
+            found.append(Estimate.of(point, np.hypot(of_paths, of_choice), of_fit))
         return found
 
     def relative(self, errors: np.ndarray) -> np.ndarray:
         """Errors over their points. One near zero is measured against a quarter of the largest."""
         sizes = np.maximum(np.abs(self.points), np.abs(self.points).max() / 4)
         return errors / np.where(sizes > 0, sizes, np.inf)
-
-    def _by_draw(self, estimates: np.ndarray) -> np.ndarray:
-        return np.bincount(self.tried, estimates)[self.draw] / np.bincount(self.tried)[self.draw]
-
-    @property
-    def _below(self) -> np.ndarray:
-        """As (point, draw): one where the figure is not above the point."""
-        return (self.sample <= self.points[:, None]).astype(float)
 
     @cached_property
     def _slopes(self) -> np.ndarray:
@@ -127,9 +97,15 @@ class Conditional:
         levels = np.array(INTERVAL)
         scores = ndtri(levels)
         density = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-        reach = np.minimum(2 * np.sqrt(levels * (1 - levels) / self.taken.sum()), _BAND) / density
+        reach = np.minimum(2 * np.sqrt(levels * (1 - levels) / len(self.sample)), _BAND) / density
         low, high = _quantiles(self.sample, ndtr([scores - reach, scores + reach]))
         return (high - low) / (2 * reach * density)
+
+
+def with_halves(present_values: np.ndarray, level: float, sign: int) -> np.ndarray:
+    """Value, VaR and ES of (row, path), and of each half of the paths: (figure, part, row)."""
+    parts = (present_values, *np.array_split(present_values, 2, axis=1))
+    return np.stack([figures(part, level, sign, "hazen") for part in parts], axis=1)
 
 
 def _middle_and_reach(ranked: np.ndarray) -> tuple[float, np.ndarray]:

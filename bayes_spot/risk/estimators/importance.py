@@ -15,9 +15,14 @@ import numpy as np
 
 from bayes_spot.risk.estimators.importance_law import NoiseLaw, TiltedNoise
 from bayes_spot.risk.estimators.measures import Estimate, Measures, variance_within
+from bayes_spot.risk.settings import TARGET_ERROR
+from bayes_spot.simulation.noise import Seed
 from bayes_spot.simulation.paths import PricePaths
-from bayes_spot.simulation.simulator import Seed, Simulator
+from bayes_spot.simulation.simulator import Simulator
 
+_USUAL_PATHS = 24_000
+_MOST_PATH_DAYS = 50_000_000  # Beyond those.
+_AIM = 0.9 * TARGET_ERROR  # Below the target, since the error is itself an estimate.
 _BATCH = 512
 _GROUP = 16  # Paths that stay together, since each draw in a batch costs a transition table.
 _PILOT_BATCHES = 10
@@ -36,6 +41,15 @@ class TailMeasures(Measures):
     paths: int
     var_gain: float | None
     es_gain: float | None
+
+
+def until_precise(run: Callable[[int], TailMeasures], days: int) -> TailMeasures:
+    """What `run` gives for the usual number of paths or, if that is rough, for more."""
+    found = run(_USUAL_PATHS)
+    if found.relative_error < TARGET_ERROR:
+        return found
+    wanted = found.paths * (found.relative_error / _AIM) ** 2
+    return run(int(min(wanted, found.paths + _MOST_PATH_DAYS // days)))
 
 
 def tail_measures(

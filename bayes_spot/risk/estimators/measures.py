@@ -8,11 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from bayes_spot.risk.estimators.chains import Chains, FitError
-from bayes_spot.risk.estimators.design import Design
+from bayes_spot.risk.estimators.grid import FitError, Grid
 
 FIGURES = ("value", "var", "es")
-_ROUNDING = 1e-10  # Of a sum of weights.
+_BAND = 0.3  # Of the tail.
 
 
 @dataclass(frozen=True)
@@ -79,45 +78,42 @@ def figures(
     return np.stack([value, var, var + excess / (1 - level)])
 
 
+def smooth_figures(present_values: np.ndarray, level: float, sign: int = 1) -> np.ndarray:
+    """As `figures`, but the VaR is the mean loss near it, which a small change moves evenly."""
+    value = present_values.mean(axis=-1)
+    losses = np.sort(sign * (present_values - value[..., None]))
+    first, tail, last = (
+        int(losses.shape[-1] * (level + x * (1 - level))) for x in (-_BAND, 0, _BAND)
+    )
+    return np.stack([value, losses[..., first : last + 1].mean(-1), losses[..., tail:].mean(-1)])
+
+
 def measure(
-    present_values: np.ndarray,
-    level: float,
-    sign: int = 1,
-    design: Design | None = None,
-    chains: Chains | None = None,
+    present_values: np.ndarray, level: float, sign: int = 1, grid: Grid | None = None
 ) -> Measures:
-    """The figures of one sample. With no `design`, its paths are independent and equally likely.
+    """The figures of one sample. With no `grid`, its paths are independent.
 
     Each error comes from the figure's influence function, so those of VaR and ES include the
     error of the value that is subtracted, and its correlation with the tail.
     """
-    design = design or Design.of(np.zeros(len(present_values), dtype=np.intp))
-    found, influences = with_influences(present_values, level, sign, design.path_weights)
-    pairs = zip(found, influences, strict=True)
-    return Measures(*(estimate(mean, influence, design, chains) for mean, influence in pairs))
-
-
-def estimate(mean: float, influence: np.ndarray, design: Design, chains: Chains | None) -> Estimate:
-    """A figure with its errors, given each path's influence on it."""
-    of_fit = chains.error(influence, design) if chains else FitError()
-    return Estimate.of(mean, design.error(influence), of_fit)
+    grid = Grid.independent(len(present_values)) if grid is None else grid
+    pairs = zip(*with_influences(present_values, level, sign), strict=True)
+    return Measures(*(Estimate.of(mean, *grid.errors(influence)) for mean, influence in pairs))
 
 
 def with_influences(
-    present_values: np.ndarray, level: float, sign: int, weights: np.ndarray
-) -> tuple[list[float], list[np.ndarray]]:
-    """Value, VaR and ES of a weighted sample, and each path's part in their errors."""
-    value = float(weights @ present_values)
+    present_values: np.ndarray, level: float, sign: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Value, VaR and ES of a sample, and each path's part in their errors."""
+    value = present_values.mean()
     losses = sign * (present_values - value)
-    order = np.argsort(losses)
     # The quantile's slope, over about two standard errors of its rank on each side.
-    reach = min(2 * np.sqrt(level * (1 - level) * (weights @ weights)), 1 - level, level)
-    ranks = weights[order].cumsum()[:-1].searchsorted(level - _ROUNDING + reach * np.arange(-1, 2))
-    low, var, high = losses[order[ranks]].tolist()
+    reach = min(2 * np.sqrt(level * (1 - level) / len(losses)), 1 - level, level)
+    low, var, high = np.quantile(losses, level + reach * np.arange(-1, 2), method="inverted_cdf")
     beyond = (high - low) / (2 * reach) * (losses > var)
     excess = np.maximum(losses - var, 0) / (1 - level)
-    es = var + float(weights @ excess)
-    return [value, var, es], [losses, beyond - losses, excess - losses]
+    found = np.array([value, var, var + excess.mean()])
+    return found, np.array([sign * losses, beyond - losses, excess - losses])
 
 
 def variance_within(x: np.ndarray, draw: np.ndarray) -> float:

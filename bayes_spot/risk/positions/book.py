@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,21 +12,15 @@ from bayes_spot.risk.positions.dispatch import Policy
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Payoff, Strip, cash_flows
 from bayes_spot.simulation.paths import PricePaths, select
-from bayes_spot.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True, eq=False)
 class Book:
-    """A payoff with its hedges, over a strip of days.
-
-    With `can_stop_early`, a day's cash flow is known to need no later date, so paths may end
-    before the strip does.
-    """
+    """A payoff with its hedges, over a strip of days."""
 
     strip: Strip
     payoff: Payoff
     hedges: Payoff | None = None
-    can_stop_early: bool = False
 
     @classmethod
     def of(cls, plant: Plant | Payoff, strip: Strip, training: Callable[[], PricePaths]) -> Book:
@@ -42,14 +36,7 @@ class Book:
             policy = plant.policy(select(paths, ~held))
             assert isinstance(policy, Policy)
             return cls(strip, policy.or_never_start(select(paths, held)), hedges)
-        return cls(strip, plant.cash_flows, hedges, can_stop_early=True)
-
-    def shortened(self, simulator: Simulator, days: int) -> Simulator:
-        """The simulator of the fewest days that settle the first `days`."""
-        if not self.can_stop_early:
-            return simulator
-        shift = np.broadcast_to(simulator.shift, (2, len(simulator.dates)))
-        return replace(simulator, dates=simulator.dates[:days], shift=shift[:, :days])
+        return cls(strip, plant.cash_flows, hedges)
 
     def settle(self, paths: PricePaths) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The payoff's cash flows, and its present values before and after hedges."""

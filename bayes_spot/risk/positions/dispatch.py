@@ -17,9 +17,10 @@ import pandas as pd
 
 from bayes_spot.compiler.kernel import kernel
 from bayes_spot.errors import InputError
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.paths import PricePaths, by_day
 
 _TERMS = 7
+_SCALE_DAYS = 50  # The first so many give the margins' size, however many follow.
 _NEVER = -1e300  # A later gain that no margin makes up for.
 _MEMORY = 0.85  # Of the running average that tells a lasting margin from a spike.
 
@@ -55,13 +56,13 @@ class Policy:
         training: PricePaths,
     ) -> Policy:
         """Work backwards from the last day, regressing what each choice went on to earn."""
-        margins = margin(training).T.copy()
+        margins = by_day(margin(training))
         if not np.isfinite(margins.sum()):
             raise InputError("Some training prices are NaN or infinite. Fill or drop those paths.")
         days, paths = margins.shape
         up = min(commitment.min_up, days)
         down = min(commitment.min_down, days)
-        scale = float(np.median(np.abs(margins[:: 1 + days // 50]))) or 1.0
+        scale = float(np.median(np.abs(margins[:_SCALE_DAYS]))) or 1.0
         averages = _running_averages(margins, scale)
         weights = np.empty((days, 2, _TERMS))
         # What a free plant goes on to earn from each of the coming days, the nearest first.
@@ -102,8 +103,8 @@ class Policy:
     def _dispatch(self, paths: PricePaths) -> tuple[np.ndarray, np.ndarray]:
         if not np.array_equal(paths.dates, self.dates[: len(paths.dates)]):
             raise InputError("The dispatch rule was learnt on other dates. Train it on these.")
-        flows = self.margin(paths)
-        return flows, _follow(flows, self.weights, self.scale, *self.commitment)
+        flows = by_day(self.margin(paths))
+        return flows.T, _follow(flows, self.weights, self.scale, *self.commitment).T
 
 
 def best_in_hindsight(
@@ -161,26 +162,35 @@ def _follow(
     min_down: int,
     initially_on: bool,
 ) -> np.ndarray:
-    """Turn margins into cash flows in place, and return the running days."""
-    running = np.empty(flows.shape, np.bool_)
-    for path in range(len(flows)):
-        on = initially_on
-        free_from = 0
-        average = 0.0
-        for day in range(flows.shape[1]):
-            margin = flows[path, day]
-            cash = margin if on else margin - start_cost
-            if day >= free_from:
-                gain = cash
-                terms = _terms(margin, average, scale)
-                for k in range(_TERMS):
-                    gain += weights[day, int(on), k] * terms[k]
-                if (gain > 0) != on:
-                    on = not on
-                    free_from = day + (min_up if on else min_down)
-            running[path, day] = on
-            flows[path, day] = cash if on or np.isnan(cash) else 0.0
-            average = _remember(average, margin, scale)
+    """Turn (day, path) margins into cash flows in place, and return the running days."""
+    days, paths = flows.shape
+    running = np.empty((days, paths), np.bool_)
+    was_on = np.full(paths, initially_on)
+    free_from = np.zeros(paths, np.intp)
+    averages = np.zeros(paths)
+    gains = np.empty(paths)
+    for day in range(days):
+        margins = flows[day]
+        if_off = weights[day, 0]
+        if_on = weights[day, 1]
+        # Two plain loops over the paths, so that each runs in vector registers.
+        for path in range(paths):
+            terms = _terms(margins[path], averages[path], scale)
+            from_off = from_on = 0.0
+            for k in range(_TERMS):
+                from_off += if_off[k] * terms[k]
+                from_on += if_on[k] * terms[k]
+            gains[path] = from_on if was_on[path] else from_off
+            averages[path] = _remember(averages[path], margins[path], scale)
+        is_on = running[day]
+        for path in range(paths):
+            cash = margins[path] - (0.0 if was_on[path] else start_cost)
+            switches = (day >= free_from[path]) & ((cash + gains[path] > 0) != was_on[path])
+            on = was_on[path] != switches
+            free_from[path] = day + (min_up if on else min_down) if switches else free_from[path]
+            margins[path] = cash if on | np.isnan(cash) else 0.0
+            is_on[path] = on
+        was_on = is_on
     return running
 
 
@@ -220,8 +230,9 @@ def fill_margin(
     output: float,
     floor: float,
 ) -> None:
-    """What running would earn on each day, but at least `floor`."""
-    for path in range(out.shape[0]):
-        for day in range(out.shape[1]):
-            margin = output * (power[path, day] - heat_rate * gas[path, day] - costs[day])
-            out[path, day] = floor if margin < floor else margin  # A NaN price stays NaN.
+    """What running would earn, but at least `floor`. The arrays are (day, path)."""
+    for day in range(out.shape[0]):
+        cost = costs[day]
+        for path in range(out.shape[1]):
+            margin = output * (power[day, path] - heat_rate * gas[day, path] - cost)
+            out[day, path] = floor if margin < floor else margin  # A NaN price stays NaN.

@@ -18,7 +18,7 @@ from bayes_spot.risk.positions.dispatch import Commitment, Policy, best_in_hinds
 from bayes_spot.risk.positions.hedge import Hedge
 from bayes_spot.risk.positions.terms import PlantTerms, carbon_prices
 from bayes_spot.simulation.curves.quotes import Curve
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.paths import PricePaths, by_day
 
 __all__ = ["Hedge", "Plant"]
 
@@ -230,7 +230,7 @@ class Plant(PlantTerms):
         weights = np.ones(len(paths.dates)) if discounts is None else np.asarray(discounts, float)
         if weights.shape[:1] != (len(paths.dates),):
             raise InputError(f"Give a discount factor for each of the {len(paths.dates)} days.")
-        margin = self.margin(paths)
+        margin = np.ascontiguousarray(self.margin(paths))
         columns = weights.reshape(len(weights), -1).T
         best = [best_in_hindsight(margin, column, self._commitment) for column in columns]
         return np.column_stack(best).reshape(len(paths), *weights.shape[1:])
@@ -254,7 +254,7 @@ class Plant(PlantTerms):
         >>> plant.hedge_flows(bs.PricePaths(["2030-01-01"], gas=[[20]], power=[[60]]))
         array([[10.]])
         """
-        flows = np.zeros(paths.gas.shape)
+        flows = np.zeros_like(paths.gas)
         for commodity in COMMODITIES:
             own = [hedge for hedge in self.hedges if hedge.commodity == commodity]
             if own:
@@ -273,12 +273,11 @@ class Plant(PlantTerms):
         return self.cost + carbon_prices(self, dates) * self.emission_factor * self.heat_rate
 
     def _margin(self, paths: PricePaths, floor: float) -> np.ndarray:
-        gas = np.ascontiguousarray(paths.gas)
-        power = np.ascontiguousarray(paths.power)
+        gas = by_day(paths.gas)
         out = np.empty(gas.shape)
         costs = self._running_costs(paths.dates)
-        fill_margin(out, gas, power, self.heat_rate, costs, self.output, floor)
-        return out
+        fill_margin(out, gas, by_day(paths.power), self.heat_rate, costs, self.output, floor)
+        return out.T
 
 
 def emits(plant: object) -> TypeGuard[Plant]:

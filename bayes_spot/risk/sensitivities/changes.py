@@ -1,6 +1,6 @@
 """Why value and VaR moved since the last run.
 
-Starting from that run, one input at a time is brought up to date, on the same random numbers.
+Starting from that run, one input at a time is brought up to date, on today's grid and noise.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ import pandas as pd
 
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.history import History
-from bayes_spot.risk.estimators.design import Design
 from bayes_spot.risk.estimators.measures import figures
 from bayes_spot.risk.future_prices import Member, Outlook
 from bayes_spot.risk.positions.plant import Plant
@@ -22,9 +21,6 @@ from bayes_spot.risk.simulations import Simulations
 from bayes_spot.simulation.curves.quotes import Curve
 
 PARTS = ("time", "prices", "curve", "position", "settings", "refit", "simulation_error")
-_DRAWS = 400
-_PATHS = 16_000
-_LEAST_TAIL = 200
 # The step for "settings" leaves these alone: they move no figure, or another step explains them.
 _LEFT_ALONE = (
     *("paths", "seed", "importance_sampling", "compiled", "currency", "horizons"),
@@ -62,26 +58,23 @@ def explain(
     """By horizon and figure: the `previous` figure, the `PARTS` of the change, and the `current`.
 
     A refit's part is what the others leave, simulation error included, since other draws cannot
-    share random numbers. With no refit, what they leave is that error.
+    share noise. With no refit, what they leave is that error, which is nil unless the two runs
+    had other seeds or paths.
     """
     labels = tuple(label for label in current if label in last.figures)
-    steps = dict(_steps(last, now, labels))
-    days = max(len((x.outlook.targets or x.outlook.strip).dates) for x in steps.values())
-    paths = now.settings.paths or max(_PATHS, now.settings.paths_for_tail(_LEAST_TAIL))
-    reached = []
-    for step in steps.values():
-        members = tuple(map(_thinned, step.outlook.members))
-        outlook = replace(step.outlook, members=members, least_days=days, anchor_paths=paths)
-        design = Design.of(outlook.ensemble.spread(paths))
-        values = Simulations(outlook, step.plant).values(design, outlook.stream("changes"))
-        reached.append(figures(values, outlook.settings.level, outlook.settings.sign)[:2].T.ravel())
+    paths = [len(now.valuations[now.settings.horizons.index(label)].grid) for label in labels]
+    reached = {}
+    for part, step in _steps(last, now, labels):
+        level = step.settings.level
+        values = step.values_by_horizon(paths)
+        reached[part] = np.ravel([figures(x, level, step.settings.sign)[:2] for x in values])
 
     index = pd.MultiIndex.from_product([labels, ("value", "var")], names=("horizon", "figure"))
     table = pd.DataFrame(0.0, index, ["previous", *PARTS, "current"])
     table["previous"], table["current"] = (
         np.ravel([x[k] for k in labels]) for x in (last.figures, current)
     )
-    for part, change in zip(list(steps)[1:], np.diff(reached, axis=0), strict=True):
+    for part, change in zip(list(reached)[1:], np.diff([*reached.values()], axis=0), strict=True):
         table[part] = change
     rest = "simulation_error" if _same_models(last.outlook, now.outlook) else "refit"
     table[rest] = table["current"] - table.drop(columns="current").sum(axis=1)
@@ -184,8 +177,3 @@ def _same_models(old: Outlook, new: Outlook) -> bool:
         np.isclose(a.weight, b.weight) and np.array_equal(a.draws.values, b.draws.values)
         for a, b in zip(old.members, new.members, strict=True)
     )
-
-
-def _thinned(member: Member) -> Member:
-    every = np.arange(0, len(member.draws), -(-len(member.draws) // _DRAWS))
-    return replace(member, draws=member.draws.take(every))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Iterator
 
 import numpy as np
 
 from bayes_spot.errors import option
+from bayes_spot.risk.positions.hedge import Hedge, delivery_of
 from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.words.amounts import rounded
@@ -67,19 +69,37 @@ def _running_days(risk: Risk, plant: Plant) -> Iterator[str]:
     elif losing:
         yield (
             f"The plant's own cash flow over {', '.join(losing)} is negative, since it pays for "
-            f"starts there whose margins come later. {costs} {remedy} To value a plant that stops "
-            "with a horizon, ask for that one alone."
+            f"starts there whose margins come later. {costs} {remedy}"
         )
 
 
-def _hedges(risk: Risk, plant: Plant) -> Iterator[str]:
+def idle_hedges(risk: Risk) -> Iterator[str]:
+    """A note on each hedge that is yet to deliver, but not within the horizons."""
     strip = risk._runs.outlook.strip
     dates = strip.dates[strip.delivered.any(axis=1)]
-    for hedge in plant.hedges:
-        if not hedge.volumes(dates).any():
+    for hedge in risk.plant.hedges if isinstance(risk.plant, Plant) else ():
+        if _delivers_later(risk, hedge) and not hedge.volumes(dates).any():
             yield (
-                f"A hedge delivers nothing within the horizons, which run from {dates[0]:%Y-%m-%d} "
-                f"to {dates[-1]:%Y-%m-%d}: the owner {hedge}. Correct its dates, or remove it."
+                f"A hedge delivers outside the horizons, which run from {dates[0]:%Y-%m-%d} to "
+                f"{dates[-1]:%Y-%m-%d}, and so is in none of their figures: the owner {hedge}."
+            )
+
+
+def _delivers_later(risk: Risk, hedge: Hedge) -> bool:
+    """Whether it has a trading day after the valuation date."""
+    first = max(delivery_of(hedge).first, risk.today.date() + dt.timedelta(days=1))
+    weekday = first.weekday()
+    wait = 7 - weekday if weekday >= risk._runs.outlook.calendar.days_a_week else 0
+    return (delivery_of(hedge).last - first).days >= wait
+
+
+def _hedges(risk: Risk, plant: Plant) -> Iterator[str]:
+    first = risk._runs.outlook.strip.dates[0]
+    for hedge in plant.hedges:
+        if not _delivers_later(risk, hedge):
+            yield (
+                f"A hedge delivers nothing from {first:%Y-%m-%d} on: the owner {hedge}. Correct "
+                "its dates, or remove it if it has been delivered."
             )
     raised = [
         f"{x.horizon} from {rounded(x.unhedged.var.mean, x.unhedged.var.error)} "

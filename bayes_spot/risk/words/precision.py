@@ -9,17 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_spot.errors import on_command_line, option
-from bayes_spot.risk.estimators.nested import END_ERROR
-from bayes_spot.risk.estimators.predictive import TARGET_ERROR
 from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.result import Risk
-from bayes_spot.risk.settings import MOST_OUTCOMES
-from bayes_spot.risk.simulations import NESTED_PATHS
+from bayes_spot.risk.settings import END_ERROR, MOST_OUTCOMES, TARGET_ERROR
 from bayes_spot.settings import LIMITS
 
 NAMES = {"value": "value", "var": "VaR", "es": "ES"}
 SAMPLER_ERROR = 0.1
-_WITHIN_REACH = 200_000  # Paths that the default would add by itself.
+_WITHIN_REACH = 256_000  # Paths that the default would come to by itself.
 _ROUNDING = 1e-9
 
 
@@ -76,11 +73,10 @@ def _precisions(risk: Risk, item: HorizonRisk, horizon: int) -> Iterator[_Precis
             label = f"{item.horizon} {NAMES[name]}"
             yield _Precision(label, mcse, sampler_mcse, TARGET_ERROR, item.paths)
     if len(runs.outlook.ensemble) > 1 and item.es.upper > rounding_noise(item):
-        given = runs.nested.figures["var", horizon]
-        of_draws = np.array([x.sampler for x in given.fit_errors(runs.chains)])
-        mcse = given.relative(given.mcse)[::2].max()
-        sampler_mcse = given.relative(of_draws)[::2].max()
-        paths = len(given.tried) * given.paths / NESTED_PATHS
+        given = runs.valuations[horizon].given["var", horizon]
+        errors = np.array([(x.mcse, x.sampler_mcse) for x in given.with_errors]).T
+        mcse, sampler_mcse = given.relative(errors)[:, ::2].max(axis=1)
+        paths = len(given.grid)
         yield _Precision(
             f"an end of the {item.horizon} VaR's interval", mcse, sampler_mcse, END_ERROR, paths
         )

@@ -17,7 +17,7 @@ from bayes_spot.risk.positions.strip import begun_periods
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
 from bayes_spot.risk.words.amounts import format_amount, rounded
-from bayes_spot.risk.words.doubts import position_cautions
+from bayes_spot.risk.words.doubts import idle_hedges, position_cautions
 from bayes_spot.risk.words.precision import NAMES, precision_cautions, rounding_noise
 from bayes_spot.simulation.curves.periods import parse_period
 from bayes_spot.simulation.curves.quotes import within
@@ -82,6 +82,11 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
             "uncertainty: the plug-in equals the predictive figure, and the intervals collapse."
         )
     return tuple(found)
+
+
+def notes(risk: Risk) -> tuple[str, ...]:
+    """What was done with the curve and the hedges."""
+    return (*risk._runs.outlook.notes, *idle_hedges(risk))
 
 
 def cautions(risk: Risk, last: LastRun | None) -> tuple[str, ...]:

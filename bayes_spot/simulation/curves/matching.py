@@ -29,8 +29,8 @@ _ROUGH_AGREEMENT = 0.15  # More than days past, or a weekend, usually account fo
 class Targets:
     """For each commodity, the quotes to match on those of `dates` that are `counted`.
 
-    The dates run on to the end of the last quote that bears on the forecast. A commodity in
-    `ratios` had baseload quotes, which are weekday prices here.
+    The dates run to the end of the last quote, however short the forecast, so that every horizon
+    meets the same curve. A commodity in `ratios` had baseload quotes, now weekday prices.
     """
 
     dates: pd.DatetimeIndex
@@ -49,7 +49,6 @@ class Targets:
         calendar: Calendar,
         basis: str | None,
         ratios: Mapping[str, float],
-        least_days: int = 0,
         reach: pd.Timestamp | None = None,
     ) -> Targets:
         """The targets for a forecast of the days `wanted`. See `weekday_ratios` for `ratios`.
@@ -58,11 +57,10 @@ class Targets:
         """
         account = Account()
         span = Curve(forward.gas.quotes + forward.power.quotes).span()
-        last = calendar.after(today, max(least_days, len(wanted)))[-1]
-        dates = calendar.between(today + pd.Timedelta(days=1), max(span[-1], last))
+        dates = calendar.between(today + pd.Timedelta(days=1), max(span[-1], wanted[-1]))
         counted = np.asarray(dates.day_of_week < (5 if basis == "weekdays" else 7))
         curves = {
-            side: _bearing(getattr(forward, side), dates[counted], wanted, reach, account)
+            side: _usable(getattr(forward, side), dates[counted], wanted, reach, account)
             for side in COMMODITIES
         }
         if not any(curve.covers(wanted).any() for curve in curves.values()):
@@ -84,7 +82,7 @@ class Targets:
                 "The quotes are weekday means. A hedge delivers at weekends too, so its price is "
                 "converted by the simulated mean on all of its days over that on its weekdays."
             )
-        kept = dates <= max(last, *(x.span()[-1] for x in curves.values() if x))
+        kept = dates <= max(x.span()[-1] for x in curves.values() if x)
         notes, warnings = (tuple(dict.fromkeys(x)) for x in (account.notes, account.warnings))
         return cls(dates[kept], counted[kept], tuple(curves.values()), notes, warnings, used)
 
@@ -93,21 +91,18 @@ class Targets:
         days = curve.covers(self.dates) & self.counted
         return days / days.sum(axis=1, keepdims=True)
 
-    def adjustments(self, side: int, season: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What takes the model's `season` out of the log level, and how each quote then bends it.
-
-        Quotes of up to a quarter show the season themselves, unless there is only one.
-        """
-        curve = self.curves[side]
-        if not curve:
-            return np.zeros(len(self.dates)), np.zeros((0, len(self.dates)))
-        covers = curve.covers(self.dates)
+    def shown(self, curve: Curve) -> np.ndarray:
+        """The days whose season the quotes show: those of up to a quarter, unless there is one."""
         short = [quote.period.length <= _QUARTER for quote in curve.quotes]
-        shown = covers[short].any(axis=0) & (len(curve.quotes) > 1)
+        return curve.covers(self.dates)[short].any(axis=0) & (len(curve.quotes) > 1)
+
+    def adjustments(self, curve: Curve, season: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What takes a `season` out of the log level where `shown`, and each quote's own bend."""
+        covers = curve.covers(self.dates)
         # As in the smoothing, the last quoted day is repeated, so that the sum ends level.
         last = np.flatnonzero(covers.any(axis=0))[-1]
         held = np.r_[season[0], season[: last + 1], np.full(len(season) - last, season[last])]
-        return smooth_basis(self.means(curve), covers, np.diff(held, 2) * shown)
+        return smooth_basis(self.means(curve), covers, np.diff(held, 2) * self.shown(curve))
 
 
 def weekday_factor(period: Period, today: pd.Timestamp, ratio: float) -> float:
@@ -140,37 +135,28 @@ def weekday_ratios(prices: pd.DataFrame) -> dict[str, float]:
     return ratios
 
 
-def _bearing(
+def _usable(
     curve: Curve,
     dates: pd.DatetimeIndex,
     wanted: pd.DatetimeIndex,
     reach: pd.Timestamp | None,
     account: Account,
 ) -> Curve:
-    """The quotes that overlap the forecast, and the next, which shapes the last of them."""
+    """The quotes that have days to simulate, unless none of them bears on the forecast."""
     rows = curve.covers(dates)
-    reached = _with_overlapping(rows, np.asarray(dates <= wanted[-1]))
-    further = _with_overlapping(rows, np.r_[True, reached[:-1]][: len(dates)])
-    if rows[:, reached].any() and (reach is None or dates[further][-1] <= reach):
-        reached = further
-    used = rows[:, reached].any(axis=1)
+    ahead = rows.any(axis=1)
+    bearing = rows[:, dates <= wanted[-1]].any(axis=1)
+    reached = ~rows[:, dates > (reach or dates.max())].any(axis=1)
+    used = bearing | (ahead & reached & bearing.any())
     periods = np.array([quote.period for quote in curve.quotes], dtype=object)
     for marked, text in (
-        (~rows.any(axis=1), "Quotes with no trading day left, and so not used: {}."),
-        (rows.any(axis=1) & ~used, "Quotes beyond the horizons, and so not used: {}."),
+        (~ahead, "Quotes with no trading day left, and so not used: {}."),
+        (ahead & ~used, "Quotes beyond the horizons, and so not used: {}."),
+        (used & ~bearing, "Quotes beyond the horizons, which only shape the curve: {}."),
     ):
         if marked.any():
             account.notes.append(text.format(_named(periods[marked])))
     return Curve(tuple(curve.quotes[k] for k in np.flatnonzero(used)))
-
-
-def _with_overlapping(rows: np.ndarray, reached: np.ndarray) -> np.ndarray:
-    """These days, those of every quote that delivers on one of them, and so on."""
-    while True:
-        more = reached | rows[rows[:, reached].any(axis=1)].any(axis=0)
-        if (more == reached).all():
-            return reached
-        reached = more
 
 
 def _to_match(

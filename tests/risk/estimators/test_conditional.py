@@ -12,11 +12,11 @@ from scipy.stats import norm
 import bayes_spot as bs
 from bayes_spot.results.fixed import to_tree
 from bayes_spot.risk.estimators.attribution import drivers, variance_shares
-from bayes_spot.risk.estimators.chains import Chains, other_medians
-from bayes_spot.risk.estimators.conditional import INTERVAL, Conditional
-from bayes_spot.risk.estimators.design import Design
-from bayes_spot.risk.estimators.measures import FIGURES
-from bayes_spot.risk.estimators.nested import Nested, with_halves
+from bayes_spot.risk.estimators.conditional import INTERVAL, Conditional, with_halves
+from bayes_spot.risk.estimators.grid import Grid
+from bayes_spot.risk.estimators.measures import FIGURES, figures, measure
+from bayes_spot.risk.estimators.medians import other_medians
+from bayes_spot.risk.simulations import ROW_PATHS
 from bayes_spot.simulation.continuation import make_simulator, valuation_date
 from bayes_spot.simulation.ensemble import Ensemble
 
@@ -46,40 +46,37 @@ def exact(simulator):
     return {"value": mean, "var": var, "es": es}
 
 
-def nested(ensemble, seed, guess=None):
-    """The refined figures of the day's power price, by name."""
-    rng = np.random.default_rng(seed)
+def given_parameters(ensemble, seed, rows=None):
+    """The posterior of each figure of the day's power price, by name."""
+    rng, rows = np.random.default_rng(seed), rows or len(ensemble)
     median, sd = np.hstack([lognormal(x) for x in ensemble.simulators])
-
-    def trials(draw, paths, days, number):
-        prices = median[draw, None] * rng.lognormal(0, sd[draw, None], (len(draw), paths))
-        return {(name, 0): x for name, x in zip(FIGURES, with_halves(prices, 0.95, 1), strict=True)}
-
-    guess = median * sd * rng.lognormal(0, 0.2, len(sd)) if guess is None else guess
-    found = Nested(ensemble, guess, trials, 0.95, rng)
-    found.refine([1], can_stop_early=True)
-    return {name: found.figures[name, 0] for name in FIGURES}
+    grid = Grid.of(ensemble, rows * ROW_PATHS, rng, rows)
+    prices = median[grid.path_draws] * rng.lognormal(0, sd[grid.path_draws])
+    estimates = with_halves(grid.table(prices), 0.95, 1)
+    return {name: Conditional(x, grid) for name, x in zip(FIGURES, estimates, strict=True)}
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.05, 0.1, 0.4])
 def test_the_interval_is_that_of_the_exact_figures(spread):
     simulator = posterior(1000, shared_sd=spread, spike_sd=spread)
-    runs = [nested(Ensemble((simulator,)), seed) for seed in range(8)]
-    for name, figures in exact(simulator).items():
+    runs = [given_parameters(Ensemble((simulator,)), seed) for seed in range(8)]
+    for name, own in exact(simulator).items():
         found = np.mean([run[name].points for run in runs], axis=0)
         # With no spread, the noise alone would put the VaR's ends 25% out.
-        assert found == pytest.approx(np.quantile(figures, INTERVAL), rel=0.05)
+        assert found == pytest.approx(np.quantile(own, INTERVAL), rel=0.05)
 
 
-@pytest.mark.parametrize("guess", [None, np.arange(2000)])
-def test_the_errors_are_the_scatter_over_seeds_whatever_the_guess(guess):
+@pytest.mark.parametrize("rows", [2000, 500])
+def test_the_errors_are_the_scatter_over_seeds_whether_or_not_all_draws_have_rows(rows):
     simulator = posterior(2000, shared_sd=0.5, spike_sd=0.4, intercept=0.05)
-    runs = [nested(Ensemble((simulator,)), seed, guess) for seed in range(30)]
-    for name, figures in exact(simulator).items():
-        truth = np.quantile(figures, INTERVAL)
+    runs = [given_parameters(Ensemble((simulator,)), seed, rows) for seed in range(30)]
+    for name, own in exact(simulator).items():
+        truth = np.quantile(own, INTERVAL)
         misses = np.array([run[name].points - truth for run in runs])
-        stated = np.sqrt(np.mean([run[name].mcse ** 2 for run in runs], axis=0))
-        assert np.all(np.sqrt(np.mean(misses**2, axis=0)) < 0.05 * truth)
+        stated = np.sqrt(
+            np.mean([[x.mcse**2 for x in run[name].with_errors] for run in runs], axis=0)
+        )
+        assert rows < 2000 or np.all(np.sqrt(np.mean(misses**2, axis=0)) < 0.05 * truth)
         lower, median, upper = misses.std(axis=0, ddof=1) / stated
         assert [lower, upper] == pytest.approx([1, 1], abs=0.4)
         assert 0.3 < median < 1.4  # Its error allows for far heavier tails than these.
@@ -88,8 +85,8 @@ def test_the_errors_are_the_scatter_over_seeds_whatever_the_guess(guess):
 def test_a_model_with_one_draw_keeps_its_weight_in_an_average():
     many, one = posterior(1000, shared_sd=0.3), posterior(1, shared_sd=0.0)
     sample = np.r_[exact(many)["var"], np.repeat(exact(one)["var"], 3000)]
-    runs = [nested(Ensemble((many, one), (0.25, 0.75)), seed)["var"] for seed in range(8)]
-    assert np.mean([x.draw == 1000 for x in runs]) == pytest.approx(0.75, abs=0.02)
+    runs = [given_parameters(Ensemble((many, one), (0.25, 0.75)), seed)["var"] for seed in range(8)]
+    assert np.mean([x.grid.draw == 1000 for x in runs]) == pytest.approx(0.75, abs=0.02)
     found = np.mean([x.points for x in runs], axis=0)
     assert found == pytest.approx(np.quantile(sample, INTERVAL), rel=0.05)
 
@@ -99,9 +96,9 @@ def test_no_point_lies_beyond_the_draws_own_figures(seed, idle, tail):
     rng, draw = np.random.default_rng(seed), np.arange(100)
     payoffs = rng.lognormal(0, tail, (100, 160)) * (rng.random((100, 160)) > idle ** rng.random())
     for estimates in with_halves(payoffs, 0.95, 1):
-        found = Conditional(estimates, draw, 160, draw.reshape(25, 4), np.full(25, 4))
+        found = Conditional(estimates, Grid(draw, np.full(100, 160)))
         assert estimates[0].min() <= found.sample.min() <= found.sample.max() <= estimates[0].max()
-        assert np.isfinite(found.mcse).all()
+        assert np.isfinite([x.error for x in found.with_errors]).all()
 
 
 def test_the_deltas_intervals_are_those_of_margrabes_formula():
@@ -130,8 +127,8 @@ def test_the_deltas_intervals_are_those_of_margrabes_formula():
 def test_the_uncertain_group_of_parameters_is_found(name, spread, group):
     spreads = {"intercept": 1e-4, "shared_sd": 1e-3, "spike_sd": 1e-3, name: spread}
     ensemble = Ensemble((posterior(**spreads),))
-    var = nested(ensemble, 2)["var"]
-    shares = drivers(var.sample, var.draw, ensemble)
+    var = given_parameters(ensemble, 2)["var"]
+    shares = drivers(var.sample, var.grid.draw, ensemble)
     assert shares[group] > 0.95
     assert sum(shares.values()) == pytest.approx(1)
 
@@ -145,33 +142,49 @@ def test_drivers_are_unavailable_from_too_few_draws_or_a_figure_that_does_not_va
 def test_variance_shares_follow_the_law_of_total_variance():
     one = posterior(2000)
     ensemble, rng = Ensemble((one, one), (0.5, 0.5)), np.random.default_rng(3)
-    design = Design.of(np.repeat(np.arange(4000), 4))
+    grid = Grid.of(ensemble, 16_000, 0, rows=4000)
     centres = rng.normal(2 * ensemble.model, np.sqrt(2))
-    shares = variance_shares(rng.normal(centres[design.path_draws], np.sqrt(7)), design, ensemble)
+    shares = variance_shares(rng.normal(centres[grid.path_draws], np.sqrt(7)), grid, ensemble)
     assert shares == pytest.approx({"market": 0.7, "parameters": 0.2, "model": 0.1}, abs=0.02)
-    assert set(variance_shares(np.ones(len(design)), design, ensemble).values()) == {None}
+    assert set(variance_shares(np.ones(len(grid)), grid, ensemble).values()) == {None}
+
+
+def test_a_choice_of_draws_is_unbiased_and_its_errors_are_honest():
+    ensemble, rng = Ensemble((posterior(4000),)), np.random.default_rng(2)
+    centres = rng.normal(0, 0.6, 4000)
+    truth = figures(rng.lognormal(np.repeat(centres, 500), 0.4), 0.95)
+    repeats = []
+    for _ in range(150):
+        grid = Grid.of(ensemble, 1001, rng)
+        assert len(grid) == 1001
+        found = measure(
+            rng.lognormal(rng.permutation(centres)[grid.path_draws], 0.4), 0.95, 1, grid
+        )
+        repeats.append([[x.mean, x.mcse] for x in vars(found).values()])
+    means, errors = np.array(repeats).transpose(2, 0, 1)
+    assert np.all(np.abs(means.mean(axis=0) - truth) < 0.3 * means.std(axis=0))
+    assert np.sqrt(np.mean(errors**2, axis=0)) == pytest.approx(means.std(axis=0), rel=0.2)
 
 
 def test_sampler_error_allows_for_draws_that_come_in_runs():
     ensemble, rng = Ensemble((posterior(2000),)), np.random.default_rng(2)
-    design, stated = Design.of(np.repeat(np.arange(2000), 5)), []
+    grid, stated = Grid.of(ensemble, 10_000, 0, rows=2000), []
     for _ in range(20):
         centres = np.repeat(rng.normal(0, 0.5, 500), 4)
-        chains = Chains.of(ensemble, centres, [None])
-        stated.append(chains.error(rng.normal(centres[design.path_draws]), design).sampler)
+        stated.append(grid.errors(rng.normal(centres[grid.path_draws]))[1].sampler)
     assert np.mean(stated) == pytest.approx(0.5 / np.sqrt(500), rel=0.1)
 
 
 def test_the_adjustments_error_is_the_move_that_its_weights_make():
     """The log weights δ θ move a standard normal's mean by δ."""
-    ensemble, rng = Ensemble((posterior(4000),)), np.random.default_rng(2)
+    rng = np.random.default_rng(2)
     theta, shifts = rng.normal(size=4000), np.array([0.1, -0.2, 0.2])
-    chains = Chains.of(ensemble, theta, [np.outer(theta, shifts)])
-    design = Design.of(np.repeat(np.arange(0, 4000, 2), 5))
-    noise = rng.normal(0, 3, len(design))
-    found = chains.error(2 * theta[design.path_draws] + noise, design)
+    ensemble = Ensemble((posterior(4000),), reweightings=(np.outer(theta, shifts),))
+    grid = Grid.of(ensemble, 10_000, 0, rows=2000)
+    noise = rng.normal(0, 3, len(grid))
+    _, found = grid.errors(2 * theta[grid.path_draws] + noise)
     assert found.adjustment == pytest.approx(2 * np.sqrt(np.mean(shifts**2)), rel=0.1)
-    assert chains.error(noise, design).adjustment < 0.02
+    assert grid.errors(noise)[1].adjustment < 0.02
 
 
 def test_other_medians_scatter_as_those_of_other_samples_do():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
 
-from bayes_spot.risk.estimators.design import Design
+from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.risk.estimators.measures import FIGURES, figures, measure
 
 samples = arrays(float, st.integers(20, 200), elements=st.floats(-1e6, 1e6))
@@ -37,36 +37,17 @@ def test_lognormal_figures_match_their_closed_forms(sign):
 @pytest.mark.parametrize("spread_of_draws", [0.0, 0.8])
 def test_errors_equal_the_scatter_over_repeats(sign, spread_of_draws):
     rng = np.random.default_rng(1)
-    draw = np.repeat(np.arange(500), 8)
-    centres = rng.normal(0, spread_of_draws, 500)[draw]
-    repeats = [
-        measure(rng.lognormal(centres, 0.6), 0.95, sign, Design.of(draw)) for _ in range(400)
-    ]
+    grid = Grid(np.arange(500), np.full(500, 8))
+    centres = rng.normal(0, spread_of_draws, 500)[grid.path_draws]
+    repeats = [measure(rng.lognormal(centres, 0.6), 0.95, sign, grid) for _ in range(400)]
     for name in FIGURES:
         found = [getattr(x, name) for x in repeats]
         means, errors = np.array([[x.mean, x.mcse] for x in found]).T
         assert np.sqrt(np.mean(errors**2)) == pytest.approx(means.std(), rel=0.12)
 
 
-@pytest.mark.parametrize("informed", [True, False])
-def test_a_weighted_choice_of_draws_is_unbiased_and_its_errors_are_honest(informed):
-    rng, mass = np.random.default_rng(2), np.full(2000, 1 / 2000)
-    centres = rng.normal(0, 0.6, 2000)
-    guess = centres + rng.normal(0, 0.2, 2000) if informed else -centres
-    truth = figures(rng.lognormal(np.repeat(centres, 1000), 0.4), 0.95)
-    repeats = []
-    for _ in range(300):
-        design = Design.choose(mass, 0.3 + np.exp(guess), np.argsort(guess), 4000, rng)
-        assert len(design) == 4000
-        found = measure(rng.lognormal(centres[design.path_draws], 0.4), 0.95, 1, design)
-        repeats.append([[x.mean, x.mcse] for x in vars(found).values()])
-    means, errors = np.array(repeats).transpose(2, 0, 1)
-    assert np.all(np.abs(means.mean(axis=0) - truth) < 0.25 * means.std(axis=0))
-    assert np.sqrt(np.mean(errors**2, axis=0)) == pytest.approx(means.std(axis=0), rel=0.2)
-
-
 @given(samples, levels, st.sampled_from([1, -1]))
-def test_equal_weights_give_the_plain_figures(x, level, sign):
+def test_figures_with_errors_are_the_plain_figures(x, level, sign):
     level = round(level, 3) + 1e-5
     found = [estimate.mean for estimate in vars(measure(x, level, sign)).values()]
     assert found == pytest.approx(figures(x, level, sign), abs=1e-4)

@@ -70,7 +70,11 @@ def test_hedges_that_do_nothing_or_do_harm(paper):
             bs.Plant(hedges=[bs.Hedge(side, "power", volume=0.5, price=50, **delivery)]), **QUICK
         )
 
-    assert "from 2009-01-01" in said(risk(period="Cal-09"), "delivers nothing")
+    assert "from 2007-01-01" in said(risk(period="Cal-07"), "delivers nothing")
+    assert said(risk(period="2008-08-23..2008-08-24"), "delivers nothing")
+    later = risk(period="Cal-09")
+    assert not said(later, "hedge")
+    assert "A hedge delivers outside the horizons" in " ".join(later.notes)
     assert said(risk("buy"), "raise the VaR")
     assert not said(risk(period="Sep-08"), "hedge")
 
@@ -89,5 +93,5 @@ def test_a_start_cost_that_rules_out_running_gives_nothing_and_is_blamed(small_f
 
 def test_a_start_that_pays_only_after_the_horizon_is_explained(small_fit):
     plant = bs.Plant(heat_rate=1, start_cost=500)
-    assert said(small_fit.risk(plant, horizons=["5d", "3m"], paths=500), "over 5d is negative")
-    assert small_fit.risk(plant, horizons="5d", paths=500)["5d"].value.mean >= 0
+    for horizons in (["5d", "3m"], "5d"):
+        assert said(small_fit.risk(plant, horizons=horizons, paths=500), "over 5d is negative")

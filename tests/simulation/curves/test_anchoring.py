@@ -7,7 +7,6 @@ import pytest
 import bayes_spot as bs
 from bayes_spot.results.forecasting import plan
 from bayes_spot.risk.quotes_table import quotes_used
-from bayes_spot.simulation.curves.anchoring import ANCHOR_PATHS
 from bayes_spot.simulation.curves.matching import weekday_ratios
 from bayes_spot.simulation.curves.periods import parse_period
 from bayes_spot.simulation.curves.quotes import Curve, ForwardCurves, within
@@ -32,8 +31,7 @@ def assert_matched(paths, curve):
         for period, price in prices.items():
             days = within(parse_period(period), paths.dates)
             means = getattr(paths, commodity)[:, days].mean(axis=1)
-            error = means.std() * np.sqrt(1 / len(means) + 1 / ANCHOR_PATHS)
-            assert means.mean() == pytest.approx(price, abs=3.5 * error)
+            assert means.mean() == pytest.approx(price, rel=1e-4)
 
 
 def test_expected_prices_match_the_curve_even_under_a_tight_cap(paper):
@@ -53,9 +51,11 @@ def test_overlapping_quotes_are_all_matched(paper):
 
 
 def test_a_lone_quote_keeps_the_seasonal_shape(paper):
-    paths, plain = (paper.simulate(1, "Q4-08", forward=x) for x in (power(Q4_08=70), None))
-    ratio = (paths.power[0] / plain.power[0])[within(parse_period("Q4-08"), paths.dates)]
-    assert ratio == pytest.approx(ratio[0])
+    paths, plain = (paper.simulate(40_000, "Q4-08", forward=x) for x in (power(Q4_08=70), None))
+    days = within(parse_period("Q4-08"), paths.dates)
+    quoted, own = (x.power.mean(axis=0)[days] for x in (paths, plain))
+    assert np.ptp(own) > 0.08 * own.mean()
+    assert quoted == pytest.approx(own * 70 / own.mean(), rel=0.01)
 
 
 def test_a_week_across_the_end_of_a_month_leaves_a_flat_curve_flat(paper):
@@ -78,10 +78,15 @@ def test_flat_quarters_give_flat_months_and_a_year_keeps_the_models_seasons():
     assert seasonal.max() > 1.3 * seasonal.min()
 
 
-def test_the_next_quote_shapes_the_last_whatever_the_horizon(paper):
-    curve = power(Sep_08=50, Oct_08=100)
-    short, long = (outlook(paper, curve, horizons=x).ensemble.leading for x in ("Sep-08", "Oct-08"))
-    assert short.shift == pytest.approx(long.shift[:, : len(short.dates)], abs=0.02)
+def test_later_quotes_shape_the_curve_whatever_the_horizon(paper):
+    curve = power(Sep_08=50, Oct_08=100, Nov_08=40, Dec_08=90)
+    short, long = (paper.simulate(200, x, forward=curve).power for x in ("10d", "Dec-08"))
+    np.testing.assert_allclose(short, long[:, :10], rtol=1e-4)
+
+
+def test_a_cap_that_only_a_later_quote_passes_is_no_obstacle(paper):
+    curve = power(Sep_08=50, Oct_08=170)
+    assert_matched(paper.simulate(200, "Sep-08", forward=curve, price_cap=160), curve[:1])
 
 
 def test_a_quote_is_left_out_if_the_regressors_stop_short_of_it():
@@ -101,8 +106,7 @@ def test_the_quotes_used_are_listed_with_their_simulated_means(paper):
     assert table.index.tolist() == ["2008-08-26", "Sep-08"]
     assert table["quoted"].tolist() == [50, 40]
     assert table["target"].tolist() == pytest.approx([50, 50])  # A Tuesday is no baseload week.
-    assert (abs(table["simulated"] - 50) < 3.5 * table["mcse"]).all()
-    assert (table["mcse"] < 1.5).all()
+    assert table["simulated"].tolist() == pytest.approx([50, 50], rel=1e-4)
 
 
 @pytest.mark.parametrize("calendar", ["weekdays", "all-days"])
@@ -113,8 +117,8 @@ def test_a_hedge_struck_at_the_quote_is_worth_nothing(cheap_weekends, calendar, 
     plant = bs.Plant(hedges=[bs.Hedge("sell", "power", volume=1, price=60, period=period)])
     curve = pd.DataFrame({"power": {period: 60}})
     found = outlook(fit, curve, horizons="Sep-08", forward_basis=basis)
-    flows = found.on_basis(plant).hedge_flows(found.ensemble.simulate(8000, 1)).sum(axis=1)
-    assert abs(flows.mean()) < 3.5 * flows.std() * np.sqrt(1 / 8000 + 1 / ANCHOR_PATHS)
+    flows = found.on_basis(plant).hedge_flows(found.sample(500).prices()).sum(axis=1)
+    assert abs(flows.mean()) < 1e-4 * flows.std()
 
 
 @pytest.fixture(scope="module")
@@ -137,7 +141,7 @@ def test_a_quote_that_outlasts_the_horizon_is_matched_over_its_own_period(paper)
     curve = power(Q4_08=70, Dec_08=120)
     short, whole = (paper.simulate(4000, x, forward=curve) for x in ("Oct-08", "Q4-08"))
     october = [x.power[:, x.dates.month == 10].mean() for x in (short, whole)]
-    assert october[0] == pytest.approx(october[1], rel=0.04)
+    assert october[0] == pytest.approx(october[1], rel=1e-4)
     assert october[0] < 55
 
 
@@ -147,7 +151,7 @@ def test_risk_values_a_forward_sale_at_the_curve(paper, tmp_path):
         lambda x: x.power, horizons="Aug-08..Oct-08", rate=0, forward=tmp_path / "curve.csv"
     )
     value = risk.horizons[0].value
-    assert value.mean == pytest.approx(np.dot([7, 22, 23], CURVE["power"]), abs=3 * value.mcse)
+    assert value.mean == pytest.approx(np.dot([7, 22, 23], CURVE["power"]), rel=1e-4)
     assert "forward curve" in " ".join(risk.assumptions)
     assert "matched over the rest of it: Aug-08" in " ".join(risk.notes)
 
