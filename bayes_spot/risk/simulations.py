@@ -212,5 +212,5 @@ class Valuation:
         total = self.outcomes[horizon][TOTAL]
         if measure(total, settings.level, settings.sign, self.grid).relative_error > TARGET_ERROR:
             return True
-        intervals = [self.given[name, horizon] for name in FIGURES if self.given]
+        intervals = [x for (_, period), x in self.given.items() if period == horizon]
         return any(x.relative(x.paths_mcse)[::2].max() > END_ERROR for x in intervals)

@@ -41,8 +41,8 @@ def test_paths_come_from_each_model_by_its_weight_and_match_a_curve(fits):
     both = average(fits, pd.Series({"paper-gaussian": 0.3, "cross-commodity": 0.7}))
     paths = both.simulate(10_000, "Aug-08", forward=pd.DataFrame({"power": {"Aug-08": 90}}))
     second = paths.draw >= len(fits[0].draws)
-    assert second.mean() == pytest.approx(0.3)
-    assert [paths.power[x].mean() for x in (second, ~second)] == pytest.approx([90, 90], rel=0.02)
+    assert second.mean() == pytest.approx(0.3, abs=0.002)
+    assert [paths.power[x].mean() for x in (second, ~second)] == pytest.approx([90, 90], rel=1e-4)
 
 
 def test_all_the_weight_on_one_fit_is_that_fit(fits):

@@ -10,7 +10,7 @@ from bayes_spot.results.fixed import to_tree
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
 PEAKER = bs.Plant(heat_rate=6)
-OPTIONS = {"horizons": "5d", "start": "stationary", "paths": 40_000}
+OPTIONS = {"horizons": "5d", "start": "stationary"}
 LEVELS = (0.05, 0.5, 0.95)
 
 
@@ -43,7 +43,7 @@ def test_each_point_is_within_five_percent(fit, position):
 
 
 def test_rare_spikes_of_infinite_variance_show_in_the_errors(fit):
-    risk = fit.risk(PEAKER, seed=0, **OPTIONS)
+    risk = fit.risk(PEAKER, seed=0, paths=40_000, **OPTIONS)
     truth = brute_force(risk)
     for name in ("var", "es"):
         x = getattr(risk["5d"], name)

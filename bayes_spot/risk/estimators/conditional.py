@@ -21,6 +21,8 @@ from bayes_spot.risk.estimators.measures import Estimate, figures
 INTERVAL = (0.05, 0.5, 0.95)
 _BAND = 0.04  # No average or slope reaches further from an end, so the wildest 1% stay out.
 _REPLICATES = 40
+_HEAVY = 0.2  # Tails that move the median by this share leave as much again uncorrected.
+_LINEAR = 0.1  # Of the usual figure. Below it the scale is linear, and so passes through zero.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,9 @@ class Conditional:
     @cached_property
     def sample(self) -> np.ndarray:
         """The figure in each row, moved to where its rank would lie without the noise."""
-        whole, first, second = self.estimates
+        # Noise grows with the figure, so it is more nearly normal on a scale like the logarithm's.
+        linear = _LINEAR * np.abs(self.estimates[0]).mean() or 1.0
+        whole, first, second = np.arcsinh(self.estimates / linear)
         order = np.argsort(whole, kind="stable")
         ranked = whole[order]
         halves = np.sort(np.concatenate([first, second])).reshape(-1, 2).mean(axis=1)
@@ -41,10 +45,10 @@ class Conditional:
         halves_middle, halves_reach = _middle_and_reach(halves)
         widening = np.divide(halves_reach, reach, out=np.ones(len(reach)), where=reach > 0)
         distance = (ranked - middle) * np.sqrt(np.maximum(2 - widening**2, 0))
-        moved = 2 * middle - halves_middle + distance
+        moved = linear * np.sinh(2 * middle - halves_middle + distance)
         sample = np.empty(len(whole))
         # The draws' own figures are possible ones, so all that lies between them is too.
-        sample[order] = np.sort(np.clip(moved, ranked[0], ranked[-1]))
+        sample[order] = np.sort(np.clip(moved, *self.estimates[0, order[[0, -1]]]))
         return sample
 
     @cached_property
@@ -57,16 +61,17 @@ class Conditional:
         """Each point's error at these very draws. One half of each row is taken at random."""
         whole = self.estimates[0]
         coins = np.random.default_rng(0).random((_REPLICATES, len(whole))) < 0.5
+        halves = np.where(coins, self.estimates[1], self.estimates[2])
         # Doubled, it is the variance with half the paths, which the jackknife draws on.
-        variance = 2 * _quantiles(np.where(coins, self.estimates[1], self.estimates[2])).var(
-            axis=1, ddof=1
-        )
+        variance = 2 * _quantiles(halves).var(axis=1, ddof=1)
         # What the jackknife misses is of second order: its correction, times the share corrected.
         noisy = _quantiles(whole)
         correction = np.abs(self.points - noisy)
-        # The median's counts in full, since under heavy tails the jackknife does too little there.
         distance = np.maximum(np.abs(noisy - noisy[1]), correction)
+        distance[1] = max(_HEAVY * abs(self.points[1]), correction[1])
         missed = np.divide(correction**2, distance, out=np.zeros(3), where=distance > 0)
+        if distance[1] > 0:  # Rare losses that most rows miss bias the lower end as the median.
+            missed[0] = max(missed[0], _HEAVY * correction[1] / distance[1] * abs(self.points[0]))
         return np.sqrt(variance + missed**2)
 
     @cached_property

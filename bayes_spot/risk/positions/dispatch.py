@@ -89,6 +89,10 @@ class Policy:
         """Whether the plant runs, as (path, day)."""
         return self._dispatch(paths)[1]
 
+    def follow(self, margins: np.ndarray) -> np.ndarray:
+        """Turn (day, path) margins into cash flows in place, and return the running days."""
+        return _follow(margins, self.weights, self.scale, *self.commitment)
+
     def or_never_start(self, fresh: PricePaths) -> Policy:
         """This rule, or one that never starts unless it clearly earns more on unseen paths.
 
@@ -104,7 +108,7 @@ class Policy:
         if not np.array_equal(paths.dates, self.dates[: len(paths.dates)]):
             raise InputError("The dispatch rule was learnt on other dates. Train it on these.")
         flows = by_day(self.margin(paths))
-        return flows.T, _follow(flows, self.weights, self.scale, *self.commitment).T
+        return flows.T, self.follow(flows).T
 
 
 def best_in_hindsight(
@@ -162,7 +166,6 @@ def _follow(
     min_down: int,
     initially_on: bool,
 ) -> np.ndarray:
-    """Turn (day, path) margins into cash flows in place, and return the running days."""
     days, paths = flows.shape
     running = np.empty((days, paths), np.bool_)
     was_on = np.full(paths, initially_on)

@@ -4,15 +4,18 @@ Within each month prices move as they do when the forward curve moves: their sof
 rise alike, but for those that stand at a limit. Carbon is not simulated, and rises by one on every
 day.
 
-A plant's dispatch is optimal, so a small move's effect on it costs nothing to first order, and the
-derivative is taken path by path (Glasserman 2004, section 7.2) on the paths behind the VaR.
+A plant that is free to run on any day is dispatched optimally, so a small move's effect on that
+costs nothing to first order, and the derivative is taken path by path (Glasserman 2004, section
+7.2). A learnt rule is only near the optimum, so such a plant is dispatched again at moved prices.
+Both are done on the paths behind the VaR.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -22,6 +25,7 @@ from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.risk.estimators.measures import Estimate
 from bayes_spot.risk.future_prices import Sample
 from bayes_spot.risk.positions.book import Book
+from bayes_spot.risk.positions.dispatch import Policy
 from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.simulation.curves.anchoring import slope_of
@@ -36,28 +40,30 @@ _PRICE, _LEG, _SLOPE, _EXPOSURE = range(4)
 _RUNNING, _MARGIN = _PRICE, _LEG
 _LEAST_SLOPE = 1e-9  # Prices that all stand at a limit rise alike.
 _LEAST_LANES = 64
+_BUMP = 0.02  # Of a price, or for carbon of the usual margin.
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
     """A sample's sums over pieces of time: months, cut wherever a horizon begins or ends.
 
-    Each row of the grid is cut into two or more lanes, whose differences measure the noise.
+    Each row of the grid is cut into two or more lanes, whose differences measure the noise. `sums` are
+    what has been entered, as (lane, commodity, quantity, piece).
     """
 
     book: Book
     plant: Plant | Payoff
     sample: Sample
+    sums: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        shape = (len(self._lane_edges) - 1, len(CURVE_NAMES), 4, len(self._edges) - 1)
+        object.__setattr__(self, "sums", np.zeros(shape))
 
     @property
     def commodities(self) -> tuple[str, ...]:
         """Those that have a delta."""
         return CURVE_NAMES if emits(self.plant) else COMMODITIES
-
-    @cached_property
-    def sums(self) -> np.ndarray:
-        """What has been entered, as (lane, commodity, quantity, piece)."""
-        return np.zeros((len(self._lane_edges) - 1, 3, 4, len(self._edges) - 1))
 
     def enter(
         self, paths: PricePaths, flows: np.ndarray, place: slice
@@ -66,12 +72,18 @@ class Ledger:
         simulator = self.sample.ensemble.simulator_of(paths)
         factors, burnt, hedged = self._weights
         cash = by_day(flows) if flows.ndim == 2 else np.full(paths.gas.shape[::-1], np.nan)
+        policy = self.book.payoff if isinstance(self.book.payoff, Policy) else None
+        known = np.zeros(3) if policy else burnt
         by_path = np.zeros((*self.sums.shape[1:], len(paths)))
         for side, prices in enumerate((paths.gas, paths.power)):
             limits = simulator.soft_below[side], simulator.floor[side], simulator.cap[side]
-            volumes = burnt[side], hedged[side]
+            volumes = known[side], hedged[side]
             _enter(by_path[side], by_day(prices), cash, self._edges, factors, *volumes, *limits)
-        _enter_running(by_path[2], cash, self._edges, factors, burnt[2])
+        _enter_running(by_path[2], cash, self._edges, factors, known[2])
+        if policy:
+            by_path[: len(self.commodities), _EXPOSURE] += self._responses(
+                policy, paths, cash, place
+            )
 
         first = self._lane_edges.searchsorted(place.start, side="right") - 1
         last = self._lane_edges.searchsorted(place.stop)
@@ -128,6 +140,32 @@ class Ledger:
     def least_slope(self, side: int) -> float:
         """The size of a commodity's prices in its cheapest piece, to scale a bump by."""
         return float((self._expected[side, _SLOPE] / np.diff(self._edges)).min())
+
+    def _responses(
+        self, policy: Policy, paths: PricePaths, cash: np.ndarray, place: slice
+    ) -> np.ndarray:
+        """The cash flows' slope as (commodity, piece, path), from dispatching them again.
+
+        Every other path is bumped down instead of up, which makes the mean a central difference.
+        """
+        simulator = self.sample.ensemble.simulator_of(paths)
+        factors, burnt, _ = self._weights
+        margins = by_day(policy.margin(paths))
+        bump = np.where(np.arange(place.start, place.stop) % 2, -_BUMP, _BUMP)
+        found = []
+        for side, commodity in enumerate(self.commodities):
+            if commodity == "carbon":
+                bump = bump * policy.scale / abs(burnt[side])
+                moved = margins + bump * burnt[side]
+            else:
+                limits = simulator.soft_below[side], simulator.floor[side], simulator.cap[side]
+                prices = by_day(getattr(paths, commodity))
+                moved = _moved(margins, prices, bump * burnt[side], *limits)
+            policy.follow(moved)
+            moved -= cash
+            moved *= factors[: len(moved), None]
+            found.append([moved[a:b].sum(axis=0) / bump for a, b in pairwise(self._edges)])
+        return np.array(found)
 
     def _deltas(self, members: np.ndarray) -> dict[str, list[Estimate]]:
         """Over each group of pieces. `members` is (piece, group)."""
@@ -230,6 +268,24 @@ def _enter(
                 leg[path] += factor * price[path]
                 slopes[path] += slope
                 exposure[path] += slope * (running if cash[path] != 0 else idle)
+
+
+@kernel
+def _moved(
+    margins: np.ndarray,
+    prices: np.ndarray,
+    amount: np.ndarray,
+    soft_below: float,
+    floor: float,
+    cap: float,
+) -> np.ndarray:
+    """The (day, path) margins, plus each path's `amount` times the slopes of its prices."""
+    moved = np.empty(margins.shape)
+    for day in range(len(margins)):
+        for path in range(len(amount)):
+            slope = slope_of(prices[day, path], soft_below, floor, cap) + _LEAST_SLOPE
+            moved[day, path] = margins[day, path] + amount[path] * slope
+    return moved
 
 
 @kernel

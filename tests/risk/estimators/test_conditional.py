@@ -58,18 +58,23 @@ def given_parameters(ensemble, seed, rows=None):
 
 @pytest.mark.parametrize("spread", [0.0, 0.05, 0.1, 0.4])
 def test_the_interval_is_that_of_the_exact_figures(spread):
-    simulator = posterior(1000, shared_sd=spread, spike_sd=spread)
-    runs = [given_parameters(Ensemble((simulator,)), seed) for seed in range(8)]
+    """With no spread, the noise alone would put the VaR's ends 25% out, so the paths are raised."""
+    simulator = posterior(400, shared_sd=spread, spike_sd=spread)
+    fit = replace(bs.fixed_fit("paper-gaussian"), idata=to_tree(simulator.draws, 1, None))
+    runs = [fit.risk(lambda x: x.power, horizons="1d", rate=0, seed=k)["1d"] for k in range(3)]
     for name, own in exact(simulator).items():
-        found = np.mean([run[name].points for run in runs], axis=0)
-        # With no spread, the noise alone would put the VaR's ends 25% out.
+        found = np.mean([np.quantile(x.conditional[name], INTERVAL) for x in runs], axis=0)
         assert found == pytest.approx(np.quantile(own, INTERVAL), rel=0.05)
+    assert spread or min(x.paths for x in runs) > 400 * ROW_PATHS
 
 
 @pytest.mark.parametrize("rows", [2000, 500])
 def test_the_errors_are_the_scatter_over_seeds_whether_or_not_all_draws_have_rows(rows):
     simulator = posterior(2000, shared_sd=0.5, spike_sd=0.4, intercept=0.05)
-    runs = [given_parameters(Ensemble((simulator,)), seed, rows) for seed in range(30)]
+    runs = []
+    for seed in range(30):
+        draws = simulator.draws.take(np.random.default_rng(seed).permutation(2000))
+        runs.append(given_parameters(Ensemble((replace(simulator, draws=draws),)), seed, rows))
     for name, own in exact(simulator).items():
         truth = np.quantile(own, INTERVAL)
         misses = np.array([run[name].points - truth for run in runs])
@@ -79,7 +84,7 @@ def test_the_errors_are_the_scatter_over_seeds_whether_or_not_all_draws_have_row
         assert rows < 2000 or np.all(np.sqrt(np.mean(misses**2, axis=0)) < 0.05 * truth)
         lower, median, upper = misses.std(axis=0, ddof=1) / stated
         assert [lower, upper] == pytest.approx([1, 1], abs=0.4)
-        assert 0.3 < median < 1.4  # Its error allows for far heavier tails than these.
+        assert 0.5 < median < 1.4
 
 
 def test_a_model_with_one_draw_keeps_its_weight_in_an_average():
@@ -105,7 +110,7 @@ def test_the_deltas_intervals_are_those_of_margrabes_formula():
     simulator = posterior(400, intercept=0.08)
     draws = simulator.draws
     fit = replace(bs.fixed_fit("paper-gaussian"), idata=to_tree(draws, 1, None))
-    item = fit.risk(bs.Plant(heat_rate=4, cost=0), horizons="1d", rate=0, paths=60_000)["1d"]
+    item = fit.risk(bs.Plant(heat_rate=4, cost=0), horizons="1d", rate=0, paths=180_000)["1d"]
     variances = draws.stacked("sd")[:, None] ** 2 * draws.stacked("loadings")
     gas, power = np.exp(
         draws.seasonal(simulator.dates, simulator.today)[..., 0] + variances.sum(axis=2) / 2
