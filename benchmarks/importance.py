@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 import bayes_spot as bs
-from bayes_spot.risk.estimators.design import Design
+from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.risk.estimators.importance import tail_measures
 from bayes_spot.risk.estimators.measures import Measures, measure
 from bayes_spot.risk.positions.strip import Strip
@@ -45,7 +45,7 @@ def main() -> None:
     def plain(seed: int) -> Measures:
         draw = simulator.spread(args.paths)
         sample = np.concatenate([*simulator.map(values, draw, seed, threads=1)])
-        return measure(sample, args.level, sign, Design.of(draw))
+        return measure(sample, args.level, sign, Grid(*np.unique(draw, return_counts=True)))
 
     def tilted(seed: int) -> Measures:
         return tail_measures(

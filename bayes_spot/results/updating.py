@@ -127,8 +127,12 @@ def _read_new(
 
 def with_regressors(price_map: PriceMap, values: RegressorsLike, account: Account) -> PriceMap:
     """The price map with newer values of the model's own daily series."""
-    spec = price_map.spec.with_regressors(values)
-    account.notes += spec.regressors.notes if spec.regressors else ()
+    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        spec = price_map.spec.with_regressors(values)
+    doubts = [str(item.message) for item in caught if item.category is DataWarning]
+    said = spec.regressors.notes if spec.regressors else ()
+    account.notes += [text for text in said if text not in doubts]
+    account.warnings += doubts
     old, new = (own.regressors.table for own in (price_map.spec, spec) if own.regressors)
     for name, series in new.items():
         changed = abs(series - old[name]) > _ROUNDING * abs(old[name]).max()
@@ -212,8 +216,8 @@ def _history_until(
 
 
 def _within_reach(prices: pd.DataFrame, price_map: PriceMap, account: Account) -> pd.DataFrame:
-    """Without the prices at or below zero of a commodity whose plain logarithm was fitted."""
-    beyond = (prices <= 0) & (np.equal(price_map.soft_below, 0) & price_map.geometric)
+    """Without the prices at or below zero of a commodity whose logarithm has no place for them."""
+    beyond = (prices <= 0) & price_map.positive
     for commodity, days in beyond.items():
         if days.any():
             account.warnings.append(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -33,20 +32,18 @@ def quotes_used(outlook: Outlook, plant: Plant | Payoff) -> pd.DataFrame | None:
 
 
 def _anchored(outlook: Outlook) -> Iterator[_Row]:
-    """The quotes that bear on the horizons, on paths that run on to the end of the last of them."""
+    """Beyond the last horizon nothing is simulated, and the expected prices stand in."""
     targets = outlook.targets
-    if targets is None:
+    if targets is None or outlook.expected is None:
         return
-    bearing = [curve.covers(outlook.strip.dates).any(axis=1) for curve in targets.curves]
-    weights = [targets.means(x)[own] for x, own in zip(targets.curves, bearing, strict=True)]
-    days = np.flatnonzero(np.vstack(weights).any(axis=0))[-1] + 1
-    paths = outlook.sample(_PATHS, int(days)).prices()
-    for side, commodity in enumerate(COMMODITIES):
+    paths = outlook.sample(_PATHS).prices()
+    for side, (commodity, curve) in enumerate(zip(COMMODITIES, targets.curves, strict=True)):
         quoted = dict(getattr(outlook.forward, commodity).quotes)
-        means = weights[side][:, :days] @ getattr(paths, commodity).mean(axis=0)
-        quotes = compress(targets.curves[side].quotes, bearing[side])
-        for (period, price), mean in sorted(zip(quotes, means, strict=True)):
-            yield commodity, period, quoted[period], price, mean, 0.0
+        daily = np.nan_to_num(outlook.expected[side])
+        daily[: len(paths.dates)] = getattr(paths, commodity).mean(axis=0)[: len(daily)]
+        means = dict(zip(curve.quotes, targets.means(curve) @ daily, strict=True))
+        for quote in sorted(curve.quotes):
+            yield commodity, quote.period, quoted[quote.period], quote.price, means[quote], 0.0
 
 
 def _carbon(outlook: Outlook, plant: Plant | Payoff) -> Iterator[_Row]:

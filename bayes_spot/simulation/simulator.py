@@ -64,11 +64,6 @@ class Simulator:
         """The draw for each of so many paths, spread evenly over all draws."""
         return ((np.arange(paths) + 0.5) * len(self.draws) / paths).astype(np.intp)
 
-    @property
-    def soft_below(self) -> tuple[float, ...]:
-        """By commodity, where the logarithm that `shift` is added to begins to bend."""
-        return self.draws.price_map.soft_below if self.draws.price_map.geometric else (0.0, 0.0)
-
     def shortened(self, days: int) -> Simulator:
         """The simulator of the same paths over their first so many days."""
         shift = np.broadcast_to(self.shift, (2, len(self.dates)))
@@ -175,7 +170,9 @@ class Simulator:
         channel = np.flatnonzero([not factor.spec.spiky for factor in draws.factors])
         scaled_by = np.array([self._scaled_by(draws.factors[k])[0] for k in channel], np.intp)
         mean, speed, sd = (draws.stacked(key).T[channel] for key in ("mean", "speed", "sd"))
-        arrays = *_exact_step(speed, sd, draws.calendar.step), draws.stacked("loadings").T[channel]
+        pull, shock = _exact_step(speed, sd, draws.calendar.step)
+        sizes = np.array([factor.season[..., 0].T for factor in draws.factors])[channel]
+        arrays = pull, shock[:, None] * sizes, draws.stacked("loadings").T[channel]
         return channel, scaled_by, mean, *(x.astype(np.float32, order="C") for x in arrays)
 
     def _chains(
@@ -225,7 +222,9 @@ class Simulator:
         draws = self.draws
         price_map = draws.price_map
         seasonal = draws.layout.coefficients(draws.values[distinct]) @ self._regressors + self.shift
-        limits = np.array([price_map.soft_below, self.floor, self.cap], float)
+        limits = np.array(
+            [price_map.soft_below, price_map.least_shares, self.floor, self.cap], float
+        )
         return Pricing(price_map.geometric, seasonal, self._means[distinct], *limits)
 
     def _scaled_by(self, factor: Factor) -> tuple[int, int]:

@@ -157,6 +157,7 @@ def test_newer_regressors_move_the_forecast_and_not_what_was_fitted(prices, smal
     assert "now runs to 2010-01-01" in " ".join(later.notes)
     ratio = later.simulate(3, "5d").power / fit.simulate(3, "5d").power
     np.testing.assert_allclose(ratio, np.exp(0.2 * 10 / carbon.std()))
+    assert "same units" in " ".join(quietly(fit, regressors=carbon * 9).warnings)
     revised = quietly(later, regressors=carbon * 2)
     assert revised.with_predictive(2).idata.identical(fit.with_predictive(2).idata)
     with pytest.raises(bs.InputError, match="no regressors"):

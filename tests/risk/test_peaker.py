@@ -43,7 +43,7 @@ def test_each_point_is_within_five_percent(fit, position):
 
 
 def test_rare_spikes_of_infinite_variance_show_in_the_errors(fit):
-    risk = fit.risk(PEAKER, seed=0, paths=40_000, **OPTIONS)
+    risk = fit.risk(PEAKER, seed=0, paths=120_000, **OPTIONS)
     truth = brute_force(risk)
     for name in ("var", "es"):
         x = getattr(risk["5d"], name)

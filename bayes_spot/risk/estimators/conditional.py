@@ -70,8 +70,10 @@ class Conditional:
         distance = np.maximum(np.abs(noisy - noisy[1]), correction)
         distance[1] = max(_HEAVY * abs(self.points[1]), correction[1])
         missed = np.divide(correction**2, distance, out=np.zeros(3), where=distance > 0)
-        if distance[1] > 0:  # Rare losses that most rows miss bias the lower end as the median.
-            missed[0] = max(missed[0], _HEAVY * correction[1] / distance[1] * abs(self.points[0]))
+        if self.points[1]:  # Rare losses that most rows miss bias the lower end as the median.
+            missed[0] = max(
+                missed[0], min(missed[1] / abs(self.points[1]), 1) * abs(self.points[0])
+            )
         return np.sqrt(variance + missed**2)
 
     @cached_property

@@ -14,7 +14,7 @@ from bayes_spot.simulation.noise import Seed
 
 _LEAST_ROWS = 250  # If there are two paths for each.
 _LEAST_IN_ROW = 8  # Beyond those rows, since setting a draw up costs as much as dozens of paths.
-_LEAST_FOR_ESS = 40
+_BATCHES = 100
 
 
 class FitError(NamedTuple):
@@ -93,8 +93,8 @@ class Grid:
             between = max(gaps.var(ddof=1) - noise[rows].mean(), 0)
             # Draws that got no row are the simulation's omission, which more paths would mend.
             simulation += weight**2 * between * max(1 / len(gaps) - 1 / draws, 0)
-            in_runs = gaps.var() * (1 / _effective_size(gaps) - 1 / len(gaps))
-            sampler += weight**2 * (between / draws + np.clip(in_runs, -between / draws / 2, None))
+            in_runs = _from_runs(gaps)
+            sampler += weight**2 * (between / draws + max(in_runs, -between / draws / 2))
             if reweightings is not None:
                 adjustment += _reweighted(self.weights[rows] * gaps, reweightings)
         return math.sqrt(simulation), FitError(math.sqrt(sampler), math.sqrt(adjustment))
@@ -121,13 +121,17 @@ def full_rows(ensemble: Ensemble) -> int:
     return max(len(ensemble), _LEAST_ROWS) if ensemble.simulators[1:] else len(ensemble)
 
 
-def _effective_size(x: np.ndarray) -> float:
-    """That of the mean of a number by draw, with the chains laid end to end."""
-    if len(x) < _LEAST_FOR_ESS or not x.any():
-        return len(x)
-    from arviz_stats.base import array_stats  # Slow to import.
+def _from_runs(x: np.ndarray) -> float:
+    """What the likeness of successive draws adds to their mean's variance, by batch means.
 
-    return float(array_stats.ess(x[None] / np.abs(x).max(), method="mean"))
+    ArviZ's effective sample size would say the same, but takes longer to import than a short
+    horizon takes to value.
+    """
+    size = len(x) // _BATCHES
+    if size < 2:
+        return 0.0
+    batches = x[: len(x) // size * size].reshape(-1, size).mean(axis=1)
+    return float(size * batches.var(ddof=1) - x.var(ddof=1)) / len(x)
 
 
 def _reweighted(parts: np.ndarray, log_weights: np.ndarray) -> float:

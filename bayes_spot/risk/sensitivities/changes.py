@@ -149,7 +149,7 @@ def _continued(member: Member, history: History | None, today: pd.Timestamp) -> 
         return replace(member, history=None)
     price_map = member.draws.price_map
     prices = history.prices.reindex(price_map.calendar.between(history.dates[0], today))
-    prices = prices.mask((prices <= 0) & (np.equal(price_map.soft_below, 0) & price_map.geometric))
+    prices = prices.mask((prices <= 0) & price_map.positive)
     return replace(member, history=replace(history, prices=prices, calendar=price_map.calendar))
 
 

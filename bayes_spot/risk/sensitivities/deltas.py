@@ -28,9 +28,9 @@ from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.dispatch import Policy
 from bayes_spot.risk.positions.plant import Plant, emits
 from bayes_spot.risk.positions.strip import Payoff
-from bayes_spot.simulation.curves.anchoring import slope_of
 from bayes_spot.simulation.curves.quotes import CURVE_NAMES
 from bayes_spot.simulation.paths import PricePaths, by_day
+from bayes_spot.simulation.slopes import Bends, slope_of
 
 type Interval = Callable[[str, pd.Period], tuple[float, float] | None]
 
@@ -76,9 +76,9 @@ class Ledger:
         known = np.zeros(3) if policy else burnt
         by_path = np.zeros((*self.sums.shape[1:], len(paths)))
         for side, prices in enumerate((paths.gas, paths.power)):
-            limits = simulator.soft_below[side], simulator.floor[side], simulator.cap[side]
+            bends = Bends.of(simulator, side)
             volumes = known[side], hedged[side]
-            _enter(by_path[side], by_day(prices), cash, self._edges, factors, *volumes, *limits)
+            _enter(by_path[side], by_day(prices), cash, self._edges, factors, *volumes, bends)
         _enter_running(by_path[2], cash, self._edges, factors, known[2])
         if policy:
             by_path[: len(self.commodities), _EXPOSURE] += self._responses(
@@ -134,7 +134,7 @@ class Ledger:
         shift = np.repeat(amount * days / self._expected[side, _SLOPE], days)
         prices = getattr(paths, COMMODITIES[side])
         free = (prices > simulator.floor[side]) & (prices < simulator.cap[side])
-        moved = prices + shift * free * np.hypot(prices, simulator.soft_below[side])
+        moved = prices + shift * free * np.abs(simulator.draws.price_map.slopes(prices, side))
         return replace(paths, **{COMMODITIES[side]: moved})
 
     def least_slope(self, side: int) -> float:
@@ -158,9 +158,9 @@ class Ledger:
                 bump = bump * policy.scale / abs(burnt[side])
                 moved = margins + bump * burnt[side]
             else:
-                limits = simulator.soft_below[side], simulator.floor[side], simulator.cap[side]
+                bends = Bends.of(simulator, side)
                 prices = by_day(getattr(paths, commodity))
-                moved = _moved(margins, prices, bump * burnt[side], *limits)
+                moved = _moved(margins, prices, bump * burnt[side], bends)
             policy.follow(moved)
             moved -= cash
             moved *= factors[: len(moved), None]
@@ -246,9 +246,7 @@ def _enter(
     factors: np.ndarray,
     burnt: float,
     hedged: np.ndarray,
-    soft_below: float,
-    floor: float,
-    cap: float,
+    bends: Bends,
 ) -> None:
     """Add one commodity's (day, path) prices to its sums, which are (quantity, piece, path)."""
     for piece in range(len(edges) - 1):
@@ -263,7 +261,7 @@ def _enter(
             idle = factor * hedged[day]
             running = idle + factor * burnt
             for path in range(len(price)):
-                slope = slope_of(price[path], soft_below, floor, cap) + _LEAST_SLOPE
+                slope = slope_of(price[path], bends) + _LEAST_SLOPE
                 total[path] += price[path]
                 leg[path] += factor * price[path]
                 slopes[path] += slope
@@ -275,15 +273,13 @@ def _moved(
     margins: np.ndarray,
     prices: np.ndarray,
     amount: np.ndarray,
-    soft_below: float,
-    floor: float,
-    cap: float,
+    bends: Bends,
 ) -> np.ndarray:
     """The (day, path) margins, plus each path's `amount` times the slopes of its prices."""
     moved = np.empty(margins.shape)
     for day in range(len(margins)):
         for path in range(len(amount)):
-            slope = slope_of(prices[day, path], soft_below, floor, cap) + _LEAST_SLOPE
+            slope = slope_of(prices[day, path], bends) + _LEAST_SLOPE
             moved[day, path] = margins[day, path] + amount[path] * slope
     return moved
 

@@ -10,6 +10,7 @@ from bayes_spot.compiler.kernel import kernel
 from bayes_spot.errors import InputError
 from bayes_spot.simulation.paths import PricePaths, by_day
 from bayes_spot.simulation.simulator import Simulator
+from bayes_spot.simulation.slopes import Bends, slope_of
 
 UNMATCHED = (
     "The model's expected prices cannot be brought to the forward curve. Check that it is in the "
@@ -47,18 +48,19 @@ def anchor(
 def _matched(
     simulator: Simulator, wanted: np.ndarray, draw: np.ndarray, seed: int, threads: int | None
 ) -> Simulator:
-    """Each step is exact but for the prices that it takes across a limit."""
-    limits = np.array([simulator.soft_below, simulator.floor, simulator.cap], float).T
+    """Each step is exact but for the prices that it takes across a limit or a bend."""
+    bends = [Bends.of(simulator, side) for side in range(2)]
+    is_soft = np.array([[own.soft_below > 0] for own in bends])
 
     def totals(paths: PricePaths) -> np.ndarray:
-        sides = zip((paths.gas, paths.power), limits, strict=True)
-        return np.stack([_daily_sums(by_day(prices), *own) for prices, own in sides], axis=1)
+        sides = zip((paths.gas, paths.power), bends, strict=True)
+        return np.stack([_daily_sums(by_day(prices), own) for prices, own in sides], axis=1)
 
     for _ in range(_MAX_STEPS):
         sums = np.asarray(sum(simulator.map(totals, draw, seed, threads)))
         mean, free, slope, limited = sums / len(draw)
         # With the shift s, the prices within the limits have the mean a exp(s) − b exp(−s).
-        b = np.where(limits[:, :1] > 0, (slope - free) / 2, 0)
+        b = np.where(is_soft, (slope - free) / 2, 0)
         a = free + b
         rest = wanted - (mean - free)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -72,25 +74,18 @@ def _matched(
 
 
 @kernel
-def slope_of(price: float, soft_below: float, floor: float, cap: float) -> float:
-    """How a price moves with its soft logarithm: not at all, once it is at a limit."""
-    slope = np.sqrt(price * price + soft_below * soft_below)
-    return slope if (price > floor) & (price < cap) else 0.0
-
-
-@kernel
-def _daily_sums(prices: np.ndarray, soft_below: float, floor: float, cap: float) -> np.ndarray:
-    """By day: sums of all prices, of free ones and of the slopes; and the number at a limit."""
+def _daily_sums(prices: np.ndarray, bends: Bends) -> np.ndarray:
+    """By day: sums of all prices, of free ones and of the slopes; and the number beyond a bend."""
     sums = np.empty((4, len(prices)))
     for day in range(len(prices)):
         row = prices[day]
         total = free = slopes = limited = 0.0
         for path in range(len(row)):
-            slope = slope_of(row[path], soft_below, floor, cap)
+            slope = slope_of(row[path], bends)
             total += row[path]
             free += row[path] if slope > 0 else 0.0
             slopes += slope
-            limited += 0.0 if slope > 0 else 1.0
+            limited += 0.0 if (slope > 0) & (row[path] >= bends.plain_below) else 1.0
         sums[0, day] = total
         sums[1, day] = free
         sums[2, day] = slopes

@@ -11,7 +11,7 @@ class Gaussians(NamedTuple):
     """The Gaussian factors, each less its mean. Every array begins with the factor.
 
     A day takes away the share `pull` of a factor, and adds a normal number times `shock` and the
-    scale `scaled_by`. `loadings` are (factor, commodity, path).
+    scale `scaled_by`. `shock` is (factor, month, path), and `loadings` (factor, commodity, path).
     """
 
     channel: np.ndarray
@@ -75,5 +75,6 @@ class Pricing(NamedTuple):
     seasonal: np.ndarray
     mean: np.ndarray
     soft_below: np.ndarray
+    least_share: np.ndarray
     floor: np.ndarray
     cap: np.ndarray

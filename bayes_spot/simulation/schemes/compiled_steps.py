@@ -94,11 +94,11 @@ def _autoregress(
 ) -> None:
     level = factors.start[k, first:last].copy()
     pull = factors.pull[k, first:last]
-    shock = factors.shock[k, first:last]
     on_gas = factors.loadings[k, 0, first:last]
     on_power = factors.loadings[k, 1, first:last]
     for day in range(len(noise)):
         words = noise[day]
+        shock = factors.shock[k, block.month[day], first:last]
         scale = block.scales[factors.scaled_by[k], block.week[day], first:last]
         gas = totals[0, day]
         power = totals[1, day]
@@ -162,6 +162,7 @@ def _price(
         for side in range(2):
             mean = pricing.mean[owner[begin], side]
             bend = pricing.soft_below[side] ** 2 / 4
+            share = pricing.least_share[side]
             floor = pricing.floor[side]
             cap = pricing.cap[side]
             for day in range(totals.shape[1]):
@@ -171,7 +172,8 @@ def _price(
                 if pricing.geometric:
                     for lane in range(len(out)):
                         growth = simd_exp(level + mean + total[lane])
-                        out[lane] = min(max(growth - bend / growth, floor), cap)
+                        price = max(growth - bend / growth, share * growth)
+                        out[lane] = min(max(price, floor), cap)
                 else:
                     growth = simd_exp(level)
                     for lane in range(len(out)):

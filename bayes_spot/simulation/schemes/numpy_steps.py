@@ -24,7 +24,7 @@ def simulate(
     for channel, scaled_by, level, pull, shock, loadings in zip(*gaussians, strict=True):
         for day, normals in enumerate(to_normals(noise_of(channel))):
             scale = block.scales[scaled_by, block.week[day]]
-            level = level - pull * level + shock * scale * normals
+            level = level - pull * level + shock[block.month[day]] * scale * normals
             total[:, day] += loadings * level
 
     for channel, scaled_by, side, node, edges, values in zip(*chains, strict=True):
@@ -38,6 +38,7 @@ def simulate(
     if pricing.geometric:
         growth = np.exp(np.clip(seasonal + total, -700, 700))
         prices = growth - pricing.soft_below[:, None, None] ** 2 / 4 / growth
+        prices = np.maximum(prices, pricing.least_share[:, None, None] * growth)
     else:
         prices = np.exp(seasonal) * (1 + total)
     return np.clip(prices, pricing.floor[:, None, None], pricing.cap[:, None, None])

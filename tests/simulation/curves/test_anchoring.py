@@ -10,6 +10,7 @@ from bayes_spot.risk.quotes_table import quotes_used
 from bayes_spot.simulation.curves.matching import weekday_ratios
 from bayes_spot.simulation.curves.periods import parse_period
 from bayes_spot.simulation.curves.quotes import Curve, ForwardCurves, within
+from bayes_spot.simulation.slopes import Bends, slope_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
 CURVE = pd.DataFrame(
@@ -225,3 +226,14 @@ def test_a_carbon_curve_prices_each_days_carbon(paper):
 def test_curves_that_cannot_be_matched_are_refused(paper, curve, words):
     with pytest.raises(bs.InputError, match=words):
         paper.simulate(10, "2m", forward=curve)
+
+
+def test_gas_that_is_kept_positive_is_matched_and_has_the_price_maps_slopes(small_fit):
+    spec = replace(small_fit.spec, positive_gas=True)
+    price_map = replace(small_fit.price_map, spec=spec, soft_below=(20.0, 0.0))
+    found = outlook(replace(small_fit, price_map=price_map), CURVE, horizons="Oct-08")
+    paths, bends = found.sample(1000).prices(), Bends.of(found.ensemble.leading, 0)
+    assert 0.05 < np.mean(paths.gas < bends.plain_below) < 0.95
+    assert_matched(paths, CURVE)
+    prices = np.geomspace(0.1, 100)
+    assert [slope_of(x, bends) for x in prices] == pytest.approx(price_map.slopes(prices, 0))
