@@ -47,8 +47,8 @@ _BUMP = 0.02  # Of a price, or for carbon of the usual margin.
 class Ledger:
     """A sample's sums over pieces of time: months, cut wherever a horizon begins or ends.
 
-    Each row of the grid is cut into two or more lanes, whose differences measure the noise. `sums` are
-    what has been entered, as (lane, commodity, quantity, piece).
+    Each row of the grid is cut into two or more lanes, whose differences measure the noise.
+    `sums` are what has been entered, as (lane, commodity, quantity, piece).
     """
 
     book: Book

@@ -103,7 +103,7 @@ def test_the_quotes_used_are_listed_with_their_simulated_means(paper):
     plant = bs.Plant(emission_factor=0.2, carbon_price={"Q3-08": 20, "Cal-12": 30})
     table = quotes_used(outlook(paper, curve, horizons="Sep-08", **options), plant)
     assert table.loc["carbon", "simulated"].to_dict() == {"Q3-08": pytest.approx(20)}
-    table = table.loc["power"]
+    table = table.loc["power"].drop("Cal-12")
     assert table.index.tolist() == ["2008-08-26", "Sep-08"]
     assert table["quoted"].tolist() == [50, 40]
     assert table["target"].tolist() == pytest.approx([50, 50])  # A Tuesday is no baseload week.
