@@ -36,6 +36,7 @@ from bayes_spot.results.posterior.belonging import STAMP, stamp
 from bayes_spot.results.posterior.supplied import EXTENDED
 from bayes_spot.settings import Rule, SeedLike, Settings, require_size, resolve_seed
 from bayes_spot.simulation.curves.matching import weekday_ratios
+from bayes_spot.simulation.fast_moves import fast_move_warnings
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -326,7 +327,10 @@ def _assemble(
     tree = to_tree(found.draws, found.chains, history, found.scheme, **groups)
     for text in cautions:
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
-    for text in _short_history(found.draws.layout, history):
+    doubts = _doubts_of_the_data(found.draws.layout, history)
+    if settings:
+        doubts += fast_move_warnings(found.draws, history, found.scheme)
+    for text in doubts:
         warnings.warn(text, DataWarning, stacklevel=3)
         cautions.append(text)
     return Fit(
@@ -342,12 +346,19 @@ def _assemble(
     )
 
 
+def _doubts_of_the_data(layout: ParameterLayout, history: History) -> list[str]:
+    """Warnings of seasons and regressors that the model fits, and the history hardly shows."""
+    fitted = {layout.parameters[place].variable for place in layout.free}
+    doubts = _short_history(layout, history) if fitted & {"cos", "sin"} else []
+    if layout.spec.regressors and "effect" in fitted:
+        doubts += layout.spec.regressors.doubts(history.dates)
+    return doubts
+
+
 def _short_history(layout: ParameterLayout, history: History) -> list[str]:
-    """A warning if the model fits a season, and the history holds too few of them."""
     first, last = history.span
     years = (last - first).days / DAYS_A_YEAR
-    fitted = {layout.parameters[place].variable for place in layout.free}
-    if round(years) >= _LEAST_YEARS or not fitted & {"cos", "sin"}:
+    if round(years) >= _LEAST_YEARS:
         return []
     return [
         f"The history is short for the model {layout.spec.name}: in {years:.1f} years, a season "

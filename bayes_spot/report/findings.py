@@ -12,6 +12,7 @@ from bayes_spot.errors import InputError
 from bayes_spot.evaluation.checks.predictive import Checks, predictive_checks
 from bayes_spot.evaluation.checks.sensitivity import prior_sensitivity
 from bayes_spot.inference.diagnostics import NOT_CONVERGED
+from bayes_spot.prices.feeds import describe_faults
 from bayes_spot.prices.history import MIN_DAYS
 from bayes_spot.report.plots.of_fit import scale_paths
 from bayes_spot.report.plots.of_risk import variance_shares
@@ -25,6 +26,7 @@ from bayes_spot.risk.words.amounts import rounded
 from bayes_spot.risk.words.statements import OF_CASH_FLOWS, suspect_inputs
 from bayes_spot.risk.words.tables import PART_NAMES, nearest_to_a_year
 from bayes_spot.simulation.curves.periods import find_period
+from bayes_spot.simulation.fast_moves import FAR_FROM_HISTORY, fast_move_warnings
 
 _UNITS = {"d": "trading day", "w": "week", "m": "month", "y": "year"}
 
@@ -98,10 +100,20 @@ class Findings:
             *suspect_inputs(self.risk),
             *(self.fit._update.warnings if self.fit._update else ()),
         ]
-        ranked += [text for text in own if text.endswith(tuple(slips))]
+        faults = describe_faults(self.fit.history.prices) if self.fit.history else []
+        openings = tuple(text.partition(". ")[0] for text in faults)
+        ranked += [x for x in own if x.startswith(openings) or x.endswith(tuple(slips))]
+        ranked += [text for text in own if FAR_FROM_HISTORY in text] or self._fast_moves()
         ranked += self.record.warnings if self.record else ()
         ranked += self.checks.warnings if self.checks else ()
         return tuple(dict.fromkeys([*ranked, *own]))
+
+    def _fast_moves(self) -> list[str]:
+        """A new fit has these warnings itself, but an older one or a user's own draws do not."""
+        fit = self.fit
+        if not (fit.settings and fit.fitted_history):
+            return []
+        return fast_move_warnings(fit.draws, fit.fitted_history, fit.scheme)
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame | None]:
@@ -192,11 +204,14 @@ class Findings:
     def scale(self) -> str:
         """Where the drifting scales stand today."""
         today = scale_paths(self.fit)[..., -1]
-        gas, power = np.median(today, axis=0)
-        return (
+        gas, power, *troughs = np.median(today, axis=0)
+        text = (
             f"Today gas moves about {gas:.1f} times as much as over the fitted history, and what "
             f"is power's own about {power:.1f} times."
         )
+        if troughs:
+            text += f" Power's downward spikes are about {troughs[0]:.1f} times as deep."
+        return text
 
     def _money(self, amount: float, error: float) -> str:
         currency = self.risk.settings.currency

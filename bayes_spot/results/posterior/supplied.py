@@ -17,6 +17,7 @@ from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.spec import WIDTH
 from bayes_spot.results.datasets import from_dataset, to_dataset, with_prices, without
 from bayes_spot.results.posterior.predictive import is_added
+from bayes_spot.simulation.fast_moves import FAR_FROM_HISTORY
 
 _LEAST_DRAWS = 8  # In a chain. R-hat and the ESS of its halves need so many.
 _DRAWS = "The draws given"
@@ -111,7 +112,7 @@ def describe(tree: xr.DataTree, price_map: PriceMap) -> str:
 
 def lapses(text: str) -> bool:
     """Whether a note or a warning is about the draws, and so does not hold for others."""
-    return text.startswith((_DRAWS, "The sampler ", EXTENDED))
+    return text.startswith((_DRAWS, "The sampler ", EXTENDED, FAR_FROM_HISTORY))
 
 
 def fingerprint(tree: xr.DataTree, names: Iterable[str]) -> int:
