@@ -28,14 +28,14 @@ from bayes_spot.files import user_path
 if TYPE_CHECKING:
     import pandas as pd
 
-SIMULATED = "The prices are simulated from the paper's parameters; they are not market data."
+SIMULATED = "The prices are simulated from the default model; they are not market data."
 
 
 def register(commands: argparse._SubParsersAction) -> None:
     """Add both commands."""
     for name, summary, out in (
         ("run", "fit prices, measure a plant's risk and write the report", "out"),
-        ("demo", "do a run on prices simulated from the paper's parameters", "demo"),
+        ("demo", "do a run on simulated prices", "demo"),
     ):
         parser = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
         if name == "run":
@@ -46,7 +46,7 @@ def register(commands: argparse._SubParsersAction) -> None:
         add_risk_options(parser)
         add_fit_options(parser)
     commands.choices["run"].set_defaults(handler=run)
-    commands.choices["demo"].set_defaults(handler=demo, seed=1, model="cross-commodity")
+    commands.choices["demo"].set_defaults(handler=demo, seed=1)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -60,16 +60,16 @@ def run(args: argparse.Namespace) -> None:
 
 def demo(args: argparse.Namespace) -> None:
     """Do everything for a simulated history."""
-    from bayes_spot.results.fixed import fixed_fit
+    from bayes_spot.cli.demo_market import demo_prices
 
-    prices = fixed_fit("paper").simulate_history(seed=args.seed)
-    _fit_and_report(args, prices, simulated=True)
+    _fit_and_report(args, demo_prices(args.seed), simulated=True)
 
 
 def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: bool) -> None:
     from bayes_spot.cli import console, runs
     from bayes_spot.cli.rehearsal import rehearse
     from bayes_spot.cli.remembered import reading_options
+    from bayes_spot.report.findings import Findings
     from bayes_spot.report.record import read_backtest
 
     fit_keywords(args)  # Settles the seed, which the risk figures share.
@@ -112,6 +112,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     console.print_fit(fit)
     console.print_risk(risk, said=fit.notes)
     console.say(f"\nWrote {own_fit}, {result} and {page}, with its tables for Excel and as CSV.")
+    console.say("\n" + " ".join(Findings(fit, risk).answer()), style="bold")
     console.print_warnings(warnings)
 
 

@@ -17,6 +17,10 @@ from bayes_spot.process.specification.spec import ModelSpec
 
 _NEAR_ZERO = 0.1  # Of the median price.
 _SOFTNESS = 0.3
+# Cheap gas moves power less, since a plant's other costs then weigh more. A crisis raises the
+# median price but not those costs, so `positive_gas` takes its softness from a low quantile.
+_CHEAP = 0.1
+_OF_CHEAP_GAS = 0.8
 _LEAST_SHARE = 0.5  # The soft logarithm then ends at 0.35 c, under nearly every price seen.
 
 
@@ -29,7 +33,7 @@ class PriceMap:
     through zero. With c = 0 it is the logarithm. `fitted` are the history's first and last days.
 
     With `positive_gas`, gas's soft logarithm gives way to log(2 × price) where that is lower, so
-    that no value of it stands for a price of zero.
+    that no value of it stands for a price of zero. Gas that has come near zero drops that key.
     """
 
     spec: ModelSpec
@@ -41,19 +45,24 @@ class PriceMap:
     @classmethod
     def for_history(cls, spec: ModelSpec, history: History) -> PriceMap:
         """Centre the trend on the history, and soften the logarithm where prices come near zero."""
+        gas = history.prices["gas"]
+        cheap_gas = gas.quantile(_CHEAP)
+        if gas.min() <= max(_NEAR_ZERO * cheap_gas, 0):
+            spec = replace(spec, positive_gas=False)
         soft_below = []
         for commodity in COMMODITIES:
             lowest = history.prices[commodity].min()
             median = history.prices[commodity].median()
-            softness = spec.softness.get(commodity, _SOFTNESS * (lowest < _NEAR_ZERO * median))
+            softness = _SOFTNESS * (lowest < _NEAR_ZERO * median)
+            if commodity == "gas" and spec.positive_gas:
+                softness = _OF_CHEAP_GAS * cheap_gas / median
+            softness = spec.softness.get(commodity, softness)
             if softness == 0 and lowest <= 0:
                 raise InputError(
                     f"The model {spec.name} takes the plain logarithm of {commodity}, which falls "
                     f"to {lowest:g}. Remove its `softness = 0`, or leave such days out."
                 )
             soft_below.append(float(softness * median))
-        if history.prices["gas"].min() <= 0:
-            spec = replace(spec, positive_gas=False)
         origin = pd.Timestamp(spec.origin or history.dates[len(history.dates) // 2])
         return cls(spec, history.calendar, origin, tuple(soft_below), history.span)
 
@@ -159,7 +168,11 @@ class PriceMap:
             series = history.prices[commodity]
             seen = f"{commodity.capitalize()} falls to {series.min():g}"
             seen += f" (days at or below zero: {(series <= 0).sum()})"
-            if self.geometric and bend:
+            if self.geometric and bend and commodity == "gas" and self.spec.positive_gas:
+                notes.append(
+                    f"asinh(price / {bend:.4g}) replaces gas's logarithm, and gas stays above zero."
+                )
+            elif self.geometric and bend:
                 notes.append(f"{seen}; asinh(price / {bend:.4g}) replaces its logarithm.")
             elif series.min() <= 0:
                 notes.append(f"{seen}; the arithmetic form takes such prices as they are.")

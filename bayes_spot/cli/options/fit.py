@@ -21,8 +21,8 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--model",
         metavar="NAME",
-        help="a TOML file, or drifting-scale (the default for order-0), cross-commodity (for "
-        "other methods), seasonal-spikes, multi-factor, independent, gaussian, paper, "
+        help="a TOML file, or sided-spikes (the default for order-0), cross-commodity (for other "
+        "methods), drifting-scale, seasonal-spikes, multi-factor, independent, gaussian, paper, "
         "paper-independent or paper-gaussian",
     )
     add("--method", choices=METHODS, default=Settings.method, help="(default: %(default)s)")

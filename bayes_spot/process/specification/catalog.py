@@ -14,7 +14,7 @@ from bayes_spot.process.specification.toml_file import read_toml
 
 type ModelLike = ModelSpec | PathLike
 
-DEFAULT_MODEL = "drifting-scale"
+DEFAULT_MODEL = "sided-spikes"
 
 
 def default_model(method: str) -> str:
