@@ -28,20 +28,12 @@ from bayes_spot.risk.horizon_result import HorizonRisk, RiskFigure
 from bayes_spot.risk.past_years import past_years
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk
-from bayes_spot.risk.sensitivities.assumptions import MARKS
 from bayes_spot.risk.sensitivities.changes import LastRun, explain, require_comparable
+from bayes_spot.risk.sensitivities.deltas import LIMITS
 from bayes_spot.risk.sensitivities.hedging import best_hedge
 from bayes_spot.risk.sensitivities.revaluing import Comparisons
 from bayes_spot.risk.sensitivities.stresses import Stress
-from bayes_spot.risk.simulations import (
-    CAP_DOUBLED,
-    LEGS,
-    MARK,
-    TOTAL,
-    UNHEDGED,
-    Simulations,
-    Valuation,
-)
+from bayes_spot.risk.simulations import Simulations, Valuation
 from bayes_spot.risk.words import statements
 from bayes_spot.simulation.curves.periods import Period, find_period
 
@@ -116,11 +108,11 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
     valuation = runs.valuations[k]
     grid = valuation.grid
     outcomes = valuation.outcomes[k]
-    total = outcomes[TOTAL]
+    total = outcomes.total
     plain = measure(total, level, sign, grid)
     tilted = _tilted(runs, valuation.sample, k)
     found = _with_tail(plain, tilted)
-    unhedged = measure(outcomes[UNHEDGED], level, sign, grid) if runs.book.hedges else None
+    unhedged = measure(outcomes.unhedged, level, sign, grid) if runs.book.hedges else None
     plug_in = found
     plug_in_values = total
     if len(ensemble) > 1:
@@ -138,12 +130,6 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
         mixed = getattr(found, name)
         return RiskFigure.of(mixed, getattr(plug_in, name), *points(name, mixed))
 
-    def share(*marks: int) -> float:
-        return float(np.mean(outcomes[MARK].astype(int) & sum(marks) > 0))
-
-    def shares_at(limit: str) -> dict[str, float]:
-        return {commodity: share(MARKS[limit, commodity]) for commodity in COMMODITIES}
-
     is_plant = isinstance(runs.plant, Plant)
     delta = valuation.ledger.deltas(k) if is_plant else comparisons.deltas[k]
     delta_interval: dict[str, tuple[float, float] | None] = dict.fromkeys(delta)
@@ -157,7 +143,8 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
     delivery = find_period(settings.horizons[k]) or Period(dates[0].date(), dates[-1].date())
     factors = np.array([runs.outlook.strike_factor(name, delivery) for name in COMMODITIES])
     annuities = strip.discounts[:, k].sum() * factors
-    doubled = figures(outcomes[CAP_DOUBLED], level, sign)
+    at_limits = dict(zip(LIMITS, outcomes.at_limits, strict=True))
+    doubled = figures(valuation.with_caps_doubled[k], level, sign)
     effects = map(_relative_change, (x.mean for x in vars(plain).values()), doubled.tolist())
     sources = attribution.SOURCES if len(ensemble.weights) > 1 else attribution.SOURCES[:2]
     shares = attribution.variance_shares(total, grid, ensemble)
@@ -181,12 +168,15 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
         delta_error={name: x.error for name, x in delta.items()},
         delta_interval=delta_interval,
         delta_interval_error=delta_interval_error,
-        best_hedge=best_hedge(total, outcomes[LEGS], annuities, grid, level, sign),
+        best_hedge=best_hedge(total, outcomes.legs, annuities, grid, level, sign),
         sampler_mcse={name: getattr(found, name).sampler_mcse for name in FIGURES},
         variance_reduction={"var": tilted.var_gain, "es": tilted.es_gain} if tilted else None,
-        at_cap=share(*(MARKS["cap", name] for name in COMMODITIES)),
-        at_floor=share(*(MARKS["floor", name] for name in COMMODITIES)),
-        at_limits={"cap": shares_at("cap"), "floor": shares_at("floor")},
+        at_cap=float(at_limits["cap"].any(axis=0).mean()),
+        at_floor=float(at_limits["floor"].any(axis=0).mean()),
+        at_limits={
+            limit: dict(zip(COMMODITIES, reached.mean(axis=1).tolist(), strict=True))
+            for limit, reached in at_limits.items()
+        },
         cap_effect=dict(zip(FIGURES, effects, strict=True)),
         variance_shares={source: shares[source] for source in sources},
         drivers={
@@ -275,7 +265,7 @@ def _stressed(runs: Simulations, stress: Stress) -> pd.DataFrame:
     moved = runs.stressed(stress).values_by_horizon([len(x.grid) for x in runs.valuations])
     rows = {}
     for k, valuation in enumerate(runs.valuations):
-        old, before = with_influences(valuation.outcomes[k][TOTAL], settings.level, settings.sign)
+        old, before = with_influences(valuation.outcomes[k].total, settings.level, settings.sign)
         new, after = with_influences(moved[k], settings.level, settings.sign)
         row: dict[str, str | float] = {"scenario": str(stress)}
         for i, name in enumerate(FIGURES):

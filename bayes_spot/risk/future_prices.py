@@ -43,6 +43,7 @@ class Sample:
     ensemble: Ensemble
     grid: Grid
     stream: str = "paths"
+    chosen: np.ndarray | None = None  # The only paths to simulate.
 
     def on(self, paths: int, rows: int | None = None) -> Sample:
         """Other cells of the same grid, under the same anchoring."""
@@ -51,7 +52,8 @@ class Sample:
     def map_placed[T](self, reduce: Callable[[PricePaths, slice], T]) -> Iterator[T]:
         """What `reduce` makes of each block of paths and its place in the grid."""
         seed = self.outlook.stream(self.stream)
-        return self.ensemble.map_placed(reduce, self.grid.path_draws, seed, self.outlook.threads)
+        draw = self.grid.path_draws
+        return self.ensemble.map_placed(reduce, draw, seed, self.outlook.threads, self.chosen)
 
     def map[T](self, reduce: Callable[[PricePaths], T]) -> Iterator[T]:
         """What `reduce` makes of each block of paths."""

@@ -27,7 +27,7 @@ from bayes_spot.risk.settings import (
     RiskSettings,
     horizon_labels,
 )
-from bayes_spot.risk.simulations import TOTAL, UNHEDGED, Simulations
+from bayes_spot.risk.simulations import Simulations
 from bayes_spot.risk.words.amounts import format_amount
 from bayes_spot.risk.words.formats import format_of, write_workbook
 from bayes_spot.risk.words.summary import summary
@@ -146,7 +146,7 @@ class Risk:
         """
         tables = {}
         for k, valuation in enumerate(self._runs.valuations):
-            unhedged, total = valuation.outcomes[k][[UNHEDGED, TOTAL]]
+            total, unhedged, *_ = valuation.outcomes[k]
             columns = {"draw": valuation.grid.path_draws, "unhedged": unhedged, "total": total}
             tables[self.settings.horizons[k]] = pd.DataFrame(columns)
         return pd.concat(tables, names=["horizon", "path"])

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,15 +23,10 @@ from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.quotes_table import quotes_used
-from bayes_spot.risk.sensitivities.assumptions import apply_cap, with_cap_doubled
-from bayes_spot.risk.sensitivities.deltas import Ledger
+from bayes_spot.risk.sensitivities.deltas import LIMITS, Entry, Ledger
 from bayes_spot.risk.sensitivities.stresses import Stress
 from bayes_spot.risk.settings import END_ERROR, MOST_OUTCOMES, TARGET_ERROR, RiskSettings
 from bayes_spot.simulation.paths import PricePaths, gather
-
-# What is kept of each path. The legs are the discounted sums of gas and power prices.
-TOTAL, UNHEDGED, CAP_DOUBLED, MARK = range(4)
-LEGS = slice(4, 6)
 
 ROW_PATHS = 128  # The fewest that give a draw figures of its own, at the level 0.95.
 _USUAL_PATHS = (40_000, 256_000)  # The least and the most.
@@ -137,35 +133,67 @@ class Simulations:
         return Simulations(outlook, stress.plant(self.plant, outlook.planning_dates), stress)
 
 
+class Outcomes(NamedTuple):
+    """What is kept of each path over one horizon. Every array ends in the path.
+
+    `total` and `unhedged` are present values. `legs` are the discounted sums of each commodity's
+    prices, and `at_limits` says whether those reach a limit, as (limit, commodity, path).
+    """
+
+    total: np.ndarray
+    unhedged: np.ndarray
+    legs: np.ndarray
+    at_limits: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    """A position settled on a sample: `outcomes` by horizon, as (outcome, path), and a ledger."""
+    """A position settled on a sample, with the `outcomes` of some horizons and a ledger."""
 
     runs: Simulations
     sample: Sample
-    outcomes: dict[int, np.ndarray]
+    outcomes: dict[int, Outcomes]
     ledger: Ledger
 
     @classmethod
-    def of(cls, runs: Simulations, sample: Sample, horizons: Sequence[int]) -> Valuation:
+    def of(cls, runs: Simulations, sample: Sample, horizons: list[int]) -> Valuation:
         """Simulate the sample once, and keep all that the figures need."""
         book = runs.book
         ledger = Ledger(book, runs.plant, sample)
-        outcomes = np.empty((len(horizons), LEGS.stop, len(sample.grid)))
+        shape = (len(horizons), len(sample.grid))
+        total = np.empty(shape)
+        unhedged = np.empty(shape) if book.hedges else total
+        legs = np.empty((shape[0], 2, shape[1]))
+        at_limits = np.empty((shape[0], 2, 2, shape[1]), bool)
 
-        def settle(paths: PricePaths, place: slice) -> tuple[slice, np.ndarray]:
-            uncapped, marks = apply_cap(paths, book, sample.ensemble.leading)
-            flows, unhedged, total = book.settle(paths)
-            uncapped = np.where(np.isnan(uncapped), total.T, uncapped)
-            lanes, sums, legs = ledger.enter(paths, flows, place)
-            found = np.stack([total.T, unhedged.T, uncapped, marks, *legs], axis=1)
-            outcomes[..., place] = found[list(horizons)]
-            return lanes, sums
+        def settle(paths: PricePaths, place: slice) -> Entry:
+            flows, before, after = book.settle(paths)
+            entry = ledger.enter(paths, flows, place)
+            unhedged[:, place] = before.T[horizons]
+            total[:, place] = after.T[horizons]
+            legs[..., place] = entry.legs[horizons]
+            at_limits[..., place] = entry.at_limits[horizons]
+            return entry
 
-        doubled = replace(sample, ensemble=with_cap_doubled(sample.ensemble))
-        for lanes, sums in doubled.map_placed(settle):
-            ledger.sums[lanes] += sums
+        for entry in sample.map_placed(settle):
+            ledger.sums[entry.lanes] += entry.sums
+        outcomes = map(Outcomes, total, unhedged, legs, at_limits)
         return cls(runs, sample, dict(zip(horizons, outcomes, strict=True)), ledger)
+
+    @cached_property
+    def with_caps_doubled(self) -> dict[int, np.ndarray]:
+        """Each horizon's present values then. Only the paths that reach a cap need revaluing."""
+        found = {k: x.total.copy() for k, x in self.outcomes.items()}
+        cap = LIMITS.index("cap")
+        reached = {k: x.at_limits[cap].any(axis=0) for k, x in self.outcomes.items()}
+        capped = np.any(list(reached.values()), axis=0)
+        if capped.any():
+            caps = tuple(2 * x for x in self.sample.ensemble.leading.cap)
+            ensemble = self.sample.ensemble.each(lambda x: replace(x, cap=caps))
+            values = self.runs.values(replace(self.sample, ensemble=ensemble, chosen=capped))
+            for k, own in found.items():
+                own[reached[k]] = values[k, reached[k][capped]]
+        return found
 
     @property
     def grid(self) -> Grid:
@@ -191,7 +219,7 @@ class Valuation:
             return Valuation.of(self.runs, deeper, list(self.outcomes)).given
         found = self.ledger.own_deltas() if isinstance(self.runs.plant, Plant) else {}
         for k, outcomes in self.outcomes.items():
-            own = with_halves(grid.table(outcomes[TOTAL]), settings.level, settings.sign)
+            own = with_halves(grid.table(outcomes.total), settings.level, settings.sign)
             found |= {(name, k): x for name, x in zip(FIGURES, own, strict=True)}
         return {key: Conditional(estimates, grid) for key, estimates in found.items()}
 
@@ -209,7 +237,7 @@ class Valuation:
     def is_rough(self, horizon: int) -> bool:
         """Whether the VaR, the ES or an end of an interval has too large a Monte Carlo error."""
         settings = self.runs.settings
-        total = self.outcomes[horizon][TOTAL]
+        total = self.outcomes[horizon].total
         if measure(total, settings.level, settings.sign, self.grid).relative_error > TARGET_ERROR:
             return True
         intervals = [x for (_, period), x in self.given.items() if period == horizon]

@@ -73,8 +73,13 @@ class Ensemble:
         draw: np.ndarray,
         seed: Seed = None,
         threads: int | None = None,
+        chosen: np.ndarray | None = None,
     ) -> Iterator[T]:
-        """As `Simulator.map_placed`. No block holds paths of two models."""
+        """As `Simulator.map_placed`, for all or the `chosen` paths. No block holds two models'."""
+        number = np.arange(len(draw)) - draw.searchsorted(draw)
+        if chosen is not None:
+            draw = draw[chosen]
+            number = number[chosen]
 
         def renumbered(before: int, paths: PricePaths, own: slice) -> T:
             place = slice(before + own.start, before + own.stop)
@@ -82,5 +87,7 @@ class Ensemble:
 
         before = 0
         for simulator, own, own_seed in self.parts(draw, seed):
-            yield from simulator.map_placed(partial(renumbered, before), own, own_seed, threads)
+            numbers = number[before : before + len(own)]
+            work = partial(renumbered, before)
+            yield from simulator.map_placed(work, own, own_seed, threads, numbers)
             before += len(own)

@@ -89,9 +89,15 @@ class Simulator:
         draw: np.ndarray,
         seed: Seed = None,
         threads: int | None = None,
+        number: np.ndarray | None = None,
     ) -> Iterator[T]:
-        """As `map`, but `reduce` is also told where in `draw` each block lies."""
+        """As `map`, but `reduce` is also told where in `draw` each block lies.
+
+        `number` picks each path among those of its draw. By default they are the first ones.
+        """
         noise = Noise.of(draw, seed)
+        if number is not None:
+            noise = noise._replace(number=number.astype(np.uint32))
 
         def run(place: slice) -> T:
             return reduce(self._block(draw[place], noise.take(place)), place)

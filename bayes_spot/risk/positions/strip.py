@@ -108,14 +108,15 @@ class Strip:
         """
         flows = cash_flows(payoff, paths) if flows is None else flows
         if flows.ndim == 2:
-            return flows @ self.discounts[: flows.shape[1]]
+            with np.errstate(invalid="ignore"):
+                return _finite((self.discounts[: flows.shape[1]].T @ flows.T).T)
         whole = slice(0, len(paths.dates))
         columns = [
             self.factors[x.stop - 1]
             * (flows if x == whole else cash_flows(payoff, select(paths, slice(None), x)))
             for x in self.windows
         ]
-        return np.column_stack(columns)
+        return _finite(np.column_stack(columns))
 
 
 def first_days(paths: PricePaths, days: int) -> PricePaths:
@@ -144,9 +145,14 @@ def cash_flows(payoff: Payoff, paths: PricePaths) -> np.ndarray:
             f"The payoff returned the shape {flows.shape}. It should return cash flows as "
             f"(path, day), here {paths.gas.shape}, or one amount for each path."
         )
-    if not np.isfinite(flows.sum()):
+    return flows
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    """A NaN or an infinity on any day shows in the sums, even where its weight is zero."""
+    if not np.isfinite(values.sum()):
         raise InputError(
             "The payoff is NaN or infinite on some paths. Make it finite at every price, "
             "including zero and below, and keep a finite price cap."
         )
-    return flows
+    return values

@@ -16,6 +16,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,7 @@ from bayes_spot.simulation.slopes import Bends, slope_of
 
 type Interval = Callable[[str, pd.Period], tuple[float, float] | None]
 
+LIMITS = ("cap", "floor")
 # What is summed for each of gas, power and carbon. Carbon has no price or leg, so their places
 # hold the running days and the margin.
 _PRICE, _LEG, _SLOPE, _EXPOSURE = range(4)
@@ -41,6 +43,15 @@ _RUNNING, _MARGIN = _PRICE, _LEG
 _LEAST_SLOPE = 1e-9  # Prices that all stand at a limit rise alike.
 _LEAST_LANES = 64
 _BUMP = 0.02  # Of a price, or for carbon of the usual margin.
+
+
+class Entry(NamedTuple):
+    """A block's `sums` in the `lanes` that it touches, and by horizon what `Outcomes` keeps."""
+
+    lanes: slice
+    sums: np.ndarray
+    legs: np.ndarray
+    at_limits: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,20 +76,21 @@ class Ledger:
         """Those that have a delta."""
         return CURVE_NAMES if emits(self.plant) else COMMODITIES
 
-    def enter(
-        self, paths: PricePaths, flows: np.ndarray, place: slice
-    ) -> tuple[slice, np.ndarray, np.ndarray]:
-        """A block's lanes, their sums, and its discounted prices as (commodity, horizon, path)."""
+    def enter(self, paths: PricePaths, flows: np.ndarray, place: slice) -> Entry:
+        """What a block of paths, at this place in the grid, adds."""
         simulator = self.sample.ensemble.simulator_of(paths)
         factors, burnt, hedged = self._weights
         cash = by_day(flows) if flows.ndim == 2 else np.full(paths.gas.shape[::-1], np.nan)
         policy = self.book.payoff if isinstance(self.book.payoff, Policy) else None
         known = np.zeros(3) if policy else burnt
         by_path = np.zeros((*self.sums.shape[1:], len(paths)))
-        for side, prices in enumerate((paths.gas, paths.power)):
+        reached = np.zeros((len(self._edges) - 1, len(LIMITS), 2, len(paths)), bool)
+        for side, prices in enumerate(map(by_day, (paths.gas, paths.power))):
             bends = Bends.of(simulator, side)
             volumes = known[side], hedged[side]
-            _enter(by_path[side], by_day(prices), cash, self._edges, factors, *volumes, bends)
+            _enter(
+                by_path[side], reached, side, prices, cash, self._edges, factors, *volumes, bends
+            )
         _enter_running(by_path[2], cash, self._edges, factors, known[2])
         if policy:
             by_path[: len(self.commodities), _EXPOSURE] += self._responses(
@@ -89,7 +101,9 @@ class Ledger:
         last = self._lane_edges.searchsorted(place.stop)
         starts = np.maximum(self._lane_edges[first:last] - place.start, 0)
         sums = np.moveaxis(np.add.reduceat(by_path, starts, axis=-1), -1, 0)
-        return slice(first, last), sums, self._in_horizon.T @ by_path[:2, _LEG]
+        legs = (self._in_horizon.T @ by_path[:2, _LEG]).swapaxes(0, 1)
+        at_limits = np.array([reached[own > 0].any(axis=0) for own in self._in_horizon.T])
+        return Entry(slice(first, last), sums, legs, at_limits)
 
     def monthly(self, interval: Interval) -> pd.DataFrame:
         """By month, the days, expected prices, running days, margin and deltas."""
@@ -240,6 +254,8 @@ class Ledger:
 @kernel
 def _enter(
     sums: np.ndarray,
+    reached: np.ndarray,
+    side: int,
     prices: np.ndarray,
     flows: np.ndarray,
     edges: np.ndarray,
@@ -252,6 +268,8 @@ def _enter(
     for piece in range(len(edges) - 1):
         total = sums[_PRICE, piece]
         leg = sums[_LEG, piece]
+        at_cap = reached[piece, 0, side]
+        at_floor = reached[piece, 1, side]
         slopes = sums[_SLOPE, piece]
         exposure = sums[_EXPOSURE, piece]
         for day in range(edges[piece], edges[piece + 1]):
@@ -266,6 +284,9 @@ def _enter(
                 leg[path] += factor * price[path]
                 slopes[path] += slope
                 exposure[path] += slope * (running if cash[path] != 0 else idle)
+            for path in range(len(price)):
+                at_cap[path] |= price[path] >= bends.cap
+                at_floor[path] |= price[path] <= bends.floor
 
 
 @kernel

@@ -16,6 +16,7 @@ from bayes_spot.risk.simulations import Simulations
 from bayes_spot.simulation.paths import PricePaths
 
 _PATHS = 8_000
+_ROWS = 250
 _LEAST_TAIL = 50  # Paths beyond the VaR.
 _BUMP = 0.01
 _OTHER_POINTS = 12
@@ -36,7 +37,8 @@ class Comparisons:
         if not any(member.draws.spec.trend for member in runs.outlook.members):
             return None
         other = runs.outlook.ensemble.each(lambda x: replace(x, hold_trend=not x.hold_trend))
-        samples = self._sample, runs.outlook.sample(len(self._sample.grid), ensemble=other)
+        grid = self._sample.grid
+        samples = self._sample, runs.outlook.sample(len(grid), rows=len(grid.draw), ensemble=other)
         old, new = (figures(runs.values(x), settings.level, settings.sign)[1] for x in samples)
         return new - old
 
@@ -94,7 +96,9 @@ class Comparisons:
     @cached_property
     def _sample(self) -> Sample:
         paths = max(_PATHS, self.runs.settings.paths_for_tail(_LEAST_TAIL))
-        return self.runs.sample(min(paths, self.runs.usual_paths))
+        if self.runs.usual_paths <= paths:
+            return self.runs.longest.sample
+        return self.runs.outlook.sample(paths, rows=_ROWS)
 
     def _mean(self, x: np.ndarray) -> Estimate:
         return Estimate.of(x.mean(), *self._sample.grid.errors(x))

@@ -140,6 +140,7 @@ def _walk(
                 word = words[lane]
                 here = np.uint64(node[lane])
                 to = np.uint64(guide[here, word >> np.uint32(_GUIDE_SHIFT)])
+                to += np.uint64(word > edges[here, to])  # As a branch, it would be mispredicted.
                 while word > edges[here, to]:
                     to += np.uint64(1)
                 node[lane] = to
@@ -214,8 +215,10 @@ def drift(
         shocks = shock[min(week, 1)]
         words = noise[week]
         scale = scales[week]
+        for path in range(len(level)):  # Apart, since a vector holds twice as many of these.
+            scale[path] = to_normal(words[path])
         for path in range(len(level)):
-            level[path] += shocks[path] * to_normal(words[path]) - pulls[path] * level[path]
+            level[path] += shocks[path] * scale[path] - pulls[path] * level[path]
             scale[path] = simd_exp(mean[path] + level[path])
     return scales
 
