@@ -25,7 +25,7 @@ from bayes_spot.cli.options.valuation import (
     sort_arguments,
     valuation_files,
 )
-from bayes_spot.files import to_json
+from bayes_spot.files import to_json, write_csv
 from bayes_spot.risk.settings import FORMATS
 from bayes_spot.risk.words.formats import format_of
 
@@ -44,6 +44,11 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("risk", help=summary, description=f"Give {summary}.")
     parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
     parser.add_argument("--out", metavar="FILE", help="also write a .json, .xlsx or .csv file")
+    parser.add_argument(
+        "--cash-flows",
+        metavar="FILE",
+        help="write a CSV of the discounted cash flow on each path behind the figures",
+    )
     add_question_options(parser)
     parser.set_defaults(handler=run)
 
@@ -57,7 +62,12 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         require_writable(args.out, [*valuation_files(args), *input_files(args)])
         format_of(args.out, FORMATS)
+    if args.cash_flows:
+        require_writable(args.cash_flows, [*valuation_files(args), *input_files(args), args.out])
+        format_of(args.cash_flows, [".csv"])
     fit, risk = measure(args, recall(args))
+    if args.cash_flows:
+        write_csv(args.cash_flows, risk.cash_flows().reset_index())
     if args.out:
         risk.save(args.out)
     if args.json:

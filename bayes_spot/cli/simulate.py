@@ -39,6 +39,9 @@ def register(commands: argparse._SubParsersAction) -> None:
         help="such as 21d, 6m or Cal-10 (default: %(default)s)",
     )
     add("--out", metavar="FILE", help="a CSV of path,date,gas,power (default: standard output)")
+    add(
+        "--fresh", action="store_true", help="start from the defaults, not the options of FIT's run"
+    )
     add_simulation_options(parser)
     add_valuation_options(parser)
     parser.set_defaults(handler=run)
@@ -46,23 +49,25 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Write the paths a block at a time, so that their number is no burden on memory."""
-    from bayes_spot.cli import console
+    from bayes_spot.cli import console, runs
+    from bayes_spot.cli.remembered import recall
     from bayes_spot.progress import stage
     from bayes_spot.results.forecasting import plan
 
     sort_arguments(args)
     require_size(args.paths, "paths")
-    keywords = simulation_keywords(args)
+    memory = recall(args)
+    keywords = simulation_keywords(memory.args, memory.saved.keywords if memory.saved else {})
+    forward = keywords.pop("forward", None)
     if args.out:
         require_writable(args.out, [*valuation_files(args), *input_files(args)])
         format_of(args.out, [".csv"])
     fit = open_valued(args)
-    outlook = plan(
-        fit, None, keywords.pop("forward", None), horizons=args.horizon, **keywords
-    ).outlook
+    outlook = plan(fit, None, forward, horizons=args.horizon, **keywords).outlook
     days = len(outlook.strip.dates)
     require_product({"paths": args.paths, "days": days}, MOST_PATH_DAYS)
-    for note in (*(fit.notes if args.as_of or price_files(args) else ()), *outlook.notes):
+    of_prices = fit.notes if args.as_of or price_files(args) else ()
+    for note in (*memory.notes, *of_prices, *outlook.notes):
         console.say(note, stderr=True)
     slow = args.paths * days > _LONG_WORK or bool(outlook.forward)
     with stage("Simulating", args.paths, shown=slow) as advance:
@@ -74,7 +79,9 @@ def run(args: argparse.Namespace) -> None:
             _write(blocks, sys.stdout, advance)
     if args.out:
         console.say(f"Wrote {args.paths:,} paths of {days:,} days to {args.out}")
-    console.print_warnings([*fit.warnings, *outlook.cautions])
+    doubts = [text for source in dict.fromkeys(args.fit) for text in runs.mixed_warnings(source)]
+    doubts += [*memory.warnings, *memory.doubt_curve(forward, outlook.today)]
+    console.print_warnings([*fit.warnings, *outlook.cautions, *doubts])
 
 
 def _write(blocks: Iterable[PricePaths], file: TextIO, advance: Callable[[int], None]) -> None:

@@ -58,20 +58,28 @@ def add_simulation_options(parser: argparse.ArgumentParser) -> None:
 
 
 def simulation_keywords(
-    args: argparse.Namespace, kind: type[SimulationSettings] = SimulationSettings
+    args: argparse.Namespace,
+    remembered: Mapping[str, Any],
+    kind: type[SimulationSettings] = SimulationSettings,
 ) -> Keywords:
-    """The keywords for `Fit.simulate` that were typed, with the forward curve already read."""
+    """The keywords for `Fit.simulate`: those typed, over those remembered. The curve is read."""
     from bayes_spot.simulation.schemes.catalog import SCHEMES
 
-    keywords = typed_settings(args, kind)
+    typed = typed_settings(args, kind)
     if args.scheme is not None:
         reject_unknown([args.scheme], SCHEMES, "scheme")
     if args.threads is not None:
         require_size(args.threads, "threads")
-        keywords["threads"] = args.threads
-    forward = forward_from(args)
+        typed["threads"] = args.threads
+    keywords = kind.among(remembered) | typed
+    forward = forward_from(args) or remembered.get("forward")
     if forward is not None:
         keywords["forward"] = forward
+    for name in kind.per_commodity():
+        if name in typed and name in remembered:
+            keywords[name] = remembered[name] | typed[name]
+    if keywords.get("forward_basis") == "weekdays" and "weekday_ratio" not in typed:
+        keywords.pop("weekday_ratio", None)
     return keywords
 
 
@@ -82,19 +90,14 @@ def risk_keywords(args: argparse.Namespace, remembered: Mapping[str, Any] = {}) 
     """
     from bayes_spot.risk.sensitivities.stresses import read_stresses
 
-    typed = simulation_keywords(args, RiskSettings)
-    if args.stress:
-        typed["stress"] = [_scenario(text) for text in args.stress]
-    keywords = {**remembered, **typed}
+    keywords = simulation_keywords(args, remembered, RiskSettings)
+    stress = [_scenario(text) for text in args.stress or ()] or remembered.get("stress")
+    if stress:
+        keywords["stress"] = stress
     if keywords.get("paths") == "auto":
         del keywords["paths"]
-    for name in RiskSettings.per_commodity():
-        if name in typed and name in remembered:
-            keywords[name] = remembered[name] | typed[name]
-    if keywords.get("forward_basis") == "weekdays" and "weekday_ratio" not in typed:
-        keywords.pop("weekday_ratio", None)
     RiskSettings(**RiskSettings.among(keywords))
-    read_stresses(keywords.get("stress"))
+    read_stresses(stress)
     return keywords
 
 
