@@ -40,7 +40,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     )
     add("--out", metavar="FILE", help="a CSV of path,date,gas,power (default: standard output)")
     add(
-        "--fresh", action="store_true", help="start from the defaults, not the options of FIT's run"
+        "--fresh", action="store_true", help="start from the defaults, not from FIT's run"
     )
     add_simulation_options(parser)
     add_valuation_options(parser)
