@@ -41,6 +41,7 @@ class PriceMap:
     origin: pd.Timestamp
     soft_below: tuple[float, ...] = (0.0, 0.0)
     fitted: tuple[pd.Timestamp, pd.Timestamp] | None = None
+    fitted_history: History | None = None  # For a valuation date that cuts it short.
 
     @classmethod
     def for_history(cls, spec: ModelSpec, history: History) -> PriceMap:
@@ -64,7 +65,7 @@ class PriceMap:
                 )
             soft_below.append(float(softness * median))
         origin = pd.Timestamp(spec.origin or history.dates[len(history.dates) // 2])
-        return cls(spec, history.calendar, origin, tuple(soft_below), history.span)
+        return cls(spec, history.calendar, origin, tuple(soft_below), history.span, history)
 
     @property
     def knee(self) -> tuple[float, ...]:

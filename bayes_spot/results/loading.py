@@ -90,7 +90,7 @@ def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
     unsaid = [text for text in faults if not _is_among(text, record["warnings"])]
     fit = Fit(
         idata=tree.drop_nodes(LATEST_PRICES, errors="ignore"),
-        price_map=PriceMap(spec, calendar, origin, tuple(record["knee"]), span),
+        price_map=PriceMap(spec, calendar, origin, tuple(record["knee"]), span, fitted),
         history=history_in(LATEST_PRICES) or fitted,
         settings=record["settings"] and Settings(**record["settings"]),
         scheme=record["scheme"],

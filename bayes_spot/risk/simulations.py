@@ -32,7 +32,8 @@ ROW_PATHS = 128  # The fewest that give a draw figures of its own, at the level 
 _USUAL_PATHS = (40_000, 256_000)  # The least and the most.
 _LEAST_TAIL = 50  # Paths beyond the VaR.
 _RAISE = 4
-_MOST_WORK = 300_000_000  # Path-days, for paths that were raised.
+_MOST_PATHS = 1_100_000  # That a horizon is raised to,
+_MOST_WORK = 350_000_000  # and the most path-days.
 _START_DAYS = 60  # What starting a path and keeping its outcomes cost.
 _LEAST_ROWS = 50  # For the intervals.
 _PLUG_IN_SHARE = 12  # The paths at one point vary less than those of the posterior.
@@ -85,7 +86,7 @@ class Simulations:
             valuation = Valuation.of(self, self.sample(paths, waiting), waiting)
             found |= dict.fromkeys(waiting, valuation)
             paths *= _RAISE
-            if settings.paths or settings.importance_sampling:
+            if settings.paths or settings.importance_sampling or paths > _MOST_PATHS:
                 break
             waiting = [k for k in waiting if paths * (days[k] + _START_DAYS) <= _MOST_WORK]
             waiting = [k for k in waiting if valuation.is_rough(k)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -215,9 +216,23 @@ class _Filter:
 def _activity(draws: Draws, history: History) -> Activity:
     """The season hardly moves from day to day, so the point estimate's serves every draw."""
     price_map = draws.price_map
-    seasonal = draws.point().seasonal(history.dates)[0]
-    residuals = price_map.residuals(price_map.observe(history.values), seasonal)
-    return Activity.of(residuals, history.dates, price_map)
+    point = draws.point()
+
+    def measured(prices: History) -> Activity:
+        seasonal = point.seasonal(prices.dates)[0]
+        residuals = price_map.residuals(price_map.observe(prices.values), seasonal)
+        return Activity.of(residuals, prices.dates, price_map)
+
+    activity = measured(history)
+    fitted = price_map.fitted_history
+    if fitted is None or history.dates[-1] >= fitted.dates[-1]:
+        return activity
+    # The factors' sds are those of all the fitted days, so the scale is measured against them all.
+    whole = measured(fitted)
+    _, own_days, same_days = np.intersect1d(history.dates, fitted.dates, return_indices=True)
+    gaps = whole.values[:, whole.month[same_days]] - activity.values[:, activity.month[own_days]]
+    level = np.nansum(gaps, axis=1) / np.maximum(np.isfinite(gaps).sum(axis=1), 1)
+    return replace(activity, values=activity.values + level[:, None])
 
 
 def _scale_parameters(draws: Draws) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

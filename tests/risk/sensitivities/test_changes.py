@@ -44,14 +44,14 @@ def test_each_cause_alone_gets_the_whole_change(fit, before, prices):
         assert table[cause].abs().max() > 3 * table["simulation_error"].abs().max(), cause
 
 
-def test_the_parts_add_up_when_everything_changes(small_fit, before):
+def test_a_refit_gets_what_the_old_fit_does_not_explain(small_fit, fit, before):
     monday = pd.DataFrame({"gas": [14.0], "power": [80.0]}, pd.to_datetime(["2008-08-25"]))
-    now = small_fit.update(monday).risk(bs.Plant(cost=1), forward=CURVE, previous=before, **OPTIONS)
-    table = now.changes
-    assert table[["time", "prices", "curve", "position", "refit"]].all(axis=None)
-    assert table[list(PARTS)].sum(axis=1).tolist() == pytest.approx(
-        table["current"] - table["previous"]
-    )
+    options = {"plant": bs.Plant(cost=1), "forward": CURVE, **OPTIONS}
+    now = small_fit.update(monday).risk(previous=before, seed=0, **options)
+    unchanged = fit.update(small_fit.update(monday).history).risk(**options)
+    refit = (now.to_frame() - unchanged.to_frame()).loc["Aug-08", ["value", "var"]]
+    assert now.changes[["time", "prices", "curve", "position"]].all(axis=None)
+    assert now.changes["refit"].tolist() == pytest.approx(refit.tolist(), rel=1e-3)
 
 
 def test_time_is_the_delivery_that_has_passed():
