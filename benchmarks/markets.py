@@ -14,3 +14,6 @@ PLANTS = {
     "nl_the": {"heat_rate": 2, "cost": 5},
     "it_the": {"heat_rate": 2, "cost": 5},
 }
+# In the backtests, these markets' plants pay each day's price of an EU allowance.
+CARBON = FOLDER.parent / "carbon" / "eua.csv"
+EMISSION_FACTORS = dict.fromkeys(["de_the", "nl_the", "it_the"], 0.202)

@@ -70,7 +70,8 @@ class Coordinates:
             self.adjusted = np.array([item.variable not in SEASONAL for item in free], dtype=bool)
         of_gaussians: set[str] = set()
         for factor in layout.spec.factors:
-            if not factor.spiky:
+            # The order-0 term sees the noise, and biases it as it does a spike.
+            if not (factor.spiky or (factor.is_noise and layout.spec.sided_spikes)):
                 of_gaussians.update(factor.default_priors())
         self.gaussian = np.array([item.variable in of_gaussians for item in free], dtype=bool)
         lower = np.array([prior.lower for prior in self.priors])

@@ -143,6 +143,21 @@ def particle_filter(fit, history, residuals, count, rng):
     return np.column_stack([mean + rng.multivariate_normal(0 * decay, covariance, count), *spikes])
 
 
+def expected_logs(fit, states, today, days):
+    """What each state implies for the two log prices. A seasonal spike's part is not linear."""
+    month = months(fit.draws.calendar.after(today, days))[-1]
+    total = 0
+    for factor, start in zip(fit.draws.factors, states.T, strict=True):
+        expected = start * np.exp(-factor.speed * days / 252)
+        if factor.waves:
+            nodes, weights = chain_nodes(factor, 250)
+            added = factor.in_season(nodes, np.zeros(1, int), np.full(250, month))[0]
+            moves = transitions(nodes, weights, factor.speed * days / 252)[0]
+            expected = np.interp(start, nodes[0], moves @ added)
+        total += expected[:, None] * factor.loadings
+    return total
+
+
 @pytest.mark.parametrize("name", ["multi-factor", "seasonal", "paper-independent"])
 @pytest.mark.parametrize("after", [0, 2, 25])
 def test_the_state_is_that_of_a_particle_filter(models, name, after):
@@ -153,11 +168,10 @@ def test_the_state_is_that_of_a_particle_filter(models, name, after):
     exact = particle_filter(fit, recent, residuals[:, last - 40 : last + 1], 10_000, rng)
     normals = rng.normal(size=(20_000, len(fit.draws.factors + fit.draws.scales)))
     found = LatestState(fit.draws, recent)(fit.draws, np.zeros(20_000, int), normals)
-    # What each state implies for the two log prices, a day and a month ahead.
-    decay = np.exp(-np.outer([1, 21], fit.draws.stacked("speed")[0]) / 252)
-    ahead = (decay[:, None] * fit.draws.stacked("loadings")[0]).reshape(4, -1).T
-    np.testing.assert_allclose((found @ ahead).mean(0), (exact @ ahead).mean(0), atol=0.02)
-    np.testing.assert_allclose((found @ ahead).std(0), (exact @ ahead).std(0), atol=0.008)
+    for days in (1, 21):
+        ours, theirs = (expected_logs(fit, x, recent.dates[-1], days) for x in (found, exact))
+        np.testing.assert_allclose(ours.mean(0), theirs.mean(0), atol=0.02)
+        np.testing.assert_allclose(ours.std(0), theirs.std(0), atol=0.008)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -95,7 +95,7 @@ def test_seasonal_spikes_fail_a_model_without_them(waves, missed):
     factors[1]["seasonal"] = True
     fixed = waves | {"spike_tilt": 0, "spike_zeta": 0.5, "spike_speed": 150, "spike_mean": 0}
     truth = bs.load_model("paper", factors=factors, fixed=fixed)
-    prices = bs.fixed_fit(truth).simulate_history(2500, seed=0)
+    prices = bs.fixed_fit(truth).simulate_history(5000, seed=0)  # Ten years are often too few.
     flat = truth.replace(fixed={"spike_up": 0, "spike_down": 0})
     right, wrong = (bs.predictive_checks(bs.fit(prices, x)) for x in (truth, flat))
     assert right.warnings == ()
