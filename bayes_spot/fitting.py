@@ -56,6 +56,7 @@ def fit(
     order: int = Settings.order,
     calendar: str = "weekdays",
     adjust: bool = Settings.adjust,
+    adjustment_histories: int = Settings.adjustment_histories,
     rule: Rule = Settings.rule,
     draws: int | None = None,
     tune: int = Settings.tune,
@@ -85,6 +86,9 @@ def fit(
         "weekdays", or "all-days" with day-of-week effects.
     adjust
         Allow for serial dependence. Without it, intervals are far too narrow.
+    adjustment_histories
+        How many histories are simulated to measure that adjustment. Four times as many halve the
+        part of each risk figure's `error` that no paths or draws reduce.
     rule
         The convolution's quadrature, "split" or the paper's "plain".
     draws, tune, chains
@@ -116,7 +120,14 @@ def fit(
     >>> bs.fit("prices.csv", "cross-commodity", seed=1, draws=50, chains=2, progress=False)
     <Fit cross-commodity, order-0, 1,400 days, 100 draws>
     """
-    settings = Settings(resolve_seed(seed), method, adjust, rule, order=order)
+    settings = Settings(
+        resolve_seed(seed),
+        method,
+        adjust,
+        rule,
+        order=order,
+        adjustment_histories=adjustment_histories,
+    )
     settings = _with_sampler(settings, draws, tune, chains, target_accept, persist, cores)
     spec = load_model(model or default_model(method))
     history, ratios = _history(prices, calendar)
@@ -141,13 +152,14 @@ def build_model(
     method: str = Settings.method,
     calendar: str = "weekdays",
     adjust: bool = Settings.adjust,
+    adjustment_histories: int = Settings.adjustment_histories,
     rule: Rule = Settings.rule,
 ) -> pm.Model:
     """The PyMC model that `fit` samples when given the same arguments.
 
     Parameters
     ----------
-    prices, model, method, calendar, adjust, rule
+    prices, model, method, calendar, adjust, adjustment_histories, rule
         As for `fit`.
     seed
         The adjustment is found by simulation, which is why a model has a seed.
@@ -166,7 +178,9 @@ def build_model(
     """
     if method == "classical":
         raise InputError("The classical method has no PyMC model. Choose a Bayesian method.")
-    settings = Settings(resolve_seed(seed), method, adjust, rule)
+    settings = Settings(
+        resolve_seed(seed), method, adjust, rule, adjustment_histories=adjustment_histories
+    )
     spec, dropped = as_fitted(load_model(model or default_model(method)), settings)
     history, ratios = _history(prices, calendar)
     with threadpool_limits(1):

@@ -31,6 +31,7 @@ LIMITS = {
     "horizons": 600,
     "days": 100_000,
     "histories": 100_000,
+    "adjustment_histories": 10_000,
     "cores": 1_024,
     "threads": 1_024,
     "workers": 1_024,
@@ -53,12 +54,14 @@ class Settings:
     target_accept: float = 0.85
     order: int = 0
     persist: bool = False
+    adjustment_histories: int = 240
 
     def __post_init__(self) -> None:
         reject_unknown([self.method], METHODS, "method")
         reject_unknown([self.rule], RULES, "quadrature rule")
         for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
             require_size(getattr(self, name), name, least)
+        require_size(self.adjustment_histories, "adjustment_histories", 120)
         require_product({"draws": self.draws, "chains": self.chains}, MOST_DRAWS)
         if self.order not in (0, 1) or (self.order and self.method != "classical"):
             raise InputError(

@@ -26,7 +26,7 @@ from bayes_spot.inference.likelihoods.filter import (
 )
 from bayes_spot.inference.likelihoods.order0 import OrderZero
 from bayes_spot.inference.likelihoods.order1 import OrderOne
-from bayes_spot.inference.posterior import Posterior
+from bayes_spot.inference.posterior import Posterior, other_adjustments
 from bayes_spot.inference.sampling.nuts import raised_by_the_model
 from bayes_spot.inference.sampling.rounds import Sampled, sample
 from bayes_spot.inference.sampling.whitening import Whitened
@@ -93,7 +93,7 @@ def make_posterior(
         if not (settings.adjust and likelihood.composite):
             return posterior
         with stage("Adjusting for serial dependence", shown=progress):
-            return posterior.adjusted(rng, cores)
+            return posterior.adjusted(rng, cores, settings.adjustment_histories)
 
 
 def estimate(
@@ -110,7 +110,7 @@ def estimate(
         _require_smooth(posterior)
     blueprint = posterior.non_centred()
     density = Whitened.at_mode(Density.of(blueprint), blueprint.start)
-    found = _from_chains(blueprint, sample(blueprint, density, settings, cores, progress))
+    found = _from_chains(blueprint, sample(blueprint, density, settings, cores, progress), cores)
     return replace(found, notes=(*found.notes, *changed_priors(spec, found.draws.spec)))
 
 
@@ -136,18 +136,18 @@ def estimate_extended(
     except AssertionError as error:
         raise InputError(raised_by_the_model(error)) from error
     chains = sample(extension.blueprint, whitened, settings, cores, progress)
-    found = _from_chains(extension.blueprint, chains)
+    found = _from_chains(extension.blueprint, chains, cores)
     return replace(found, groups=found.groups | extension.groups(chains.theta))
 
 
-def _from_chains(blueprint: Blueprint, chains: Sampled) -> Estimation:
+def _from_chains(blueprint: Blueprint, chains: Sampled, cores: int | None) -> Estimation:
     """What a Bayesian method has found, once its model is sampled."""
     count, _, size = chains.theta.shape
     draws = blueprint.draws(chains.theta.reshape(-1, size))
     statistics = chains.statistics
     if blueprint.resampled:
         own = chains.theta[..., : len(blueprint.coordinates)]
-        weights = blueprint.resampled.log_weights(blueprint.funnel.centred(blueprint.data, own))
+        weights = other_adjustments(blueprint, blueprint.funnel.centred(blueprint.data, own), cores)
         by_draw = (("chain", "draw", "resample"), weights.astype(np.float32))
         statistics = statistics.assign({REWEIGHTINGS: by_draw})
     groups = {"sample_stats": statistics}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,12 +26,12 @@ from bayes_spot.inference.likelihoods.residuals import least_squares
 from bayes_spot.inference.optimise import climb, find_mode
 from bayes_spot.inference.resampling import Adjustment, Resampled
 from bayes_spot.process.draws import Draws
+from bayes_spot.settings import Settings
 from bayes_spot.simulation.histories import simulate_histories
 
 _STARTS = 3
-_SHAPES = 20
 _REPEATS = 6
-_RESAMPLES = 12
+_RESAMPLES = 24
 _SPIKE_WIDENING = 1.5
 _SPIKE_LIFT = 0.75  # In sds of the simulated errors.
 
@@ -95,7 +96,12 @@ class Posterior:
         data = self.density.arrays | funnel.measure(self.density, prior, self.mode, self.covariance)
         return replace(self.blueprint, data=data, start=funnel.scores(data, self.mode))
 
-    def adjusted(self, rng: np.random.Generator, cores: int | None = None) -> Posterior:
+    def adjusted(
+        self,
+        rng: np.random.Generator,
+        cores: int | None = None,
+        histories: int = Settings.adjustment_histories,
+    ) -> Posterior:
         """Widen the posterior to match how much its mode varies from history to history.
 
         Seasonal coefficients are left alone: the Kalman term has the right covariances, which is
@@ -105,8 +111,8 @@ class Posterior:
 
         The method is that of Ribatet, Cooley and Davison (2012). No theory fixes the constants:
 
-        - 20 shapes × 6 histories give a variance to 13%, and so a width to 6%. That chance is
-          measured by resampling them, and is part of each risk figure's `error`.
+        - 240 `histories`, six of each shape, give a variance to 9%, and so a width to 5%. That
+          chance is measured by resampling them, and is part of each risk figure's `error`.
         - The least favourable tenth is a judgement; `_least_favourable` says why one is needed.
         - A floor of 0.2 on the curvature is about that of the widest prior among the adjusted
           parameters, whose sd is 2.
@@ -122,14 +128,15 @@ class Posterior:
         block = np.ix_(dynamic, dynamic)
         curvature = matrix_power(self._curvature[block], 1, floor=0.2)
         basis = np.eye(len(self.mode))[:, dynamic] @ matrix_power(curvature, -0.5, floor=0.2)
-        errors = self._bootstrap_errors(basis, rng, cores)
+        count = 2 * math.ceil(histories / _REPEATS / 2)
+        errors = self._bootstrap_errors(basis, count, rng, cores)
         prior_alone = self.density.given(power=0.0)
         prior = prior_alone.curvature(self.mode)
         observed = (observed_variability(self.density, self.mode) + np.diag(prior))[dynamic]
         widening, lift = self._margins()
 
         def measured_on(shapes: np.ndarray) -> Adjustment:
-            own = errors.reshape(_SHAPES, _REPEATS, -1)[shapes].reshape(-1, len(self.mode))
+            own = errors.reshape(count, _REPEATS, -1)[shapes].reshape(-1, len(self.mode))
             simulated = simulated_variability(own[:, dynamic], curvature, prior[block])
             stretch = np.eye(len(self.mode))
             stretch[block] = stretch_matrix(curvature, at_least(simulated, observed))
@@ -140,11 +147,10 @@ class Posterior:
 
         pairs = []
         for _ in range(_RESAMPLES):
-            one, other = np.split(rng.permutation(_SHAPES), 2)
+            one, other = np.split(rng.permutation(count), 2)
             pairs.append((measured_on(one), measured_on(other)))
-        slope = -prior_alone(self.mode)[1]
-        resampled = Resampled(pairs, self.mode, slope, self._curvature - prior)
-        whole = measured_on(np.arange(_SHAPES))
+        whole = measured_on(np.arange(count))
+        resampled = Resampled(whole, pairs)
         density = self.density.given(**whole._asdict())
         mode = find_mode(density, [np.linalg.solve(whole.stretch, self.mode - whole.offset)])
         return Posterior(replace(self.blueprint, resampled=resampled), density, mode)
@@ -169,17 +175,17 @@ class Posterior:
         return widening[layout.free], lift[layout.free]
 
     def _bootstrap_errors(
-        self, basis: np.ndarray, rng: np.random.Generator, cores: int | None
+        self, basis: np.ndarray, shapes: int, rng: np.random.Generator, cores: int | None
     ) -> np.ndarray:
         """How far the mode lands from the truth, on simulated histories with the real gaps."""
-        truths = self._least_favourable(rng)
+        truths = self._least_favourable(shapes, rng)
         history = self.blueprint.history
         likelihood = self.blueprint.likelihood
         price_map = self.blueprint.price_map
         days = self.blueprint.days
         seed = int(rng.integers(2**63))
         histories = simulate_histories(
-            self.draws(truths), history.dates, _SHAPES * _REPEATS, seed, likelihood.scheme
+            self.draws(truths), history.dates, shapes * _REPEATS, seed, likelihood.scheme
         )
         histories[:, np.isnan(history.values)] = np.nan
         # The prior's pull is no error to be corrected, so each truth is moved to the prior's peak.
@@ -193,22 +199,38 @@ class Posterior:
         with ThreadPoolExecutor(cores or available_cores()) as pool:
             return np.array(list(pool.map(error, truths.repeat(_REPEATS, axis=0), histories)))
 
-    def _least_favourable(self, rng: np.random.Generator) -> np.ndarray:
+    def _least_favourable(self, shapes: int, rng: np.random.Generator) -> np.ndarray:
         """Copies of the mode, each spike taking a shape from the heaviest-tailed plausible tenth.
 
         A history shows little of a slow spike's tail, yet that tail decides how far the spike's
         sd and speed can be misjudged.
         """
-        plausible = self.approximate(10 * _SHAPES, rng)
+        plausible = self.approximate(10 * shapes, rng)
         layout = self.coordinates.layout
         positions = layout.factors(np.arange(len(layout.parameters)))
-        truths = np.tile(self.mode, (_SHAPES, 1))
+        truths = np.tile(self.mode, (shapes, 1))
         for factor, position in zip(self.draws(plausible).factors, positions, strict=True):
             if factor.shape:
                 own = np.isin(layout.free, position.shape)
-                heaviest = np.argsort(factor.law.kurtosis(factor.shape))[-_SHAPES:]
+                heaviest = np.argsort(factor.law.kurtosis(factor.shape))[-shapes:]
                 truths[:, own] = plausible[rng.permutation(heaviest)][:, own]
         return truths
+
+
+def other_adjustments(blueprint: Blueprint, theta: np.ndarray, cores: int | None) -> np.ndarray:
+    """`Resampled.log_weights` at centred coordinates, which are along the last axis."""
+    assert blueprint.resampled is not None
+    density = Density.of(blueprint).given(**blueprint.funnel.unmeasured())
+    prior = density.given(power=0.0)
+
+    def gradients(points: np.ndarray) -> np.ndarray:
+        return np.array([density(point)[1] - prior(point)[1] for point in points])
+
+    points = theta.reshape(-1, theta.shape[-1])
+    threads = min(cores or available_cores(), len(points))
+    with ThreadPoolExecutor(threads) as pool:
+        found = np.vstack(list(pool.map(gradients, np.array_split(points, threads))))
+    return blueprint.resampled.log_weights(theta, found.reshape(theta.shape))
 
 
 def _starts(

@@ -19,21 +19,22 @@ class Adjustment(NamedTuple):
 class Resampled:
     """Adjustments from pairs of complementary halves of the simulated histories.
 
-    Half the difference within a pair is about as large as the whole's own error. `slope` and
-    `curvature` are the unadjusted likelihood's at `mode`.
+    Half the difference within a pair is about as large as the error of the `whole`.
     """
 
+    whole: Adjustment
     pairs: list[tuple[Adjustment, Adjustment]]
-    mode: np.ndarray
-    slope: np.ndarray
-    curvature: np.ndarray
 
-    def log_weights(self, theta: np.ndarray) -> np.ndarray:
-        """What each such error would add to the log density at these points, as (..., pair)."""
+    def log_weights(self, theta: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """What each such error would add to the log density at these points, as (..., pair).
 
-        def log_likelihood(adjustment: Adjustment) -> np.ndarray:
-            gap = adjustment.offset + theta @ adjustment.stretch.T - self.mode
-            return gap @ self.slope - (gap @ self.curvature * gap).sum(axis=-1) / 2
-
-        halves = [(log_likelihood(one) - log_likelihood(other)) / 2 for one, other in self.pairs]
+        `gradients` are the adjusted likelihood's at each point. A normal approximation would not
+        do: the likelihood's ridges are curved, and it would make the errors up to three times too
+        large.
+        """
+        unadjusted = gradients @ np.linalg.inv(self.whole.stretch)
+        halves = []
+        for one, other in self.pairs:
+            move = one.offset - other.offset + theta @ (one.stretch - other.stretch).T
+            halves.append((unadjusted * move).sum(axis=-1) / 2)
         return np.stack(halves, axis=-1)

@@ -26,6 +26,8 @@ _CHANGED_SINCE = {
     "been corrected",
 }
 
+_EARLIER = {"adjustment_histories": 120}  # What fits had before they recorded it.
+
 
 def load(path: PathLike) -> Fit:
     """Read a fit that `Fit.save` or the command line wrote, in this or any earlier release.
@@ -92,7 +94,7 @@ def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
         idata=tree.drop_nodes(LATEST_PRICES, errors="ignore"),
         price_map=PriceMap(spec, calendar, origin, tuple(record["knee"]), span, fitted),
         history=history_in(LATEST_PRICES) or fitted,
-        settings=record["settings"] and Settings(**record["settings"]),
+        settings=record["settings"] and Settings(**_EARLIER | record["settings"]),
         scheme=record["scheme"],
         diagnostics=Diagnostics(**record["diagnostics"]),
         notes=_with_changes_since(record),

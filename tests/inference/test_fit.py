@@ -7,6 +7,7 @@ from bayes_spot.fitting import _comparison_cautions
 from bayes_spot.inference.adjustment import simulated_variability, stretch_matrix
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.methods import make_posterior
+from bayes_spot.inference.posterior import other_adjustments
 from bayes_spot.prices.calendar import CALENDARS
 from bayes_spot.prices.history import make_history
 from bayes_spot.process.laws import LAWS, Law
@@ -70,10 +71,12 @@ def test_resampling_tells_how_far_the_adjustment_moves_between_seeds(prices):
     history = make_history(prices[:500], WEEKDAYS)
     means, stated = [], []
     for seed in range(10):
-        posterior = make_posterior(bs.load_model("cross-commodity"), history, Settings(seed))
+        posterior = make_posterior(
+            bs.load_model("cross-commodity"), history, Settings(seed, adjustment_histories=120)
+        )
         places = posterior.coordinates.layout.index["spike_sd"]
-        theta = posterior.approximate(4000, np.random.default_rng(0))
-        weights = posterior.blueprint.resampled.log_weights(theta)
+        theta = posterior.approximate(1000, np.random.default_rng(0))
+        weights = other_adjustments(posterior.non_centred(), theta, 1)
         gaps = theta[:, places] - theta[:, places].mean(axis=0)
         means.append(posterior.mode[places])
         stated.append(np.mean(np.square(gaps.T @ weights / len(theta)), axis=1))

@@ -44,6 +44,13 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         help="fix a parameter, as in 'spike_speed[gas]=7.2'; may be repeated",
     )
     add("--unadjusted", action="store_true", help="ignore serial dependence, for comparison only")
+    add(
+        "--adjustment-histories",
+        type=int,
+        default=Settings.adjustment_histories,
+        metavar="N",
+        help="simulated to measure that dependence; more give a smaller ± (default: %(default)s)",
+    )
     add("--rule", choices=RULES, default=Settings.rule, help="quadrature (default: %(default)s)")
 
     add = parser.add_argument_group("sampler").add_argument
@@ -94,6 +101,7 @@ def fit_keywords(args: argparse.Namespace) -> dict[str, Any]:
         method=args.method,
         order=args.order,
         adjust=not args.unadjusted,
+        adjustment_histories=args.adjustment_histories,
         rule=args.rule,
         draws=Settings.draws if args.draws is None else args.draws,
         persist=args.draws is None,

@@ -31,6 +31,7 @@ class FitOptions(TypedDict, total=False):
     method: str
     order: int
     adjust: bool
+    adjustment_histories: int
     rule: Rule
     draws: int
     tune: int
