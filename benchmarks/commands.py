@@ -1,89 +1,90 @@
-"""Whole commands on 1,784 days, beside those of another installation.
+"""Whole commands on 1,784 days, in turn with those of another version of the package.
 
-Usage: python benchmarks/commands.py [OTHER], where OTHER is that installation's `bayes-spot`.
-Each gets empty caches of its own. Two take about six minutes.
+Usage: python benchmarks/commands.py OTHER, where OTHER is a checkout of that version. Each version
+fits its own default model, and gets empty caches of its own. It takes under four minutes.
 """
 
+import compileall
+import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from math import nan
 from pathlib import Path
 
 import pandas as pd
 from markets import FOLDER
 
 PRICES = FOLDER / "de_eex_2002_2008.csv"
-SEEDS = range(1, 6)
-HISTORIES = 2, 8  # The difference between two studies leaves out what starting one costs.
-REFIT = """
-import sys, time, warnings, bayes_spot as bs
-warnings.simplefilter("ignore")
-for sigma in (0.21, 0.22):
+COMMAND = "import sys; from bayes_spot.cli import main; sys.exit(main())"
+PATH_DAYS = """
+import time, bayes_spot as bs
+from bayes_spot.simulation.continuation import make_simulator
+for paths in (100, 256_000):  # The first loads the kernels.
+    fit = bs.load("run/fit.nc")
     started = time.perf_counter()
-    spec = bs.load_model(priors={"trend": {"distribution": "normal", "mu": 0, "sigma": sigma}})
-    bs.fit(sys.argv[1], spec, seed=1, progress=False)
-print(time.perf_counter() - started)
+    simulator = make_simulator(fit.draws, fit.history, fit.draws.calendar.after(fit.as_of, 783))
+    sum(simulator.map(lambda x: bs.Plant().cash_flows(x).sum(), simulator.spread(paths), 0))
+print(1e9 * (time.perf_counter() - started) / paths / 783)
 """
 
+type Figures = Iterator[dict[str, float]]
 
-def measure(command: Path, folder: Path) -> Iterator[tuple[str, float]]:
-    """Pieces of work, and the seconds that each takes. A fit's time depends on its seed."""
-    caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
 
-    def call(*words: object) -> str:
-        options = {"env": os.environ | caches, "cwd": folder, "capture_output": True, "text": True}
-        return subprocess.run(list(map(str, words)), check=True, **options).stdout
+def measure(source: Path, folder: Path) -> Figures:
+    """Some figures after each piece of work. A fit's time depends on its seed."""
+    for name in ("bayes_spot", "models"):
+        shutil.copytree(source / name, folder / "source" / name)
+    compileall.compile_dir(folder / "source", quiet=1)
+    environment = os.environ | {
+        "PYTHONPATH": str(folder / "source"),
+        "NUMBA_CACHE_DIR": str(folder / "numba"),
+        "PYTENSOR_FLAGS": f"base_compiledir={folder}",
+    }
 
-    def timed(*words: object) -> float:
+    def call(name: str, code: str, *words: object) -> dict[str, float]:
         started = time.perf_counter()
-        call(command, *words)
-        return time.perf_counter() - started
+        with (folder / "out").open("w") as out, (folder / "errors").open("w") as errors:
+            line = [sys.executable, "-c", code, *map(str, words)]
+            process = subprocess.Popen(line, env=environment, cwd=folder, stdout=out, stderr=errors)
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            sys.exit((folder / "errors").read_text())
+        return {
+            f"{name}: seconds": time.perf_counter() - started,
+            f"{name}: processor seconds": usage.ru_utime + usage.ru_stime,
+            f"{name}: peak MB": usage.ru_maxrss / 1024,
+        }
 
     run = "run", PRICES, "--heat-rate=2", "--out=run"
-    yield "run, with empty caches", timed(*run, "--seed=1")
-    lines = PRICES.read_text().splitlines()
-    (folder / "new.csv").write_text("\n".join([*lines, "2008-11-03" + lines[-1][10:]]))
-    risk, updates = (
-        ("risk", "fit.nc", "--heat-rate=2"),
-        "--as-of" in call(command, "risk", "--help"),
-    )
-    for seed in SEEDS:
-        yield "run", timed(*run, f"--seed={seed}")
-        (folder / "run" / "fit.nc").replace(folder / "fit.nc")  # Away from the run's own options.
-        yield "risk", timed(*risk)
-        yield "risk, with a new day's prices", timed(*risk, "--prices=new.csv") if updates else nan
-        yield "--help", timed("--help")
-    yield (
-        "fit again, with another prior",
-        float(call(command.with_name("python"), "-c", REFIT, PRICES)),
-    )
-    study = "coverage", "fit.nc", "--heat-rate=2", "--workers=1"
-    timed(*study, "--histories=2")
-    few, many = (timed(*study, f"--histories={count}") for count in HISTORIES)
-    yield "coverage, a history on one core", (many - few) / (HISTORIES[1] - HISTORIES[0])
+    yield call("run, with empty caches", COMMAND, *run, "--seed=1")
+    for seed in (2, 3):
+        yield call("run", COMMAND, *run, f"--seed={seed}")
+        found = call("risk", COMMAND, "risk", "run", "--json")
+        for item in json.loads((folder / "out").read_text())["horizons"]:
+            for name in ("mcse", "error"):
+                share = item["var"][name] / item["var"]["predictive"]
+                found[f"{item['horizon']} VaR: {name} in %"] = 100 * share
+        yield found
+    yield call("risk, with 400,000 paths", COMMAND, "risk", "run", "--paths=400000")
+    call("paths", PATH_DAYS)
+    yield {"a path-day, with its set-up: nanoseconds": float((folder / "out").read_text())}
 
 
 def main() -> None:
-    """Print the timings as they come, and then their medians."""
-    commands = [
-        Path(sys.executable).with_name("bayes-spot"),
-        *map(Path.absolute, map(Path, sys.argv[1:2])),
-    ]
+    """Print the mean of each figure for the two versions, and their ratio."""
+    sources = Path(__file__).resolve().parents[1], Path(sys.argv[1]).resolve()
     rows = []
     with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
         # They take turns, so that a slow spell of the machine falls on both.
-        for found in zip(*map(measure, commands, map(Path, (one, other))), strict=True):
-            rows.append([found[0][0], *(seconds for _, seconds in found)])
-            print(rows[-1], flush=True)
-    columns = ["work", "this", "other"][: len(rows[0])]
-    table = pd.DataFrame(rows, columns=columns).groupby("work", sort=False).median()
-    if "other" in table:
-        table["ratio"] = table["this"] / table["other"]
-    print(table.round(2).to_string())
+        for ours, theirs in zip(*map(measure, sources, map(Path, (one, other))), strict=True):
+            rows += [(name, ours[name], theirs[name]) for name in ours]
+            print(*rows[-len(ours)], flush=True)
+    table = pd.DataFrame(rows, columns=["figure", "this", "other"]).groupby("figure", sort=False)
+    print(table.mean().eval("ratio = this / other").round(2).to_string())
 
 
 if __name__ == "__main__":

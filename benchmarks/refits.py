@@ -35,12 +35,14 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="keeps the fits")
     parser.add_argument("--market", default="nl_the", choices=PLANTS)
     parser.add_argument("--fits", type=int, default=20)
+    parser.add_argument("--paths", type=int, help="(default: as `risk` chooses)")
     args = parser.parse_args()
     warnings.simplefilter("ignore", bs.BayesSpotWarning)
     found = []
     for seed in range(1, args.fits + 1):
         fit = kept_fit(args.folder, args.market, seed)
-        found += rows(fit.risk(bs.Plant(**PLANTS[args.market]), horizons="1m 1y", progress=False))
+        plant = bs.Plant(**PLANTS[args.market])
+        found += rows(fit.risk(plant, horizons="1m 1y", paths=args.paths, progress=False))
     table = pd.DataFrame(found, columns=["horizon", "figure", "kind", "amount", "error"])
     table.to_csv(args.folder / f"{args.market}-refits.csv", index=False)
     groups = table.groupby(["horizon", "figure", "kind"], sort=False)

@@ -109,10 +109,13 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
     grid = valuation.grid
     outcomes = valuation.outcomes[k]
     total = outcomes.total
-    plain = measure(total, level, sign, grid)
+    plain = measure(total, level, sign, grid, comparisons.taken_back(k, hedged=True))
     tilted = _tilted(runs, valuation.sample, k)
     found = _with_tail(plain, tilted)
-    unhedged = measure(outcomes.unhedged, level, sign, grid) if runs.book.hedges else None
+    unhedged = None
+    if runs.book.hedges:
+        taken_back = comparisons.taken_back(k, hedged=False)
+        unhedged = measure(outcomes.unhedged, level, sign, grid, taken_back)
     plug_in = found
     plug_in_values = total
     if len(ensemble) > 1:
@@ -131,7 +134,7 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
         return RiskFigure.of(mixed, getattr(plug_in, name), *points(name, mixed))
 
     is_plant = isinstance(runs.plant, Plant)
-    delta = valuation.ledger.deltas(k) if is_plant else comparisons.deltas[k]
+    delta = valuation.ledger.deltas(k) if is_plant else comparisons.deltas(k)
     delta_interval: dict[str, tuple[float, float] | None] = dict.fromkeys(delta)
     delta_interval_error = delta_interval.copy()
     if is_plant or len(ensemble) == 1:

@@ -344,3 +344,12 @@ def test_the_name_says_the_format(risk, tmp_path):
     ]
     with pytest.raises(bs.InputError, match=r"\.json or \.xlsx or \.csv"):
         risk.save(tmp_path / "risk.pdf")
+
+
+def test_errors_under_a_curve_are_the_scatter_over_seeds(paper):
+    curve = pd.DataFrame({"gas": [15.0], "power": [55.0]}, ["Sep-08"])
+    options = {"horizons": "Sep-08", "paths": 1000, "forward": curve}
+    runs = pd.concat([paper.risk(seed=seed, **options).to_frame() for seed in range(40)])
+    for name in ("value", "var", "es"):
+        stated = np.sqrt(np.mean(runs[f"{name}_mcse"] ** 2))
+        assert runs[name].std() == pytest.approx(stated, rel=0.3)

@@ -89,15 +89,21 @@ def smooth_figures(present_values: np.ndarray, level: float, sign: int = 1) -> n
 
 
 def measure(
-    present_values: np.ndarray, level: float, sign: int = 1, grid: Grid | None = None
+    present_values: np.ndarray,
+    level: float,
+    sign: int = 1,
+    grid: Grid | None = None,
+    taken_back: np.ndarray | float = 0.0,
 ) -> Measures:
     """The figures of one sample. With no `grid`, its paths are independent.
 
     Each error comes from the figure's influence function, so those of VaR and ES include the
-    error of the value that is subtracted, and its correlation with the tail.
+    error of the value that is subtracted, and its correlation with the tail. `taken_back`, as
+    (figure, path), is the part of each influence that something else undoes.
     """
     grid = Grid.independent(len(present_values)) if grid is None else grid
-    pairs = zip(*with_influences(present_values, level, sign), strict=True)
+    found, influences = with_influences(present_values, level, sign)
+    pairs = zip(found, influences - taken_back, strict=True)
     return Measures(*(Estimate.of(mean, *grid.errors(influence)) for mean, influence in pairs))
 
 

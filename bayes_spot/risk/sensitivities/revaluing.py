@@ -55,24 +55,50 @@ class Comparisons:
 
         return list(map(self._mean, self._sample.collect(gain)))
 
-    @cached_property
-    def deltas(self) -> list[dict[str, Estimate]]:
+    def deltas(self, horizon: int) -> dict[str, Estimate]:
         """Central differences, for a payoff with no known slope."""
+        up, down = self._bumped[:, :, -1, horizon]
+        slopes = (up - down) / (2 * self._bumps[:, None])
+        return dict(zip(COMMODITIES, map(self._mean, slopes), strict=True))
+
+    def taken_back(self, horizon: int, hedged: bool) -> np.ndarray | float:
+        """What anchoring takes out of each path's influence on the figures, as (figure, path).
+
+        A path with high prices lowers the shift of all the others, so that the mean stays at the
+        quotes. That is taken here as one move of each commodity over the whole horizon.
+        """
+        runs = self.runs
+        outlook = runs.outlook
+        strip = outlook.strip
+        if outlook.expected is None or outlook.expected.shape[1] < strip.days[horizon]:
+            return 0.0
+        quoted = np.isfinite(outlook.expected[:, strip.windows[horizon]]).all(axis=1)
+        bumped = self._bumped[:, :, int(hedged), horizon]
+        moved = smooth_figures(bumped, runs.settings.level, runs.settings.sign)
+        in_legs = 2 * self._bumps * strip.discounts[:, horizon].sum()
+        slopes = (moved[:, 0] - moved[:, 1]) / in_legs * quoted
+        return slopes @ runs.valuations[horizon].outcomes[horizon].legs
+
+    @cached_property
+    def _bumps(self) -> np.ndarray:
+        """By commodity, a small move of its expected prices."""
+        return _BUMP * np.array([self.runs.longest.ledger.least_slope(side) for side in range(2)])
+
+    @cached_property
+    def _bumped(self) -> np.ndarray:
+        """Present values as (up or down, commodity, before or after hedges, horizon, path)."""
         ledger = self.runs.longest.ledger
         book = self.runs.book
 
-        def differences(paths: PricePaths) -> np.ndarray:
-            found = []
-            for side in range(len(COMMODITIES)):
-                step = _BUMP * ledger.least_slope(side)
-                up, down = (
-                    book.present_values(ledger.bumped(paths, side, x)) for x in (step, -step)
-                )
-                found.append((up - down).T / (2 * step))
-            return np.stack(found, axis=1)
+        def revalued(paths: PricePaths) -> np.ndarray:
+            found = [
+                book.settle(ledger.bumped(paths, side, direction * bump))[1:]
+                for direction in (1, -1)
+                for side, bump in enumerate(self._bumps)
+            ]
+            return np.reshape(found, (2, 2, 2, len(paths), -1)).mT
 
-        found = self._sample.collect(differences)
-        return [dict(zip(COMMODITIES, map(self._mean, own), strict=True)) for own in found]
+        return self._sample.collect(revalued)
 
     @cached_property
     def plug_in_scatter(self) -> np.ndarray:
