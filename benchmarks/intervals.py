@@ -13,6 +13,7 @@ from markets import PLANTS
 
 import bayes_spot as bs
 from bayes_spot.results.forecasting import plan
+from bayes_spot.risk.horizon_result import HorizonRisk
 
 PEAKERS = {"de_eex_2002_2008": 5.0, "gb_sap_sysprice": 5.0, "nl_the": 4.5, "us_pjm_west": 25.0}
 ENDS = (0.05, 0.95)
@@ -46,7 +47,7 @@ def brute_force(fit: bs.Fit, market: str, horizon: str, paths: int) -> pd.DataFr
     return pd.DataFrame(rows, columns=["plant", "position", "value", "var", "es"])
 
 
-def compare(item: bs.HorizonRisk, brute: pd.DataFrame) -> Iterator[tuple[str, float, float]]:
+def compare(item: HorizonRisk, brute: pd.DataFrame) -> Iterator[tuple[str, float, float]]:
     """Each end's miss in percent of its size or, if that is more, of a quarter of the larger's."""
     found = {"value": item.value_interval}
     found |= {

@@ -23,7 +23,7 @@ from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.quotes_table import quotes_used
-from bayes_spot.risk.sensitivities.deltas import LIMITS, Entry, Ledger
+from bayes_spot.risk.sensitivities.deltas import LIMITS, Ledger, Posting
 from bayes_spot.risk.sensitivities.stresses import Stress
 from bayes_spot.risk.settings import END_ERROR, MOST_OUTCOMES, TARGET_ERROR, RiskSettings
 from bayes_spot.simulation.paths import PricePaths, gather
@@ -167,7 +167,7 @@ class Valuation:
         legs = np.empty((shape[0], 2, shape[1]))
         at_limits = np.empty((shape[0], 2, 2, shape[1]), bool)
 
-        def settle(paths: PricePaths, place: slice) -> Entry:
+        def settle(paths: PricePaths, place: slice) -> Posting:
             flows, before, after = book.settle(paths)
             entry = ledger.enter(paths, flows, place)
             unhedged[:, place] = before.T[horizons]

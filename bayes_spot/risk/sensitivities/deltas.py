@@ -45,7 +45,7 @@ _LEAST_LANES = 64
 _BUMP = 0.02  # Of a price, or for carbon of the usual margin.
 
 
-class Entry(NamedTuple):
+class Posting(NamedTuple):
     """A block's `sums` in the `lanes` that it touches, and by horizon what `Outcomes` keeps."""
 
     lanes: slice
@@ -76,7 +76,7 @@ class Ledger:
         """Those that have a delta."""
         return CURVE_NAMES if emits(self.plant) else COMMODITIES
 
-    def enter(self, paths: PricePaths, flows: np.ndarray, place: slice) -> Entry:
+    def enter(self, paths: PricePaths, flows: np.ndarray, place: slice) -> Posting:
         """What a block of paths, at this place in the grid, adds."""
         simulator = self.sample.ensemble.simulator_of(paths)
         factors, burnt, hedged = self._weights
@@ -103,7 +103,7 @@ class Ledger:
         sums = np.moveaxis(np.add.reduceat(by_path, starts, axis=-1), -1, 0)
         legs = (self._in_horizon.T @ by_path[:2, _LEG]).swapaxes(0, 1)
         at_limits = np.array([reached[own > 0].any(axis=0) for own in self._in_horizon.T])
-        return Entry(slice(first, last), sums, legs, at_limits)
+        return Posting(slice(first, last), sums, legs, at_limits)
 
     def monthly(self, interval: Interval) -> pd.DataFrame:
         """By month, the days, expected prices, running days, margin and deltas."""
