@@ -129,7 +129,7 @@ class BaseForecaster(ABC):
             Steer paths towards the tail. A path then costs several times as much, so use it
             only for a short position's ES at levels from 0.99, or for a payoff that is slow.
         paths
-            By default, enough for a Monte Carlo error under 2%, within a limit.
+            By default 128 for each draw, and more while a horizon's Monte Carlo error is over 2%.
         seed
             A number or a NumPy Generator; by default the fit's own.
         threads

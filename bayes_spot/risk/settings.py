@@ -69,7 +69,7 @@ class RiskSettings(SimulationSettings):
         "risk",
         type=number_or_auto,
         metavar="N",
-        help="(default: auto, enough for an error under 2%%)",
+        help="(default: auto, 128 for each draw, and more while the error is over 2%%)",
     )
     importance_sampling: bool = declared(
         False,
