@@ -13,7 +13,7 @@ from bayes_spot.simulation.noise import LEVELS, Noise, fill_noise, to_normal
 from bayes_spot.simulation.schemes.block import Block, ChainedSpikes, Gaussians, Pricing
 
 ABREAST = 64
-_GUIDE_BITS = 9
+_GUIDE_BITS = 8
 _GUIDE_SHIFT = 32 - _GUIDE_BITS
 
 
