@@ -67,6 +67,11 @@ class Sample:
         """All the paths, held in memory."""
         return gather(self.map(lambda block: block), len(self.grid))
 
+    def some(self, count: int) -> PricePaths:
+        """So many of them, spread evenly over the grid."""
+        chosen = np.arange(count) * len(self.grid) // count
+        return gather(replace(self, chosen=chosen).map(lambda block: block), count)
+
 
 @dataclass(frozen=True, eq=False)
 class Member:

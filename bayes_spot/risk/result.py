@@ -126,7 +126,7 @@ class Risk:
         whole = next((count for count in counts if count >= paths), paths)
         longest = self._runs.longest.sample
         sample = longest if len(longest.grid) == whole else outlook.sample(whole)
-        return sample.on(paths).prices()
+        return sample.some(paths)
 
     def cash_flows(self) -> pd.DataFrame:
         """The discounted cash flow of each path behind the figures.

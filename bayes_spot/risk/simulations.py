@@ -169,15 +169,15 @@ class Valuation:
 
         def settle(paths: PricePaths, place: slice) -> Posting:
             flows, before, after = book.settle(paths)
-            entry = ledger.enter(paths, flows, place)
+            posting = ledger.enter(paths, flows, place)
             unhedged[:, place] = before.T[horizons]
             total[:, place] = after.T[horizons]
-            legs[..., place] = entry.legs[horizons]
-            at_limits[..., place] = entry.at_limits[horizons]
-            return entry
+            legs[..., place] = posting.legs[horizons]
+            at_limits[..., place] = posting.at_limits[horizons]
+            return posting
 
-        for entry in sample.map_placed(settle):
-            ledger.sums[entry.lanes] += entry.sums
+        for posting in sample.map_placed(settle):
+            ledger.sums[posting.lanes] += posting.sums
         outcomes = map(Outcomes, total, unhedged, legs, at_limits)
         return cls(runs, sample, dict(zip(horizons, outcomes, strict=True)), ledger)
 
