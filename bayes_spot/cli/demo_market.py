@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.specification.catalog import load_model
+from bayes_spot.results.fit import Fit
 from bayes_spot.results.fixed import fixed_fit
 
 _AS_OF = "2024-12-31"
@@ -24,11 +24,10 @@ _OWN = {
 }
 
 
-def demo_prices(seed: int) -> pd.DataFrame:
-    """Five and a half years of prices from the default model."""
+def demo_market() -> Fit:
+    """The default model with every parameter fixed."""
     medians = {}
     for parameter in ParameterLayout(load_model(), get_calendar("weekdays")).parameters:
         assert parameter.prior is not None
         medians[parameter.name] = float(parameter.prior.quantile(np.array([0.5]))[0])
-    market = fixed_fit(load_model(fixed=medians | _OWN, as_of=_AS_OF))
-    return market.simulate_history(seed=seed)
+    return fixed_fit(load_model(fixed=medians | _OWN, as_of=_AS_OF))

@@ -60,9 +60,10 @@ def run(args: argparse.Namespace) -> None:
 
 def demo(args: argparse.Namespace) -> None:
     """Do everything for a simulated history."""
-    from bayes_spot.cli.demo_market import demo_prices
+    from bayes_spot.cli.demo_market import demo_market
 
-    _fit_and_report(args, demo_prices(args.seed), simulated=True)
+    prices = demo_market().simulate_history(seed=args.seed)
+    _fit_and_report(args, prices, simulated=True)
 
 
 def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: bool) -> None:

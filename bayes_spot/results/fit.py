@@ -340,7 +340,8 @@ class Fit(Forecaster):
             by chain, draw, date and commodity. They add up to the log price (the soft one, if
             prices come near zero), and fill in the days that have none. In an arithmetic model
             the price is exp(season) × (1 + the factors). A drifting scale is the coordinate
-            `scale`, which is 1 where the factors move as much as they did on the whole.
+            `scale`, which is 1 where the factors move as much as they did on the whole. That of
+            power's troughs, if they have one, is the coordinate `trough_scale`.
 
         References
         ----------

@@ -29,7 +29,7 @@ _YEARS = 2
 _SOFTNESS = 0.3  # Of the median price.
 _DRAWS = 50
 _PATHS = 200
-_FAR = 1.4  # A ratio of sizes.
+_FAR = 1.5  # A ratio of sizes.
 _CHANCE = 0.1  # On each side.
 
 

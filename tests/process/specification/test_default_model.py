@@ -1,4 +1,4 @@
-"""What `drifting-scale` owes to programs for `seasonal-spikes`, and to a trader's eye."""
+"""What the default owes to programs for earlier defaults, and to a trader's eye."""
 
 import numpy as np
 import pytest
@@ -11,26 +11,27 @@ from bayes_spot.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 
-MODEL = "drifting-scale"
+MODEL = "sided-spikes"
 
 
-@pytest.fixture(scope="module")
-def all_of_the_old():
-    layout = ParameterLayout(bs.load_model("seasonal-spikes"), CALENDARS["weekdays"])
+@pytest.fixture(scope="module", params=["seasonal-spikes", "drifting-scale"])
+def all_of_the_old(request):
+    layout = ParameterLayout(bs.load_model(request.param), CALENDARS["weekdays"])
     values = {x.name: float(x.prior.quantile(np.array([0.5]))[0]) for x in layout.parameters}
     return values | {"intercept[gas]": 3.0, "intercept[power]": 4.0}
 
 
-def test_fixing_every_parameter_of_seasonal_spikes_still_gives_a_fixed_model(
+def test_fixing_every_parameter_of_an_earlier_default_still_gives_a_fixed_model(
     all_of_the_old, prices
 ):
     spec = bs.load_model(fixed=all_of_the_old, as_of="2024-12-31")
     for fit in (bs.fixed_fit(spec), bs.fit(prices, spec)):
         assert fit.method == "fixed"
-        assert any("held at their priors' medians: scale_speed[gas]" in x for x in fit.notes)
+        assert any("held at their priors' medians: noise_speed" in x for x in fit.notes)
         assert fit.risk(horizons="5d", paths=500)["5d"].var.predictive > 0
-    advised = bs.fixed_fit(spec.replace(drifting_scale=False))
-    assert advised.notes == ()
+    held = bs.fixed_fit(spec).spec
+    assert bs.fixed_fit(held.replace(fixed={"noise_sd": 0.01})).notes == ()
+    assert bs.fixed_fit(held.replace(drifting_scale=False)).notes == ()
 
 
 def test_a_method_that_has_no_drifting_scale_says_so():
@@ -45,6 +46,8 @@ def test_a_method_that_has_no_drifting_scale_says_so():
     [
         ({"drifting_scale": "yes"}, "true or false"),
         ({"level_sd": 0}, "positive"),
+        ({"sided_spikes": False}, "need `sided_spikes`"),
+        ({"positive_gas": 1}, "true or false"),
         ({"factors": [{"name": "scale", "law": "gaussian", "on": "each"}]}, "Rename it"),
     ],
 )
