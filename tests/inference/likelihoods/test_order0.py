@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
+import pytensor.tensor as pt
 import pytest
 from scipy.stats import norm
 
 import bayes_spot as bs
+from bayes_spot.inference.likelihoods.convolution import any_spikes_logpdf
 from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule, order_zero
 from bayes_spot.inference.likelihoods.residuals import gauss_rule
 from bayes_spot.process.seasons import amplitudes
@@ -81,3 +85,19 @@ def test_a_season_with_few_days_or_none_keeps_its_sum():
     )
     points, counts = gauss_rule(sample, weights, 10)
     np.testing.assert_allclose((counts * np.cos(points)).sum(1), (weights * np.cos(sample)).sum(1))
+
+
+def test_a_law_without_a_kernel_takes_each_seasons_width_too():
+    spike = seasonal_fit(0.2).draws.factors[2]
+    numbers = np.hstack([spike.sd, *spike.shape])
+    sizes = amplitudes(np.vstack(spike.waves[:2]), spike.waves[2][0])
+    widths = np.linspace(0.06, 0.15, 12)
+    sd, *shape = map(pt.constant, numbers)
+    symbolic = replace(spike, sd=sd, shape=tuple(shape))
+    given = map(pt.constant, (sizes, POINTS, widths))
+    found = any_spikes_logpdf([symbolic], *given, "split").eval(mode="FAST_COMPILE")
+    for month, column in [(0, 1), (5, 2), (11, 3)]:
+        counts = np.zeros(POINTS.shape)
+        counts[month, column] = 1
+        exact = order_zero(POINTS, counts, numbers, sizes, widths, *hermite_rule(64))[0]
+        assert found[month, column] == pytest.approx(exact, abs=0.02)
