@@ -24,6 +24,8 @@ _CHANGED_SINCE = {
     "from a better estimate of today's factors",
     "0.2": "the risk figures' intervals, and figures with a forward curve or start costs, have "
     "been corrected",
+    "0.3": "a seed now gives other paths, and deltas and figures with a forward curve have been "
+    "corrected",
 }
 
 _EARLIER = {"adjustment_histories": 120}  # What fits had before they recorded it.
