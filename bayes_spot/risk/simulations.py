@@ -29,13 +29,14 @@ from bayes_spot.risk.settings import END_ERROR, MOST_OUTCOMES, TARGET_ERROR, Ris
 from bayes_spot.simulation.paths import PricePaths, gather
 
 ROW_PATHS = 128  # The fewest that give a draw figures of its own, at the level 0.95.
-_USUAL_PATHS = (40_000, 256_000)  # The least and the most.
+_USUAL_PATHS = (40_000, 1_024_000)  # The least and the most.
 _LEAST_TAIL = 50  # Paths beyond the VaR.
 _RAISE = 4
-_MOST_PATHS = 1_100_000  # That a horizon is raised to,
+_MOST_PATHS = 2_100_000  # That a horizon is raised to,
 _MOST_WORK = 350_000_000  # and the most path-days.
 _START_DAYS = 60  # What starting a path and keeping its outcomes cost.
-_LEAST_ROWS = 50  # For the intervals.
+_LEAST_ROWS = 50  # Of those that are carried on for the intervals,
+_DEEPER_PATHS = 256_000  # and their paths, unless the grid has more.
 _PLUG_IN_SHARE = 12  # The paths at one point vary less than those of the posterior.
 _PLUG_IN_PATHS = 20_000
 _TRAINING_PATHS = 8_000
@@ -214,7 +215,7 @@ class Valuation:
             return {}
         columns = max(2 * round(ROW_PATHS / 40 / (1 - settings.level)), ROW_PATHS)
         if grid.paths.min() < columns:
-            paths = min(3 * len(grid), max(len(grid), _USUAL_PATHS[1]))
+            paths = min(3 * len(grid), max(len(grid), _DEEPER_PATHS))
             rows = min(max(paths // columns, _LEAST_ROWS), full_rows(self.sample.ensemble))
             deeper = self.sample.on(rows * columns, rows)
             return Valuation.of(self.runs, deeper, list(self.outcomes)).given
