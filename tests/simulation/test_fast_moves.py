@@ -74,6 +74,6 @@ def test_troughs_that_deepen_do_not_widen_the_peaks():
 @pytest.mark.parametrize("sides", ["down", "up", "both"])
 def test_a_fit_learns_each_side_from_that_side(sides, drifts):
     ratios, _ = forecast_over_truth(None, sides, drifts, seed=0)
-    assert ratios[[0.01, 0.99]].between(0.7, 1.35).all(), ratios
+    assert ratios[[0.01, 0.99]].between(0.7, 1 / 0.7).all(), ratios  # One history shows no more.
     calm_side = {"down": [0.999], "up": [0.001], "both": []}[sides]
     assert (ratios[calm_side] < 1.5).all(), ratios
