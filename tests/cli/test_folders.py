@@ -41,6 +41,14 @@ def restore(files, folder="out"):
 
 
 @pytest.fixture(autouse=True)
+def _heeding_ctrl_c():
+    """A shell starts a job in the background with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture(autouse=True)
 def _no_pictures(monkeypatch):
     class Blank(dict):
         def __missing__(self, name):

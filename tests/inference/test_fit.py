@@ -57,14 +57,15 @@ def test_the_adjustment_widens_the_spikes_intervals(prices):
 
 def test_a_drifting_scale_widens_and_raises_the_seasonal_spikes_alone(prices, monkeypatch):
     ours = posterior_of(prices[:750], "drifting-scale")
-    monkeypatch.setattr("bayes_spot.inference.posterior._SPIKE_WIDENING", 1.0)
     monkeypatch.setattr("bayes_spot.inference.posterior._SPIKE_LIFT", 0.0)
+    wider = posterior_of(prices[:750], "drifting-scale")  # That alone moves it towards the prior.
+    monkeypatch.setattr("bayes_spot.inference.posterior._SPIKE_WIDENING", 1.0)
     plain = posterior_of(prices[:750], "drifting-scale")
     index = ours.coordinates.layout.index
-    ratio = np.sqrt(np.diag(ours.covariance) / np.diag(plain.covariance))
-    assert (ratio[index["spike_sd"]] > 1.1).all()
-    assert (ours.mode > plain.mode)[index["spike_sd"]].all()
-    assert ratio[index["shared_sd"]] == pytest.approx(1, abs=0.05)
+    ratio = np.diag(plain.density.arrays["stretch"]) / np.diag(ours.density.arrays["stretch"])
+    assert ratio[index["spike_sd"]] == pytest.approx([1.5, 1.5])
+    assert (ours.mode > wider.mode)[index["spike_sd"]].all()
+    assert ratio[index["shared_sd"]] == pytest.approx(1)
 
 
 def test_resampling_tells_how_far_the_adjustment_moves_between_seeds(prices):

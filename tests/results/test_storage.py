@@ -14,9 +14,10 @@ from bayes_spot.results.storage import FORMAT_VERSION
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_every_released_format_opens_whole(fit_file, version):
     fit = bs.load(fit_file.with_name(f"fit_format_{version}.nc"))
-    assert fit.spec.drifting_scale == (version == 3)
+    assert fit.spec.drifting_scale == (version >= 3)
+    assert fit.spec.sided_spikes == fit.spec.positive_gas == (version == 4)
     assert (fit.spec.name, fit.method, fit.seed, len(fit.fitted_history.dates)) == (
-        "cross-commodity",
+        "sided-spikes" if version == 4 else "cross-commodity",
         "order-0",
         1,
         1400,

@@ -58,7 +58,7 @@ def test_troughs_that_deepen_do_not_widen_the_peaks():
     model = bs.fixed_fit(demo_market().spec.replace(fixed={"spike_tilt[power]": -0.5}))
     calm = model.simulate_history(1000, seed=0)
     wild = calm.copy()
-    wild.iloc[-250::7, 1] *= 0.4
+    wild.iloc[-250::7, 1] *= 0.25
     before, after = (model.update(x).factors(40).isel(date=-1) for x in (calm, wild))
     troughs = after["trough_scale"].values.mean() / before["trough_scale"].values.mean()
     peaks = after["scale"].values[..., 1].mean() / before["scale"].values[..., 1].mean()

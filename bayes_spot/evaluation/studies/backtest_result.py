@@ -162,9 +162,7 @@ def statements(
             text += f" Only {due:.1f} separate exceedances are due, so the tests have little power."
         notes.append(text)
     notes[0] += f" VaR and ES are at {100 * level:g}% for the {position} position, undiscounted."
-    notes.append(
-        f"The peaker is the plant with {PEAKER_HEAT_RATE:g} times its heat rate, unhedged."
-    )
+    notes[0] += f" The peaker is the plant with {PEAKER_HEAT_RATE:g} times its heat rate, unhedged."
 
     shortest = rows[rows["horizon"] == rows["horizon"].min()]
     missing = (shortest["horizon"] - shortest["days"]).sum()

@@ -9,6 +9,7 @@ from bayes_spot.cli import main
 from bayes_spot.evaluation.parallel.tasks import derive_seed
 from bayes_spot.evaluation.studies import study
 from bayes_spot.prices.calendar import CALENDARS
+from bayes_spot.simulation.continuation import make_simulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 HERE = {"workers": 1, "progress": False}
@@ -165,8 +166,12 @@ def test_forecasts_are_those_of_the_first_fit_updated(prices):
     options = {"method": "classical", "first": 1200, "paths": 400, **HERE}
     rows = bs.backtest(prices, PLANT, model="gaussian", forecasters="bayes", **options).forecasts
     fit = bs.fit(prices[:1200], "gaussian", method="classical", seed=derive_seed(0, 1200))
-    paths = fit.update(prices[:1242]).simulate(400, "21d", seed=derive_seed(0, 1242))
-    assert rows["value"][2] == pytest.approx(PLANT.cash_flows(paths).sum(axis=1).mean())
+    updated = fit.update(prices[:1242])
+    simulator = make_simulator(updated.draws, updated.history, prices.index[1242:1263])
+    same = PLANT.cash_flows(simulator.simulate(400, derive_seed(0, 1242))).sum(axis=1)
+    assert rows["value"][2] == pytest.approx(same.mean())
+    other = PLANT.cash_flows(updated.simulate(20_000, "21d", seed=0)).sum(axis=1)
+    assert same.mean() == pytest.approx(other.mean(), abs=3 * same.std() / 20)
 
 
 def test_studies_say_that_a_regressors_future_is_taken_as_known(prices):

@@ -145,7 +145,8 @@ def test_a_truth_from_wide_priors_keeps_its_prices_above_the_knee():
     for seed in range(10):
         truth = Truth.from_priors(bs.load_model(), bs.Plant(), 400, "chain", seed)
         moved = truth.levelled(400, seed)
-        np.testing.assert_allclose(moved.simulate(400, seed).median(), truth.medians, rtol=0.05)
+        logs = truth.price_map.log(moved.simulate(400, seed).to_numpy().T)
+        np.testing.assert_allclose(np.exp(np.median(logs, axis=1)), truth.medians, rtol=0.001)
         # The intercepts stay where they were in their priors.
         at = truth.draws.layout.index["intercept"]
         before, after = (x.values[0, at] - np.log(x.medians) for x in (truth, moved))

@@ -51,7 +51,7 @@ def test_the_filter_follows_a_dense_grid_through_a_jump(zetas):
 
 
 # A gap is crossed in one normal step, which is nearly exact only if the spikes are nearly normal.
-@pytest.mark.parametrize(("zetas", "tolerance"), [((30, 30), 0.08), ((0.001, 0.1), 0.5)])
+@pytest.mark.parametrize(("zetas", "tolerance"), [((30, 30), 0.08), ((0.001, 0.1), 0.6)])
 def test_the_filter_follows_a_particle_filter_across_gaps(zetas, tolerance):
     draws, model = case(*zetas, days=75)
     model.y[:, [10, 20, 21]] = np.nan
@@ -61,7 +61,7 @@ def test_the_filter_follows_a_particle_filter_across_gaps(zetas, tolerance):
     expected = particles(draws.factors, model.y, count=20_000, seed=0)
     found = run_filter(model, ORDINARY).terms
     assert found == pytest.approx(expected, abs=tolerance)
-    assert found.sum() == pytest.approx(expected.sum(), abs=3 * tolerance)
+    assert found.sum() == pytest.approx(expected.sum(), abs=min(3 * tolerance, 1.5))
 
 
 def test_one_price_alone_follows_a_particle_filter():

@@ -138,9 +138,8 @@ def test_a_priors_quantiles_keep_to_its_bounds(table):
 
 @given(st.floats(-500, 5000), st.floats(0.5, 50))
 def test_the_soft_logarithm_is_undone_by_the_price_map(price, soft_below):
-    price_map = PriceMap(
-        bs.load_model(), CALENDARS["weekdays"], pd.Timestamp("2020"), (soft_below, soft_below)
-    )
+    spec = bs.load_model(positive_gas=False)
+    price_map = PriceMap(spec, CALENDARS["weekdays"], pd.Timestamp("2020"), (soft_below,) * 2)
     prices = np.full((2, 1), price)
     np.testing.assert_allclose(
         price_map.prices(0.0, price_map.log(prices)), prices, rtol=1e-9, atol=1e-9
