@@ -35,7 +35,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     """Add both commands."""
     for name, summary, out in (
         ("run", "fit prices, measure a plant's risk and write the report", "out"),
-        ("demo", "do a run on simulated prices", "demo"),
+        ("demo", "do a run on simulated prices, with 1,000 draws a chain", "demo"),
     ):
         parser = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
         if name == "run":
@@ -46,7 +46,8 @@ def register(commands: argparse._SubParsersAction) -> None:
         add_risk_options(parser)
         add_fit_options(parser)
     commands.choices["run"].set_defaults(handler=run)
-    commands.choices["demo"].set_defaults(handler=demo, seed=1)
+    # With the usual draws, chance alone often lifts one of the many R-hats over its limit.
+    commands.choices["demo"].set_defaults(handler=demo, seed=1, draws=1000)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -113,8 +114,13 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     console.print_fit(fit)
     console.print_risk(risk, said=fit.notes)
     console.say(f"\nWrote {own_fit}, {result} and {page}, with its tables for Excel and as CSV.")
-    console.say("\n" + " ".join(Findings(fit, risk).answer()), style="bold")
-    console.print_warnings(warnings)
+    answer = "\n" + " ".join(Findings(fit, risk).answer())
+    if simulated:  # Nobody need act on these warnings, so the answer has the last word.
+        console.print_warnings(warnings)
+        console.say(answer, style="bold")
+    else:
+        console.say(answer, style="bold")
+        console.print_warnings(warnings)
 
 
 @contextmanager
