@@ -15,6 +15,8 @@ def test_each_method_takes_real_prices_through_to_a_report(shared, tmp_path, met
     # These have gaps in either price and in both, repeated quotes, and the polar vortex of 2014.
     prices = bs.read_prices(shared / "markets" / "us_pjm_west.csv")["2013-03":"2014-06"]
     chains = {} if method == "classical" else {"draws": 150, "tune": 100, "chains": 2}
+    if method == "order-1":
+        chains["draws"] = 500  # They are cheap, and R-hat is noisy with fewer.
     fit = bs.fit(prices, "cross-commodity", method=method, seed=1, progress=False, **chains)
     if chains:
         assert fit.diagnostics.max_r_hat < 1.1

@@ -66,9 +66,11 @@ def test_the_priors_give_prices_of_this_world(shared):
 
 
 @pytest.mark.slow
-def test_gas_that_never_neared_zero_does_not_reach_it(shared):
+@pytest.mark.parametrize(("model", "fall"), [("drifting-scale", 4), (MODEL, 7)])
+def test_gas_that_never_neared_zero_does_not_reach_it(shared, model, fall):
+    """Cheap gas falls faster under a soft logarithm, so the default's low end is lower."""
     prices = bs.read_prices(shared / "markets" / "us_pjm_west.csv", start="2016-01-01")
-    fit = bs.fit(prices, MODEL, seed=1, draws=100, tune=100, chains=2, progress=False)
+    fit = bs.fit(prices, model, seed=1, draws=100, tune=100, chains=2, progress=False)
     gas = fit.simulate(2000, "3y", seed=1).gas
     assert gas.min() > 0
-    assert np.quantile(gas[:, -1], 0.05) > prices["gas"].min() / 4
+    assert np.quantile(gas[:, -1], 0.05) > prices["gas"].min() / fall
