@@ -21,6 +21,7 @@ POSITIONS = ("short", "long")
 FORMATS = (".json", ".xlsx", ".csv")
 MAX_YEARS = 50
 MIN_TAIL_PATHS = 5
+USUAL_TAIL_PATHS = 50  # The fewest beyond the VaR, unless the paths are given.
 MOST_OUTCOMES = 50_000_000  # Paths times horizons, each of which keeps a few numbers in memory.
 TARGET_ERROR = 0.02  # The Monte Carlo error of the VaR and the ES, unless the paths are given.
 END_ERROR = 0.05  # The same for each end of an interval.

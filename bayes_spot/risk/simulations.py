@@ -25,12 +25,17 @@ from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.quotes_table import quotes_used
 from bayes_spot.risk.sensitivities.deltas import LIMITS, Ledger, Posting
 from bayes_spot.risk.sensitivities.stresses import Stress
-from bayes_spot.risk.settings import END_ERROR, MOST_OUTCOMES, TARGET_ERROR, RiskSettings
+from bayes_spot.risk.settings import (
+    END_ERROR,
+    MOST_OUTCOMES,
+    TARGET_ERROR,
+    USUAL_TAIL_PATHS,
+    RiskSettings,
+)
 from bayes_spot.simulation.paths import PricePaths, gather
 
 ROW_PATHS = 128  # The fewest that give a draw figures of its own, at the level 0.95.
 _USUAL_PATHS = (40_000, 1_024_000)  # The least and the most.
-_LEAST_TAIL = 50  # Paths beyond the VaR.
 _RAISE = 4
 _MOST_PATHS = 2_100_000  # That a horizon is raised to,
 _MOST_WORK = 350_000_000  # and the most path-days.
@@ -73,7 +78,7 @@ class Simulations:
         """The number of paths that every horizon begins with."""
         rows = full_rows(self.outlook.ensemble)
         usual = int(np.clip(rows * ROW_PATHS, *_USUAL_PATHS))
-        return self.settings.paths or max(usual, self.settings.paths_for_tail(_LEAST_TAIL))
+        return self.settings.paths or max(usual, self.settings.paths_for_tail(USUAL_TAIL_PATHS))
 
     @cached_property
     def valuations(self) -> list[Valuation]:
@@ -231,7 +236,7 @@ class Valuation:
         outlook = self.runs.outlook
         settings = outlook.settings
         fewer = max(len(self.grid) // _PLUG_IN_SHARE, _PLUG_IN_PATHS)
-        paths = settings.paths or max(fewer, settings.paths_for_tail(_LEAST_TAIL))
+        paths = settings.paths or max(fewer, settings.paths_for_tail(USUAL_TAIL_PATHS))
         point = outlook.at(outlook.leading.draws.point().values)
         sample = outlook.sample(paths, len(self.sample.ensemble.dates), ensemble=point)
         return sample, self.runs.values(sample)

@@ -12,12 +12,12 @@ from bayes_spot.risk.estimators.measures import Estimate, figures, smooth_figure
 from bayes_spot.risk.estimators.medians import other_medians
 from bayes_spot.risk.future_prices import Sample
 from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.settings import USUAL_TAIL_PATHS
 from bayes_spot.risk.simulations import Simulations
 from bayes_spot.simulation.paths import PricePaths
 
 _PATHS = 8_000
 _ROWS = 250
-_LEAST_TAIL = 50  # Paths beyond the VaR.
 _BUMP = 0.01
 _OTHER_POINTS = 12
 _POINT_PATHS = 1_024
@@ -112,7 +112,7 @@ class Comparisons:
         outlook = runs.outlook
         fitted = outlook.leading
         rng = np.random.default_rng(outlook.stream("medians"))
-        paths = max(_POINT_PATHS, settings.paths_for_tail(_LEAST_TAIL))
+        paths = max(_POINT_PATHS, settings.paths_for_tail(USUAL_TAIL_PATHS))
         found = []
         for values in other_medians(fitted.draws.values, fitted.reweightings, _OTHER_POINTS, rng):
             sample = outlook.sample(paths, ensemble=outlook.at(values))
@@ -121,7 +121,7 @@ class Comparisons:
 
     @cached_property
     def _sample(self) -> Sample:
-        paths = max(_PATHS, self.runs.settings.paths_for_tail(_LEAST_TAIL))
+        paths = max(_PATHS, self.runs.settings.paths_for_tail(USUAL_TAIL_PATHS))
         if self.runs.usual_paths <= paths:
             return self.runs.longest.sample
         return self.runs.outlook.sample(paths, rows=_ROWS)
