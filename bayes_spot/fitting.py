@@ -25,6 +25,7 @@ from bayes_spot.prices.history import History, make_history
 from bayes_spot.prices.options import listed
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.process.draws import Draws, prior_draws
+from bayes_spot.process.fuel import agree_on_carbon
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.catalog import ModelLike, default_model, load_model
@@ -71,7 +72,8 @@ def fit(
     Parameters
     ----------
     prices
-        A table with a date index and the columns `gas` and `power`, or a file of one.
+        A table with a date index and the columns `gas` and `power`, or a file of one. With a
+        column `carbon`, the price of a tonne, the model has a random carbon price too.
     model
         A shipped model's name, a TOML file, or a specification from `load_model`. By default,
         that of `load_model()` for order 0, and "cross-commodity" for the other methods.
@@ -130,7 +132,7 @@ def fit(
     )
     settings = _with_sampler(settings, draws, tune, chains, target_accept, persist, cores)
     spec = load_model(model or default_model(method))
-    history, ratios = _history(prices, calendar)
+    spec, history, ratios = _matched(spec, prices, calendar)
     spec, held = hold_lone_scale(spec, history.calendar)
     layout = ParameterLayout(spec, history.calendar)
     if not len(layout.free):
@@ -182,7 +184,7 @@ def build_model(
         resolve_seed(seed), method, adjust, rule, adjustment_histories=adjustment_histories
     )
     spec, dropped = as_fitted(load_model(model or default_model(method)), settings)
-    history, ratios = _history(prices, calendar)
+    spec, history, ratios = _matched(spec, prices, calendar)
     with threadpool_limits(1):
         blueprint = make_posterior(spec, history, settings).non_centred()
     dropped += changed_priors(spec, blueprint.price_map.spec)
@@ -318,14 +320,16 @@ def _with_sampler(
     )
 
 
-def _history(prices: pd.DataFrame | PathLike, calendar: str) -> tuple[History, dict[str, float]]:
-    """The prices on their calendar, and what the weekends that it may drop say of baseload."""
+def _matched(
+    spec: ModelSpec, prices: pd.DataFrame | PathLike, calendar: str
+) -> tuple[ModelSpec, History, dict[str, float]]:
+    """The model for these prices, they on their calendar, and what weekends say of baseload."""
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         table = read_prices(prices)
-        history = make_history(table, get_calendar(calendar))
+        spec, history = agree_on_carbon(spec, make_history(table, get_calendar(calendar)))
     for text in history.warnings:
         warnings.warn(text, DataWarning, stacklevel=3)
-    return history, weekday_ratios(table)
+    return spec, history, weekday_ratios(table)
 
 
 def _assemble(

@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from markets import CARBON, EMISSION_FACTORS, FOLDER, PLANTS
+from markets import CARBON, EMISSION_FACTORS, FOLDER, MARKETS_FACTOR, PLANTS
 
 import bayes_spot as bs
 from bayes_spot.evaluation.studies.backtest import FORECASTERS
@@ -32,6 +32,7 @@ RATES = {
     "Long VaR95 exceeded": ("long_rate", "long_se"),
     "90% band held the mean gas price": ("gas_coverage_90", "gas_coverage_90_se"),
     "90% band held the mean power price": ("power_coverage_90", "power_coverage_90_se"),
+    "90% band held the mean carbon price": ("carbon_coverage_90", "carbon_coverage_90_se"),
 }
 VALUES = ["value_over_realised", "peaker_value_over_realised"]
 SCORES = ["crps", "upper_quantile_loss", "lower_quantile_loss", "peaker_crps"]
@@ -48,7 +49,7 @@ class WithFastMoves(PayoffScorer):
         row = super().__call__(paths, realised, past, seed)
         if len(paths.dates) < HORIZONS[-1]:
             return row
-        gas, power = past.prices[-2 * HORIZONS[-1] :].dropna().to_numpy().T
+        gas, power = past.spot[-2 * HORIZONS[-1] :].dropna().to_numpy().T
         before = fast_moves(gas, power, past)
         ahead = fast_moves(paths.gas[::8], paths.power[::8], past)
         for name, moves in (("before", before), ("ahead", ahead)):
@@ -84,6 +85,8 @@ def rates(result: Backtest, forecaster: str) -> pd.DataFrame:
     pooled = result.summary().xs(forecaster, level="model")
     table = {"Windows": pooled["windows"]}
     for title, (rate, error) in RATES.items():
+        if rate not in pooled:
+            continue
         table[title] = pooled[rate].map("{:.1%} ± ".format) + pooled[error].map("{:.1%}".format)
     table["Long VaR95: exceedances due"] = pooled["long_expected"].map("{:.1%}".format)
     return pd.DataFrame(table).T
@@ -117,6 +120,8 @@ def main() -> None:
     prices = {name: FOLDER / f"{name}.csv" for name in markets}
     plants = {x: bs.Plant(**PLANTS[x], emission_factor=EMISSION_FACTORS.get(x, 0)) for x in markets}
     carbon = CARBON if set(markets) & set(EMISSION_FACTORS) else None
+    if carbon:
+        options["model"] = bs.load_model(options["model"], emission_factor=MARKETS_FACTOR)
     with patch.object(import_module(bs.backtest.__module__), "PayoffScorer", WithFastMoves):
         result = bs.backtest(prices, plants, carbon=carbon, horizons=HORIZONS, **options)
 

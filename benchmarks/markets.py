@@ -16,4 +16,5 @@ PLANTS = {
 }
 # In the backtests, these markets' plants pay each day's price of an EU allowance.
 CARBON = FOLDER.parent / "carbon" / "eua.csv"
-EMISSION_FACTORS = dict.fromkeys(["de_the", "nl_the", "it_the"], 0.202)
+MARKETS_FACTOR = 0.202  # A test setting, kept so that studies compare. Hub gas has about 0.182.
+EMISSION_FACTORS = dict.fromkeys(["de_the", "nl_the", "it_the"], MARKETS_FACTOR)

@@ -38,6 +38,12 @@ def default_fit(prices):
 
 
 @pytest.fixture(scope="session")
+def carbon_fit(fit_file):
+    """A small sided-spikes fit of 1,100 simulated days of gas, power and carbon."""
+    return bs.load(fit_file.with_name("fit_format_4_carbon.nc"))
+
+
+@pytest.fixture(scope="session")
 def paper():
     return bs.fixed_fit("paper")
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from bayes_spot.cli.options.carbon import add_carbon_options, carbon_from
-from bayes_spot.cli.options.prices import add_price_options, prices_from
+from bayes_spot.cli.options.prices import add_price_options, price_options, prices_from
 from bayes_spot.cli.options.risk import add_plant_options, plant_from
 from bayes_spot.cli.options.study import (
     add_calendar_option,
@@ -41,6 +40,7 @@ _BRIEF = {
     "coverage_90": "payoff",
     "gas_coverage_90": "gas",
     "power_coverage_90": "power",
+    "carbon_coverage_90": "carbon",
 }
 
 
@@ -58,7 +58,6 @@ def register(commands: argparse._SubParsersAction) -> None:
         help="one for each market, in order: a TOML file, or HEAT_RATE[,COST[,EMISSION_FACTOR]] "
         "such as 7.5,3",
     )
-    add_carbon_options(parser, "daily prices of a tonne, for plants that have an emission factor")
     add = parser.add_argument_group("forecasts").add_argument
     add("--model", metavar="NAME", help="what bayes fits: a shipped model's name, or a TOML file")
     add(
@@ -93,9 +92,13 @@ def run(args: argparse.Namespace) -> None:
     files = name_files([args.prices, *args.more]) if args.prices else {"prices": None}
     plants = _plants(args, list(files))
     with quiet():
+        carbon = None
+        if args.carbon and args.more:  # Only the markets whose plants emit are to have it.
+            carbon = prices_from(_with(args, prices=next(iter(files.values()))))["carbon"].dropna()
+            args = _with(args, **dict.fromkeys(price_options("carbon")))
         markets = {name: prices_from(_with(args, prices=file)) for name, file in files.items()}
         keywords = study_keywords(args, *names, *_COUNTS)
-        result = backtest(markets, plants, carbon=carbon_from(args), **keywords)
+        result = backtest(markets, plants, carbon=carbon, **keywords)
     finish(args, result, _show)
 
 
@@ -146,7 +149,7 @@ def _show(result: Backtest) -> None:
             f"{first} by {by}: the value over what was realised, how often each VaR was exceeded, "
             "and how often each 90% band held."
         )
-        brief = table.xs(first, level="model")[list(_BRIEF)].rename(columns=_BRIEF)
+        brief = table.xs(first, level="model").filter(_BRIEF).rename(columns=_BRIEF)
         console.print_table(brief.reset_index(level=1), "{:.3g}")
     if "dm_p" in summary:
         console.say(f"dm_difference is the CRPS of {first} less the other's: below 0, {first} won.")

@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import make_history
 from bayes_spot.process.draws import Draws, prior_draws
+from bayes_spot.process.fuel import agree_on_carbon
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.spec import ModelSpec
@@ -47,7 +48,7 @@ def rehearse(
 
 def _stand_in(model: ModelSpec, prices: pd.DataFrame, calendar: str) -> Fit:
     """A fit with one draw from the priors."""
-    history = make_history(prices, get_calendar(calendar))
+    model, history = agree_on_carbon(model, make_history(prices, get_calendar(calendar)))
     price_map = PriceMap.for_history(model, history)
     layout = ParameterLayout(model, history.calendar)
     fixed = Draws(price_map, layout, layout.fixed_values[None])

@@ -38,7 +38,11 @@ def register(commands: argparse._SubParsersAction) -> None:
         metavar="H",
         help="such as 21d, 6m or Cal-10 (default: %(default)s)",
     )
-    add("--out", metavar="FILE", help="a CSV of path,date,gas,power (default: standard output)")
+    add(
+        "--out",
+        metavar="FILE",
+        help="a CSV of path,date,gas,power and any carbon (default: standard output)",
+    )
     add("--fresh", action="store_true", help="start from the defaults, not from FIT's run")
     add_simulation_options(parser)
     add_valuation_options(parser)

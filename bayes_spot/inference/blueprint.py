@@ -10,6 +10,7 @@ import numpy as np
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.funnel import Funnel
 from bayes_spot.inference.likelihoods.base import Arrays, Days, Likelihood
+from bayes_spot.inference.likelihoods.carbon import weekly_steps
 from bayes_spot.inference.prior_groups import PriorGroup, prior_data, prior_groups
 from bayes_spot.inference.resampling import Resampled
 from bayes_spot.prices.history import History
@@ -43,7 +44,9 @@ class Blueprint:
         layout = ParameterLayout(price_map.spec, history.calendar, likelihood.widths)
         coordinates = Coordinates(layout)
         blank = cls(price_map, history, likelihood, coordinates)
-        data = likelihood.arrays(price_map, history.values, blank.days)
+        data = likelihood.arrays(price_map, price_map.net_of_carbon(history), blank.days)
+        if price_map.spec.emission_factor:
+            data["carbon_steps"] = weekly_steps(price_map, history)
         data |= prior_data(layout, history) | blank.funnel.unmeasured()
         data |= {
             "fixed": layout.fixed_values,

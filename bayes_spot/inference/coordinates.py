@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_spot.process.carbon import CARBON_PRIORS
 from bayes_spot.process.laws import Array
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.specification.spec import SEASONAL
@@ -68,6 +69,8 @@ class Coordinates:
         self.adjusted = ~self.seasonal
         if layout.spec.drifting_scale:
             self.adjusted = np.array([item.variable not in SEASONAL for item in free], dtype=bool)
+        if layout.spec.emission_factor:  # Carbon's term is a true likelihood.
+            self.adjusted &= np.array([item.variable not in CARBON_PRIORS for item in free], bool)
         of_gaussians: set[str] = set()
         for factor in layout.spec.factors:
             # The order-0 term sees the noise, and biases it as it does a spike.

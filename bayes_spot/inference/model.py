@@ -6,6 +6,9 @@ Each factor reverts to its mean, and is Gaussian or else a spike. The Kalman ter
 speeds, variances and loadings. The order-0 term knows the spikes' laws, and takes days as
 independent. Their product is too sharp, so both see the parameters through an adjustment. If the
 factors have a drifting scale, a third term knows its speed and its sd.
+
+With a carbon price, log power has a further term, log(fuel cost / gas), which the data settle.
+Carbon is a random walk with a term of its own.
 """
 
 from __future__ import annotations
@@ -36,6 +39,7 @@ _NODES = 64
 _MONTHLY_NODES = 32
 _BY_DAY = ("observed", "present", "regressors", "day_weights", "pairs")
 _BY_MONTH = ("activity", "activity_present", "activity_weights")
+_BY_WEEK = ("carbon_steps",)
 _FORGETFUL = 50.0  # The rate of a factor that is mere noise.
 
 
@@ -79,6 +83,11 @@ def pymc_model(blueprint: Blueprint) -> pm.Model:
                     terms[f"order0_{commodity}"] = _order_zero(blueprint, seen, data, commodity)
         if layout.spec.drifting_scale:
             terms["scale"] = _scale(blueprint, seen, data)
+        if layout.spec.emission_factor:
+            step, gas_step, years, weights = (data["carbon_steps"][row] for row in range(4))
+            terms["carbon"] = (
+                weights * layout.carbon(seen).logpdf(step, gas_step, years, pt)
+            ).sum()
         if not blueprint.price_map.geometric:  # Its residuals are prices over their season.
             terms["jacobian"] = -(season * data["present"] * data["day_weights"]).sum()
         for name, term in terms.items():
@@ -155,6 +164,6 @@ def _scale(blueprint: Blueprint, seen: Tensor, data: Data) -> Tensor:
 
 def _data(name: str, value: np.ndarray) -> Tensor:
     """Every size but the history's length is stated, which spares the graph many small steps."""
-    shape = (*value.shape[:-1], None) if name in _BY_DAY + _BY_MONTH else value.shape
+    shape = (*value.shape[:-1], None) if name in _BY_DAY + _BY_WEEK + _BY_MONTH else value.shape
     dims = (f"{name}_row", "free_parameter") if name.startswith("prior_") else None
     return pm.Data(name, value, dims=dims, shape=shape)

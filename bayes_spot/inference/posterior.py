@@ -54,16 +54,16 @@ class Posterior:
     ) -> Posterior:
         """Find the mode of a blueprint's density."""
         price_map = blueprint.price_map
-        history = blueprint.history
+        prices = price_map.net_of_carbon(blueprint.history)
         likelihood = blueprint.likelihood
-        coefficients, _ = least_squares(price_map, history.values, blueprint.days.regressors)
+        coefficients, _ = least_squares(price_map, prices, blueprint.days.regressors)
         starts = _starts(blueprint.coordinates, coefficients, rng)
         if isinstance(likelihood, Filter) and any(x.spiky for x in price_map.spec.factors):
             starts = filter_starts(blueprint, density, starts[0], cores)
         mode = find_mode(density, starts)
         refined = likelihood.refined(blueprint.draws(mode[None]))
         if refined is not likelihood:
-            density = density.given(**refined.arrays(price_map, history.values, blueprint.days))
+            density = density.given(**refined.arrays(price_map, prices, blueprint.days))
             mode = find_mode(density, [mode])
         return cls(replace(blueprint, likelihood=refined, data=density.arrays), density, mode)
 

@@ -38,6 +38,11 @@ class Calendar:
         """The last `count` trading days up to `today`."""
         return self.between(today - self._holding(count), today)[-count:]
 
+    def number(self, day: pd.Timestamp) -> int:
+        """How many trading days came before this one. The year 1 began on a Monday."""
+        weeks, days = divmod(day.toordinal() - 1, 7)
+        return weeks * self.days_a_week + days
+
     def _holding(self, count: int) -> pd.Timedelta:
         return pd.Timedelta(weeks=count // self.days_a_week + 1)
 

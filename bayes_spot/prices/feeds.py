@@ -19,7 +19,7 @@ class _Limits(NamedTuple):
     """What a step must exceed to be doubted, once it has lasted so many `days`."""
 
     days: int
-    gas: float  # As a factor, up or down.
+    gas: float  # As a factor, up or down. Carbon is held to it too.
     power: float
     daily_moves: float  # Or else as a multiple of the mean daily move on its noisier side.
 
@@ -37,6 +37,7 @@ _LEAST_MOVES = 2.5  # Near zero, power is multiplied and divided every day.
 _JOINT_STEP = 4.0  # Of both commodities at once, which needs no second day.
 # By commodity and whether it is a rise. Power can fall to any fraction of itself in a day.
 _FIRST_DAY_STEP = {("gas", True): 4.5, ("gas", False): 4.5, ("power", True): 7.0}
+_FIRST_DAY_STEP |= {("carbon", True): 2.0, ("carbon", False): 2.0}
 _DAYS = 20  # On each side of a step.
 _STUCK_DAYS = 8  # A week of holidays, filled, makes seven equal prices at most.
 _MOST_REPEATS = {40: 0.7, 250: 0.5}  # The share of so many days in a row.
@@ -145,7 +146,8 @@ def _passes_limits(before: np.ndarray, after: np.ndarray, commodity: str) -> boo
     limits = lasted[-1]
     step = _step(before, after)
     daily_move = max(abs(np.diff(before)).mean(), abs(np.diff(after)).mean())
-    large = step > np.log(getattr(limits, commodity)) and step > _LEAST_MOVES * daily_move
+    limit = limits.power if commodity == "power" else limits.gas
+    large = step > np.log(limit) and step > _LEAST_MOVES * daily_move
     clean = step > np.log(_LEAST_STEP) and step > limits.daily_moves * daily_move
     return large or (clean and len(before) == _DAYS)  # A few days can be calm by chance.
 
@@ -189,9 +191,10 @@ def _last_day_changes(logs: dict[str, pd.Series], new_file: bool) -> list[UnitCh
             factors[_change_at(series, len(series) - 1)] = np.exp(
                 _step(values[-_DAYS:-1], values[-1:])
             )
-    one_way = len({(change.after, change.factor > 1) for change in factors}) == 1
-    if len(factors) > 1 and one_way and min(factors.values()) > _JOINT_STEP:
-        return list(factors)
+    spot = {change: factor for change, factor in factors.items() if change.commodity != "carbon"}
+    one_way = len({(change.after, change.factor > 1) for change in spot}) == 1
+    if len(spot) > 1 and one_way and min(spot.values()) > _JOINT_STEP:
+        return list(spot)
     return [
         change
         for change, factor in factors.items()

@@ -10,10 +10,13 @@ import pandas as pd
 
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.calendar import Calendar
+from bayes_spot.prices.carbon import describe_cover, require_fittable
 from bayes_spot.prices.feeds import describe_faults
 from bayes_spot.prices.suspects import describe_slips
 
 COMMODITIES = ("gas", "power")
+CARBON = "carbon"  # A third series that a history may have. The factors do not move it.
+SERIES = (*COMMODITIES, CARBON)
 MIN_DAYS = 250
 
 
@@ -40,9 +43,21 @@ class History:
         return self.dates[0], self.dates[-1]
 
     @property
+    def spot(self) -> pd.DataFrame:
+        """The prices of gas and power, without any of carbon."""
+        return self.prices[list(COMMODITIES)]
+
+    @property
     def values(self) -> np.ndarray:
-        """Prices as an array of (commodity, day)."""
-        return self.prices.to_numpy().T
+        """Those as an array of (commodity, day)."""
+        return self.prices.to_numpy().T[: len(COMMODITIES)]
+
+    @property
+    def carbon(self) -> pd.Series | None:
+        """On each day the last carbon price known, or else the first. None if there is none."""
+        if CARBON not in self.prices or self.prices[CARBON].isna().all():
+            return None
+        return self.prices[CARBON].ffill().bfill()
 
 
 def make_history(prices: pd.DataFrame, calendar: Calendar) -> History:
@@ -66,7 +81,14 @@ def make_history(prices: pd.DataFrame, calendar: Calendar) -> History:
         notes.append(f"Weekend days left out: {weekend:,}. The all-days calendar keeps them.")
     notes += _describe_gaps(table)
     warnings = [*describe_faults(priced), *prices.attrs.get("warnings", ())]
-    warnings += [*describe_slips(trading), *_describe_early_ends(table)]
+    warnings += describe_slips(trading)
+    if CARBON in prices:
+        table[CARBON] = prices[CARBON]
+        require_fittable(table[CARBON])
+        cover, doubts = describe_cover(table[CARBON])
+        notes += cover
+        warnings += [*doubts, *describe_faults(table[[CARBON]]), *describe_slips(table[[CARBON]])]
+    warnings += _describe_early_ends(table)
     return History(table, calendar, tuple(notes), tuple(warnings))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, option, reject_unknown
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.prices.history import SERIES
 
 type Day = str | date | np.datetime64
 type Where = str | Iterable[str] | Mapping[str, object]
@@ -137,9 +137,9 @@ class Span:
         excluded = []
         for entry in ",".join(texts(exclude)).split(","):
             side, _, rest = entry.strip().partition(":")
-            text = (rest if side in COMMODITIES else entry).strip()
+            text = (rest if side in SERIES else entry).strip()
             if text:
-                excluded.append((side if side in COMMODITIES else None, *_excluded_days(text)))
+                excluded.append((side if side in SERIES else None, *_excluded_days(text)))
         return cls(first, last, tuple(excluded))
 
     def covers(self, days: pd.Series) -> pd.Series:

@@ -1,4 +1,4 @@
-"""Files and frames to one daily table of gas and power prices."""
+"""Files and frames to one daily table of gas, power and carbon prices."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import pandas as pd
 
 from bayes_spot.errors import DataWarning, InputError, option
 from bayes_spot.prices.cells.headers import SIDE, fold, says
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.prices.history import CARBON, COMMODITIES, SERIES
 from bayes_spot.prices.options import (
     Account,
     Conventions,
@@ -35,7 +35,7 @@ from bayes_spot.prices.origins import (
 )
 from bayes_spot.prices.stages.days import daily_prices, doubt_spot_prices
 from bayes_spot.prices.stages.products import require_one_product
-from bayes_spot.prices.stages.roles import Roles, assign_roles
+from bayes_spot.prices.stages.roles import Roles, assign_roles, evident_carbon
 from bayes_spot.prices.stages.selection import (
     choose_tables,
     filter_rows,
@@ -67,6 +67,13 @@ def read_prices(
     power_sheet: str | Iterable[str] | None = None,
     power_scale: float = 1.0,
     power_times: Literal["start", "end"] | None = None,
+    carbon: Sources | None = None,
+    carbon_column: str | Iterable[str] | None = None,
+    carbon_date_column: str | None = None,
+    carbon_where: Where | None = None,
+    carbon_sheet: str | Iterable[str] | None = None,
+    carbon_scale: float = 1.0,
+    carbon_times: Literal["start", "end"] | None = None,
     start: Day | None = None,
     end: Day | None = None,
     exclude: Day | Iterable[Day] = (),
@@ -84,25 +91,26 @@ def read_prices(
     Parameters
     ----------
     source : path, DataFrame or list of them, optional
-        A table with both prices. A path may start with ``~``, be a pattern such as
-        ``"prices_*.csv"``, or name a zip or gzip file. Several are joined, and must agree where
-        they overlap.
-    gas, power : path, DataFrame, Series or list of them, optional
-        The same for one side, in place of `source` or beside it.
-    gas_column, power_column : str or list of str, optional
+        A table with both prices, and perhaps a column named carbon, CO2, EUA or UKA. A path may
+        start with ``~``, be a pattern such as ``"prices_*.csv"``, or name a zip or gzip file.
+        Several are joined, and must agree where they overlap.
+    gas, power, carbon : path, DataFrame, Series or list of them, optional
+        The same for one side, in place of `source` or beside it. Carbon is the price of a tonne,
+        in the currency of the others, and may be left out.
+    gas_column, power_column, carbon_column : str or list of str, optional
         A column's name or a unique part of it, in any case, or its number as in ``"#3"``. Several
         are joined into one series, and must agree where they overlap.
-    gas_date_column, power_date_column : str, optional
+    gas_date_column, power_date_column, carbon_date_column : str, optional
         The column of dates, named in the same way.
-    gas_where, power_where : str, list of str or dict, optional
+    gas_where, power_where, carbon_where : str, list of str or dict, optional
         The rows to keep of a long table: ``"COLUMN=VALUE"``, several of those, or a mapping.
         A value may be a pattern, such as ``"PJM*"``.
-    gas_sheet, power_sheet : str or list of str, optional
+    gas_sheet, power_sheet, carbon_sheet : str or list of str, optional
         The sheets of a workbook or files of an archive to join: each by its name, a unique part
         of it, or a pattern such as ``"*"``.
-    gas_scale, power_scale : float, default 1
+    gas_scale, power_scale, carbon_scale : float, default 1
         What to multiply the prices by, to change their unit.
-    gas_times, power_times : {"start", "end"}, optional
+    gas_times, power_times, carbon_times : {"start", "end"}, optional
         Which moment of its period a time marks. By default the header and the times tell.
     start, end : str or date, optional
         The first and last day to keep. A year or a month stands for the whole of it.
@@ -124,9 +132,10 @@ def read_prices(
     Returns
     -------
     DataFrame
-        Columns `gas` and/or `power` on a sorted index of days, with NaN where one side has no
-        price. ``attrs["notes"]`` says what was read, done and left unread, ``attrs["warnings"]``
-        holds the doubts, and ``attrs["intraday"]`` names the sides that are daily means.
+        Any of the columns `gas`, `power` and `carbon` on a sorted index of days, with NaN where
+        one has no price. ``attrs["notes"]`` says what was read, done and left unread,
+        ``attrs["warnings"]`` holds the doubts, and ``attrs["intraday"]`` names the sides that are
+        daily means.
 
     Raises
     ------
@@ -164,10 +173,20 @@ def read_prices(
             power_scale,
             power_times,
         ),
+        Selection.parse(
+            "carbon",
+            carbon_column,
+            carbon_date_column,
+            carbon_where,
+            carbon_sheet,
+            carbon_scale,
+            carbon_times,
+        ),
     )
     conventions = Conventions(date_order, decimal, duplicates, timezone, encoding)
     span = Span.parse(start, end, exclude)
-    files = {side: file for side, file in (("gas", gas), ("power", power)) if file is not None}
+    given = zip(SERIES, (gas, power, carbon), strict=True)
+    files = {side: file for side, file in given if file is not None}
     _check_sources(source, files, selections)
     as_it_is = not files and all(map(_is_default, selections)) and span == Span(None, None, ())
     if as_it_is and isinstance(source, pd.DataFrame) and _is_already_read(source):
@@ -177,7 +196,7 @@ def read_prices(
     found = _find_prices(source, files, selections, encoding, account)
     prices = _joined(
         {
-            wanted.side: read_side(parts, wanted, conventions, span, account)
+            wanted.side: _read_side(parts, wanted, conventions, span, account)
             for wanted, parts in found.items()
         }
     )
@@ -189,7 +208,7 @@ def read_prices(
         )
     for doubt in dict.fromkeys(account.warnings):
         warnings.warn(doubt, DataWarning, skip_file_prefixes=(_PACKAGE,))
-    earlier = [frame for frame in (source, gas, power) if isinstance(frame, pd.DataFrame)]
+    earlier = [frame for frame in (source, gas, power, carbon) if isinstance(frame, pd.DataFrame)]
     prices.attrs = {}
     for key in ("notes", "warnings", "intraday"):
         said: list[str] = []
@@ -214,7 +233,7 @@ def _check_sources(
     sides = f"{option('gas')} and {option('power')}"
     if source is None and not files:
         raise InputError(f"No prices were given. Give one table, or a file each with {sides}.")
-    if source is not None and len(files) == len(COMMODITIES):
+    if source is not None and set(files) >= set(COMMODITIES):
         raise InputError(f"Give either one table or {sides}, not all three. {_SEVERAL}")
     for wanted in selections:
         side = wanted.side
@@ -227,7 +246,7 @@ def _is_already_read(frame: pd.DataFrame) -> bool:
     days = frame.index
     return (
         all(isinstance(frame.attrs.get(key), list) for key in ("notes", "warnings"))
-        and tuple(frame) in (COMMODITIES, COMMODITIES[:1], COMMODITIES[1:])
+        and list(frame) == [side for side in SERIES if side in frame]
         and (frame.dtypes == "float64").all()
         and isinstance(days, pd.DatetimeIndex)
         and (days.name, days.tz, days.is_normalized) == ("date", None, True)
@@ -241,46 +260,84 @@ def _is_already_read(frame: pd.DataFrame) -> bool:
 def _find_prices(
     source: Sources | None,
     files: dict[str, Sources],
-    selections: tuple[Selection, Selection],
+    selections: tuple[Selection, Selection, Selection],
     encoding: str | None,
     account: Account,
 ) -> dict[Selection, list[Roles]]:
     """For each side that has prices: its tables, and the roles of their columns."""
     opened = {side: open_tables(given, encoding) for side, given in files.items()}
     if source is not None:
-        opened = dict.fromkeys(COMMODITIES, open_tables(source, encoding)) | opened
+        opened = dict.fromkeys(SERIES, open_tables(source, encoding)) | opened
+    gas, power, carbon = selections
+    one_table = not set(files) & set(COMMODITIES)
     found: dict[Selection, list[Roles]] = {}
-    for wanted, other in (selections, selections[::-1]):
+    for wanted, other in ((gas, power), (power, gas)):
         if wanted.side not in opened:
             continue
         sheets, tables = opened[wanted.side]
-        required = bool(files) or not _is_default(wanted)
+        required = not one_table or not _is_default(wanted)
         shared = wanted.side not in files and not (wanted.sheets and other.sheets)
-        if not files:
+        if one_table:
             wanted = _sharing(wanted, other, [sheet.name for sheet in sheets])
         stacks = stack_tables(choose_tables(tables, wanted))
         for table in stacks:
             with about_tables(table):
                 table = filter_rows(table, wanted, account)
-                for column in columns_in(table, stacks, wanted):
+                for column in _columns_in(table, stacks, wanted):
                     roles = assign_roles(table, column, wanted, account, shared=shared)
                     if roles:
                         found.setdefault(wanted, []).append(roles)
                         account.notes.append(describe_choice(roles, wanted))
-        if wanted not in found and (required or (wanted.side == COMMODITIES[-1] and not found)):
+        nothing = wanted.side == COMMODITIES[-1] and not found and not _just_carbon(stacks)
+        if wanted not in found and (required or nothing):
             raise InputError(
                 f"Cannot read {place_of(*stacks)}. No column is named "
                 f"{wanted.side if required else 'gas or power'}; there are "
                 f"{listed(map(quoted, stacks[0].labels), 40)}. Name the columns with "
                 f"{_twins('_column')}, pick rows with {_twins('_where')}, or give a file of each "
-                f"price with {_twins('')}. {_SEVERAL if files else ''}".strip()
+                f"price with {_twins('')}. {'' if one_table else _SEVERAL}".strip()
             )
+    if CARBON in files or not _is_default(carbon):
+        sheets, tables = opened[CARBON]
+        if CARBON not in files:
+            for other in found:
+                carbon = _sharing(carbon, other, [sheet.name for sheet in sheets])
+        stacks = stack_tables(choose_tables(tables, carbon))
+        found[carbon] = _find_carbon(stacks, carbon, account)
+    elif source is not None:
+        # Unasked for, it is taken only from beside the other prices, and only by a plain name.
+        beside = [x for side in found if side.side not in files for x in found[side]]
+        own = {roles.table.sheet: roles for roles in beside}.values()
+        stacks = [x.table for x in own] if found else stack_tables(choose_tables(tables, carbon))
+        stacks = [table for table in stacks if evident_carbon(table, plainly=True)]
+        if stacks:
+            for other in found:
+                carbon = _sharing(carbon, other, [])
+            found[carbon] = _find_carbon(stacks, carbon, account)
     _require_distinct(found)
     describe_unread([sheet for sheets, _ in opened.values() for sheet in sheets], found, account)
     return found
 
 
-def columns_in(table: Table, every: list[Table], wanted: Selection) -> Sequence[str | None]:
+def _just_carbon(tables: list[Table]) -> bool:
+    return any(evident_carbon(table, plainly=True) for table in tables)
+
+
+def _find_carbon(tables: list[Table], wanted: Selection, account: Account) -> list[Roles]:
+    parts = []
+    for table in tables:
+        with about_tables(table):
+            table = filter_rows(table, wanted, account)
+            for column in _columns_in(table, tables, wanted):
+                column = column or evident_carbon(table, plainly=True) or evident_carbon(table)
+                roles = assign_roles(table, column, wanted, account, shared=False)
+                assert roles is not None
+                parts.append(roles)
+                account.notes.append(describe_choice(roles, wanted))
+    return parts
+
+
+def _columns_in(table: Table, every: list[Table], wanted: Selection) -> Sequence[str | None]:
     """The named columns to look for. A table may lack one that another has, but not all."""
 
     def closeness(table: Table, name: str) -> int:  # THE is a part of "Other".
@@ -298,10 +355,12 @@ def _require_distinct(found: dict[Selection, list[Roles]]) -> None:
     uses: dict[tuple[object, ...], Selection] = {}
     for wanted, parts in found.items():
         for roles in parts:
-            if uses.setdefault((roles.table.sheet, roles.price, wanted.where), wanted) != wanted:
+            first = uses.setdefault((roles.table.sheet, roles.price, wanted.where), wanted)
+            if first != wanted:
                 raise InputError(
-                    f"Gas and power would both be {quoted(roles.table.labels[roles.price])} of "
-                    f"{place_of(roles.table)}. Tell them apart with {_twins('_column')}."
+                    f"{first.side.capitalize()} and {wanted.side} would both be "
+                    f"{quoted(roles.table.labels[roles.price])} of {place_of(roles.table)}. Tell "
+                    f"them apart with {first.option('column')} and {wanted.option('column')}."
                 )
 
 
@@ -320,7 +379,7 @@ def _sharing(wanted: Selection, other: Selection, names: list[str]) -> Selection
     return replace(wanted, sheets=sheets, date_column=date_column, times=times)
 
 
-def read_side(
+def _read_side(
     parts: list[Roles], wanted: Selection, conventions: Conventions, span: Span, account: Account
 ) -> pd.Series:
     """One side's daily prices, within the span and scaled."""
@@ -366,10 +425,11 @@ def read_side(
 
 def _joined(series: dict[str, pd.Series]) -> pd.DataFrame:
     prices = pd.concat(series, axis=1, sort=True).rename_axis("date")
-    if prices.dropna().empty:
+    spot = {side: days for side, days in series.items() if side in COMMODITIES}
+    if spot and prices[list(spot)].dropna().empty:
         spans = " and ".join(
             f"{side} runs from {days.index[0]:%F} to {days.index[-1]:%F}"
-            for side, days in series.items()
+            for side, days in spot.items()
         )
         raise InputError(
             f"The series do not overlap: {spans}, with no day in common. Give files for the same "

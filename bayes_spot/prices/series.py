@@ -19,12 +19,10 @@ from bayes_spot.prices.options import (
     Account,
     Conventions,
     Selection,
-    Span,
     listed,
     quoted,
 )
 from bayes_spot.prices.origins import about_tables, describe_choice, describe_unread, open_tables
-from bayes_spot.prices.reader import columns_in, read_side
 from bayes_spot.prices.stages.days import daily_prices
 from bayes_spot.prices.stages.roles import Roles, assign_roles
 from bayes_spot.prices.stages.selection import choose_tables, filter_rows, stack_tables
@@ -48,7 +46,7 @@ def read_series(options: Mapping[str, Any], account: Account) -> pd.DataFrame:
 
     `attrs["with_units"]` has each series' name with the unit that stands under it, if one does.
     """
-    file, wanted, conventions = _parsed(options, "regressor", _STEM, _KEYS)
+    file, wanted, conventions = _parsed(options)
     wanted = replace(wanted, noun="value")
     sheets, files = open_tables(file, conventions.encoding, what=_WHAT)
     columns = wanted.columns
@@ -77,57 +75,13 @@ def read_series(options: Mapping[str, Any], account: Account) -> pd.DataFrame:
     return frame
 
 
-def read_carbon(source: Sources | Mapping[str, Any], account: Account) -> pd.Series:
-    """Daily carbon prices, from files or frames, or from a mapping of a `file` and its options."""
-    options = source if isinstance(source, Mapping) else {"file": source}
-    file, wanted, conventions = _parsed(options, "carbon", "carbon", (*_KEYS, "scale"))
-    what = "the carbon prices in"
-    sheets, files = open_tables(file, conventions.encoding, what=what)
-    tables = stack_tables(choose_tables(files, wanted))
-    parts = []
-    for table in tables:
-        with about_tables(table, what=what):
-            table = filter_rows(table, wanted, account)
-            for column in columns_in(table, tables, wanted):
-                column = column or _carbon_column(table)
-                roles = assign_roles(table, column, wanted, account, shared=False)
-                assert roles is not None
-                parts.append(roles)
-                account.notes.append(describe_choice(roles, wanted))
-    prices = read_side(parts, wanted, conventions, Span(None, None, ()), account)
-    describe_unread(sheets, {wanted: parts}, account)
-    if prices.min() < 0:
-        with about_tables(*tables, what=what):
-            raise InputError(
-                f"The price on {prices.idxmin():%F} is {prices.min():g}, and none can be negative. "
-                f"Correct it, or name another column with {wanted.option('column')}."
-            )
-    return prices.rename("carbon").rename_axis("date")
-
-
-def _carbon_column(table: Table) -> str | None:
-    """The one column of numbers whose header says carbon or, failing that, a price."""
-    labels = table.labels
-    places = headers.prefer(
-        [x for x in table.body if table.holds_numbers(x) and not headers.names_amount(labels[x])],
-        lambda place: says(headers.SIDE["carbon"], labels[place]),
-        lambda place: says(headers.PRICE, labels[place]),
-    )
-    evident = len(places) == 1 and not headers.names_other_side(labels[places[0]], "carbon")
-    return f"#{places[0] + 1}" if evident else None
-
-
-def _parsed(
-    options: Mapping[str, Any], side: str, stem: str, keys: tuple[str, ...]
-) -> tuple[Sources, Selection, Conventions]:
-    options = {str(key).removeprefix(f"{stem}_"): value for key, value in options.items()}
-    reject_unknown(options, keys, f"key of the {stem}")
+def _parsed(options: Mapping[str, Any]) -> tuple[Sources, Selection, Conventions]:
+    options = {str(key).removeprefix(f"{_STEM}_"): value for key, value in options.items()}
+    reject_unknown(options, _KEYS, f"key of the {_STEM}")
     if "file" not in options:
-        raise InputError(f"The options of the {stem} need a `file` with dates and daily values.")
+        raise InputError(f"The options of the {_STEM} need a `file` with dates and daily values.")
     column, dates, where, sheet, times = map(options.get, _KEYS[1:6])
-    wanted = Selection.parse(
-        side, column, dates, where, sheet, options.get("scale", 1), times, stem
-    )
+    wanted = Selection.parse("regressor", column, dates, where, sheet, 1, times, _STEM)
     conventions = Conventions(**{key: options[key] for key in CONVENTIONS if key in options})
     return options["file"], wanted, conventions
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
+from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.prices.options import listed
 
 
@@ -24,8 +25,10 @@ def describe_prices(prices: pd.DataFrame) -> list[str]:
                 sentences.append(
                     f"{kind} {side} days: {len(found):,} ({listed(found.strftime('%F'), 3)})."
                 )
-    if prices.shape[1] > 1:
-        sentences.append(f"Days with both prices: {len(prices.dropna()):,}.")
+    spot = prices.filter(COMMODITIES)
+    if spot.shape[1] > 1:
+        both = "both prices" if spot.shape == prices.shape else "both gas and power"
+        sentences.append(f"Days with {both}: {len(spot.dropna()):,}.")
     return sentences
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.process.carbon import CARBON_PRIORS, WEEK, Carbon
 from bayes_spot.process.factors import TROUGH_SCALE, Factor, FactorSpec
 from bayes_spot.process.laws import Array
 from bayes_spot.process.priors import Prior
@@ -103,6 +104,10 @@ class ParameterLayout:
                 scales.append(replace(scale, mean=-(scale.sd**2)))
         return scales
 
+    def carbon(self, vector: Array) -> Carbon:
+        """The parameters of the carbon price, in a model that has one."""
+        return Carbon(*(vector[..., int(self.index[name])] for name in CARBON_PRIORS))
+
     def positions(self, key: str) -> np.ndarray:
         """Where every hidden path's "speed" or "sd" sits."""
         return np.hstack([self.index[f"{factor.name}_{key}"] for factor in self.spec.factors])
@@ -143,9 +148,17 @@ class ParameterLayout:
     def derived(
         self, vector: Array, xp: ModuleType = np
     ) -> dict[str, tuple[tuple[str, ...], Array]]:
-        """Dimensions and values of each law's customary parameters, such as `alpha`."""
+        """Dimensions and values of each law's customary parameters, such as `alpha`.
+
+        With a carbon price there is `carbon_correlation` too, that of its weekly steps with gas's.
+        """
         found: dict[str, list[Array]] = {}
-        for factor in self.factors(vector):
+        factors = self.factors(vector)
+        if self.spec.emission_factor:
+            of_gas = [x for x in factors if x.target != "power"]
+            weekly = sum(-2 * x.sd**2 * xp.expm1(-x.speed * WEEK) for x in of_gas)
+            found["carbon_correlation"] = [self.carbon(vector).correlation(weekly, xp)]
+        for factor in factors:
             if factor.spec.spiky:
                 values = factor.law.derived(*factor.scale_and_location(xp), factor.shape, xp)
                 for key, value in values.items():
@@ -174,6 +187,8 @@ def _dimensions(spec: ModelSpec, calendar: Calendar, widths: bool) -> dict[str, 
         dims |= dict.fromkeys(factor.default_priors(), own)
         for way in factor.waves:
             dims[f"{factor.name}_{way}"] += ("wave",)
+    if spec.emission_factor:
+        dims |= dict.fromkeys(CARBON_PRIORS, ())
     if widths and any(factor.spiky for factor in spec.factors):
         dims[WIDTH] = ("commodity",)
     return dims

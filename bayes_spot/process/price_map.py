@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_spot.errors import InputError
 from bayes_spot.prices.calendar import Calendar, years_since
 from bayes_spot.prices.history import COMMODITIES, MIN_DAYS, History
+from bayes_spot.process.fuel import for_carbon_of
 from bayes_spot.process.laws import Array
 from bayes_spot.process.seasons import years
 from bayes_spot.process.specification.spec import ModelSpec
@@ -34,6 +35,10 @@ class PriceMap:
 
     With `positive_gas`, gas's soft logarithm gives way to log(2 × price) where that is lower, so
     that no value of it stands for a price of zero. Gas that has come near zero drops that key.
+
+    With a carbon price, power follows the fuel cost: gas plus the `emission_factor` times carbon.
+    Its soft logarithm is that of the factors plus the `carbon_uplift`, by which the fuel cost's
+    exceeds gas's. So the factors explain power as it would be if carbon were free.
     """
 
     spec: ModelSpec
@@ -46,6 +51,7 @@ class PriceMap:
     @classmethod
     def for_history(cls, spec: ModelSpec, history: History) -> PriceMap:
         """Centre the trend on the history, and soften the logarithm where prices come near zero."""
+        spec = for_carbon_of(spec, history)
         gas = history.prices["gas"]
         cheap_gas = gas.quantile(_CHEAP)
         if gas.min() <= max(_NEAR_ZERO * cheap_gas, 0):
@@ -135,6 +141,41 @@ class PriceMap:
             logs.append(np.minimum(soft, np.log(row / share)) if share > 0 else soft)
         return np.array(logs)
 
+    def growth(self, prices: np.ndarray, side: int) -> np.ndarray:
+        """The exponential of one commodity's soft logarithm."""
+        soft = (prices + np.sqrt(prices**2 + self.soft_below[side] ** 2)) / 2
+        share = self.least_shares[side]
+        return np.minimum(soft, prices / share) if share > 0 else soft
+
+    def from_growth(self, growth: np.ndarray, side: int) -> np.ndarray:
+        """The reverse of `growth`."""
+        soft = growth - self.soft_below[side] ** 2 / 4 / growth
+        share = self.least_shares[side]
+        return np.maximum(soft, share * growth) if share > 0 else soft
+
+    def carbon_uplift(self, gas: np.ndarray, carbon: np.ndarray) -> np.ndarray:
+        """What carbon multiplies power by: the fuel cost over gas, where logarithms are plain."""
+        assert self.spec.emission_factor
+        return self.growth(gas + self.spec.emission_factor * carbon, 0) / self.growth(gas, 0)
+
+    def history_uplift(self, history: History) -> np.ndarray:
+        """The same on each day of a history. A day without gas or carbon takes the last known."""
+        if not self.spec.emission_factor or history.carbon is None:
+            return np.ones(len(history.dates))
+        gas = history.prices["gas"].ffill().bfill()
+        return self.carbon_uplift(gas.to_numpy(), history.carbon.to_numpy())
+
+    def lifted(self, power: np.ndarray, uplift: np.ndarray) -> np.ndarray:
+        """Power's prices with an uplift."""
+        return self.from_growth(self.growth(power, 1) * uplift, 1)
+
+    def net_of_carbon(self, history: History) -> np.ndarray:
+        """The prices that the season and the factors explain, as (commodity, day)."""
+        if not self.spec.emission_factor:
+            return history.values
+        gas, power = history.values
+        return np.array([gas, self.lifted(power, 1 / self.history_uplift(history))])
+
     def slopes(self, prices: np.ndarray, side: int) -> np.ndarray:
         """How fast one commodity's prices rise with its log seasonal level."""
         c = self.soft_below[side]
@@ -157,14 +198,18 @@ class PriceMap:
         if not self.geometric:
             return np.exp(seasonal) * (1 + residuals)
         growth = np.exp(np.clip(seasonal + residuals, -700, 700))
-        soft = growth - np.square(self.soft_below)[:, None] / 4 / growth
-        return np.maximum(soft, np.array(self.least_shares)[:, None] * growth)
+        return np.stack([self.from_growth(growth[..., side, :], side) for side in (0, 1)], axis=-2)
 
     def describe(self, history: History) -> list[str]:
         """Sentences on how old prices, and those near or below zero, are treated."""
         notes = self.spec.regressors.describe(history.dates) if self.spec.regressors else []
         if self.spec.half_life:
             notes.append(f"A day's weight in the fit halves every {self.spec.half_life:g} years.")
+        if self.spec.emission_factor:
+            notes.append(
+                "Carbon is a random price. Power follows the fuel cost, which is gas plus "
+                f"{self.spec.emission_factor:g} times carbon."
+            )
         for commodity, bend in zip(COMMODITIES, self.soft_below, strict=True):
             series = history.prices[commodity]
             seen = f"{commodity.capitalize()} falls to {series.min():g}"

@@ -73,7 +73,7 @@ class Findings:
     @cached_property
     def checks(self) -> Checks | None:
         """The posterior predictive checks, if there are prices to check against."""
-        if self.fit.history is None or len(self.fit.prices.dropna()) < MIN_DAYS:
+        if self.fit.history is None or len(self.fit.history.spot.dropna()) < MIN_DAYS:
             return None
         return predictive_checks(self.fit, self.plant, seed=self.risk.settings.seed or 0)
 

@@ -92,7 +92,7 @@ class SavedBacktest:
         plant = risk.plant
         same = []
         for row in rows[rows["origin"].isin(fit.prices.index)].tail(20).itertuples():
-            seen = fit.history.prices[row.origin :][1 : 1 + row.horizon].dropna()
+            seen = fit.history.spot[row.origin :][1 : 1 + row.horizon].dropna()
             if len(seen) != row.days:
                 continue
             if "power_realised" in rows:

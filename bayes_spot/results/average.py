@@ -191,6 +191,10 @@ def _require_one_market(fits: Mapping[str, Fit]) -> None:
                 f"{pair} start from different places: {' and '.join(dates)}. "
                 "Update both with the latest prices."
             )
+        if bool(fit.spec.emission_factor) != bool(one.spec.emission_factor):
+            raise InputError(
+                f"Of {pair}, only one has a carbon price. Fit both to the same prices."
+            )
         if one.history and (abs((fit.prices / one.prices).median() - 1) > 0.01).any():
             raise InputError(f"{pair} have different prices. Average fits of one market only.")
 

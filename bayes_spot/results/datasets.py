@@ -9,10 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from bayes_spot.prices.calendar import Calendar
-from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.prices.history import CARBON, COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
+
+CARBON_PRICE = "carbon_price"
 
 
 def to_dataset(draws: Draws, chains: int) -> xr.Dataset:
@@ -49,18 +51,26 @@ def spaced(dataset: xr.Dataset, count: int) -> xr.Dataset:
 
 
 def history_to_dataset(history: History) -> xr.Dataset:
-    """The variable `price`, by date and commodity."""
-    return xr.Dataset(
-        {"price": (("date", "commodity"), history.values.T)},
-        {"date": history.dates.as_unit("ns"), "commodity": list(COMMODITIES)},
-    )
+    """The variable `price`, by date and commodity, and any `carbon_price` by date."""
+    return prices_to_dataset(history.prices.to_numpy().T, history.dates)
 
 
-def history_from_dataset(dataset: xr.Dataset, calendar: Calendar) -> History:
+def prices_to_dataset(prices: np.ndarray, dates: pd.DatetimeIndex, *dims: str) -> xr.Dataset:
+    """The same from an array of (*dims, series, day)."""
+    variables = {"price": ((*dims, "date", "commodity"), prices[..., :2, :].mT)}
+    if prices.shape[-2] > len(COMMODITIES):
+        variables[CARBON_PRICE] = ((*dims, "date"), prices[..., 2, :])
+    return xr.Dataset(variables, {"date": dates.as_unit("ns"), "commodity": list(COMMODITIES)})
+
+
+def history_from_dataset(dataset: xr.Dataset, calendar: Calendar, with_carbon: bool) -> History:
     """The reverse of `history_to_dataset`."""
     price = dataset["price"].transpose("date", "commodity")
     dates = pd.DatetimeIndex(price["date"].to_numpy(), name="date").as_unit("s")
-    return History(pd.DataFrame(price.to_numpy(), dates, list(COMMODITIES)), calendar)
+    table = pd.DataFrame(price.to_numpy(), dates, list(COMMODITIES))
+    if with_carbon:
+        table[CARBON] = dataset[CARBON_PRICE].to_numpy()
+    return History(table, calendar)
 
 
 def without(dataset: xr.Dataset, names: Container[Hashable]) -> xr.Dataset:
@@ -68,8 +78,8 @@ def without(dataset: xr.Dataset, names: Container[Hashable]) -> xr.Dataset:
     return dataset[[name for name in dataset if name not in names]]
 
 
-def with_prices(observed: xr.Dataset, price: xr.DataArray) -> xr.Dataset:
+def with_prices(observed: xr.Dataset, prices: xr.Dataset) -> xr.Dataset:
     """The user's observations beside the prices, whose dimensions they may not relabel."""
-    own = without(observed, ["price"])
-    clash = [dim for dim in price.dims if dim in own.dims and not own[dim].equals(price[dim])]
-    return own.rename({dim: f"own_{dim}" for dim in clash}).assign(price=price)
+    own = without(observed, prices.data_vars)
+    clash = [dim for dim in prices.dims if dim in own.dims and not own[dim].equals(prices[dim])]
+    return own.rename({dim: f"own_{dim}" for dim in clash}).assign(prices.data_vars)

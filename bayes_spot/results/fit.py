@@ -16,7 +16,7 @@ import xarray as xr
 from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
 from bayes_spot.files import PathLike
 from bayes_spot.inference.diagnostics import Diagnostics
-from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.prices.history import History
 from bayes_spot.prices.options import Account, Day
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
@@ -42,7 +42,7 @@ from bayes_spot.results.storage import LATEST_PRICES, write_fit
 from bayes_spot.results.updating import Update, read_day, revalued, still_true, with_regressors
 from bayes_spot.settings import SeedLike, Settings, require_size, resolve_seed
 from bayes_spot.simulation.continuation import valuation_date
-from bayes_spot.simulation.histories import at_level_of, simulate_histories
+from bayes_spot.simulation.histories import as_table, at_level_of, simulate_histories, with_carbon
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -409,7 +409,7 @@ class Fit(Forecaster):
         Returns
         -------
         DataFrame
-            `gas` and `power` by date, ending on the valuation date.
+            `gas`, `power` and any `carbon` by date, ending on the valuation date.
 
         Examples
         --------
@@ -420,10 +420,12 @@ class Fit(Forecaster):
             days = len(self.history.dates) if self.history else 1400
         require_size(days, "days")
         dates = self.price_map.calendar.ending(self.as_of, days)
-        found = simulate_histories(self.draws.point(), dates, 1, resolve_seed(seed), self.scheme)
+        point = self.draws.point()
+        seed = resolve_seed(seed)
+        found = simulate_histories(point, dates, 1, seed, self.scheme)
         if self.history:
-            found = at_level_of(self.history.values, found, self.draws)
-        return pd.DataFrame(found[0].T, dates, list(COMMODITIES))
+            found = at_level_of(self.price_map.net_of_carbon(self.history), found, point)
+        return as_table(with_carbon(found, point, dates, self.history, seed)[0], dates)
 
     def save(self, path: PathLike) -> None:
         """Write the draws, data, specification and seed as one netCDF file.

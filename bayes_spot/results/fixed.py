@@ -103,8 +103,8 @@ def to_tree(
     posterior.attrs[STAMP] = stamp(draws.price_map, history, scheme)
     groups = {"posterior": posterior, **groups}
     if history is not None:
-        price = history_to_dataset(history)["price"]
-        groups["observed_data"] = with_prices(groups.get("observed_data", xr.Dataset()), price)
+        prices = history_to_dataset(history)
+        groups["observed_data"] = with_prices(groups.get("observed_data", xr.Dataset()), prices)
     return xr.DataTree.from_dict(groups)
 
 

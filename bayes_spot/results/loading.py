@@ -84,7 +84,7 @@ def _rebuild(tree: xr.DataTree, record: Record) -> Fit:
     def history_in(group: str) -> History | None:
         if group not in tree.children:
             return None
-        return history_from_dataset(tree[group].to_dataset(), calendar)
+        return history_from_dataset(tree[group].to_dataset(), calendar, bool(spec.emission_factor))
 
     fitted = history_in("observed_data")
     origin = pd.Timestamp(record["origin"])

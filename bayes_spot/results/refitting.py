@@ -58,7 +58,7 @@ def price_warnings(
     """
     changes = find_unit_changes(history.prices, new_file=len(new) > 0)
     faults = []
-    for commodity in COMMODITIES:
+    for commodity in new:
         given = new[commodity].dropna()
         text = len(given) and _other_units(draws, known[commodity].dropna(), given, changes)
         if text:
@@ -115,6 +115,8 @@ def _other_units(
     commodity = str(given.name)
     first = given.index[0]
     beside = "the earlier ones"
+    if known.empty and commodity not in COMMODITIES:
+        return None
     if known.empty:
         level = np.exp(draws.point().seasonal(given.index)[0, COMMODITIES.index(commodity)])
         ratio = _jump(given.to_numpy() / level)

@@ -13,7 +13,8 @@ import pandas as pd
 from bayes_spot.errors import DataWarning, InputError, option
 from bayes_spot.files import PathLike
 from bayes_spot.prices.calendar import Calendar
-from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.prices.carbon import require_positive
+from bayes_spot.prices.history import CARBON, COMMODITIES, SERIES, History
 from bayes_spot.prices.options import Account, Day, listed
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.process.draws import Draws
@@ -66,13 +67,15 @@ def revalued(
 ) -> tuple[PriceMap, History | None]:
     """The price map and the history, on `day` or else at the last of the new `prices`."""
     price_map = draws.price_map
-    known = _known_prices(history, fitted)
+    series = list(SERIES if price_map.spec.emission_factor else COMMODITIES)
+    known = _known_prices(history, fitted).reindex(columns=series)
     if prices is None:
         new = known[:0]
         day = day or valuation_date(draws, history)
     else:
-        new = _read_new(prices, price_map.calendar, day, account)
-        day = day or new.index[-1]
+        new = _read_new(prices, series, price_map.calendar, day, account)
+        # A price of carbon alone makes no new day to value on.
+        day = day or new[list(COMMODITIES)].last_valid_index() or valuation_date(draws, history)
     if prices is None and history is None:
         return replace(price_map, spec=replace(price_map.spec, as_of=day.date())), None
     history = _history_until(_overlay(known, new, account), day, new, price_map, account)
@@ -96,11 +99,12 @@ def _known_prices(history: History | None, fitted: History | None) -> pd.DataFra
 
 def _read_new(
     prices: pd.DataFrame | PathLike | History,
+    series: list[str],
     calendar: Calendar,
     day: pd.Timestamp | None,
     account: Account,
 ) -> pd.DataFrame:
-    """Both commodities' new prices on trading days up to `day`, with NaN where there is none."""
+    """The new prices of these series on trading days up to `day`, with NaN where there is none."""
     if isinstance(prices, History):  # Read already, which spares a backtest most of the cost.
         table = prices.prices
     else:
@@ -108,7 +112,15 @@ def _read_new(
             table = read_prices(prices)
         account.notes += table.attrs.pop("notes")
         account.warnings += table.attrs.pop("warnings")
-    table = table.reindex(columns=list(COMMODITIES)).dropna(how="all")
+    if CARBON in table and CARBON not in series:
+        unused = "The fit was made without carbon, so the new carbon prices are not used."
+        remedy = "Fit again with them, or give the plant a fixed `carbon_price`."
+        if list(table) == [CARBON]:
+            raise InputError(f"{unused} {remedy}")
+        account.warnings.append(f"{unused} {remedy}")
+    elif CARBON in table:
+        require_positive(table[CARBON])
+    table = table.reindex(columns=series).dropna(how="all")
     trading = table[table.index.day_of_week < calendar.days_a_week]
     if trading.empty:
         raise InputError(
@@ -152,8 +164,7 @@ def _overlay(known: pd.DataFrame, new: pd.DataFrame, account: Account) -> pd.Dat
     """
     old, new = known.align(new)
     merged = new.fillna(old)
-    last = new.last_valid_index()
-    for commodity in COMMODITIES:
+    for commodity in new:
         was = old[commodity]
         now = new[commodity]
         first = now.first_valid_index()
@@ -166,6 +177,8 @@ def _overlay(known: pd.DataFrame, new: pd.DataFrame, account: Account) -> pd.Dat
                 f"Revised {commodity} prices: {changed.sum():,} ({_days(changed)}). The largest "
                 f"change is on {day:%F}, from {was[day]:g} to {now[day]:g}."
             )
+        # Carbon may come in a file of its own, which ends on another day.
+        last = (now if commodity == CARBON else new[list(COMMODITIES)]).last_valid_index()
         spanned = was[first:last].dropna()
         skipped = now[spanned.index].isna()
         if 0 < skipped.sum() < len(spanned) / 2:
@@ -186,12 +199,12 @@ def _history_until(
 ) -> History:
     """The prices that the model can take, on every trading day up to `day`."""
     table = _within_reach(prices[:day], price_map, account).dropna(how="all")
-    for commodity in COMMODITIES:
+    for commodity in table:
         last = table[commodity].last_valid_index()
         if last is None:
             raise InputError(
                 f"There is no {commodity} price on or before {day:%F} to forecast from. "
-                f"Give prices of both commodities, and no {option('as_of')} before the first."
+                f"Give prices of each commodity, and no {option('as_of')} before the first."
             )
         if (day - last).days > _STALE_DAYS:
             account.warnings.append(
@@ -199,7 +212,8 @@ def _history_until(
                 "the valuation date, so the forecast starts from an uncertain level. "
                 "Add newer prices."
             )
-    dates = price_map.calendar.between(table.index[0], day)
+    first = table[list(COMMODITIES)].first_valid_index()
+    dates = price_map.calendar.between(first, day)
     before = table.index[table.index < new.index.min()].max()  # NaT if there is none.
     gap = ((dates > before) & (dates < new.index.min())).sum()
     if gap:
@@ -217,14 +231,14 @@ def _history_until(
 
 def _within_reach(prices: pd.DataFrame, price_map: PriceMap, account: Account) -> pd.DataFrame:
     """Without the prices at or below zero of a commodity whose logarithm has no place for them."""
-    beyond = (prices <= 0) & price_map.positive
+    beyond = (prices[list(COMMODITIES)] <= 0) & price_map.positive
     for commodity, days in beyond.items():
         if days.any():
             account.warnings.append(
                 f"The {commodity} price is at or below zero on {_days(days)}. This fit takes its "
                 "logarithm, so it steps over those days. Fit again with them: a new fit takes them."
             )
-    return prices.mask(beyond)
+    return prices.mask(beyond.reindex(columns=prices.columns, fill_value=False))
 
 
 def _days(marked: pd.Series) -> str:

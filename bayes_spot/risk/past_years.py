@@ -24,7 +24,7 @@ def past_years(plant: Plant, history: History) -> pd.DataFrame | None:
     for years_ago in range(today.year - first.year + 1):
         end = today - pd.DateOffset(years=years_ago)
         start = end - pd.DateOffset(years=1) + pd.Timedelta(days=1)
-        priced = history.prices[start:end].dropna()
+        priced = history.spot[start:end].dropna()
         days = len(history.calendar.between(start, end))
         if start < first - _SLACK or len(priced) < _LEAST_PRICED * days:
             continue

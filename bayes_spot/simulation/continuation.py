@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
+from bayes_spot.simulation.carbon import LastCarbon
 from bayes_spot.simulation.schemes.catalog import SCHEMES
 from bayes_spot.simulation.settings import SimulationSettings, keyed_option
 from bayes_spot.simulation.simulator import Simulator
@@ -55,6 +56,7 @@ def make_simulator(
         cap=tuple(cap),
         scheme=SCHEMES[settings.scheme],
         compiled=settings.compiled,
+        carbon=LastCarbon.of(history) if draws.spec.emission_factor else None,
     )
 
 

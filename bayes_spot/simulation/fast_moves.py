@@ -47,7 +47,7 @@ def fast_move_warnings(draws: Draws, history: History, scheme: str) -> list[str]
     Two years show few large moves, so the gap must also be one that few of the paths come near.
     """
     days = round(_YEARS * history.calendar.steps_a_year)
-    recent = history.prices[-days:].dropna()
+    recent = history.spot[-days:].dropna()
     if len(recent) < MIN_DAYS:
         return []
     seen = fast_moves(recent["gas"].to_numpy(), recent["power"].to_numpy(), history)

@@ -5,22 +5,49 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bayes_spot.prices.history import SERIES, History
 from bayes_spot.process.draws import Draws
+from bayes_spot.simulation.carbon import carbon_returns, quoted_carbon
+from bayes_spot.simulation.noise import Noise
 from bayes_spot.simulation.schemes.catalog import SCHEMES
 from bayes_spot.simulation.schemes.chain import Chain
-from bayes_spot.simulation.simulator import Seed, Simulator
+from bayes_spot.simulation.simulator import Seed, Simulator, spread
 
 
 def simulate_histories(
     draws: Draws, dates: pd.DatetimeIndex, count: int, seed: Seed, scheme: str = "chain"
 ) -> np.ndarray:
-    """Uncapped prices from a stationary start, as (history, commodity, day)."""
+    """Uncapped prices from a stationary start, as (history, commodity, day), net of any carbon."""
     # Daily changes matter in a history, and they need a finer grid than a forecast's levels do.
     stepper = Chain(nodes=128) if scheme == "chain" else SCHEMES[scheme]
     eve = dates[0] - pd.Timedelta(days=1)
     simulator = Simulator(draws, eve, dates, scheme=stepper, is_history=True)
     paths = simulator.simulate(count, seed, threads=1)
     return np.stack([paths.gas, paths.power], axis=1)
+
+
+def with_carbon(
+    histories: np.ndarray, draws: Draws, dates: pd.DatetimeIndex, like: History | None, seed: Seed
+) -> np.ndarray:
+    """Such histories with a row for any carbon price, and with its part in power.
+
+    A random walk has no level of its own, so each is given the median of the history it is `like`.
+    """
+    if not draws.spec.emission_factor:
+        return histories
+    price_map = draws.price_map
+    gas, power = histories.swapaxes(0, 1)
+    draw = spread(len(draws), len(histories))
+    log_gas = np.log(price_map.growth(gas, 0)).T
+    carbon = carbon_returns(draws, draw, Noise.of(draw, seed), dates, log_gas).T.astype(float)
+    carbon *= quoted_carbon(like).median() / np.median(carbon, axis=1, keepdims=True)
+    power = price_map.lifted(power, price_map.carbon_uplift(gas, carbon))
+    return np.stack([gas, power, carbon], axis=1)
+
+
+def as_table(prices: np.ndarray, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """One history in the form that `fit` takes."""
+    return pd.DataFrame(prices.T, dates, list(SERIES[: len(prices)]))
 
 
 def needs_levelling(draws: Draws) -> bool:

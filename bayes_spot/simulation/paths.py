@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
+from bayes_spot.prices.history import SERIES
 
 
 @dataclass(frozen=True, eq=False)
 class PricePaths:
-    """Gas and power prices, each an array of (path, day), on `dates`.
+    """Gas, power and any carbon prices, each an array of (path, day), on `dates`.
 
     Parameters
     ----------
@@ -25,6 +26,8 @@ class PricePaths:
         The valuation date, by default the day before the first date.
     draw
         For paths that come from a fit, the posterior draw that each holds throughout.
+    carbon
+        The price of a tonne as (path, day), or None if the paths have none.
 
     Examples
     --------
@@ -38,6 +41,7 @@ class PricePaths:
     power: np.ndarray
     today: pd.Timestamp = None
     draw: np.ndarray | None = None
+    carbon: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         dates = (
@@ -50,6 +54,12 @@ class PricePaths:
                 f"Give gas and power as arrays of (paths, {len(dates)} days). "
                 f"Their shapes are {gas.shape} and {power.shape}."
             )
+        if self.carbon is not None:
+            object.__setattr__(self, "carbon", np.asarray(self.carbon, dtype=float))
+            if np.shape(self.carbon) != gas.shape:
+                raise InputError(
+                    f"Give carbon the shape of gas, {gas.shape}. It has {np.shape(self.carbon)}."
+                )
         today = dates[0] - pd.Timedelta(days=1) if self.today is None else pd.Timestamp(self.today)
         for name, value in {"dates": dates, "gas": gas, "power": power, "today": today}.items():
             object.__setattr__(self, name, value)
@@ -63,7 +73,7 @@ class PricePaths:
         Returns
         -------
         pandas.DataFrame
-            With the columns path, date, gas and power.
+            With the columns path, date, gas, power and any carbon.
 
         Examples
         --------
@@ -74,10 +84,14 @@ class PricePaths:
             {
                 "path": np.repeat(np.arange(len(self)), len(self.dates)),
                 "date": np.tile(self.dates, len(self)),
-                "gas": self.gas.ravel(),
-                "power": self.power.ravel(),
+                **{name: prices.ravel() for name, prices in series_of(self).items()},
             }
         )
+
+
+def series_of(paths: PricePaths) -> dict[str, np.ndarray]:
+    """Each price that the paths have, by name."""
+    return {name: getattr(paths, name) for name in SERIES if getattr(paths, name) is not None}
 
 
 def by_day(x: np.ndarray) -> np.ndarray:
@@ -94,9 +108,8 @@ def draws_of(paths: PricePaths) -> np.ndarray:
 def select(paths: PricePaths, rows: np.ndarray | slice, days: slice = slice(None)) -> PricePaths:
     """Some of the paths, over some of their days."""
     draw = None if paths.draw is None else paths.draw[rows]
-    gas = paths.gas[rows, days]
-    power = paths.power[rows, days]
-    return replace(paths, dates=paths.dates[days], gas=gas, power=power, draw=draw)
+    series = {name: prices[rows, days] for name, prices in series_of(paths).items()}
+    return replace(paths, dates=paths.dates[days], draw=draw, **series)
 
 
 def gather(blocks: Iterable[PricePaths], count: int) -> PricePaths:
@@ -105,10 +118,10 @@ def gather(blocks: Iterable[PricePaths], count: int) -> PricePaths:
     done = 0
     for block in blocks:
         if not done:
-            gas, power = np.empty((2, count, len(block.dates)))
+            series = {name: np.empty((count, len(block.dates))) for name in series_of(block)}
         rows = slice(done, done + len(block))
         done += len(block)
-        gas[rows] = block.gas
-        power[rows] = block.power
+        for name, prices in series_of(block).items():
+            series[name][rows] = prices
         draw[rows] = draws_of(block)
-    return replace(block, gas=gas, power=power, draw=draw)
+    return replace(block, draw=draw, **series)

@@ -13,10 +13,11 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from bayes_spot.cores import available_cores
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.prices.history import COMMODITIES, SERIES
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.factors import Factor
 from bayes_spot.process.seasons import MONTHS, months
+from bayes_spot.simulation.carbon import LastCarbon, carbon_returns
 from bayes_spot.simulation.memo import MOST_DRAWS
 from bayes_spot.simulation.noise import LEVELS, Noise, from_normals, to_normals
 from bayes_spot.simulation.noise import Seed as Seed
@@ -46,6 +47,10 @@ class Simulator:
     (commodity, day). Without `compiled`, plain NumPy gives the same paths more slowly. If the
     dates stand for a fitted history, `is_history` holds a drifting scale's mean square over them at
     one, as it is in a fit.
+
+    With the last price of `carbon`, paths have that too, and `shift` has a row for it. Without,
+    power is net of carbon. Each row of `shift` moves its own price alone, so power follows the
+    fuel cost as it was before any shift.
     """
 
     draws: Draws
@@ -59,15 +64,20 @@ class Simulator:
     scheme: Scheme = field(default_factory=Chain)
     compiled: bool = True
     is_history: bool = False
+    carbon: LastCarbon | None = None
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The prices that its paths have."""
+        return SERIES if self.carbon else COMMODITIES
 
     def spread(self, paths: int) -> np.ndarray:
         """The draw for each of so many paths, spread evenly over all draws."""
-        return ((np.arange(paths) + 0.5) * len(self.draws) / paths).astype(np.intp)
+        return spread(len(self.draws), paths)
 
     def shortened(self, days: int) -> Simulator:
         """The simulator of the same paths over their first so many days."""
-        shift = np.broadcast_to(self.shift, (2, len(self.dates)))
-        return replace(self, dates=self.dates[:days], shift=shift[:, :days])
+        return replace(self, dates=self.dates[:days], shift=self._shifts[:, :days])
 
     def simulate(self, paths: int, seed: Seed = None, threads: int | None = None) -> PricePaths:
         """So many paths, all held in memory."""
@@ -139,7 +149,27 @@ class Simulator:
         chains = self._chains(distinct, owner, start, noise)
         engine = compiled_steps if self.compiled else numpy_steps
         gas, power = engine.simulate(noise, gaussians, chains, block, self._pricing(distinct))
+        if self.carbon:
+            return self._with_carbon(self.carbon, gas, power, draw, noise)
         return PricePaths(self.dates, gas.T, power.T, self.today, draw)
+
+    def _with_carbon(
+        self, last: LastCarbon, gas: np.ndarray, power: np.ndarray, draw: np.ndarray, noise: Noise
+    ) -> PricePaths:
+        """The paths, from the exponentials of gas's and power's soft logarithms by (day, path)."""
+        price_map = self.draws.price_map
+        gas = gas.astype(np.float32)
+        returns = carbon_returns(self.draws, draw, noise, self.dates, np.log(gas), last.age)
+        carbon = last.price * returns
+        power = power * price_map.carbon_uplift(price_map.from_growth(gas, 0), carbon)
+        scales = np.exp(self._shifts)[..., None]
+        gas, power = (
+            price_map.from_growth(growth * scales[side], side).clip(
+                self.floor[side], self.cap[side]
+            )
+            for side, growth in enumerate((gas, power))
+        )
+        return PricePaths(self.dates, gas.T, power.T, self.today, draw, (carbon * scales[2]).T)
 
     def _scales(self, draw: np.ndarray, start: np.ndarray, noise: Noise) -> np.ndarray:
         """The drifting scales as (scale, week, path). Each is held for a calendar week."""
@@ -227,11 +257,19 @@ class Simulator:
     def _pricing(self, distinct: np.ndarray) -> Pricing:
         draws = self.draws
         price_map = draws.price_map
-        seasonal = draws.layout.coefficients(draws.values[distinct]) @ self._regressors + self.shift
-        limits = np.array(
-            [price_map.soft_below, price_map.least_shares, self.floor, self.cap], float
-        )
+        seasonal = draws.layout.coefficients(draws.values[distinct]) @ self._regressors
+        if self.carbon:  # Plain exponentials, which `_with_carbon` makes prices of.
+            limits = np.repeat([[0], [-np.inf], [-np.inf], [np.inf]], 2, axis=1)
+        else:
+            seasonal += self.shift
+            limits = np.array(
+                [price_map.soft_below, price_map.least_shares, self.floor, self.cap], float
+            )
         return Pricing(price_map.geometric, seasonal, self._means[distinct], *limits)
+
+    @property
+    def _shifts(self) -> np.ndarray:
+        return np.broadcast_to(self.shift, (len(self.series), len(self.dates)))
 
     def _scaled_by(self, factor: Factor) -> tuple[int, int]:
         return (factor.scaled_by, factor.troughs_scaled_by) if self.draws.scales else (0, 0)
@@ -263,9 +301,7 @@ class Simulator:
 
     @cached_property
     def _first_day(self) -> int:
-        """How many trading days came before the first date. The year 1 began on a Monday."""
-        weeks, days = divmod(self.dates[0].toordinal() - 1, 7)
-        return weeks * self.draws.calendar.days_a_week + days
+        return self.draws.calendar.number(self.dates[0])
 
     @cached_property
     def _weeks(self) -> np.ndarray:
@@ -282,6 +318,11 @@ class Simulator:
             size = int(changes[_BLOCK_DRAWS - 1]) if len(changes) >= _BLOCK_DRAWS else most
             yield slice(first, min(first + size, len(draw)))
             first += size
+
+
+def spread(draws: int, paths: int) -> np.ndarray:
+    """The draw for each of so many paths, spread evenly over so many draws."""
+    return ((np.arange(paths) + 0.5) * draws / paths).astype(np.intp)
 
 
 def _exact_step(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_spot.compiler.kernel import kernel
+from bayes_spot.prices.history import CARBON
 from bayes_spot.simulation.simulator import Simulator
 
 
@@ -20,7 +21,9 @@ class Bends(NamedTuple):
 
     @classmethod
     def of(cls, simulator: Simulator, side: int) -> Bends:
-        """Those of a simulator's gas or power."""
+        """Those of a simulator's gas, power or carbon."""
+        if simulator.series[side] == CARBON:
+            return cls(0.0, -np.inf, -np.inf, np.inf)
         price_map = simulator.draws.price_map
         soft_below = float(price_map.soft_below[side]) if price_map.geometric else 0.0
         share = price_map.least_shares[side]

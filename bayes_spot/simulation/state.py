@@ -150,7 +150,7 @@ class _Filter:
         self.bias = bias
         self.regressors = draws.price_map.regressors(dates)
         self.month = months(dates)
-        self.observed = draws.price_map.observe(history.values[:, -days:])
+        self.observed = draws.price_map.observe(draws.price_map.net_of_carbon(history)[:, -days:])
         self.activity = _activity(draws, history) if draws.scales else None
 
     def scales(self, draws: Draws) -> np.ndarray:
@@ -220,7 +220,9 @@ def _activity(draws: Draws, history: History) -> Activity:
 
     def measured(prices: History) -> Activity:
         seasonal = point.seasonal(prices.dates)[0]
-        residuals = price_map.residuals(price_map.observe(prices.values), seasonal)
+        residuals = price_map.residuals(
+            price_map.observe(price_map.net_of_carbon(prices)), seasonal
+        )
         return Activity.of(residuals, prices.dates, price_map)
 
     activity = measured(history)

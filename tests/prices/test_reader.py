@@ -47,7 +47,7 @@ def test_the_content_tells_the_format(tmp_path, writer):
         CLEAN.astype("float32"),
         CLEAN.astype("Float64"),
         CLEAN.map(lambda price: Decimal(str(price)), na_action="ignore"),
-        CLEAN.add_suffix("_price").assign(gas_volume=7, carbon=70),
+        CLEAN.add_suffix("_price").assign(gas_volume=7, coal=70),
         pd.concat({"close": CLEAN}, axis=1),
     ],
 )

@@ -7,6 +7,7 @@ import re
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from bayes_spot.cli.options.prices import keep_abbreviations
 from bayes_spot.cli.options.regressors import add_regressor_options, regressors_from
 from bayes_spot.errors import InputError
 from bayes_spot.settings import METHODS, RULES, Settings, require_size, resolve_seed
@@ -32,6 +33,14 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         choices=("weekdays", "all-days"),
         default="weekdays",
         help="all-days adds day-of-week effects (default: %(default)s)",
+    )
+    keep_abbreviations(parser, "--calendar", "--ca", "--ca", choices=("weekdays", "all-days"))
+    add(
+        "--market-emission-factor",
+        type=float,
+        metavar="T",
+        help="with carbon prices, the tonnes in a unit of gas that power's price pays for "
+        "(default: 0.182, for a MWh; 0.053 for an MMBtu)",
     )
     add("--harmonics", type=int, metavar="N", help="seasonal harmonics (default: the model's)")
     add_regressor_options(parser, "your own daily series, past and future, by date")
@@ -86,6 +95,7 @@ def model_from(args: argparse.Namespace) -> ModelSpec:
     changes = {
         "harmonics": args.harmonics,
         "form": args.form,
+        "emission_factor": args.market_emission_factor,
         "regressors": regressors_from(args),
         "fixed": _fixed(args.fix) or None,
     }

@@ -47,8 +47,8 @@ _SPAN: dict[str, dict[str, Any]] = {
     "exclude": {
         "metavar": "DATE[,DATE]",
         "action": "append",
-        "help": "days to leave out, or a range as DATE..DATE; gas:DATE or power:DATE leaves out "
-        "one price; may be repeated",
+        "help": "days to leave out, or a range as DATE..DATE; gas:DATE, power:DATE or "
+        "carbon:DATE leaves out one price; may be repeated",
     },
 }
 _DOUBTS: dict[str, dict[str, Any]] = {
@@ -91,6 +91,7 @@ def price_options(side: str) -> dict[str, dict[str, Any]]:
 _GROUPS = {
     "gas prices": price_options("gas"),
     "power prices": price_options("power"),
+    "carbon prices, of a tonne (optional)": price_options("carbon"),
     "days to use": _SPAN,
 }
 
@@ -138,7 +139,7 @@ def add_price_options(parser: argparse.ArgumentParser) -> None:
         "prices",
         nargs="?",
         metavar="PRICES",
-        help="a table with date, gas and power columns; or use --gas and --power",
+        help="a table with date, gas, power and perhaps carbon columns; or use --gas and --power",
     )
     for title, options in _GROUPS.items():
         add_reading_options(parser.add_argument_group(title), options)
@@ -184,7 +185,8 @@ def files_named(*options: list[str] | None) -> list[str]:
 
 def price_files(args: argparse.Namespace) -> list[str]:
     """Every price file that the options name, with patterns expanded."""
-    return files_named(None if args.prices is None else [args.prices], args.gas, args.power)
+    table = None if args.prices is None else [args.prices]
+    return files_named(table, args.gas, args.power, args.carbon)
 
 
 def prices_from(args: argparse.Namespace) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_spot.cli.options.prices import keep_abbreviations
 from bayes_spot.files import atomic, to_json
 from bayes_spot.settings import METHODS, Settings
 
@@ -50,6 +51,7 @@ def add_study_options(parser: argparse.ArgumentParser, *, draws: int) -> None:
 def add_calendar_option(parser: argparse.ArgumentParser) -> None:
     """Add `--calendar`."""
     parser.add_argument("--calendar", choices=("weekdays", "all-days"), help="(default: weekdays)")
+    keep_abbreviations(parser, "--calendar", "--ca", "--ca", choices=("weekdays", "all-days"))
 
 
 def study_keywords(args: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -56,7 +56,8 @@ def stylised_facts(
     """
     history = make_history(read_prices(prices), get_calendar(calendar))
     price_map = PriceMap.for_history(load_model(model), history)
-    _, residuals = least_squares(price_map, history.values, price_map.regressors(history.dates))
+    net = price_map.net_of_carbon(history)
+    _, residuals = least_squares(price_map, net, price_map.regressors(history.dates))
     columns = {}
     for commodity, pair in zip(COMMODITIES, (residuals, residuals[::-1]), strict=True):
         series = pd.Series(pair[0][~np.isnan(pair[0])])

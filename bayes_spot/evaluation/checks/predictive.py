@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, on_command_line, option
+from bayes_spot.evaluation.checks.carbon import carbon_statistics
 from bayes_spot.files import PathLike
 from bayes_spot.inference.likelihoods.residuals import least_squares
 from bayes_spot.prices.calendar import get_calendar
@@ -16,6 +17,7 @@ from bayes_spot.prices.history import COMMODITIES, History, make_history
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.process.correlations import CURVES, LAGS, empirical_correlations
 from bayes_spot.process.draws import Draws, prior_draws
+from bayes_spot.process.fuel import agree_on_carbon
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.catalog import DEFAULT_MODEL, ModelLike, load_model
@@ -25,6 +27,7 @@ from bayes_spot.settings import SeedLike, resolve_seed
 from bayes_spot.simulation.histories import at_level_of, at_prior_level, simulate_histories
 
 _DRAWS, _REPLICATES = 100, 1200  # With fewer replicates, no p-value could be low enough to fail.
+_MORE_FOR_CARBON = 200  # Its further statistics lower the threshold.
 _FAMILY_LEVEL = 0.05
 _CHECKED_LAGS = (1, 20, LAGS)
 _SPIKE = 4 / 0.6745  # Four robust standard deviations, in median absolute changes.
@@ -61,6 +64,8 @@ class Checks:
             "volatility": "The VaR may be too low in wild years and too high in calm ones: try a "
             "model with `drifting_scale`, or a wider prior on scale_sd",
             "correlations": "Figures at long horizons suffer most: try a model with more factors",
+            "carbon": "Carbon's part in the risk suffers most: try wider priors on carbon_sd, "
+            "carbon_scale_sd and carbon_loading",
             "spark spread": "Check the heat rate, and consider anchoring prices with "
             + option("forward"),
         }
@@ -145,8 +150,8 @@ def prior_checks(
     ()
     """
     seed = resolve_seed(seed)
-    spec = load_model(model)
     history = make_history(read_prices(prices), get_calendar(calendar))
+    spec, history = agree_on_carbon(load_model(model), history)
     layout = ParameterLayout(spec, history.calendar)
     blank = Draws(PriceMap.for_history(spec, history), layout, layout.fixed_values[None])
     draws = prior_draws(blank, history, _REPLICATES // 2, np.random.default_rng(seed))
@@ -170,8 +175,20 @@ def _check(
         history = replace(history, prices=history.prices[-days:])
     dates = history.dates
     some = _spaced(draws, _DRAWS) if fitted else draws
-    histories = _with_replicates(some, history, _REPLICATES, scheme, seed, fitted)
-    found = _statistics(histories, _residuals(draws.price_map, histories, dates), dates, plant)
+    count = _REPLICATES + _MORE_FOR_CARBON * (history.carbon is not None)
+    histories = _with_replicates(some, history, count, scheme, seed, fitted)
+    price_map = draws.price_map
+    columns = _statistics(histories, _residuals(price_map, histories, dates), dates)
+    gas, power = histories.swapaxes(0, 1)
+    if history.carbon is not None:
+        columns |= carbon_statistics(some, history, count, seed)
+        # The spread is checked at the real carbon prices, which a random walk would soon leave.
+        uplift = price_map.carbon_uplift(gas, history.carbon.to_numpy())
+        power = price_map.lifted(power, uplift)
+    spread = _seen(plant.spread(gas, power))
+    for share in (0.05, 0.5, 0.95):
+        columns["spark spread", f"the spread's {share:.0%} point"] = np.quantile(spread, share, 1)
+    found = pd.DataFrame(columns, dtype=float)
     groups = found.columns.get_level_values(0)
     values = found.droplevel(0, axis=1)
     observed = values.iloc[0]
@@ -192,8 +209,8 @@ def _spaced(draws: Draws, most: int) -> Draws:
 def _with_replicates(
     draws: Draws, history: History, count: int, scheme: str, seed: int, fitted: bool = True
 ) -> np.ndarray:
-    """The real prices and then the replicates, so that all get the same treatment."""
-    prices = history.values
+    """The real prices and then the replicates, all net of any carbon, to be treated alike."""
+    prices = draws.price_map.net_of_carbon(history)
     replicates = simulate_histories(draws, history.dates, count, seed, scheme)
     if fitted:
         replicates = at_level_of(prices, replicates, draws)
@@ -208,9 +225,9 @@ def _residuals(price_map: PriceMap, histories: np.ndarray, dates: pd.DatetimeInd
 
 
 def _statistics(
-    histories: np.ndarray, residuals: np.ndarray, dates: pd.DatetimeIndex, plant: Plant
-) -> pd.DataFrame:
-    """A row for each history, and a column for each (group, statistic)."""
+    histories: np.ndarray, residuals: np.ndarray, dates: pd.DatetimeIndex
+) -> dict[tuple[str, str], np.ndarray]:
+    """Each history's value of each (group, statistic)."""
     columns = {}
     for side, commodity in enumerate(COMMODITIES):
         levels, changes = (_seen(x) for x in (residuals[:, side], abs(np.diff(residuals[:, side]))))
@@ -233,10 +250,7 @@ def _statistics(
         label = "the cross-correlation" if name == "cross" else f"{name}'s autocorrelation"
         for k, lag in enumerate(_CHECKED_LAGS):
             columns["correlations", f"{label} at lag {lag}"] = correlations[:, curve, k]
-    spread = _seen(plant.spread(histories[:, 0], histories[:, 1]))
-    for share in (0.05, 0.5, 0.95):
-        columns["spark spread", f"the spread's {share:.0%} point"] = np.quantile(spread, share, 1)
-    return pd.DataFrame(columns, dtype=float)
+    return columns
 
 
 def _far_from_their_month(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,14 +17,18 @@ from bayes_spot.evaluation.studies.backtest_result import Backtest, statements
 from bayes_spot.evaluation.studies.baselines.direct import Direct
 from bayes_spot.evaluation.studies.baselines.logs import YEARS
 from bayes_spot.evaluation.studies.baselines.time_series import Historical, VarGarch
-from bayes_spot.evaluation.studies.carbon import CarbonLike, describe, prices_on, require_payers
+from bayes_spot.evaluation.studies.carbon import (
+    CarbonLike,
+    describe,
+    pays_daily,
+    read_for,
+    require_known,
+)
 from bayes_spot.evaluation.studies.scoring.record import LEAST_WINDOWS, PayoffScorer
 from bayes_spot.evaluation.studies.study import FitOptions, Json, Tally, require_some, short_chains
 from bayes_spot.files import PathLike
 from bayes_spot.prices.calendar import Calendar, get_calendar
 from bayes_spot.prices.history import History
-from bayes_spot.prices.options import Account
-from bayes_spot.prices.series import read_carbon
 from bayes_spot.process.specification.catalog import DEFAULT_MODEL, ModelLike, load_model
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.settings import RiskSettings, parse_horizon
@@ -79,8 +83,8 @@ def backtest(
     plant : Plant or mapping, optional
         One without commitment limits, or one for each market's name. By default `Plant()`.
     carbon : Series or path, optional
-        The daily price of a tonne, which each plant that has an `emission_factor` pays. A forecast
-        holds its origin's price, and the outcome pays each day's.
+        The daily price of a tonne, in each market whose plant has an `emission_factor`. It is as if
+        that market's prices had it as a column `carbon`.
     model : str, path or ModelSpec
         What the forecaster "bayes" fits.
     forecasters : sequence of str
@@ -151,11 +155,7 @@ def backtest(
     days = get_calendar(calendar)
     seed = resolve_seed(seed)
     plants = _plants(plant, list(sources))
-    account = Account()
-    tonne = None
-    if carbon is not None:
-        require_payers(plants)
-        tonne = read_carbon(carbon, account)
+    tonne = None if carbon is None else read_for(carbon, plants)
     RiskSettings(level=level, position=position, paths=paths)
     runner = Runner(workers, scheduler, out, progress)
     sampling = short_chains(fit_options, _DRAWS)
@@ -188,24 +188,23 @@ def backtest(
     described = []
     for market, source in sources.items():
         label = f"{market}: " if len(sources) > 1 else ""
+        emits = plants[market].emission_factor
         try:
-            history = rolling.load_history(source, calendar)
+            history = rolling.load_history(source, calendar, tonne if emits else None)
             start = _first_origin(history, first, lengths[0], step)
-            paid = None
-            if tonne is not None and plants[market].emission_factor:
-                paid = prices_on(tonne, history.dates[start - 1 :])
+            if pays_daily(plants[market], history):
+                require_known(history, start)
         except InputError as error:
             raise InputError(f"{label}{error}") from None
         schedule = rolling.Schedule(start, step, lengths, refit_every, paths, seed)
-        scorer = PayoffScorer(plants[market], level, position, paid)
+        scorer = PayoffScorer(plants[market], level, position)
         own = schedule.tasks(history, {name: known[name] for name in running}, scorer)
         markets[market] = history, schedule
         tasks += [replace(task, name=label + task.name) for task in own]
         homes += [market] * len(own)
         doubts += [label + text for text in history.warnings]
-        described.append(
-            label + plants[market].describe() + describe(plants[market], tonne is not None)
-        )
+        paid = describe(plants[market], history, given=tonne is not None)
+        described.append(label + plants[market].describe() + paid)
     outcomes = runner.run(tasks, "Backtest")
     require_some(outcomes)
     forecasts, fits = rolling.gather(outcomes, homes)
@@ -214,15 +213,13 @@ def backtest(
     tally = Tally.count(outcomes, fits)
     notes, cautions = statements(forecasts, markets, level, position)
     notes += rolling.foresight({"bayes": spec} if "bayes" in running else {})
-    notes += account.notes
-    doubts += account.warnings
     firsts = {name: schedule.first for name, (_, schedule) in markets.items()}
     settings: Json = {
         "model": spec.name,
         "forecasters": names,
         "plant": "\n".join(described),
         "markets": {x: {"plant": plants[x].describe(), "first": firsts[x]} for x in markets},
-        "daily_carbon": tonne is not None,
+        "daily_carbon": any(pays_daily(plants[x], history) for x, (history, _) in markets.items()),
         "window": window,
         "level": level,
         "position": position,

@@ -2,37 +2,42 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
-from bayes_spot.errors import InputError, option
+from bayes_spot.errors import DataWarning, InputError, option
 from bayes_spot.files import PathLike
+from bayes_spot.prices.history import CARBON, History
+from bayes_spot.prices.reader import read_prices
 from bayes_spot.risk.positions.plant import Plant
 
-type CarbonLike = pd.Series | pd.DataFrame | PathLike | Mapping[str, Any]
+type CarbonLike = pd.Series | pd.DataFrame | PathLike
 
 _LONGEST_GAP = pd.Timedelta(days=14)  # Exchanges close for holidays, but not for longer.
 
 
-def require_payers(plants: Mapping[str, Plant]) -> None:
-    """Raise an InputError unless some plant would pay a daily price, and none has its own."""
+def read_for(carbon: CarbonLike, plants: Mapping[str, Plant]) -> pd.DataFrame:
+    """Prices that are given for several markets, of which some plant must emit."""
     if not any(plant.emission_factor for plant in plants.values()):
         raise InputError(
             f"No plant would pay the prices in {option('carbon')}. Give each plant that does an "
             "emission_factor, in tonnes for a unit of gas burnt."
         )
-    if any(plant.carbon_price for plant in plants.values()):
-        raise InputError(
-            f"A plant has a carbon_price of its own, and {option('carbon')} gives another. "
-            "Leave one of them out."
-        )
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return read_prices(carbon=carbon)
 
 
-def prices_on(carbon: pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
-    """The last price known on each date."""
-    known = carbon.reindex(dates, method="ffill", tolerance=_LONGEST_GAP)
+def pays_daily(plant: Plant, history: History) -> bool:
+    """Whether the plant pays the history's carbon prices."""
+    return bool(plant.emission_factor and not plant.carbon_price and CARBON in history.prices)
+
+
+def require_known(history: History, first: int) -> None:
+    """Raise an InputError unless carbon has a recent price on every day from the first origin."""
+    dates = history.dates[first - 1 :]
+    known = history.prices[CARBON].dropna().reindex(dates, method="ffill", tolerance=_LONGEST_GAP)
     missing = dates[known.isna()]
     if len(missing):
         raise InputError(
@@ -40,16 +45,17 @@ def prices_on(carbon: pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
             f"is none in the {_LONGEST_GAP.days} days up to {missing[0]:%F}. Give "
             f"{option('carbon')} prices that cover those days, or shorten the other prices."
         )
-    return known
 
 
-def describe(plant: Plant, daily: bool) -> str:
-    """What a plant pays in a backtest that has daily carbon prices, or nothing if it has none."""
-    if not daily:
+def describe(plant: Plant, history: History, given: bool) -> str:
+    """What a plant pays, if its market has daily carbon prices or some were `given` for all."""
+    if CARBON not in history.prices and not given:
         return ""
     if not plant.emission_factor:
         return " It has no emission_factor, and pays for no carbon."
+    if not pays_daily(plant, history):
+        return " It pays its own fixed carbon price, and not the market's."
     return (
-        f" It emits {plant.emission_factor:g} tonnes a unit of gas. A forecast holds its origin's "
-        "carbon price, and the outcome pays each day's."
+        " The outcome pays each day's carbon price. A model's forecast pays each path's, and a "
+        "baseline's holds that of its origin."
     )

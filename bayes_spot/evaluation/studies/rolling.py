@@ -16,7 +16,8 @@ from bayes_spot.evaluation.parallel.tasks import Outcome, Task, derive_seed
 from bayes_spot.evaluation.studies.study import FitOptions, Json, checked_plant, refit
 from bayes_spot.files import PathLike
 from bayes_spot.prices.calendar import get_calendar
-from bayes_spot.prices.history import History, make_history
+from bayes_spot.prices.carbon import LEAST_WEEKS, weeks_quoted
+from bayes_spot.prices.history import CARBON, History, make_history
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.price_map import PriceMap
@@ -87,7 +88,7 @@ class ModelForecaster:
         # A plain logarithm cannot take the first price near zero, so that forces a new fit.
         positive = PriceMap.for_history(self.spec, window).positive
         if fit is None or (fit.price_map.positive & ~positive).any():
-            fit = refit(window.prices, self.spec, past.calendar, self.sampling, seed)
+            fit = refit(_fittable(window), self.spec, past.calendar, self.sampling, seed)
         count = min(len(fit.draws), max(paths // _PATHS_A_DRAW, 1))
         chosen = np.random.default_rng([seed, 3]).choice(len(fit.draws), count, replace=False)
         known = fit.update(past, as_of=past.dates[-1]).history if self.updates else past
@@ -118,7 +119,7 @@ class Schedule:
 
     def scorable(self, history: History) -> dict[int, list[int]]:
         """By origin, the horizons whose window is whole and has a day with both prices."""
-        priced = history.prices.notna().all(axis=1).to_numpy()
+        priced = history.spot.notna().all(axis=1).to_numpy()
         found = {}
         for day in self.origins(history):
             ahead = priced[day:]
@@ -150,10 +151,12 @@ class Schedule:
         return tasks
 
 
-def load_history(prices: pd.DataFrame | PathLike, calendar: str) -> History:
+def load_history(
+    prices: pd.DataFrame | PathLike, calendar: str, carbon: pd.DataFrame | None = None
+) -> History:
     """The prices on their calendar. Whatever they warn of is left in the history."""
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        return make_history(read_prices(prices), get_calendar(calendar))
+        return make_history(read_prices(prices, carbon=carbon), get_calendar(calendar))
 
 
 def until(history: History, days: int) -> History:
@@ -164,6 +167,12 @@ def until(history: History, days: int) -> History:
 def recent(history: History, days: int | None) -> History:
     """The last so many trading days, or all."""
     return history if days is None else History(history.prices.iloc[-days:], history.calendar)
+
+
+def _fittable(history: History) -> pd.DataFrame:
+    """Its prices, without those of carbon while they are too few to fit."""
+    carbon = history.prices.get(CARBON)
+    return history.spot if carbon is None or weeks_quoted(carbon) < LEAST_WEEKS else history.prices
 
 
 def foresight(specs: Mapping[str, ModelSpec]) -> list[str]:
@@ -188,25 +197,24 @@ def daily_plant(plant: Plant | None) -> Plant:
 
 
 def payoffs(
-    plant: Plant, paths: PricePaths, realised: PricePaths, carbon: pd.Series | None = None
+    plant: Plant, paths: PricePaths, realised: PricePaths, past: History
 ) -> tuple[np.ndarray, float, np.ndarray]:
     """The forecast and the realised payoff over the days with both prices, and those days.
 
-    The forecast holds the origin's price of `carbon`, and the outcome pays each day's.
+    A forecast that has no carbon prices of its own holds the last of the `past`.
     """
     priced = np.isfinite(realised.gas + realised.power)[0]
     gas, power = np.nan_to_num([realised.gas, realised.power])
-    filled = PricePaths(realised.dates, gas, power, realised.today)
-    held = paid = 0.0
-    if carbon is not None:
-        held = carbon[realised.today]
-        paid = carbon[realised.dates].to_numpy()
+    filled = replace(realised, gas=gas, power=power)
+    if paths.carbon is None and past.carbon is not None:
+        paths = replace(paths, carbon=np.broadcast_to(past.carbon.iloc[-1], paths.gas.shape))
 
-    def total(prices: PricePaths, carbon_price: float | np.ndarray) -> np.ndarray:
-        with_carbon = replace(prices, gas=prices.gas + plant.emission_factor * carbon_price)
+    def total(prices: PricePaths) -> np.ndarray:
+        paid = 0.0 if prices.carbon is None or plant.carbon_price else prices.carbon
+        with_carbon = replace(prices, gas=prices.gas + plant.emission_factor * paid)
         return (plant.cash_flows(with_carbon) + plant.hedge_flows(prices))[:, priced].sum(axis=1)
 
-    return total(paths, held), float(total(filled, paid)[0]), priced
+    return total(paths), float(total(filled)[0]), priced
 
 
 def gather(outcomes: Sequence[Outcome], markets: Sequence[str]) -> tuple[pd.DataFrame, list[Json]]:
@@ -252,7 +260,8 @@ def _roll(
             fit = forecast.fit
             fits.append(vars(fit.diagnostics))
         gas, power = history.values[:, None, day : day + len(dates)]
-        realised = PricePaths(dates, gas, power, today)
+        carbon = None if history.carbon is None else history.carbon[dates].to_numpy()[None]
+        realised = PricePaths(dates, gas, power, today, carbon=carbon)
         views = {name: forecast.paths}
         if forecast.plug_in is not None:
             views[PLUG_IN] = forecast.plug_in

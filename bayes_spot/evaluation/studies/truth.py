@@ -20,7 +20,12 @@ from bayes_spot.results.datasets import to_dataset
 from bayes_spot.results.fit import Fit, scalar_draws
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.simulation.continuation import valuation_date
-from bayes_spot.simulation.histories import needs_levelling, simulate_histories
+from bayes_spot.simulation.histories import (
+    as_table,
+    needs_levelling,
+    simulate_histories,
+    with_carbon,
+)
 
 # For a model that comes with no prices, any will do.
 _GAS = 20.0
@@ -81,7 +86,8 @@ class Truth:
         layout = ParameterLayout(price_map.spec, price_map.calendar)
         like = Draws(price_map, layout, layout.fixed_values[None])
         values = prior_draws(like, history, 1, np.random.default_rng([seed, 5])).values
-        return cls(price_map, values, history.dates[-1], scheme, history.prices.median())
+        medians = pd.Series(np.nanmedian(history.values, axis=1), COMMODITIES)
+        return cls(price_map, values, history.dates[-1], scheme, medians)
 
     @property
     def draws(self) -> Draws:
@@ -92,8 +98,9 @@ class Truth:
     def simulate(self, days: int, seed: int) -> pd.DataFrame:
         """A history of prices."""
         dates = self.price_map.calendar.ending(self.today, days)
-        (prices,) = simulate_histories(self.draws, dates, 1, seed, self.scheme)
-        return pd.DataFrame(prices.T, dates, list(COMMODITIES))
+        net = simulate_histories(self.draws, dates, 1, seed, self.scheme)
+        like = self.price_map.fitted_history
+        return as_table(with_carbon(net, self.draws, dates, like, seed)[0], dates)
 
     def levelled(self, days: int, seed: int) -> Truth:
         """The truth in units that leave this history where a soft logarithm expects it.
@@ -102,7 +109,7 @@ class Truth:
         """
         if not needs_levelling(self.draws):
             return self
-        logs = self.price_map.log(self.simulate(days, seed).to_numpy().T)
+        logs = self.price_map.log(self.simulate(days, seed).to_numpy().T[: len(COMMODITIES)])
         medians = self.medians
         if medians is None:  # A posterior's two intercepts keep their spread.
             softness = np.array([self.price_map.spec.softness.get(x, 0) for x in COMMODITIES])
@@ -118,6 +125,7 @@ class Truth:
 
     def model_for(self, prices: pd.DataFrame) -> ModelSpec:
         """The model to fit, with the true trend origin and softness, so that parameters match."""
+        prices = prices[list(COMMODITIES)]
         spec = self.price_map.spec.replace(origin=self.price_map.origin)
         if self.medians is not None:
             # A fit centres the intercepts' priors on its own prices, which the truth's were not.

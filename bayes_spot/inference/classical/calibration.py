@@ -7,18 +7,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from scipy import optimize
 
 from bayes_spot.inference.classical.seasonality import fit_seasonality
+from bayes_spot.inference.likelihoods.carbon import weekly_steps
 from bayes_spot.inference.likelihoods.kernels.convolution import hermite_rule, log_convolution
 from bayes_spot.inference.likelihoods.kernels.euler_step import spike_numbers
 from bayes_spot.inference.likelihoods.kernels.order1 import order_one
 from bayes_spot.inference.likelihoods.order1 import consecutive_pairs
 from bayes_spot.inference.likelihoods.residuals import gauss_rule
 from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.process.carbon import CARBON_PRIORS
 from bayes_spot.process.correlations import (
     empirical_correlations,
     model_correlations,
@@ -56,7 +59,7 @@ class Calibration:
 def calibrate(spec: ModelSpec, history: History, order: int) -> Calibration:
     """Run the three steps, the last by maximum likelihood of order 0 or 1."""
     price_map = PriceMap.for_history(spec, history)
-    layout = ParameterLayout(spec, history.calendar)
+    layout = ParameterLayout(price_map.spec, history.calendar)
     draws, residuals, tests = fit_seasonality(price_map, layout, history)
     scale = np.nanstd(residuals, axis=1)
 
@@ -72,6 +75,11 @@ def calibrate(spec: ModelSpec, history: History, order: int) -> Calibration:
             series = residuals[COMMODITIES.index(spike.target)]
             draws = _maximise_likelihood(search, number, series, order)
             at_limit |= search.at_limit(draws)
+    if price_map.spec.emission_factor:
+        search = _Search.over(draws, list(CARBON_PRIORS), None, None)
+        steps = weekly_steps(price_map, history)
+        draws = _maximise(search, partial(_carbon_log_likelihood, steps))
+        at_limit |= search.at_limit(draws)
     found = ", ".join(name for name, stuck in at_limit.items() if stuck)
     warning = (
         f"The classical fit stopped at the limit of its search for {found}, so these prices do not "
@@ -90,16 +98,20 @@ class _Search:
     bounds: np.ndarray
 
     @classmethod
-    def over(cls, base: Draws, names: list[str], target: str | None, scale: np.ndarray) -> _Search:
+    def over(
+        cls, base: Draws, names: list[str], target: str | None, scale: np.ndarray | None
+    ) -> _Search:
+        """Without the residuals' `scale`, the limits are far in the tails of the priors."""
         positions = []
         bounds = []
         for position, item in enumerate(base.layout.parameters):
             mine = target is None or item.labels in ((), (target,))
             if item.prior and item.variable in names and mine:
                 key = item.variable.rsplit("_", 1)[1]
-                limits = np.array(_LIMITS.get(key, item.prior.quantile([1e-4, 1 - 1e-4])))
-                if key == "sd":
-                    limits *= [scale.min(), scale.max()]
+                limits = item.prior.quantile([1e-4, 1 - 1e-4])
+                if scale is not None and key in _LIMITS:
+                    relative = [scale.min(), scale.max()] if key == "sd" else 1
+                    limits = np.array(_LIMITS[key]) * relative
                 own = (item.prior.lower, item.prior.upper)
                 limits = np.clip(limits, *own)
                 positions.append(position)
@@ -157,8 +169,6 @@ def _match_correlations(search: _Search, residuals: np.ndarray) -> Draws:
 
 def _maximise_likelihood(search: _Search, number: int, series: np.ndarray, order: int) -> Draws:
     """Step 3, for the spike at that place among the factors, with the Gaussian part held."""
-    if not search.positions:
-        return search.base
     target = search.base.factors[number].target
     side = COMMODITIES.index(target)
     step = search.base.price_map.calendar.step
@@ -169,9 +179,20 @@ def _maximise_likelihood(search: _Search, number: int, series: np.ndarray, order
     log_likelihood = (
         _order_one(series, variance, memory, step) if order else _order_zero(series, variance)
     )
+    return _maximise(search, lambda draws: log_likelihood(draws.factors[number]) / len(series))
+
+
+def _carbon_log_likelihood(steps: np.ndarray, point: Draws) -> float:
+    step, gas_step, years, _ = steps
+    return point.layout.carbon(point.values[0]).logpdf(step, gas_step, years).mean()
+
+
+def _maximise(search: _Search, mean_log_likelihood: Callable[[Draws], float]) -> Draws:
+    if not search.positions:
+        return search.base
 
     def loss(point: np.ndarray) -> float:
-        value = -log_likelihood(search.decode(point).factors[number]) / len(series)
+        value = -mean_log_likelihood(search.decode(point))
         return value if np.isfinite(value) else 1e6
 
     bounds = search.encode(search.bounds).T

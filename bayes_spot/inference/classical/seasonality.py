@@ -28,7 +28,8 @@ def fit_seasonality(
     means = start.stacked("loadings")[0] @ start.stacked("mean")[0]
     lower = np.array([item.prior.lower if item.prior else 0.0 for item in layout.parameters])
     upper = np.array([item.prior.upper if item.prior else 0.0 for item in layout.parameters])
-    logs = price_map.log(history.values)
+    prices = price_map.net_of_carbon(history)
+    logs = price_map.log(prices)
     tests = {}
     for side, positions in enumerate(layout.coefficients(np.arange(len(values)))):
         present = ~np.isnan(logs[side])
@@ -46,14 +47,14 @@ def fit_seasonality(
         if (
             free[0] and not price_map.geometric
         ):  # The level must match the mean price, not its log's.
-            ratio = history.values[side, present] * np.exp(-design @ values[positions])
+            ratio = prices[side, present] * np.exp(-design @ values[positions])
             values[positions[0]] += np.log(max(ratio.mean() / (1 + means[side]), 0.1))
         for position, row, keep in zip(positions[free], table, kept[free], strict=True):
             tests[layout.parameters[position].name] = (*row, keep)
             values[position] = np.clip(values[position], lower[position], upper[position])
 
     seasonal = layout.coefficients(values) @ regressors
-    residuals = price_map.residuals(price_map.observe(history.values), seasonal) - means[:, None]
+    residuals = price_map.residuals(price_map.observe(prices), seasonal) - means[:, None]
     columns = ("estimate", "standard_error", "t", "p_value", "kept")
     dataset = xr.Dataset(
         {

@@ -68,7 +68,7 @@ def daily_log_likelihood(draws: Draws, history: History, mesh: Mesh = ORDINARY) 
     """
     price_map = draws.price_map
     layout = draws.layout
-    prices = history.values
+    prices = draws.price_map.net_of_carbon(history)
     observed = price_map.observe(prices)
     regressors = price_map.regressors(history.dates)
     present = ~np.isnan(prices)

@@ -48,7 +48,8 @@ def _all_spikes(blueprint: Blueprint, start: np.ndarray) -> np.ndarray:
     layout = blueprint.layout
     coordinates = blueprint.coordinates
     price_map = blueprint.price_map
-    _, residuals = least_squares(price_map, blueprint.history.values, blueprint.days.regressors)
+    prices = price_map.net_of_carbon(blueprint.history)
+    _, residuals = least_squares(price_map, prices, blueprint.days.regressors)
     values = coordinates.constrain(start)
     for factor in layout.factors(values):
         if not factor.spec.spiky:

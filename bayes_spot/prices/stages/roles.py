@@ -85,6 +85,25 @@ def assign_roles(
     return Roles(table, date, price, *_time_columns(table, date, price))
 
 
+def evident_carbon(table: Table, *, plainly: bool = False) -> str | None:
+    """The one column of numbers whose header says carbon or, failing that, a price.
+
+    To be it `plainly`, the header says no more: a grid's "CO2 intensity" is no price.
+    """
+    labels = table.labels
+    places = [x for x in table.body if not headers.names_amount(labels[x])]
+    if plainly:
+        places = [x for x in places if headers.is_just("carbon", labels[x])]
+        places = [x for x in places if not re.search("wh|tonnes|tons", fold(labels[x]))]
+    places = prefer(
+        list(filter(table.holds_numbers, places)),
+        lambda place: says(headers.SIDE["carbon"], labels[place]),
+        lambda place: says(headers.PRICE, labels[place]),
+    )
+    evident = len(places) == 1 and not headers.names_other_side(labels[places[0]], "carbon")
+    return f"#{places[0] + 1}" if evident else None
+
+
 def _date_column(table: Table, wanted: Selection) -> int:
     """The named column, or the one that says when each price's period starts, locally."""
     choice = wanted.option("date_column")

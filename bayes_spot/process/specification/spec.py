@@ -10,6 +10,7 @@ from typing import Any
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.process.carbon import CARBON_PRIORS, HUB_EMISSION_FACTOR
 from bayes_spot.process.factors import NOISE, SCALE, TROUGH_SCALE, FactorSpec
 from bayes_spot.process.priors import Prior, is_number, lognormal, normal
 from bayes_spot.process.seasons import WAVES
@@ -67,6 +68,7 @@ class ModelSpec:
     level_sd: float | None = None
     sided_spikes: bool = False
     positive_gas: bool = False
+    emission_factor: float | None = None  # The market's. A model that has one has a carbon price.
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> ModelSpec:
@@ -106,9 +108,12 @@ class ModelSpec:
                     "`drifting_scale` to false."
                 )
         reject_unknown([table.get("form", FORMS[0])], FORMS, "form")
+        emission_factor = _read_emission_factor(table, factors)
         source = table.get("regressors")
         regressors = None if source is None else Regressors.read(source)
         defaults = _default_priors((*factors, *scales))
+        if emission_factor:
+            defaults |= {(name, None): prior for name, prior in CARBON_PRIORS.items()}
         axes = _axes(factors, harmonics, regressors)
         return cls(
             name=str(table.get("name", "custom")),
@@ -129,6 +134,7 @@ class ModelSpec:
             level_sd=level_sd,
             sided_spikes=sided,
             positive_gas=table.get("positive_gas", False),
+            emission_factor=emission_factor,
         )
 
     @property
@@ -157,6 +163,8 @@ class ModelSpec:
     def replace(self, **changes: Any) -> ModelSpec:
         """A copy with some keys changed. `priors` and `fixed` are merged over the present ones."""
         table = self.to_dict() | changes
+        if "emission_factor" not in changes:
+            table["emission_factor"] = _read_emission_factor(table, _read_factors(table["factors"]))
         # The new structure comes first, since the new entries are read against it.
         bare = ModelSpec._unchecked(table | {"priors": {}, "fixed": {}})
         axes = _axes(bare.factors, bare.harmonics, bare.regressors)
@@ -176,6 +184,8 @@ class ModelSpec:
         fixed = {k: x for k, x in self.fixed.items() if k not in new_priors and not outranked(k)}
         for scale in set(self.scales) - set(bare.scales):
             fixed = {k: x for k, x in fixed.items() if k[0] not in scale.default_priors()}
+        if self.emission_factor and not bare.emission_factor:
+            fixed = {k: x for k, x in fixed.items() if k[0] not in CARBON_PRIORS}
         table["priors"] = to_tables({k: x.to_dict() for k, x in (priors | new_priors).items()})
         table["fixed"] = to_tables(fixed | new_fixed)
         table["regressors"] = bare.regressors and bare.regressors.to_dict()
@@ -256,6 +266,26 @@ def _axes(factors: tuple[FactorSpec, ...], harmonics: int, regressors: Regressor
     names = regressors.names if regressors else ()
     waves = {f"{factor.name}_{way}": WAVES for factor in factors for way in factor.waves}
     return {"cos": numbers, "sin": numbers, "weekday": WEEKDAYS, "effect": names, **waves}
+
+
+def _read_emission_factor(
+    table: Mapping[str, Any], factors: tuple[FactorSpec, ...]
+) -> float | None:
+    """A model that speaks of carbon's parameters has a carbon price, by default with hub gas."""
+    factor = table.get("emission_factor")
+    clash = [x.name for x in factors if CARBON_PRIORS.keys() & x.default_priors()]
+    if factor is None:
+        sections = [table.get(key) for key in ("priors", "fixed")]
+        named = any(isinstance(x, Mapping) and CARBON_PRIORS.keys() & x for x in sections)
+        return HUB_EMISSION_FACTOR if named and not clash else None
+    if not (is_number(factor) and factor > 0):
+        raise InputError(
+            "The market's `emission_factor` is a positive number of tonnes for a unit of gas, "
+            f"such as {HUB_EMISSION_FACTOR} for a MWh or 0.053 for an MMBtu, not {factor!r}."
+        )
+    if clash:
+        raise InputError(f"A factor is named {clash[0]}, as the carbon price is. Rename it.")
+    return float(factor)
 
 
 def _read_softness(table: Any) -> dict[str, float]:

@@ -48,6 +48,9 @@ def seasonality(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -
     side = side_of(commodity)
     prices = fit.prices
     levels = fit.price_map.prices(_thinned(fit).seasonal(prices.index), np.zeros(1))
+    if fit.spec.emission_factor:
+        uplift = fit.price_map.history_uplift(fit._require_history())
+        levels[:, 1] = fit.price_map.lifted(levels[:, 1], uplift)
     ax.plot(prices[commodity], color=INK, linewidth=0.4, label="price")
     band(ax, prices.index, levels[:, side], COLOURS[commodity], "seasonal level")
     ax.set(ylabel=f"{commodity} price", yscale="log" if prices[commodity].min() > 0 else "linear")
@@ -77,7 +80,7 @@ def residuals(fit: Fit, commodity: str = "power", *, ax: Axes | None = None) -> 
     ax = axes(ax)
     side = side_of(commodity)
     prices = fit.prices
-    observed = fit.price_map.observe(prices.to_numpy().T)
+    observed = fit.price_map.observe(fit.price_map.net_of_carbon(fit._require_history()))
     values = fit.price_map.residuals(observed, _thinned(fit).seasonal(prices.index))
     band(ax, prices.index, values[:, side], COLOURS[commodity], commodity)
     ax.lines[-1].set_linewidth(0.6)

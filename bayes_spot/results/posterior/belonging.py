@@ -23,7 +23,7 @@ def stamp(price_map: PriceMap, history: History | None, scheme: str) -> np.ndarr
     """A checksum each of the prices (zero if there are none), the model and the calendar."""
     prices = 0
     if history:
-        values = np.nan_to_num(history.values, nan=0.0).astype("<f4")
+        values = np.nan_to_num(history.prices.to_numpy().T, nan=0.0).astype("<f4")
         prices = zlib.crc32(f"{history.dates[0]:%F}".encode() + values.tobytes())
     table = price_map.spec.to_dict() | {"name": None, "description": None, "as_of": None}
     table["factors"] = [_in_use(factor) for factor in table["factors"] or ()]
@@ -52,7 +52,7 @@ def differences(
         if not _close(groups["observed_data"]["price"], price):
             found.add(_PRICES)
     if history and "observed" in constants and _MODEL not in found:
-        observed = np.nan_to_num(price_map.observe(history.values))
+        observed = np.nan_to_num(price_map.observe(price_map.net_of_carbon(history)))
         if not _close(constants["observed"], observed):
             found.add(_PRICES)
     foreign = set(map(str, posterior)) - set(

@@ -13,6 +13,7 @@ from bayes_spot.simulation.state import sample_factors, sample_scales
 
 _DIMS = ("chain", "draw", "date", "commodity")
 SEASON = "season"
+_UPLIFT = "carbon"
 
 
 def split_prices(
@@ -29,6 +30,9 @@ def split_prices(
         if name in (SEASON, *_DIMS):
             name += "_factor"
         parts[name] = parts.get(name, 0) + path[:, :, None] * factor.loadings[:, None, :]
+    if price_map.spec.emission_factor:
+        uplift = np.outer(np.log(price_map.history_uplift(history)), [0, 1])
+        parts[_UPLIFT] = np.broadcast_to(uplift, parts[SEASON].shape)
     shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1, 2)
     coords: dict[str, object] = {"chain": posterior["chain"], "draw": posterior["draw"]}
     if draws.scales:  # Not among the variables, since those add up to the log price.

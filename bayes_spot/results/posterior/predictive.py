@@ -9,9 +9,14 @@ from bayes_spot.errors import InputError
 from bayes_spot.prices.history import History
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.spec import WIDTH
-from bayes_spot.results.datasets import from_dataset, history_to_dataset, spaced
+from bayes_spot.results.datasets import from_dataset, prices_to_dataset, spaced
 from bayes_spot.settings import Settings
-from bayes_spot.simulation.histories import at_level_of, at_prior_level, simulate_histories
+from bayes_spot.simulation.histories import (
+    at_level_of,
+    at_prior_level,
+    simulate_histories,
+    with_carbon,
+)
 
 _MARK = {"added_by": "with_predictive"}
 # Given two variables, `az.loo` stops and prints their names: the one way to speak to its caller.
@@ -28,7 +33,7 @@ def add_replicates(
     tree: xr.DataTree, price_map: PriceMap, history: History, scheme: str, count: int, seed: int
 ) -> None:
     """Add histories simulated from about so many draws of the posterior, and of the prior."""
-    coords = history_to_dataset(history).coords
+    real = price_map.net_of_carbon(history)
     for stream, group in enumerate(name for name in ("posterior", "prior") if name in tree):
         some = spaced(tree[group].to_dataset(), count)
         target = f"{group}_predictive"
@@ -41,15 +46,13 @@ def add_replicates(
             draws, history.dates, len(draws), np.random.SeedSequence([seed, stream]), scheme
         )
         if group == "posterior":
-            prices = at_level_of(history.values, prices, draws)
+            prices = at_level_of(real, prices, draws)
         else:
-            prices = at_prior_level(history.values, prices, draws, seed)
-        price = xr.DataArray(
-            prices.mT.reshape(some.sizes["chain"], some.sizes["draw"], -1, 2),
-            {"chain": some["chain"], "draw": some["draw"], **coords},
-            ("chain", "draw", "date", "commodity"),
-        )
-        _add(tree, target, price.to_dataset(name="price"))
+            prices = at_prior_level(real, prices, draws, seed)
+        prices = with_carbon(prices, draws, history.dates, history, seed)
+        by_chain = prices.reshape(some.sizes["chain"], some.sizes["draw"], *prices.shape[1:])
+        replicates = prices_to_dataset(by_chain, history.dates, "chain", "draw")
+        _add(tree, target, replicates.assign_coords(chain=some["chain"], draw=some["draw"]))
 
 
 def add_log_densities(

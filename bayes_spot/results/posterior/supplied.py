@@ -15,7 +15,7 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.price_map import PriceMap
 from bayes_spot.process.specification.spec import WIDTH
-from bayes_spot.results.datasets import from_dataset, to_dataset, with_prices, without
+from bayes_spot.results.datasets import CARBON_PRICE, from_dataset, to_dataset, with_prices, without
 from bayes_spot.results.posterior.predictive import is_added
 from bayes_spot.simulation.fast_moves import FAR_FROM_HISTORY
 
@@ -69,8 +69,9 @@ def replace_draws(
         if name in old.children:
             groups.setdefault(name, old[name].to_dataset())
     if "observed_data" in old.children:
-        price = old["observed_data"].to_dataset()["price"]
-        groups["observed_data"] = with_prices(groups["observed_data"], price)
+        names = ["price", CARBON_PRICE] if price_map.spec.emission_factor else ["price"]
+        prices = old["observed_data"].to_dataset()[names]
+        groups["observed_data"] = with_prices(groups["observed_data"], prices)
     elif "price" in groups.get("observed_data", ()):
         del groups["observed_data"]
     return xr.DataTree.from_dict(groups)

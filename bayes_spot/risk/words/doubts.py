@@ -37,7 +37,7 @@ def position_cautions(risk: Risk) -> Iterator[str]:
 def _running_days(risk: Risk, plant: Plant) -> Iterator[str]:
     history = risk._runs.outlook.leading.history
     if history:
-        prices = history.prices.dropna()
+        prices = history.spot.dropna()
         when = "of the history"
         spreads = plant.spread(prices["gas"].to_numpy(), prices["power"].to_numpy(), prices.index)
     else:

@@ -169,7 +169,7 @@ def _limits(risk: Risk) -> Iterator[str]:
     history = risk._runs.outlook.leading.history
     if history is None:
         return
-    for side, prices in history.prices.items():
+    for side, prices in history.spot.items():
         for limit, bound, record, words in (
             ("cap", risk.price_cap[side], np.ceil(prices.max()), "below the highest"),
             ("floor", risk.price_floor[side], np.floor(prices.min()), "above the lowest"),

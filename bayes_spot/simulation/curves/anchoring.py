@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_spot.compiler.kernel import kernel
 from bayes_spot.errors import InputError
-from bayes_spot.simulation.paths import PricePaths, by_day
+from bayes_spot.simulation.paths import PricePaths, by_day, series_of
 from bayes_spot.simulation.simulator import Simulator
 from bayes_spot.simulation.slopes import Bends, slope_of
 
@@ -31,12 +31,12 @@ def anchor(
 ) -> Simulator:
     """The simulator whose paths at `draw` and `seed` have these mean prices, day by day.
 
-    `expected` is (commodity, day). A day that is NaN there, or beyond it, keeps the model's level.
+    `expected` is (series, day). A day that is NaN there, or beyond it, keeps the model's level.
     Every draw gets the same shift, so the draws still differ about the level.
     """
     days = len(simulator.dates)
-    wanted = np.full((2, days), np.nan)
-    wanted[:, : expected.shape[1]] = expected[:, :days]
+    wanted = np.full((len(simulator.series), days), np.nan)
+    wanted[: len(expected), : expected.shape[1]] = expected[:, :days]
     if len(draw) < _LEAST_PATHS:
         draw = simulator.spread(_PATHS_INSTEAD)
     pilot = draw[::_PILOT_SHARE]
@@ -49,11 +49,11 @@ def _matched(
     simulator: Simulator, wanted: np.ndarray, draw: np.ndarray, seed: int, threads: int | None
 ) -> Simulator:
     """Each step is exact but for the prices that it takes across a limit or a bend."""
-    bends = [Bends.of(simulator, side) for side in range(2)]
+    bends = [Bends.of(simulator, side) for side in range(len(wanted))]
     is_soft = np.array([[own.soft_below > 0] for own in bends])
 
     def totals(paths: PricePaths) -> np.ndarray:
-        sides = zip((paths.gas, paths.power), bends, strict=True)
+        sides = zip(series_of(paths).values(), bends, strict=True)
         return np.stack([_daily_sums(by_day(prices), own) for prices, own in sides], axis=1)
 
     for _ in range(_MAX_STEPS):

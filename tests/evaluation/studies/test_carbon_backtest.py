@@ -19,7 +19,7 @@ def carbon(prices):
     return rising[prices.index.day_of_week != 2]
 
 
-def test_the_forecast_holds_the_origins_price_and_the_outcome_pays_each_days(prices, carbon):
+def test_a_baseline_holds_the_origins_price_and_the_outcome_pays_each_days(prices, carbon):
     hedges = [bs.Hedge("buy", "gas", volume=1, price=10)]
     plant = bs.Plant(heat_rate=2, emission_factor=0.2, hedges=hedges)
     found = bs.backtest(prices, plant, carbon=carbon, **HERE).forecasts.iloc[4]
@@ -68,13 +68,33 @@ def test_a_market_with_no_emission_factor_pays_nothing_and_says_so(prices, carbo
     ("plant", "days", "message"),
     [
         (bs.Plant(), None, "No plant would pay"),
-        (bs.Plant(emission_factor=0.2, carbon_price=9), None, "Leave one of them out"),
         (PLANT, 900, "prices that cover those days"),
     ],
 )
 def test_carbon_that_would_be_ignored_or_guessed_is_refused(prices, carbon, plant, days, message):
     with pytest.raises(bs.InputError, match=message):
         bs.backtest(prices, plant, carbon=carbon.iloc[:days], **HERE)
+
+
+def test_a_fixed_price_is_paid_in_forecast_and_outcome_and_is_said_to_be(prices, carbon):
+    plant = bs.Plant(heat_rate=2, emission_factor=0.2, carbon_price=9)
+    result = bs.backtest(prices.assign(carbon=carbon), plant, **HERE)
+    expected = bs.backtest(prices, plant, **HERE).forecasts[["value", "realised"]]
+    np.testing.assert_allclose(result.forecasts[["value", "realised"]], expected)
+    assert "its own fixed carbon price" in result.settings["plant"]
+
+
+def test_a_model_forecasts_carbon_and_its_band_is_scored(carbon_fit):
+    options = HERE | {"forecasters": ["bayes", "historical"], "first": 900, "paths": 200}
+    result = bs.backtest(
+        carbon_fit.prices, PLANT, model="gaussian", method="classical", refit_every=99, **options
+    )
+    rows = result.forecasts.query("model == 'bayes'")
+    held = rows["carbon_realised"].between(rows["carbon_q05"], rows["carbon_q95"]).mean()
+    band = result.summary()["carbon_coverage_90"]
+    assert band["bayes"] == pytest.approx(held, abs=0.05)
+    assert held > 0.7
+    assert np.isnan(band["historical"])
 
 
 def test_the_command_gives_the_librarys_figures(prices, carbon, tmp_path, capsys):

@@ -51,7 +51,7 @@ class JointScorer:
         score = np.nanmean(list(found.values())) if sketches else np.nan
         payoff_crps = np.nan
         if not self.plant.needs_training:
-            payoff_crps = scores.crps(*rolling.payoffs(self.plant, paths, realised)[:2])
+            payoff_crps = scores.crps(*rolling.payoffs(self.plant, paths, realised, past)[:2])
         return {"score": score, **found, "payoff_crps": payoff_crps, "sketches": np.array(sketches)}
 
 

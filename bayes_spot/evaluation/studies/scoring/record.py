@@ -12,10 +12,10 @@ from bayes_spot.evaluation.studies import rolling
 from bayes_spot.evaluation.studies.scoring import exceedances, scores
 from bayes_spot.evaluation.studies.scoring.exceedances import Windows
 from bayes_spot.prices.calendar import Calendar
-from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.prices.history import SERIES, History
 from bayes_spot.risk.estimators.measures import figures
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.paths import PricePaths, series_of
 
 SEASONS = ("winter", "spring", "summer", "autumn")
 LEAST_WINDOWS = 6
@@ -23,12 +23,12 @@ _SIGNS = {"short": 1, "long": -1}
 PEAKER_HEAT_RATE = 1.3  # Over the plant's.
 _SCORES = ("crps", "upper_quantile_loss", "lower_quantile_loss")
 _PEAKER_SCORES = tuple(f"peaker_{name}" for name in _SCORES)
-_IN_MONEY = [*_SCORES, *_PEAKER_SCORES, "quantile_loss", "gas_crps", "power_crps"]
+_IN_MONEY = [*_SCORES, *_PEAKER_SCORES, "quantile_loss", *(f"{x}_crps" for x in SERIES)]
 
 
 @dataclass(frozen=True)
 class PayoffScorer:
-    """Scores a forecast of the plant's undiscounted payoff, a peaker's, and the two mean prices.
+    """Scores a forecast of the plant's undiscounted payoff, a peaker's, and the mean prices.
 
     The peaker burns more gas and has no hedges. It earns only in the tail of the spark spread, and
     so shows faults that a plant which nearly always runs would hide.
@@ -37,13 +37,12 @@ class PayoffScorer:
     plant: Plant
     level: float
     position: str
-    carbon: pd.Series | None = None
 
     def __call__(
         self, paths: PricePaths, realised: PricePaths, past: History, seed: int
     ) -> rolling.Row:
         """VaR and ES are losses beyond the value; `threshold` is the payoff at the VaR."""
-        sample, outcome, priced = rolling.payoffs(self.plant, paths, realised, self.carbon)
+        sample, outcome, priced = rolling.payoffs(self.plant, paths, realised, past)
         uniform = np.random.default_rng([seed, 4]).random()
         sign = _SIGNS[self.position]
         tails = {name: _tail(sample, outcome, self.level, x) for name, x in _SIGNS.items()}
@@ -58,15 +57,17 @@ class PayoffScorer:
             "quantile_loss": losses["upper_quantile_loss" if sign > 0 else "lower_quantile_loss"],
             "season": SEASONS[paths.dates[len(paths.dates) // 2].month % 12 // 3],
         }
-        parts = tails | {"peaker": self._of_peaker(paths, realised)}
-        for name in COMMODITIES:
+        parts = tails | {"peaker": self._of_peaker(paths, realised, past)}
+        for name in series_of(paths):
             means, (mean,) = (getattr(x, name)[:, priced].mean(axis=1) for x in (paths, realised))
             parts[name] = _against(means, mean, uniform)
         return row | {f"{name}_{key}": x for name, part in parts.items() for key, x in part.items()}
 
-    def _of_peaker(self, paths: PricePaths, realised: PricePaths) -> dict[str, float]:
+    def _of_peaker(
+        self, paths: PricePaths, realised: PricePaths, past: History
+    ) -> dict[str, float]:
         peaker = replace(self.plant, heat_rate=PEAKER_HEAT_RATE * self.plant.heat_rate, hedges=())
-        sample, outcome, _ = rolling.payoffs(peaker, paths, realised, self.carbon)
+        sample, outcome, _ = rolling.payoffs(peaker, paths, realised, past)
         return {
             "value": sample.mean(),
             "realised": outcome,
@@ -148,9 +149,10 @@ def judge(
     first = next(iter(groups.values()))
     windows = windows_of(first, calendar)
     if pooled:  # Markets have no money in common.
-        unit = first.groupby("market")[_IN_MONEY].transform("mean")
+        money = first.columns.intersection(_IN_MONEY)
+        unit = first.groupby("market")[money].transform("mean")
         for own in groups.values():
-            own[_IN_MONEY] /= unit.where(unit > 0)
+            own[money] /= unit.where(unit > 0)
 
     def share(name: str, error: str, events: pd.Series, due: float) -> dict[str, float]:
         # A rare event's own scatter understates its error, to nothing if it never happened.
@@ -188,7 +190,9 @@ def judge(
             found |= share(f"{side}_rate", f"{side}_se", beyond, due)
             found[f"{side}_expected"] = due
             found[f"{side}_p"] = exceedances.kupiec(beyond.to_numpy(bool), due, windows)
-        for name in COMMODITIES:
+        for name in SERIES:
+            if f"{name}_pit" not in own or own[f"{name}_pit"].isna().any():
+                continue  # Not every market has a carbon price, and no baseline forecasts one.
             held = abs(own[f"{name}_pit"] - 0.5) <= 0.45
             found |= share(f"{name}_coverage_90", f"{name}_coverage_90_se", held, 0.1)
             found[f"{name}_crps"] = own[f"{name}_crps"].mean()
