@@ -27,6 +27,7 @@ from .results.fit import Fit as Fit
 from .results.fixed import fixed_fit as fixed_fit
 from .results.loading import load as load
 from .risk.own_paths import measure_risk as measure_risk
+from .risk.positions.book import Book as Book
 from .risk.positions.plant import Hedge as Hedge
 from .risk.positions.plant import Plant as Plant
 from .risk.result import Risk as Risk

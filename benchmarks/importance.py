@@ -40,7 +40,7 @@ def main() -> None:
     plant, sign = bs.Plant(heat_rate=args.heat_rate), 1 if args.position == "short" else -1
 
     def values(paths: bs.PricePaths) -> np.ndarray:
-        return strip.present_values(plant.cash_flows, paths)[:, 0]
+        return strip.discounted(plant.cash_flows(paths))[:, 0]
 
     def plain(seed: int) -> Measures:
         draw = simulator.spread(args.paths)

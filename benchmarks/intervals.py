@@ -39,7 +39,7 @@ def brute_force(fit: bs.Fit, market: str, horizon: str, paths: int) -> pd.DataFr
     for draw in range(len(fit.draws)):
         block = simulator.block(np.full(paths, draw), seed=0)
         for name, own in runs.items():
-            totals = own.book.present_values(block)[:, 0]
+            totals = own.settlement.present_values(block)[:, 0]
             for position, sign in {"short": 1, "long": -1}.items():
                 losses = np.sort(sign * (totals - totals.mean()))
                 tail = losses[round(0.95 * paths) :]

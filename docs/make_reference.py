@@ -11,7 +11,7 @@ PAGE = Path(__file__).with_name("reference.md")
 START, END = "<!-- python docs/make_reference.py writes what follows. -->\n", "\n## risk.json"
 GROUPS = {
     "Prices, models and fits": "read_prices load_model fit fixed_fit load average Fit",
-    "Risk": "Plant Hedge Risk PricePaths measure_risk write_report",
+    "Risk": "Plant Hedge Book Risk PricePaths measure_risk write_report",
     "PyMC": "build_model sample QuasiSaddlepointNIG SpikePlusGaussian convolution_logpdf Law",
     "Checks and studies": "stylised_facts predictive_checks prior_checks prior_sensitivity "
     "compare backtest coverage",

@@ -82,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.argv = sys.argv[1:] if argv is None else list(argv)
     try:
         with spelled_for(command_line=True):
-            args.handler(args)
+            status = args.handler(args)
         print(end="", flush=True)
     except InputError as error:
         return _stop(error, f"error: {error}", 2)
@@ -96,7 +96,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _stop(error, "", 1)
     except OSError as error:  # Such as a log on a full disk.
         return _stop(error, f"error: {error}", 2)
-    return 0
+    return status or 0
 
 
 def _stop(error: BaseException, message: str, status: int) -> int:

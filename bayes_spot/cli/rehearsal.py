@@ -18,27 +18,27 @@ from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.fixed import to_tree
 from bayes_spot.results.forecasting import plan
-from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.sensitivities.changes import require_comparable
 from bayes_spot.risk.sensitivities.stresses import Move, read_stresses
 from bayes_spot.simulation.curves.matching import weekday_ratios
 
 
 def rehearse(
-    model: ModelSpec, prices: pd.DataFrame, calendar: str, plant: Plant, keywords: dict[str, Any]
+    model: ModelSpec, prices: pd.DataFrame, calendar: str, book: Book, keywords: dict[str, Any]
 ) -> None:
     """Raise any InputError that `Fit.risk` would raise of these keywords, whatever the draws."""
     fit = _stand_in(model, prices, calendar)
     options = dict(keywords)
     stresses = read_stresses(options.pop("stress", None))
     previous = options.pop("previous", None)
-    runs = plan(fit, plant, options.pop("forward", None), **options)
+    runs = plan(fit, book, options.pop("forward", None), **options)
     outlook = runs.outlook
     dates = outlook.strip.dates
     fit.price_map.regressors(dates)
     outlook.ensemble, outlook.expected  # noqa: B018  Each checks what it is made from.
     for stress in stresses:
-        stress.plant(runs.plant, dates)
+        stress.book(runs.book, dates)
         # Only the posterior can tell whether a shift takes a parameter out of its range.
         moves = tuple(Move(move.target) if move.scale else move for move in stress.moves)
         replace(stress, moves=moves).require_known([fit.draws])

@@ -10,7 +10,7 @@ from bayes_spot.cli.fit import require_writable
 from bayes_spot.cli.folders import PAGE, PAGE_FORMATS, UNFINISHED_FIT, claimed, is_page, result_of
 from bayes_spot.cli.options.risk import input_files
 from bayes_spot.cli.options.valuation import sort_arguments, valuation_files
-from bayes_spot.cli.risk import add_question_options, measure
+from bayes_spot.cli.risk import add_question_options, exit_status, measure
 from bayes_spot.files import user_path
 from bayes_spot.risk.words.formats import format_of
 
@@ -37,8 +37,8 @@ def add_backtest_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(args: argparse.Namespace) -> None:
-    """Measure the risk and write the page."""
+def run(args: argparse.Namespace) -> int:
+    """Measure the risk, write the page, and return the exit status."""
     from bayes_spot.cli import console, runs
     from bayes_spot.cli.remembered import recall
     from bayes_spot.report.record import read_backtest
@@ -74,6 +74,7 @@ def run(args: argparse.Namespace) -> None:
         f"and {out.stem}-*.csv"
     )
     console.print_warnings(warnings)
+    return exit_status(risk)
 
 
 def _reproducing(args: argparse.Namespace, page: Path) -> str:

@@ -14,8 +14,8 @@ from bayes_spot.cli.folders import page_of
 from bayes_spot.cli.options.risk import (
     add_plant_options,
     add_risk_options,
+    book_from,
     input_files,
-    plant_from,
     risk_keywords,
 )
 from bayes_spot.cli.options.valuation import (
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from bayes_spot.risk.result import Risk
 
 __all__ = ["add_question_options", "measure", "open_fit", "register", "run", "with_sentences"]
+_BREACHED = 3
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -53,8 +54,8 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.set_defaults(handler=run)
 
 
-def run(args: argparse.Namespace) -> None:
-    """Measure the risk and print it."""
+def run(args: argparse.Namespace) -> int:
+    """Measure the risk, print it, and return the exit status."""
     from bayes_spot.cli import console
     from bayes_spot.cli.remembered import recall
 
@@ -76,6 +77,12 @@ def run(args: argparse.Namespace) -> None:
         console.print_fit(fit)
         console.print_risk(risk, said=fit.notes)
     console.print_warnings(risk.warnings)
+    return exit_status(risk)
+
+
+def exit_status(risk: Risk) -> int:
+    """That of a command which has finished. A breach of the VaR limit has one of its own."""
+    return _BREACHED if risk.breaches else 0
 
 
 def add_question_options(parser: argparse.ArgumentParser) -> None:
@@ -100,7 +107,7 @@ def measure(
     from bayes_spot.cli import console, runs
 
     saved = memory.saved
-    plant = plant_from(args, saved.plant if saved else None)
+    book = book_from(args, saved.book if saved else None)
     keywords = risk_keywords(memory.args, saved.keywords if saved else {})
     previous = None if args.previous is None else runs.read_run(args.previous)
     for note in memory.notes:
@@ -115,7 +122,7 @@ def measure(
     fit = open_valued(args)
     last = previous.last_run(fit) if previous else None
     with console.quiet():
-        risk = fit.risk(plant, **keywords, previous=last, progress=True)
+        risk = fit.risk(book, **keywords, previous=last, progress=True)
     doubts += memory.doubt_curve(keywords.get("forward"), risk.today)
     return fit, with_sentences(risk, memory.notes, doubts)
 

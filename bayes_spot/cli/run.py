@@ -18,11 +18,11 @@ from bayes_spot.cli.options.prices import add_convention_options, add_price_opti
 from bayes_spot.cli.options.risk import (
     add_plant_options,
     add_risk_options,
-    plant_from,
+    book_from,
     risk_keywords,
 )
 from bayes_spot.cli.report import add_backtest_option
-from bayes_spot.cli.risk import with_sentences
+from bayes_spot.cli.risk import exit_status, with_sentences
 from bayes_spot.files import user_path
 
 if TYPE_CHECKING:
@@ -50,24 +50,24 @@ def register(commands: argparse._SubParsersAction) -> None:
     commands.choices["demo"].set_defaults(handler=demo, seed=1, draws=1000)
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     """Do everything for the user's prices."""
     from bayes_spot.cli import console
 
     with console.quiet():
         prices = prices_from(args)
-    _fit_and_report(args, prices, simulated=False)
+    return _fit_and_report(args, prices, simulated=False)
 
 
-def demo(args: argparse.Namespace) -> None:
+def demo(args: argparse.Namespace) -> int:
     """Do everything for a simulated history."""
     from bayes_spot.cli.demo_market import demo_market
 
     prices = demo_market().simulate_history(seed=args.seed)
-    _fit_and_report(args, prices, simulated=True)
+    return _fit_and_report(args, prices, simulated=True)
 
 
-def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: bool) -> None:
+def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: bool) -> int:
     from bayes_spot.cli import console, runs
     from bayes_spot.cli.rehearsal import rehearse
     from bayes_spot.cli.remembered import reading_options
@@ -75,7 +75,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     from bayes_spot.report.record import read_backtest
 
     fit_keywords(args)  # Settles the seed, which the risk figures share.
-    plant = plant_from(args)
+    book = book_from(args)
     keywords = risk_keywords(args)
     out = user_path(args.out)
     own_fit, result, page = files = [out / name for name in (FIT, RESULT, PAGE)]
@@ -88,7 +88,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
         doubts = runs.mixed_warnings(args.previous) if args.previous else []
         if args.previous:
             keywords["previous"] = runs.read_run(args.previous).last_run()
-        fit = fit_from(args, prices, lambda x: rehearse(x, prices, args.calendar, plant, keywords))
+        fit = fit_from(args, prices, lambda x: rehearse(x, prices, args.calendar, book, keywords))
         if simulated:
             provenance = {**fit.provenance, "simulated": True}
             fit = replace(fit, notes=(SIMULATED, *fit.notes), provenance=provenance)
@@ -96,7 +96,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
         with _saying_where(kept, args):
             fit.save(kept)
             with console.quiet():
-                risk = fit.risk(plant, **keywords, progress=True)
+                risk = fit.risk(book, **keywords, progress=True)
             risk = with_sentences(risk, (), doubts)
             with console.working("Writing the report"):
                 warnings = runs.save_run(
@@ -121,6 +121,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     else:
         console.say(answer, style="bold")
         console.print_warnings(warnings)
+    return exit_status(risk)
 
 
 @contextmanager

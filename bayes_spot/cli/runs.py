@@ -33,7 +33,7 @@ from bayes_spot.results.average import Average, average
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.forecasting import plan
 from bayes_spot.results.loading import load
-from bayes_spot.risk.positions.plant import Plant, plant_from_table
+from bayes_spot.risk.positions.book import Book, book_from_table
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
 from bayes_spot.risk.settings import RiskSettings
@@ -52,7 +52,7 @@ class SavedRun:
 
     file: Path
     today: pd.Timestamp
-    plant: Plant
+    book: Book
     keywords: dict[str, Any]
     figures: dict[str, tuple[float, float]]
     fits: list[dict[str, Any]]
@@ -64,18 +64,20 @@ class SavedRun:
         """Read the file, as this or any earlier release wrote it."""
         with _explained(file):
             saved = json.loads(file.read_bytes())
-            if saved["plant"] is None:
+            position = saved.get("book")
+            if saved["plant"]:
+                position = saved["plant"] | {"hedges": list(map(_hedge, saved["plant"]["hedges"]))}
+            if position is None:
                 raise InputError("its payoff was a Python function")
             keywords = RiskSettings.among(saved) | saved.get("asked", _asked_at_first(saved))
             keywords["horizons"] = tuple(item["horizon"] for item in saved["horizons"])
             for name, above in RiskSettings.per_commodity().items():
                 keywords[name] = by_commodity(keywords.get(name), name, above)
             keywords["forward"] = saved.get("forward") and ForwardCurves.from_dict(saved["forward"])
-            hedges = [_hedge(text) for text in saved["plant"]["hedges"]]
             return cls(
                 file,
                 pd.Timestamp(saved["valuation_date"]),
-                plant_from_table(saved["plant"] | {"hedges": hedges}),
+                book_from_table(position),
                 {name: x for name, x in keywords.items() if x not in (None, {})},
                 {
                     x["horizon"]: (x["value"]["mean"], x["var"]["predictive"])
@@ -96,8 +98,8 @@ class SavedRun:
         fits = self.find_fits(current)
         source = average(fits, [x["weight"] for x in self.fits]) if fits[1:] else fits[0]
         keywords = {k: x for k, x in self.keywords.items() if k not in ("forward", "stress")}
-        runs = plan(source, self.plant, self.keywords.get("forward"), **keywords)
-        return LastRun(runs.outlook, runs.plant, self.figures)
+        runs = plan(source, self.book, self.keywords.get("forward"), **keywords)
+        return LastRun(runs.outlook, runs.book, self.figures)
 
     def find_fits(self, current: Fit | Average | None = None) -> list[Fit]:
         """The very fits that the run was of. The first release did not say which."""

@@ -22,8 +22,9 @@ from bayes_spot.results.fit import Fit
 from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk, risk_tables
+from bayes_spot.risk.settings import parse_rolling
 from bayes_spot.risk.words.amounts import rounded
-from bayes_spot.risk.words.statements import OF_CASH_FLOWS, suspect_inputs
+from bayes_spot.risk.words.statements import OF_CASH_FLOWS, breaches, suspect_inputs
 from bayes_spot.risk.words.tables import PART_NAMES, nearest_to_a_year
 from bayes_spot.simulation.curves.periods import find_period
 from bayes_spot.simulation.fast_moves import FAR_FROM_HISTORY, fast_move_warnings
@@ -57,8 +58,13 @@ class Findings:
 
     @property
     def plant(self) -> Plant | None:
-        """The plant, unless the payoff is a function."""
-        return self.risk.plant if isinstance(self.risk.plant, Plant) else None
+        """The plant whose spread is shown and checked: of a book, the one with the most output."""
+        return max(self.risk._runs.book.plants.values(), key=lambda x: x.output, default=None)
+
+    @property
+    def has_months(self) -> bool:
+        """Whether margins and deltas are known by month, as they are not for a payoff function."""
+        return not self.risk._runs.book.payoffs
 
     @property
     def uncertain(self) -> bool:
@@ -93,9 +99,9 @@ class Findings:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """The gravest first: the sampler, slips in what was given, the model's record, the rest."""
+        """The gravest first: a breach, the sampler, slips in the input, the record, the rest."""
         own = self.risk.warnings
-        ranked = [text for text in own if NOT_CONVERGED in text]
+        ranked = [*breaches(self.risk), *(text for text in own if NOT_CONVERGED in text)]
         slips = [
             *suspect_inputs(self.risk),
             *(self.fit._update.warnings if self.fit._update else ()),
@@ -221,7 +227,7 @@ class Findings:
 
 def spelled(horizon: str) -> str:
     """A horizon's label in words: "6m" is "6 months"."""
-    if find_period(horizon):
+    if parse_rolling(horizon) or find_period(horizon):
         return horizon.replace("..", " to ")
     count = horizon[:-1]
     unit = _UNITS[horizon[-1]]

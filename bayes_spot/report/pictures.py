@@ -57,7 +57,7 @@ def draw_pictures(found: Findings) -> dict[str, str]:
             pictures["sources"] = _picture(
                 [partial(of_risk.sources, risk)], height, left=left + 0.2, top=0.35
             )
-        if found.plant:
+        if found.has_months:
             pictures["monthly"] = monthly("running_days", "margin")
             pictures["deltas"] = monthly(*(f"delta_{x}" for x in found.headline.delta))
         if found.record:

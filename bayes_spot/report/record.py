@@ -50,7 +50,7 @@ class SavedBacktest:
         table = self.tables[market]
         settings = self.settings
         plant = self._plant(market)
-        same_plant = isinstance(risk.plant, Plant) and risk.plant.describe() == plant
+        same_plant = self._tested_plant(market, risk) is not None
         sentences = [
             f"The model {settings['model']} forecast the payoff on each of a series of days from "
             f"{rows['origin'].min():%Y-%m-%d} to {rows['origin'].max():%Y-%m-%d}, knowing only the "
@@ -84,12 +84,18 @@ class SavedBacktest:
     def _plant(self, market: str) -> str:
         return str(self.settings.get("markets", {}).get(market, self.settings)["plant"])
 
+    def _tested_plant(self, market: str, risk: Risk) -> Plant | None:
+        """The page's position, if that is the one plant which the backtest was of."""
+        book = risk._runs.book
+        plants = book.plants.values() if len(book._parts) == 1 else ()
+        return next((x for x in plants if x.describe() == self._plant(market)), None)
+
     def _agrees(self, market: str, fit: Fit, risk: Risk) -> bool | None:
         """Whether most outcomes are those of the fit's prices. None if that cannot be told."""
         if fit.history is None:
             return None
         rows = self.rows[self.rows["market"] == market]
-        plant = risk.plant
+        plant = self._tested_plant(market, risk)
         same = []
         for row in rows[rows["origin"].isin(fit.prices.index)].tail(20).itertuples():
             seen = fit.history.spot[row.origin :][1 : 1 + row.horizon].dropna()
@@ -97,7 +103,7 @@ class SavedBacktest:
                 continue
             if "power_realised" in rows:
                 same.append(np.isclose(seen["power"].mean(), row.power_realised, rtol=0.01))
-            elif isinstance(plant, Plant) and plant.describe() == self._plant(market):
+            elif plant:
                 paths = PricePaths(seen.index, *seen.to_numpy().T[:, None])
                 earned = (plant.cash_flows(paths) + plant.hedge_flows(paths)).sum()
                 same.append(np.isclose(earned, row.realised, rtol=0.01))

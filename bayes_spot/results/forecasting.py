@@ -17,14 +17,13 @@ from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
 from bayes_spot.risk.all_figures import assess, headline_figures
 from bayes_spot.risk.future_prices import Member, Outlook
-from bayes_spot.risk.positions.book import require_payoff
-from bayes_spot.risk.positions.plant import Plant, emits
-from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.risk.positions.book import Position, as_book
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
 from bayes_spot.risk.sensitivities.stresses import StressLike, read_stresses
-from bayes_spot.risk.settings import HorizonLike, Horizons, RiskSettings
+from bayes_spot.risk.settings import MOST_OUTCOMES, HorizonLike, Horizons, RiskSettings
 from bayes_spot.risk.simulations import Simulations
+from bayes_spot.risk.words.statements import breaches
 from bayes_spot.settings import (
     MOST_PATH_DAYS,
     SeedLike,
@@ -60,13 +59,14 @@ class BaseForecaster(ABC):
 
     def risk(
         self,
-        plant: Plant | Payoff | None = None,
+        plant: Position | None = None,
         *,
         horizons: Horizons = RiskSettings.horizons,
         level: float = RiskSettings.level,
         position: str = RiskSettings.position,
         rate: float = RiskSettings.rate,
         currency: str | None = None,
+        var_limit: float | Mapping[str, float] | None = None,
         stress: StressLike | None = None,
         previous: Risk | LastRun | None = None,
         forward: ForwardLike | None = None,
@@ -85,7 +85,7 @@ class BaseForecaster(ABC):
         progress: bool | None = None,
         **forward_options: Unpack[ForwardOptions],
     ) -> Risk:
-        """The value, VaR, ES and deltas of a plant, with the uncertainty of the parameters.
+        """The value, VaR, ES and deltas of a plant or a book, with parameter uncertainty.
 
         VaR and ES are of the cash flows delivered within each horizon, not of a change in value.
 
@@ -94,9 +94,11 @@ class BaseForecaster(ABC):
         plant
             By default the paper's. Or any function from `PricePaths` to undiscounted cash flows as
             (path, day), or to one amount a path. It is called on blocks, from several threads.
+            Several plants are given as a `Book`, or as a dictionary by name.
         horizons
             Spans such as "6m", "2w" or "1y", trading days such as "21d", numbers of years, or
-            delivery periods such as "Q1-09", "Cal-10" or "2009-01-15..2009-03-15".
+            delivery periods such as "Q1-09", "Cal-10" or "2009-01-15..2009-03-15". "D+1", "W+1",
+            "M+1", "Q+1", "S+1", "Y+1" and "BOM" (balance of month) roll with the valuation date.
         level
             The probability that the loss stays within the VaR.
         position
@@ -105,6 +107,9 @@ class BaseForecaster(ABC):
             The continuously compounded interest rate.
         currency
             A label for the amounts, such as "EUR". Nothing is converted.
+        var_limit
+            The highest VaR allowed at each horizon, or at some, as in ``{"M+1": 2e6}``. The result
+            lists its `breaches`, and warns of them.
         stress
             Scales such as ``{"gas": 2}``, a table of named scenarios, a TOML file of those, or a
             list of any of these. Each uses the base case's random numbers.
@@ -177,7 +182,7 @@ class BaseForecaster(ABC):
         stresses = read_stresses(stress)
         if isinstance(previous, Risk):
             previous = LastRun(
-                previous._runs.outlook, previous.plant, headline_figures(previous.horizons)
+                previous._runs.outlook, previous._runs.book, headline_figures(previous.horizons)
             )
         elif not isinstance(previous, LastRun | None):
             raise InputError(
@@ -194,7 +199,7 @@ class BaseForecaster(ABC):
             risk,
             diagnostics=asdict(self.diagnostics),
             notes=(*self.notes, *risk.notes),
-            warnings=(*self.warnings, *risk.warnings),
+            warnings=tuple(dict.fromkeys([*breaches(risk), *self.warnings, *risk.warnings])),
         )
 
     def simulate(
@@ -283,7 +288,7 @@ def _reweightings(idata: xr.DataTree) -> np.ndarray | None:
 
 def plan(
     source: BaseForecaster,
-    plant: Plant | Payoff | None,
+    plant: Position | None,
     forward: ForwardCurves | None,
     *,
     start: str = RiskSettings.start,
@@ -308,13 +313,23 @@ def plan(
         )
     if threads is not None:
         require_size(threads, "threads")
-    plant = Plant() if plant is None else plant
-    require_payoff(plant)
+    book = as_book(plant)
+    if settings.importance_sampling and any(x.forced_outage_rate for x in book.plants.values()):
+        raise InputError(
+            "Importance sampling steers prices, and cannot steer forced outages. Leave out "
+            f"{option('importance_sampling')}: more {option('paths')} give the same precision."
+        )
+    if settings.paths and book._lone is None:
+        sizes = {"paths": settings.paths, "horizons": len(settings.horizons)}
+        require_product(sizes | {"plants": len(book._parts)}, MOST_OUTCOMES)
     today = valuation_date(leading.draws, leading.history)
     forward = forward and forward.on(today.date())
-    if forward and forward.carbon and emits(plant):
-        if plant.carbon_price:
+    if forward and forward.carbon:
+        carbon = forward.carbon
+        if any(x.carbon_price for x in book.plants.values()):
             note = "The forward curve's carbon prices replace the plant's own."
             forward = replace(forward, notes=(*forward.notes, note))
-        plant = replace(plant, carbon_price=forward.carbon)
-    return Simulations(Outlook(members, today, settings, forward, threads, scheme), plant)
+        book = book._with_plants(
+            lambda x: replace(x, carbon_price=carbon) if x.emission_factor else x
+        )
+    return Simulations(Outlook(members, today, settings, forward, threads, scheme), book)

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.progress import stage
+from bayes_spot.risk.by_plant import by_plant
 from bayes_spot.risk.estimators import attribution
 from bayes_spot.risk.estimators.grid import FitError
 from bayes_spot.risk.estimators.importance import TailMeasures, tail_measures, until_precise
@@ -26,16 +27,19 @@ from bayes_spot.risk.estimators.measures import (
 from bayes_spot.risk.future_prices import Sample
 from bayes_spot.risk.horizon_result import HorizonRisk, RiskFigure
 from bayes_spot.risk.past_years import past_years
-from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk
-from bayes_spot.risk.sensitivities.changes import LastRun, explain, require_comparable
+from bayes_spot.risk.sensitivities.changes import (
+    LastRun,
+    explain,
+    realised_profit,
+    require_comparable,
+    rolls,
+)
 from bayes_spot.risk.sensitivities.deltas import LIMITS
-from bayes_spot.risk.sensitivities.hedging import best_hedge
 from bayes_spot.risk.sensitivities.revaluing import Comparisons
 from bayes_spot.risk.sensitivities.stresses import Stress
 from bayes_spot.risk.simulations import Simulations, Valuation
 from bayes_spot.risk.words import statements
-from bayes_spot.simulation.curves.periods import Period, find_period
 
 
 def assess(
@@ -49,7 +53,7 @@ def assess(
     labels = runs.settings.horizons
     for stress in stresses:
         stress.require_known([member.draws for member in outlook.members])
-        stress.plant(runs.plant, outlook.planning_dates)  # A slip should cost no time.
+        stress.book(runs.book, outlook.planning_dates)  # A slip should cost no time.
     if last:
         require_comparable(last, outlook)
     steps = 2 + len(labels) + len(stresses) + bool(last)
@@ -60,19 +64,21 @@ def assess(
             advance(1)
             return result
 
-        done(runs.book)
+        done(runs.settlement)
         done(runs.valuations)
         comparisons = Comparisons(runs)
         horizons = tuple(done(_horizon(runs, comparisons, k)) for k in range(len(labels)))
         stressed = {stress.name: done(_stressed(runs, stress)) for stress in stresses}
         changes = last and done(explain(last, runs, headline_figures(horizons)))
-        monthly = runs.longest.ledger.monthly(partial(_ends, runs.longest))
+        realised = last and realised_profit(last, outlook)
+        deltas = runs.longest.exposures.monthly(partial(_ends, runs.longest))
+        monthly = runs.longest.means.monthly(deltas)
     history = outlook.leading.history
-    earned = past_years(runs.plant, history) if history and isinstance(runs.plant, Plant) else None
+    earned = past_years(runs.book, history) if history else None
     risk = Risk(
         horizons=horizons,
         settings=runs.settings,
-        plant=runs.plant,
+        plant=runs.book if runs.book._lone is None else runs.book._lone,
         today=outlook.today,
         price_cap=outlook.limits("cap"),
         price_floor=outlook.limits("floor"),
@@ -84,6 +90,9 @@ def assess(
         assumptions=(),
         _runs=runs,
         _stresses=stresses,
+        by_plant=by_plant(runs, horizons),
+        realised=realised,
+        rolled=rolls(last, outlook) if last else {},
     )
     return replace(
         risk,
@@ -113,7 +122,7 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
     tilted = _tilted(runs, valuation.sample, k)
     found = _with_tail(plain, tilted)
     unhedged = None
-    if runs.book.hedges:
+    if runs.book.all_hedges:
         taken_back = comparisons.taken_back(k, hedged=False)
         unhedged = measure(outcomes.unhedged, level, sign, grid, taken_back)
     plug_in = found
@@ -133,19 +142,20 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
         mixed = getattr(found, name)
         return RiskFigure.of(mixed, getattr(plug_in, name), *points(name, mixed))
 
-    is_plant = isinstance(runs.plant, Plant)
-    delta = valuation.ledger.deltas(k) if is_plant else comparisons.deltas(k)
+    delta = valuation.exposures.deltas(k)
+    if runs.book.payoffs:
+        delta |= comparisons.deltas(k)
     delta_interval: dict[str, tuple[float, float] | None] = dict.fromkeys(delta)
     delta_interval_error = delta_interval.copy()
-    if is_plant or len(ensemble) == 1:
+    if not runs.book.payoffs or len(ensemble) == 1:
         for name in delta:
             lower, _, upper = points(name, delta[name])
             delta_interval[name] = lower.mean, upper.mean
             delta_interval_error[name] = lower.error, upper.error
 
-    delivery = find_period(settings.horizons[k]) or Period(dates[0].date(), dates[-1].date())
-    factors = np.array([runs.outlook.strike_factor(name, delivery) for name in COMMODITIES])
-    annuities = strip.discounts[:, k].sum() * factors
+    intrinsic = None
+    if not runs.book.payoffs:
+        intrinsic = float(runs.settlement.intrinsic_values(valuation.means.expected_path)[k])
     at_limits = dict(zip(LIMITS, outcomes.at_limits, strict=True))
     doubled = figures(valuation.with_caps_doubled[k], level, sign)
     effects = map(_relative_change, (x.mean for x in vars(plain).values()), doubled.tolist())
@@ -171,7 +181,7 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
         delta_error={name: x.error for name, x in delta.items()},
         delta_interval=delta_interval,
         delta_interval_error=delta_interval_error,
-        best_hedge=best_hedge(total, outcomes.legs, annuities, grid, level, sign),
+        best_hedge=valuation.best_hedge(k),
         sampler_mcse={name: getattr(found, name).sampler_mcse for name in FIGURES},
         variance_reduction={"var": tilted.var_gain, "es": tilted.es_gain} if tilted else None,
         at_cap=float(at_limits["cap"].any(axis=0).mean()),
@@ -194,6 +204,8 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
         losses=sign * (total - found.value.mean),
         plug_in_losses=sign * (plug_in_values - plug_in.value.mean),
         conditional=conditional,
+        intrinsic=intrinsic,
+        var_limit=settings.limit_at(settings.horizons[k]),
     )
 
 
@@ -228,13 +240,13 @@ def _tilted(runs: Simulations, sample: Sample, k: int) -> TailMeasures | None:
         return None
     days = runs.outlook.strip.days[k]
     simulator = sample.ensemble.leading
-    if isinstance(runs.plant, Plant):
+    if not runs.book.payoffs:
         simulator = simulator.shortened(days)
 
     def run(paths: int) -> TailMeasures:
         return tail_measures(
             simulator,
-            lambda block: runs.book.present_values(block)[:, k],
+            lambda block: runs.settlement.present_values(block)[:, k],
             level=settings.level,
             sign=settings.sign,
             paths=paths,

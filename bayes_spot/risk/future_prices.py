@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
@@ -15,9 +15,9 @@ from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.risk.estimators.grid import Grid
+from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.hedge import Hedge, delivery_of
-from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.positions.strip import Payoff, Strip
+from bayes_spot.risk.positions.strip import Strip
 from bayes_spot.risk.settings import RiskSettings
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.curves.anchoring import anchor
@@ -27,10 +27,11 @@ from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import ForwardCurves, within
 from bayes_spot.simulation.curves.suspects import doubt_levels, doubt_neighbours, is_far
 from bayes_spot.simulation.ensemble import Ensemble
+from bayes_spot.simulation.noise import Noise
 from bayes_spot.simulation.paths import PricePaths, gather
 from bayes_spot.simulation.simulator import Simulator
 
-_STREAMS = ("paths", "rows", "training", "tilted", "medians")
+_STREAMS = ("paths", "rows", "training", "tilted", "medians", "outages")
 _LATEST_DAYS = 20
 _PLANNING = pd.Timedelta(weeks=13)
 
@@ -59,9 +60,17 @@ class Sample:
         """What `reduce` makes of each block of paths."""
         return self.map_placed(lambda paths, _: reduce(paths))
 
-    def collect(self, reduce: Callable[[PricePaths], np.ndarray]) -> np.ndarray:
-        """The same as one array, whose last axis is the path."""
-        return np.concatenate(list(self.map(reduce)), axis=-1)
+    def collect(self, reduce: Callable[[PricePaths, Noise], np.ndarray]) -> np.ndarray:
+        """One array from each block of paths and its `outage_noise`. The last axis is the path."""
+        noise = self.outage_noise
+        blocks = self.map_placed(lambda paths, place: reduce(paths, noise.take(place)))
+        return np.concatenate(list(blocks), axis=-1)
+
+    @cached_property
+    def outage_noise(self) -> Noise:
+        """What decides the paths' forced outages. It is independent of their prices."""
+        noise = Noise.of(self.grid.path_draws, self.outlook.stream("outages"))
+        return noise if self.chosen is None else noise.take(self.chosen)
 
     def prices(self) -> PricePaths:
         """All the paths, held in memory."""
@@ -209,16 +218,16 @@ class Outlook:
         positive = history.prices.where(history.prices > 0)
         return {x: float(positive[x].dropna()[-_LATEST_DAYS:].median()) for x in COMMODITIES}
 
-    def on_basis(self, plant: Plant | Payoff) -> Plant | Payoff:
-        """The plant with its hedges' prices converted to the simulated days, as the quotes are."""
-        if not isinstance(plant, Plant) or not plant.hedges or self.targets is None:
-            return plant
+    def on_basis(self, book: Book) -> Book:
+        """The book with its hedges' prices converted to the simulated days, as the quotes are."""
+        if self.targets is None:
+            return book
 
         def converted(hedge: Hedge) -> Hedge:
             factor = self.strike_factor(hedge.commodity, delivery_of(hedge))
             return replace(hedge, price=hedge.price * factor)
 
-        return replace(plant, hedges=list(map(converted, plant.hedges)))
+        return book._with_hedges(converted)
 
     def strike_factor(self, commodity: str, delivery: Period) -> float:
         """The expected price on the days that a hedge delivers, over that on the quotes' basis."""
@@ -233,9 +242,9 @@ class Outlook:
         quoted = days & targets.counted
         return float(prices[days].mean() / prices[quoted].mean()) if quoted.any() else 1.0
 
-    def doubt_strikes(self, plant: Plant) -> Iterator[str]:
+    def doubt_strikes(self, hedges: Iterable[Hedge]) -> Iterator[str]:
         """Name the hedges whose price is far from the quotes of their days, or from the latest."""
-        for hedge in plant.hedges:
+        for hedge in hedges:
             quotes = getattr(self.forward or ForwardCurves(), hedge.commodity).quotes
             prices = [price for period, price in quotes if period.overlaps(delivery_of(hedge))]
             usual = float(np.median(prices)) if prices else self.levels[hedge.commodity]

@@ -66,7 +66,8 @@ class HorizonRisk:
         95% points given the parameters. Errors are as in `RiskFigure`. A plant with an
         `emission_factor` has a delta for "carbon" too.
     best_hedge
-        The daily volumes of `gas` and `power` that minimise the VaR, and the `var` that is left.
+        The `trades`, one for each quoted product, that minimise the VaR, and what they leave. It
+        also has the best flat daily volumes of `gas` and `power`.
     sampler_mcse
         The part of the `error` of "value", "var" and "es" that comes from the number of draws.
     variance_reduction
@@ -87,6 +88,11 @@ class HorizonRisk:
         An upper bound on the value before hedges, if dispatch is constrained.
     other_trend_var
         The predictive VaR under the trend option that was not chosen.
+    intrinsic, extrinsic
+        The value if prices were sure to be the expected ones, which are the forward curve's if
+        there is one, and the rest of the value. None for a payoff function.
+    var_limit, breached
+        The highest VaR allowed, if a limit was given, and whether the predictive VaR is above it.
     losses, plug_in_losses
         Equally likely losses: posterior-predictive, and at the point estimate.
     conditional
@@ -125,6 +131,18 @@ class HorizonRisk:
     losses: np.ndarray = field(repr=False)
     plug_in_losses: np.ndarray = field(repr=False)
     conditional: pd.DataFrame = field(repr=False)
+    intrinsic: float | None = None
+    var_limit: float | None = None
+
+    @property
+    def extrinsic(self) -> float | None:
+        """What the freedom to respond to prices adds to the `intrinsic` value."""
+        return None if self.intrinsic is None else self.value.mean - self.intrinsic
+
+    @property
+    def breached(self) -> bool:
+        """Whether the predictive VaR is above its limit."""
+        return self.var_limit is not None and self.var.predictive > self.var_limit
 
     @property
     def parameter_share(self) -> float | None:
@@ -141,9 +159,12 @@ class HorizonRisk:
             "paths": self.paths,
             "value": asdict(self.value)
             | {"plug_in": self.plug_in_value.mean, "plug_in_error": self.plug_in_value.error}
+            | {"intrinsic": self.intrinsic, "extrinsic": self.extrinsic}
             | dict(zip(("lower", "upper"), self.value_interval, strict=True))
             | dict(zip(("lower_error", "upper_error"), self.value_interval_error, strict=True)),
             "var": asdict(self.var),
+            "var_limit": self.var_limit,
+            "breached": self.breached,
             "es": asdict(self.es),
             "delta": dict(self.delta),
             "delta_mcse": dict(self.delta_mcse),
@@ -152,7 +173,8 @@ class HorizonRisk:
             "delta_interval_error": {
                 name: x and list(x) for name, x in self.delta_interval_error.items()
             },
-            "best_hedge": asdict(self.best_hedge),
+            "best_hedge": asdict(self.best_hedge)
+            | {"trades": list(map(asdict, self.best_hedge.trades))},
             "sampler_mcse": dict(self.sampler_mcse),
             "variance_reduction": self.variance_reduction and dict(self.variance_reduction),
             "share_of_paths_at_cap": self.at_cap,

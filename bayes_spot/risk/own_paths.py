@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, RiskWarning
-from bayes_spot.prices.calendar import CALENDARS
+from bayes_spot.prices.calendar import CALENDARS, Calendar
 from bayes_spot.risk.estimators.measures import FIGURES, measure
-from bayes_spot.risk.positions.book import Book
-from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.positions.strip import Payoff, Strip, begun_periods, days_before, horizon_end
+from bayes_spot.risk.positions.book import Position, as_book
+from bayes_spot.risk.positions.settlement import Settlement
+from bayes_spot.risk.positions.strip import (
+    Strip,
+    begun_periods,
+    days_before,
+    horizon_end,
+    horizon_period,
+)
 from bayes_spot.risk.settings import MIN_TAIL_PATHS, Horizons, RiskSettings, horizon_labels
+from bayes_spot.simulation.noise import Noise
 from bayes_spot.simulation.paths import PricePaths, select
 
 _LONG_WEEKEND = pd.Timedelta(days=4)
@@ -21,7 +29,7 @@ _LONG_WEEKEND = pd.Timedelta(days=4)
 
 def measure_risk(
     paths: PricePaths,
-    plant: Plant | Payoff | None = None,
+    plant: Position | None = None,
     *,
     horizons: Horizons | None = None,
     level: float = RiskSettings.level,
@@ -38,7 +46,8 @@ def measure_risk(
     paths
         Prices from any source.
     plant
-        By default the paper's. Or any function of the paths, as for `Fit.risk`.
+        By default the paper's. Or a book, or any function of the paths, as for `Fit.risk`. Forced
+        outages are drawn with a fixed seed.
     horizons
         Spans or delivery periods, as for `Fit.risk`. By default, the whole of the paths.
     level, position, rate
@@ -69,18 +78,23 @@ def measure_risk(
         raise InputError(
             f"{len(paths)} paths are too few for the level {level:g}. Give at least {least}."
         )
-    days = tuple(_days(label, paths) for label in settings.horizons)
-    skipped = tuple(days_before(label, paths.dates) for label in labels)
-    strip = Strip(paths.today, paths.dates, days, rate, skipped)
+    calendar = CALENDARS["all-days" if (paths.dates.day_of_week > 4).any() else "weekdays"]
+    periods = tuple(horizon_period(label, paths.today, calendar) for label in labels)
+    days = tuple(_days(label, paths, calendar) for label in labels)
+    skipped = tuple(days_before(period, paths.dates) for period in periods)
+    strip = Strip(paths.today, paths.dates, days, rate, skipped, periods)
     for text in begun_periods(labels, strip):
         warnings.warn(text, RiskWarning, stacklevel=2)
-    plant = Plant() if plant is None else plant
-    parts = [(paths, paths)]
-    if isinstance(plant, Plant) and plant.needs_training:
-        even, odd = (select(paths, slice(first, None, 2)) for first in (0, 1))
-        parts = [(even, odd), (odd, even)]
-    books = [Book.of(plant, strip, lambda other=other: other) for _, other in parts]  # type: ignore[misc]
-    settled = [book.settle(own)[1:] for book, (own, _) in zip(books, parts, strict=True)]
+    book = as_book(plant)
+    noise = Noise.of(np.zeros(len(paths), np.intp), seed=0)
+    halves = [(slice(None), slice(None))]
+    if any(plant.needs_training for plant in book.plants.values()):
+        even, odd = slice(0, None, 2), slice(1, None, 2)
+        halves = [(even, odd), (odd, even)]
+    settled = []
+    for own, other in halves:
+        settlement = Settlement.of(book, strip, partial(select, paths, other))
+        settled.append(settlement.settle(select(paths, own), noise.take(own))[:2])
     unhedged, total = np.concatenate(settled, axis=1)
 
     rows: dict[str, dict[str, float]] = {label: {} for label in settings.horizons}
@@ -88,7 +102,7 @@ def measure_risk(
         after, before = (measure(x[:, k], level, settings.sign) for x in (total, unhedged))
         for name in FIGURES:
             row |= {name: getattr(after, name).mean, f"{name}_mcse": getattr(after, name).mcse}
-        if books[0].hedges:
+        if book.all_hedges:
             row |= {f"unhedged_{name}": getattr(before, name).mean for name in FIGURES}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
 
@@ -104,10 +118,11 @@ def _check(paths: PricePaths) -> None:
         raise InputError("Some prices in the paths are NaN or infinite. Fill or drop those paths.")
 
 
-def _days(label: str, paths: PricePaths) -> int:
-    end = horizon_end(label, paths.today, CALENDARS["all-days"])
+def _days(label: str, paths: PricePaths, calendar: Calendar) -> int:
+    period = horizon_period(label, paths.today, calendar)
+    end = horizon_end(label, paths.today, calendar if period else CALENDARS["all-days"])
     days = int(label[:-1]) if label.endswith("d") else int((paths.dates <= end).sum())
-    held = days_before(label, paths.dates) < days <= len(paths.dates)
+    held = days_before(period, paths.dates) < days <= len(paths.dates)
     if not held or end > paths.dates[-1] + _LONG_WEEKEND:
         raise InputError(
             f"The horizon {label} does not fit the paths, which have {len(paths.dates)} days from "

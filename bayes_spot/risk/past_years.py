@@ -1,24 +1,29 @@
-"""What the plant would have earned on the prices of each past year, to set beside its value."""
+"""What the plants would have earned on the prices of each past year, to set beside their value."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_spot.prices.history import History
-from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.book import Book
 from bayes_spot.simulation.paths import PricePaths
 
 _LEAST_PRICED = 0.75  # Of a year's trading days.
 _SLACK = pd.Timedelta(days=20)  # So that a history of 250 trading days counts as a year.
 
 
-def past_years(plant: Plant, history: History) -> pd.DataFrame | None:
+def past_years(book: Book, history: History) -> pd.DataFrame | None:
     """By the last day of each twelve months, latest first: the days priced, and the earnings.
 
-    They are undiscounted and before hedges, with every price known in advance, and are scaled up
-    for days with no price. None if no year has enough prices.
+    They are undiscounted, before hedges and outages, with every price known in advance, and are
+    scaled up for days with no price. None if no year has enough prices, or the book has a function.
     """
+    if book.payoffs:
+        return None
+    plants = [replace(plant, outages=()) for plant in book.plants.values()]
     first, today = history.span
     rows = {}
     for years_ago in range(today.year - first.year + 1):
@@ -29,7 +34,8 @@ def past_years(plant: Plant, history: History) -> pd.DataFrame | None:
         if start < first - _SLACK or len(priced) < _LEAST_PRICED * days:
             continue
         gas, power = priced.to_numpy().T[:, np.newaxis]
-        (earned,) = plant.perfect_foresight(PricePaths(priced.index, gas, power))
+        paths = PricePaths(priced.index, gas, power)
+        earned = sum(plant.perfect_foresight(paths)[0] for plant in plants)
         rows[f"{end:%Y-%m-%d}"] = {"days": len(priced), "earned": earned * days / len(priced)}
     if not rows:
         return None

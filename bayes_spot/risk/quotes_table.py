@@ -9,8 +9,7 @@ import pandas as pd
 
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.risk.future_prices import Outlook
-from bayes_spot.risk.positions.plant import Plant, emits
-from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.terms import carbon_prices
 from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import Curve, within
@@ -21,10 +20,10 @@ _COLUMNS = ["commodity", "period", "start", "end", "quoted", "target", "simulate
 type _Row = tuple[str, Period, float, float, float, float]
 
 
-def quotes_used(outlook: Outlook, plant: Plant | Payoff) -> pd.DataFrame | None:
+def quotes_used(outlook: Outlook, book: Book) -> pd.DataFrame | None:
     """Each quote as `quoted`, as the `target` on the simulated days, and as `simulated`."""
     rows = []
-    for commodity, period, *prices in (*_anchored(outlook), *_carbon(outlook, plant)):
+    for commodity, period, *prices in (*_anchored(outlook), *_carbon(outlook, book)):
         rows.append([commodity, period.label, str(period.first), str(period.last), *prices])
     if not rows:
         return None
@@ -46,12 +45,15 @@ def _anchored(outlook: Outlook) -> Iterator[_Row]:
             yield commodity, quote.period, quoted[quote.period], quote.price, means[quote], 0.0
 
 
-def _carbon(outlook: Outlook, plant: Plant | Payoff) -> Iterator[_Row]:
+def _carbon(outlook: Outlook, book: Book) -> Iterator[_Row]:
     """Carbon is not random, so its mean is that of what the plant pays, over the whole period."""
-    if not (emits(plant) and isinstance(plant.carbon_price, Curve)):
-        return
-    curve = plant.carbon_price
-    for period, price in sorted(curve.independent(curve.span()).quotes):
-        if within(period, outlook.strip.dates).any():
-            paid = carbon_prices(plant, pd.date_range(period.first, period.last))
-            yield "carbon", period, price, price, float(paid.mean()), 0.0
+    payers = {
+        plant.carbon_price: plant
+        for plant in book.plants.values()
+        if isinstance(plant.carbon_price, Curve)
+    }
+    for curve, plant in payers.items():
+        for period, price in sorted(curve.independent(curve.span()).quotes):
+            if within(period, outlook.strip.dates).any():
+                paid = carbon_prices(plant, pd.date_range(period.first, period.last))
+                yield "carbon", period, price, price, float(paid.mean()), 0.0

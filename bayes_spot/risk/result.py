@@ -17,6 +17,7 @@ from bayes_spot.progress import stage
 from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.risk.estimators.measures import FIGURES, measure
 from bayes_spot.risk.horizon_result import HorizonRisk
+from bayes_spot.risk.positions.book import Book, book_to_table
 from bayes_spot.risk.positions.plant import Plant, plant_to_table
 from bayes_spot.risk.positions.strip import Payoff
 from bayes_spot.risk.sensitivities.stresses import Stress
@@ -32,6 +33,7 @@ from bayes_spot.risk.words.amounts import format_amount
 from bayes_spot.risk.words.formats import format_of, write_workbook
 from bayes_spot.risk.words.summary import summary
 from bayes_spot.settings import MOST_PATH_DAYS, require_product, require_size, require_whole
+from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.paths import PricePaths
 
 _DELTA_COLUMNS = ["delta", "mcse", "lower", "upper", "error", "lower_error", "upper_error"]
@@ -51,19 +53,28 @@ class Risk:
     Attributes
     ----------
     plant
-        The plant, or the payoff function.
+        The plant, the book or the payoff function.
     price_cap, price_floor
         The limits on each commodity's simulated price.
     infinite_moments
         By commodity, the posterior probability that the uncapped price has an infinite "mean" or
         "variance".
     monthly
-        By month: the trading days, expected prices, running days and margin, undiscounted and
-        before hedges, and a plant's deltas.
+        By month: the trading days, expected prices, running days, margin before hedges and deltas;
+        the `generation`, `fuel`, `emissions` and `starts`; and the `hedge_cash`, `discount_factor`
+        and `present_value`.
+    by_plant
+        By horizon and plant: its `value`, its `var` and `es` alone, and its `es_contribution`. The
+        values and the contributions add up to the book's. None unless a book was given.
     stresses
         By scenario and horizon: value, VaR and ES, and their changes. None if none was asked for.
     changes
         By horizon and figure: the change since the previous run, in parts. None if none was given.
+    rolled
+        By rolling horizon, its old and its new period, if it has rolled since the previous run.
+    realised
+        By trading day since the previous run: the prices, and what that run's position earned at
+        them as `margin`, `hedge_cash` and `profit`. None if no day has passed, or for a function.
     past_years
         By the last day of each twelve months of the history: what the plant would have `earned`,
         undiscounted and before hedges. None for a payoff function, or with no prices.
@@ -80,7 +91,7 @@ class Risk:
 
     horizons: tuple[HorizonRisk, ...]
     settings: RiskSettings
-    plant: Plant | Payoff
+    plant: Plant | Book | Payoff
     today: pd.Timestamp
     price_cap: Mapping[str, float]
     price_floor: Mapping[str, float]
@@ -95,6 +106,14 @@ class Risk:
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    by_plant: pd.DataFrame | None = None
+    realised: pd.DataFrame | None = None
+    rolled: Mapping[str, tuple[Period, Period]] = field(default_factory=dict)
+
+    @property
+    def breaches(self) -> tuple[str, ...]:
+        """The horizons whose VaR is above its limit."""
+        return tuple(item.horizon for item in self.horizons if item.breached)
 
     def __getitem__(self, horizon: HorizonLike) -> HorizonRisk:
         label = horizon_labels(horizon)[0]
@@ -229,9 +248,11 @@ class Risk:
         settings = asdict(self.settings)
         del settings["horizons"], settings["paths"]
         asked = {name: self.settings.numbers(name) for name in self.settings.per_commodity()}
+        book = self._runs.book
         plant = None
-        if isinstance(self.plant, Plant):
-            plant = plant_to_table(self.plant) | {"hedges": list(map(str, self.plant.hedges))}
+        if book.plants and book._lone:
+            (lone,) = book.plants.values()
+            plant = plant_to_table(lone) | {"hedges": list(map(str, lone.hedges))}
         return {
             **settings,
             "model": " + ".join(member.name for member in outlook.members),
@@ -247,6 +268,8 @@ class Risk:
             "valuation_date": f"{self.today:%Y-%m-%d}",
             "measure": "historical",
             "plant": plant,
+            "book": None if book._lone is not None or book.payoffs else book_to_table(book),
+            "breaches": list(self.breaches),
             "forward": outlook.forward and outlook.forward.to_dict(),
             "price_cap": dict(self.price_cap),
             "price_floor": dict(self.price_floor),
@@ -257,8 +280,13 @@ class Risk:
             "diagnostics": dict(self.diagnostics),
             "horizons": [horizon.to_dict() for horizon in self.horizons],
             "monthly": _records(self.monthly.rename(index=str)),
+            "by_plant": _records(self.by_plant),
             "stresses": _records(self.stresses),
             "changes": _records(self.changes),
+            "rolled": {
+                k: {"from": old.label, "to": new.label} for k, (old, new) in self.rolled.items()
+            },
+            "realised": _records(self.realised),
             "past_years": _records(self.past_years),
         }
 
@@ -287,6 +315,10 @@ class Risk:
                 row |= {f"unhedged_{k}": v["mean"] for k, v in asdict(item.unhedged).items()}
             if item.perfect_foresight:
                 row["perfect_foresight_upper_bound"] = item.perfect_foresight.mean
+            if item.intrinsic is not None:
+                row |= {"intrinsic": item.intrinsic, "extrinsic": item.value.mean - item.intrinsic}
+            if item.var_limit is not None:
+                row["var_limit"] = item.var_limit
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
 
     def save(self, path: PathLike) -> None:
@@ -328,6 +360,7 @@ def risk_tables(risk: Risk) -> dict[str, pd.DataFrame | None]:
     """A result's tables at full precision, by name; None for those that it lacks."""
     deltas = {}
     hedges = {}
+    trades = []
     for item in risk.horizons:
         for commodity, delta in item.delta.items():
             ends = item.delta_interval[commodity] or (np.nan, np.nan)
@@ -340,15 +373,21 @@ def risk_tables(risk: Risk) -> dict[str, pd.DataFrame | None]:
                 *errors,
             ]
         best = item.best_hedge
-        hedges[item.horizon] = vars(best) | {"var": best.var.mean, "var_mcse": best.var.mcse}
-        hedges[item.horizon] |= {"es": best.es.mean, "es_mcse": best.es.mcse}
-        hedges[item.horizon] |= {"var_error": best.var.error, "es_error": best.es.error}
+        row = {k: x for k, x in vars(best).items() if isinstance(x, float)}
+        for name in ("var", "es", "trades_var", "trades_es"):
+            left = getattr(best, name)
+            row |= {name: left.mean, f"{name}_mcse": left.mcse, f"{name}_error": left.error}
+        hedges[item.horizon] = row
+        trades += [{"horizon": item.horizon, **vars(trade)} for trade in best.trades]
     index = pd.MultiIndex.from_tuples(deltas, names=("horizon", "commodity"))
     return {
         "risk": risk.to_frame(),
+        "plants": risk.by_plant,
         "changes": risk.changes,
+        "realised": risk.realised,
         "deltas": pd.DataFrame(deltas.values(), index, _DELTA_COLUMNS),
         "hedges": pd.DataFrame.from_dict(hedges, orient="index").rename_axis("horizon"),
+        "trades": pd.DataFrame(trades).set_index("horizon"),
         "stresses": risk.stresses,
         "monthly": risk.monthly.rename(index=str),
         "past-years": risk.past_years,

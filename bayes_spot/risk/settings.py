@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from argparse import BooleanOptionalAction
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 
@@ -25,9 +25,11 @@ USUAL_TAIL_PATHS = 50  # The fewest beyond the VaR, unless the paths are given.
 MOST_OUTCOMES = 50_000_000  # Paths times horizons, each of which keeps a few numbers in memory.
 TARGET_ERROR = 0.02  # The Monte Carlo error of the VaR and the ES, unless the paths are given.
 END_ERROR = 0.05  # The same for each end of an interval.
+BALANCE_OF_MONTH = "BOM"
 _LEVEL = 0.95
 _RATE = 0.05
-_UNITS_A_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
+_UNITS_A_YEAR = {"d": 365, "w": 52, "m": 12, "q": 4, "s": 2, "y": 1}
+_ROLLING = "D+1, W+1, M+1, Q+1, S+1, Y+1 or BOM (the balance of the month)"
 
 
 def number_or_auto(text: str) -> int | str:
@@ -44,8 +46,8 @@ class RiskSettings(SimulationSettings):
         "risk",
         nargs="+",
         metavar="H",
-        help="spans such as 21d (trading days), 2w, 6m or 1y, or delivery periods such as "
-        f"{SPELLINGS} (default: 6m,1y,3y)",
+        help="spans such as 21d (trading days), 2w, 6m or 1y; delivery periods such as "
+        f"{SPELLINGS}; or rolling ones: {_ROLLING} (default: 6m,1y,3y)",
     )
     level: float = declared(
         _LEVEL, "risk", type=float, metavar="P", help=f"of VaR and ES (default: {_LEVEL})"
@@ -79,10 +81,19 @@ class RiskSettings(SimulationSettings):
         help="steer paths towards the tail, at several times the cost of a path: use it only "
         "for a short position's ES at levels from 0.99, and otherwise raise --paths",
     )
+    var_limit: float | Mapping[str, float] | None = declared(
+        None,
+        "risk",
+        action="append",
+        metavar="[HORIZON=]AMOUNT",
+        help="the highest VaR allowed at one horizon, or at each; may be repeated. A breach is "
+        "marked in the output, and the exit status is 3",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "horizons", horizon_labels(self.horizons))
+        object.__setattr__(self, "var_limit", _checked_limit(self.var_limit))
         reject_unknown([self.position], POSITIONS, "position")
         if not (isinstance(self.level, Real) and 0.5 <= self.level <= 0.9999):
             raise InputError(
@@ -107,9 +118,27 @@ class RiskSettings(SimulationSettings):
         """What turns a payoff into a loss: the short position pays it, and the long receives it."""
         return 1 if self.position == "short" else -1
 
+    def limit_at(self, horizon: str) -> float | None:
+        """The highest VaR allowed at a horizon, if it has a limit."""
+        limit = self.var_limit
+        return limit.get(horizon) if isinstance(limit, Mapping) else limit
+
     def paths_for_tail(self, count: int) -> int:
         """The number of paths that puts `count` of them beyond the VaR."""
         return math.ceil(round(count / (1 - self.level), 6))
+
+
+def _checked_limit(limit: object) -> float | dict[str, float] | None:
+    def checked(amount: object) -> float:
+        if isinstance(amount, bool) or not (
+            isinstance(amount, Real) and 0 < float(amount) < math.inf
+        ):
+            raise InputError(f"{option('var_limit')} takes a positive amount, not {amount!r}.")
+        return float(amount)
+
+    if isinstance(limit, Mapping):
+        return {label: checked(x) for key, x in limit.items() for label in horizon_labels(key)}
+    return None if limit is None else checked(limit)
 
 
 def horizon_labels(horizons: Horizons) -> tuple[str, ...]:
@@ -132,11 +161,32 @@ def horizon_labels(horizons: Horizons) -> tuple[str, ...]:
 def _first_label(words: list[str]) -> tuple[str, list[str]]:
     """The horizon that these words begin with, and the rest. A period such as "Q1 09" takes two."""
     for used in range(len(words), 0, -1):
-        period = find_period(" ".join(words[:used]))
+        text = " ".join(words[:used])
+        rolling = parse_rolling(text)
+        if rolling:
+            unit, ahead = rolling
+            return f"{unit}+{ahead}" if ahead else BALANCE_OF_MONTH, words[used:]
+        period = find_period(text)
         if period:
             return str(period), words[used:]
     count, unit = parse_horizon(words[0])
     return f"{count:g}{unit}", words[1:]
+
+
+def parse_rolling(text: str) -> tuple[str, int] | None:
+    """A rolling horizon's unit, and how many of them it lies ahead. BOM lies none ahead."""
+    if re.fullmatch(r"bom|balmo|balance[- ]of[- ](the[- ])?month", text.lower()):
+        return "M", 0
+    match = re.fullmatch(r"([DWMQSY]) ?\+ ?([0-9]{1,6})", text.upper())
+    if not match:
+        return None
+    unit, ahead = match[1], int(match[2])
+    if not 0 < ahead <= MAX_YEARS * _UNITS_A_YEAR[unit.lower()]:
+        raise InputError(
+            f"The horizon {text} must lie from one period to {MAX_YEARS} years ahead, as in "
+            f"{_ROLLING}."
+        )
+    return unit, ahead
 
 
 def parse_horizon(text: str) -> tuple[float, str]:
@@ -146,7 +196,7 @@ def parse_horizon(text: str) -> tuple[float, str]:
     if count == 0 or not (unit == "y" or count.is_integer()):
         raise InputError(
             f"Cannot read the horizon {text!r}. Write it as 21d (trading days), 2w, 6m, 1y or "
-            f"1.5y, or as a delivery period: {SPELLINGS}."
+            f"1.5y; as a delivery period: {SPELLINGS}; or as a rolling one: {_ROLLING}."
         )
     if count > MAX_YEARS * _UNITS_A_YEAR[unit]:
         raise InputError(

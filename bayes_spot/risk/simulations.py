@@ -15,15 +15,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_spot.risk.daily_means import DailyMeans
 from bayes_spot.risk.estimators.conditional import Conditional, with_halves
 from bayes_spot.risk.estimators.grid import Grid, full_rows
 from bayes_spot.risk.estimators.measures import FIGURES, measure
 from bayes_spot.risk.future_prices import Outlook, Sample
 from bayes_spot.risk.positions.book import Book
-from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.risk.positions.settlement import Operation, Settlement
 from bayes_spot.risk.quotes_table import quotes_used
-from bayes_spot.risk.sensitivities.deltas import LIMITS, Ledger, Posting
+from bayes_spot.risk.sensitivities.deltas import LIMITS, Exposures
+from bayes_spot.risk.sensitivities.hedging import (
+    BestHedge,
+    Instrument,
+    best_hedge,
+    flat_strips,
+    quoted_products,
+)
 from bayes_spot.risk.sensitivities.stresses import Stress
 from bayes_spot.risk.settings import (
     END_ERROR,
@@ -32,6 +39,7 @@ from bayes_spot.risk.settings import (
     USUAL_TAIL_PATHS,
     RiskSettings,
 )
+from bayes_spot.simulation.noise import Noise
 from bayes_spot.simulation.paths import PricePaths, gather
 
 ROW_PATHS = 128  # The fewest that give a draw figures of its own, at the level 0.95.
@@ -46,6 +54,7 @@ _PLUG_IN_SHARE = 12  # The paths at one point vary less than those of the poster
 _PLUG_IN_PATHS = 20_000
 _TRAINING_PATHS = 8_000
 _TRAINING_ROWS = 250
+_MOST_LEGS = 30_000_000  # Paths times the products that the best hedge may use.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +62,7 @@ class Simulations:
     """A position under an outlook. Each simulation runs when it is first asked for."""
 
     outlook: Outlook
-    plant: Plant | Payoff
+    book: Book
     stress: Stress = Stress("", ())  # noqa: RUF009
 
     @property
@@ -62,8 +71,8 @@ class Simulations:
         return self.outlook.settings
 
     @cached_property
-    def book(self) -> Book:
-        """The position. Its dispatch is learnt on paths that nothing is measured on."""
+    def settlement(self) -> Settlement:
+        """The book with its dispatch, which is learnt on paths that nothing is measured on."""
         outlook = self.outlook
 
         def training() -> PricePaths:
@@ -71,7 +80,7 @@ class Simulations:
             sample = outlook.sample(_TRAINING_PATHS, days, rows=_TRAINING_ROWS, stream="training")
             return gather(sample.map(self.stress.prices), _TRAINING_PATHS)
 
-        return Book.of(outlook.on_basis(self.plant), outlook.strip, training)
+        return Settlement.of(outlook.on_basis(self.book), outlook.strip, training)
 
     @property
     def usual_paths(self) -> int:
@@ -96,7 +105,7 @@ class Simulations:
                 break
             waiting = [k for k in waiting if paths * (days[k] + _START_DAYS) <= _MOST_WORK]
             waiting = [k for k in waiting if valuation.is_rough(k)]
-            waiting = waiting[: MOST_OUTCOMES // paths]
+            waiting = waiting[: MOST_OUTCOMES // (paths * len(self.book._parts))]
         return [found[k] for k in range(len(days))]
 
     @property
@@ -107,19 +116,23 @@ class Simulations:
     @cached_property
     def quotes(self) -> pd.DataFrame | None:
         """The forward quotes used, beside their simulated means."""
-        return quotes_used(self.outlook, self.plant)
+        return quotes_used(self.outlook, self.book)
 
     def sample(self, paths: int, horizons: Sequence[int] | None = None) -> Sample:
         """So many paths, as far as is needed to settle these horizons, or all."""
         days = self.outlook.strip.days
-        if horizons is None or not isinstance(self.plant, Plant):  # A function may look ahead.
+        if horizons is None or self.book.payoffs:  # A function may look ahead.
             return self.outlook.sample(paths)
         return self.outlook.sample(paths, max(days[k] for k in horizons))
 
     def values(self, sample: Sample) -> np.ndarray:
         """Present values as (horizon, path)."""
-        book = self.book
-        return sample.collect(lambda paths: book.present_values(self.stress.prices(paths)).T)
+        settlement = self.settlement
+
+        def values(paths: PricePaths, noise: Noise) -> np.ndarray:
+            return settlement.present_values(self.stress.prices(paths), noise).T
+
+        return sample.collect(values)
 
     def values_by_horizon(self, paths: Sequence[int]) -> list[np.ndarray]:
         """Each horizon's present values, on its own number of paths."""
@@ -137,55 +150,101 @@ class Simulations:
             cap = outlook.limits("cap")
             settings = replace(self.settings, price_cap=cap, price_floor=outlook.limits("floor"))
             outlook = replace(outlook, members=tuple(members), settings=settings)
-        return Simulations(outlook, stress.plant(self.plant, outlook.planning_dates), stress)
+        return Simulations(outlook, stress.book(self.book, outlook.planning_dates), stress)
 
 
 class Outcomes(NamedTuple):
     """What is kept of each path over one horizon. Every array ends in the path.
 
-    `total` and `unhedged` are present values. `legs` are the discounted sums of each commodity's
-    prices, and `at_limits` says whether those reach a limit, as (limit, commodity, path).
+    `total`, `unhedged` and the book's `parts` are present values. `legs` are those of a unit a day
+    of each commodity, and `at_limits` says whether its price reaches a limit, as (limit, commodity,
+    path).
     """
 
     total: np.ndarray
     unhedged: np.ndarray
+    parts: np.ndarray
     legs: np.ndarray
     at_limits: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    """A position settled on a sample, with the `outcomes` of some horizons and a ledger."""
+    """A book settled on a sample, with the `outcomes` of some horizons.
+
+    `product_legs` are the floating legs of the quoted products, on the paths that are `hedged_on`.
+    Those are all of them, unless they would fill the memory.
+    """
 
     runs: Simulations
     sample: Sample
     outcomes: dict[int, Outcomes]
-    ledger: Ledger
+    exposures: Exposures
+    means: DailyMeans
+    product_legs: dict[Instrument, np.ndarray]
+    hedged_on: np.ndarray
 
     @classmethod
     def of(cls, runs: Simulations, sample: Sample, horizons: list[int]) -> Valuation:
         """Simulate the sample once, and keep all that the figures need."""
-        book = runs.book
-        ledger = Ledger(book, runs.plant, sample)
-        shape = (len(horizons), len(sample.grid))
-        total = np.empty(shape)
-        unhedged = np.empty(shape) if book.hedges else total
-        legs = np.empty((shape[0], 2, shape[1]))
-        at_limits = np.empty((shape[0], 2, 2, shape[1]), bool)
+        settlement = runs.settlement
+        strip = settlement.strip
+        grid = sample.grid
+        noise = sample.outage_noise
+        exposures = Exposures(settlement, sample)
+        strips = [[x.instrument for x in flat_strips(runs.outlook, k)] for k in horizons]
+        products = {x.instrument for k in horizons for x in quoted_products(runs.outlook, k)}
+        products = products.difference(*strips)
+        columns = np.arange(len(grid)) - np.repeat(grid.firsts, grid.paths)
+        hedged_on = columns < max(_MOST_LEGS // (len(products) * len(grid.draw) or 1), 2)
+        before = np.r_[0, hedged_on.cumsum()]
 
-        def settle(paths: PricePaths, place: slice) -> Posting:
-            flows, before, after = book.settle(paths)
-            posting = ledger.enter(paths, flows, place)
-            unhedged[:, place] = before.T[horizons]
-            total[:, place] = after.T[horizons]
-            legs[..., place] = posting.legs[horizons]
-            at_limits[..., place] = posting.at_limits[horizons]
-            return posting
+        total = np.empty((len(horizons), len(grid)))
+        unhedged = np.empty(total.shape) if runs.book.all_hedges else total
+        count = len(runs.book._parts)
+        parts = np.empty((len(horizons), count, len(grid))) if count > 1 else total[:, None]
+        legs = np.empty((*np.shape(strips)[:2], len(grid)))
+        at_limits = np.empty((len(horizons), len(LIMITS), *legs.shape[1:]), bool)
+        product_legs = {instrument: np.empty(before[-1]) for instrument in products}
 
-        for posting in sample.map_placed(settle):
-            ledger.sums[posting.lanes] += posting.sums
-        outcomes = map(Outcomes, total, unhedged, legs, at_limits)
-        return cls(runs, sample, dict(zip(horizons, outcomes, strict=True)), ledger)
+        def settle(paths: PricePaths, place: slice) -> tuple[DailyMeans, slice, np.ndarray]:
+            exposure = exposures.of_hedges(paths, place)
+            means = DailyMeans.of_prices(settlement, paths, 1 / len(grid))
+
+            def record(operation: Operation) -> None:
+                exposures.add_plant(exposure, operation)
+                means.add(operation)
+
+            values = settlement.settle(paths, noise.take(place), record)
+            unhedged[:, place] = values.unhedged.T[horizons]
+            parts[..., place] = np.moveaxis(values.parts, -1, 0)[horizons]
+            total[:, place] = values.total.T[horizons]
+            legs[..., place] = [[x.floating_leg(paths, strip) for x in own] for own in strips]
+            at_limits[..., place] = exposure.at_limits[horizons]
+            kept = slice(before[place.start], before[place.stop])
+            for instrument, leg in product_legs.items():
+                leg[kept] = instrument.floating_leg(paths, strip)[hedged_on[place]]
+            return means, *exposures.by_batch(exposure)
+
+        means = None
+        for own_means, batches, sums in sample.map_placed(settle):
+            means = means + own_means if means else own_means
+            exposures.sums[batches] += sums
+        assert means is not None
+        outcomes = map(Outcomes, total, unhedged, parts, legs, at_limits)
+        by_horizon = dict(zip(horizons, outcomes, strict=True))
+        return cls(runs, sample, by_horizon, exposures, means, product_legs, hedged_on)
+
+    def best_hedge(self, horizon: int) -> BestHedge:
+        """The volumes that leave the least VaR at a horizon."""
+        kept = self.hedged_on
+        legs = dict(self.product_legs)
+        for k, outcomes in self.outcomes.items():
+            strips = (x.instrument for x in flat_strips(self.runs.outlook, k))
+            legs |= zip(strips, outcomes.legs[:, kept], strict=True)
+        grid = replace(self.grid, paths=np.add.reduceat(kept, self.grid.firsts, dtype=int))
+        values = self.outcomes[horizon].total[kept]
+        return best_hedge(self.runs.outlook, horizon, values, legs, grid)
 
     @cached_property
     def with_caps_doubled(self) -> dict[int, np.ndarray]:
@@ -224,7 +283,7 @@ class Valuation:
             rows = min(max(paths // columns, _LEAST_ROWS), full_rows(self.sample.ensemble))
             deeper = self.sample.on(rows * columns, rows)
             return Valuation.of(self.runs, deeper, list(self.outcomes)).given
-        found = self.ledger.own_deltas() if isinstance(self.runs.plant, Plant) else {}
+        found = {} if self.runs.book.payoffs else self.exposures.own_deltas()
         for k, outcomes in self.outcomes.items():
             own = with_halves(grid.table(outcomes.total), settings.level, settings.sign)
             found |= {(name, k): x for name, x in zip(FIGURES, own, strict=True)}

@@ -77,7 +77,7 @@ def test_the_tables_hold_the_figures(page, risk):
     tables = {file.stem[7:]: pd.read_csv(file) for file in page.parent.glob("report-*.csv")}
     assert set(tables) == {
         *("risk", "changes", "deltas", "hedges", "stresses", "sources", "monthly", "checks"),
-        *("parameters", "priors", "past-years"),
+        *("parameters", "priors", "past-years", "trades"),
     }
     assert tables["risk"]["es"].tolist() == pytest.approx([h.es.predictive for h in risk.horizons])
     assert tables["priors"]["sd_ratio"].median() < 1

@@ -190,7 +190,7 @@ def test_perfect_foresight_lies_between_the_constrained_and_the_free_plant(paper
 
 def test_a_payoff_function_may_give_daily_flows_or_one_amount(paper):
     options = {"horizons": ("5d", "21d"), "paths": 2000, "rate": 0}
-    plant = paper.risk(**options).to_frame()
+    plant = paper.risk(**options).to_frame().drop(columns=["intrinsic", "extrinsic"])
 
     def daily(paths):
         return np.maximum(paths.power - 3 * paths.gas - 5, 0)

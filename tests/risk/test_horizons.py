@@ -75,3 +75,38 @@ def test_a_period_that_has_begun_is_cut_and_one_that_is_past_is_refused(paper):
 @pytest.mark.parametrize(("horizon", "said"), [("1y", False), ("13m", True), ("Q4-09", True)])
 def test_horizons_beyond_a_year_are_said_to_be_untested(paper, horizon, said):
     assert ("not been backtested" in repr(paper.risk(horizons=horizon, paths=200))) is said
+
+
+@pytest.mark.parametrize(
+    ("today", "periods"),
+    [
+        (
+            "2024-03-27",
+            "2024-03-28 2024-04-01..2024-04-07 2024-03-28..2024-03-31 "
+            "Apr-24 Q2-24 Sum-24 Cal-25 Jun-24",
+        ),
+        (
+            "2024-05-31",
+            "2024-06-03 2024-06-03..2024-06-09 2024-06-03..2024-06-30 "
+            "Jun-24 Q3-24 Win-24 Cal-25 Aug-24",
+        ),
+        (
+            "2024-12-31",
+            "2025-01-01 2025-01-06..2025-01-12 Jan-25 Jan-25 Q1-25 Sum-25 Cal-25 Mar-25",
+        ),
+    ],
+)
+def test_rolling_horizons_count_from_the_valuation_date(today, periods):
+    labels = horizon_labels("d+1 W+1 balance of month, M + 1 Q+1 S+1 Y+1 M+3")
+    strip = Strip.over(labels, pd.Timestamp(today), CALENDARS["weekdays"])
+    assert labels == ("D+1", "W+1", "BOM", "M+1", "Q+1", "S+1", "Y+1", "M+3")
+    assert [period.label for period in strip.periods] == periods.split()
+
+
+@pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
+def test_a_rolling_horizon_is_its_period(paper):
+    risk = paper.risk(horizons=["M+1", "Sep-08"], paths=400)
+    assert risk["m+1"].var == risk["Sep-08"].var
+    assert "M+1 is 2008-09-01 to 2008-09-30" in " ".join(risk.assumptions)
+    table = bs.measure_risk(risk.simulate(400), horizons="M+1")
+    assert table["value"].item() == pytest.approx(risk["M+1"].value.mean)

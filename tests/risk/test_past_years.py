@@ -19,7 +19,9 @@ def test_each_whole_year_is_scaled_up_for_its_gaps():
     prices = pd.DataFrame({"gas": 20.0, "power": 45.0 + dates.year - 2020}, dates)
     prices.loc["2023-03-01":"2023-03-31", "gas"] = np.nan
     prices.loc["2022-01-01":"2022-06-30", "power"] = np.nan
-    found = past_years(bs.Plant(heat_rate=2, cost=5), History(prices, CALENDARS["weekdays"]))
+    found = past_years(
+        bs.Book({"a": bs.Plant(heat_rate=2, cost=5)}), History(prices, CALENDARS["weekdays"])
+    )
     assert found["earned"].to_dict() == {
         "2024-12-31": 4 * 262,
         "2023-12-31": 3 * 260,

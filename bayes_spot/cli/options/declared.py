@@ -36,6 +36,8 @@ def typed_settings(args: argparse.Namespace, kind: type[SimulationSettings]) -> 
         value = getattr(args, destination)
         if value is not None and setting.name in kind.per_commodity():
             value = _by_commodity(setting.name, value)
+        if value is not None and setting.name == "var_limit":
+            value = _by_horizon(value)
         if value is not None:
             typed[setting.name] = value
     return typed
@@ -53,6 +55,24 @@ def named_numbers(keyword: str, text: str) -> dict[str, float]:
         f"{option(keyword)} takes a name and a number, as in power=2 or gas=2,power=1.5, "
         f"not {text!r}."
     )
+
+
+def _by_horizon(texts: list[str]) -> float | dict[str, float]:
+    limits = {}
+    for text in texts:
+        horizon, _, amount = text.rpartition("=")
+        try:
+            limits[horizon] = float(amount)
+        except ValueError:
+            raise InputError(
+                "--var-limit takes an amount with no separators, such as 2500000 or 2.5e6, or one "
+                f"for a horizon, such as M+1=2.5e6, not {text!r}."
+            ) from None
+    if "" in limits and len(texts) > 1:
+        raise InputError(
+            "Give --var-limit one amount, or name a horizon with each, as in 1y=2.5e6."
+        )
+    return limits.get("", limits)
 
 
 def _by_commodity(keyword: str, texts: list[str]) -> dict[str, float]:

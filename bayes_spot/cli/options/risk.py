@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_spot.cli.options.curves import add_curve_options, curve_files, forward_from
 from bayes_spot.cli.options.declared import Keywords, add_flags, named_numbers, typed_settings
-from bayes_spot.errors import reject_unknown
+from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.risk.settings import RiskSettings
 from bayes_spot.settings import require_size
 from bayes_spot.simulation.settings import SimulationSettings
 
 if TYPE_CHECKING:
+    from bayes_spot.risk.positions.book import Book
     from bayes_spot.risk.positions.plant import Plant
 
 
@@ -26,18 +27,39 @@ def add_plant_options(parser: argparse.ArgumentParser) -> None:
     add("--plant", metavar="FILE", help="a TOML plant file; the two options above override it")
 
 
-def plant_from(args: argparse.Namespace, remembered: Plant | None = None) -> Plant:
-    """The plant that the options describe, or what they make of the one remembered."""
+def plant_from(args: argparse.Namespace) -> Plant:
+    """The one plant that the options describe."""
     from bayes_spot.risk.positions.plant import Plant
 
-    plant = Plant.from_toml(args.plant) if args.plant else remembered or Plant()
+    return replace(Plant.from_toml(args.plant) if args.plant else Plant(), **_typed_terms(args))
+
+
+def book_from(args: argparse.Namespace, remembered: Book | None = None) -> Book:
+    """The plant or the book that the options describe, or what they make of the one remembered."""
+    from bayes_spot.risk.positions.book import Book, as_book
+
+    if args.plant and args.book:
+        raise InputError("Give --plant or --book, not both. Add the plant to the book's file.")
+    file = args.plant or args.book
+    book = Book.from_toml(file) if file else as_book(remembered)
+    typed = _typed_terms(args)
+    if typed and book._lone is None:
+        raise InputError(
+            "--heat-rate and --cost describe one plant, and the position is a book. Change the "
+            "plant in the book's file, or give one plant as --plant."
+        )
+    return book._with_plants(lambda plant: replace(plant, **typed))
+
+
+def _typed_terms(args: argparse.Namespace) -> dict[str, Any]:
     typed = {"heat_rate": args.heat_rate, "cost": args.cost}
-    return replace(plant, **{name: x for name, x in typed.items() if x is not None})
+    return {name: x for name, x in typed.items() if x is not None}
 
 
 def add_risk_options(parser: argparse.ArgumentParser) -> None:
     """Add the risk measures' options and the simulation's, but not `--seed` or the plant's."""
     add = add_flags(parser, "risk").add_argument
+    add("--book", metavar="FILE", help="a TOML file of several plants and their hedges")
     add(
         "--stress",
         action="append",
@@ -104,7 +126,12 @@ def risk_keywords(args: argparse.Namespace, remembered: Mapping[str, Any] = {}) 
 def input_files(args: argparse.Namespace) -> list[str | None]:
     """The files that these options name, which no output may replace."""
     stresses = getattr(args, "stress", None) or ()
-    return [getattr(args, "plant", None), *curve_files(args), *stresses]
+    return [
+        getattr(args, "plant", None),
+        getattr(args, "book", None),
+        *curve_files(args),
+        *stresses,
+    ]
 
 
 def _scenario(text: str) -> dict[str, float] | str:

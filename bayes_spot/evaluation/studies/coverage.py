@@ -35,8 +35,9 @@ from bayes_spot.results.forecasting import plan
 from bayes_spot.results.loading import load
 from bayes_spot.risk.estimators.conditional import INTERVAL
 from bayes_spot.risk.estimators.measures import figures
-from bayes_spot.risk.positions.book import Book
+from bayes_spot.risk.positions.book import as_book
 from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.settlement import Settlement
 from bayes_spot.settings import SeedLike, require_size, resolve_seed
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.settings import SimulationSettings
@@ -200,8 +201,10 @@ def _trial(truth: Truth, days: int, plant: Plant, sampling: FitOptions, seed: in
     strip = runs.outlook.strip
     settings = SimulationSettings(scheme=truth.scheme)
     simulator = make_simulator(truth.draws, history, strip.dates, settings)
-    book = Book.of(
-        plant, strip, lambda: simulator.simulate(_TRAINING_PATHS, derive_seed(seed, 1), threads=1)
+    book = Settlement.of(
+        as_book(plant),
+        strip,
+        lambda: simulator.simulate(_TRAINING_PATHS, derive_seed(seed, 1), threads=1),
     )
     blocks = simulator.map(book.present_values, simulator.spread(_PATHS), derive_seed(seed, 2), 1)
     _, true_var, _ = figures(np.concatenate(list(blocks))[:, 0], runs.settings.level)

@@ -19,6 +19,7 @@ from bayes_spot.files import PathLike, to_json, write_csv, write_text
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.fit import Fit
+from bayes_spot.risk.positions.book import plant_for_study
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.settings import Rule, Settings
 
@@ -65,9 +66,7 @@ def as_settings(options: FitOptions) -> Settings:
 
 def checked_plant(plant: Plant | None) -> Plant:
     """The plant given, or the paper's."""
-    if not isinstance(plant, Plant | None):
-        raise InputError(f"Give a plant, such as Plant(heat_rate=2), not {plant!r}.")
-    return plant or Plant()
+    return plant_for_study(plant)
 
 
 def refit(

@@ -2,7 +2,7 @@
 
 A plant that is free to choose is either on or off. Starting earns the next `min_up` margins less
 the start cost, and leaves it free and on. Stopping leaves it free and off `min_down` days later.
-Minimum times end with the last day.
+Minimum times end with the last day. An outage stops the plant, whatever it was bound to.
 """
 
 from __future__ import annotations
@@ -17,8 +17,9 @@ import pandas as pd
 
 from bayes_spot.compiler.kernel import kernel
 from bayes_spot.errors import InputError
-from bayes_spot.simulation.paths import PricePaths, by_day
+from bayes_spot.simulation.paths import PricePaths
 
+CANNOT_RUN = -np.inf  # The margin of a day on which the plant is out of service.
 _TERMS = 7
 _SCALE_DAYS = 50  # The first so many give the margins' size, however many follow.
 _NEVER = -1e300  # A later gain that no margin makes up for.
@@ -40,6 +41,7 @@ class Policy:
 
     The plant runs if today's margin, less any start cost, plus the expected later gain from running
     today is positive. `weights`, as (day, off or on, term), give that gain from margins so far.
+    `margin` gives those as (day, path).
     """
 
     margin: Callable[[PricePaths], np.ndarray]
@@ -56,19 +58,30 @@ class Policy:
         training: PricePaths,
     ) -> Policy:
         """Work backwards from the last day, regressing what each choice went on to earn."""
-        margins = by_day(margin(training))
+        margins = margin(training)
+        is_out = margins[:, 0] == CANNOT_RUN
+        margins[is_out] = 0.0
         if not np.isfinite(margins.sum()):
             raise InputError("Some training prices are NaN or infinite. Fill or drop those paths.")
         days, paths = margins.shape
         up = min(commitment.min_up, days)
         down = min(commitment.min_down, days)
-        scale = float(np.median(np.abs(margins[:_SCALE_DAYS]))) or 1.0
+        sizes = np.abs(margins[np.flatnonzero(~is_out)[:_SCALE_DAYS]])
+        scale = float(np.median(sizes)) if sizes.size else 0.0
+        scale = scale or 1.0
         averages = _running_averages(margins, scale)
-        weights = np.empty((days, 2, _TERMS))
+        weights = np.zeros((days, 2, _TERMS))
         # What a free plant goes on to earn from each of the coming days, the nearest first.
         on, off = (deque([np.zeros(paths)] * length, length) for length in (up, down))
         bound_to = np.zeros(paths)  # The margins after today that a start commits to.
+        next_outage = days
         for day in reversed(range(days)):
+            if is_out[day]:
+                on.extend([off[-1]] * up)
+                off.appendleft(off[0])
+                bound_to = np.zeros(paths)
+                next_outage = day
+                continue
             now = margins[day] - [[commitment.start_cost], [0.0]]
             run = np.array([bound_to + on[-1], on[0]])
             rest = np.array([off[0], off[-1]])
@@ -78,7 +91,7 @@ class Policy:
             earned = np.where(now + weights[day] @ design.T > 0, now + run, rest)
             off.appendleft(earned[0])
             on.appendleft(earned[1])
-            bound_to += margins[day] - (margins[day + up - 1] if day + up <= days else 0.0)
+            bound_to += margins[day] - (margins[day + up - 1] if day + up <= next_outage else 0.0)
         return cls(margin, commitment, training.dates, scale, weights)
 
     def __call__(self, paths: PricePaths) -> np.ndarray:
@@ -107,15 +120,20 @@ class Policy:
     def _dispatch(self, paths: PricePaths) -> tuple[np.ndarray, np.ndarray]:
         if not np.array_equal(paths.dates, self.dates[: len(paths.dates)]):
             raise InputError("The dispatch rule was learnt on other dates. Train it on these.")
-        flows = by_day(self.margin(paths))
+        flows = self.margin(paths)
         return flows.T, self.follow(flows).T
 
 
 def best_in_hindsight(
     margins: np.ndarray, discounts: np.ndarray, commitment: Commitment
 ) -> np.ndarray:
-    """Each path's highest discounted total over all feasible schedules."""
-    return _hindsight(margins, np.trim_zeros(discounts, "b").copy(), *commitment)
+    """The highest discounted total over all feasible schedules, as (path, horizon).
+
+    `margins` are (day, path), and `discounts` (day, horizon).
+    """
+    by_path = np.ascontiguousarray(margins.T)
+    columns = (np.trim_zeros(column, "b").copy() for column in discounts.T)
+    return np.column_stack([_hindsight(by_path, column, *commitment) for column in columns])
 
 
 @kernel
@@ -135,6 +153,17 @@ def _terms(margin: float, average: float, scale: float) -> tuple[float, ...]:
     # Running on through losses can cost any amount, whereas missing a spike costs about a start.
     loss = min(margin, 0.0) / scale
     return 1.0, x, x * x, x * x * x, loss, average, average * x * x
+
+
+@kernel
+def _as_terms(x: np.ndarray) -> tuple[float, ...]:
+    return x[0], x[1], x[2], x[3], x[4], x[5], x[6]
+
+
+@kernel
+def _dot(a: tuple[float, ...], b: tuple[float, ...]) -> float:
+    first = a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
+    return first + a[4] * b[4] + a[5] * b[5] + a[6] * b[6]
 
 
 @kernel
@@ -168,32 +197,35 @@ def _follow(
 ) -> np.ndarray:
     days, paths = flows.shape
     running = np.empty((days, paths), np.bool_)
-    was_on = np.full(paths, initially_on)
-    free_from = np.zeros(paths, np.intp)
+    was_on = np.full(paths, 1.0 if initially_on else 0.0)
+    free_from = np.zeros(paths)
     averages = np.zeros(paths)
     gains = np.empty(paths)
     for day in range(days):
         margins = flows[day]
-        if_off = weights[day, 0]
-        if_on = weights[day, 1]
-        # Two plain loops over the paths, so that each runs in vector registers.
+        if_off = _as_terms(weights[day, 0])
+        if_on = _as_terms(weights[day, 1])
+        # These loops over the paths have no branch or look-up, so they run in vector registers.
         for path in range(paths):
-            terms = _terms(margins[path], averages[path], scale)
-            from_off = from_on = 0.0
-            for k in range(_TERMS):
-                from_off += if_off[k] * terms[k]
-                from_on += if_on[k] * terms[k]
-            gains[path] = from_on if was_on[path] else from_off
-            averages[path] = _remember(averages[path], margins[path], scale)
+            margin = 0.0 if margins[path] == CANNOT_RUN else margins[path]
+            terms = _terms(margin, averages[path], scale)
+            from_off = _dot(if_off, terms)
+            from_on = _dot(if_on, terms)
+            gains[path] = from_on if was_on[path] > 0 else from_off
+            averages[path] = _remember(averages[path], margin, scale)
+        for path in range(paths):
+            before = was_on[path]
+            cash = margins[path] - (1 - before) * start_cost
+            is_free = (day >= free_from[path]) | (cash == CANNOT_RUN)
+            wanted = 1.0 if cash + gains[path] > 0 else 0.0
+            on = wanted if is_free else before
+            freed = day + min_down + on * (min_up - min_down)
+            free_from[path] = free_from[path] if on == before else freed
+            margins[path] = cash if (on > 0) | np.isnan(cash) else 0.0
+            was_on[path] = on
         is_on = running[day]
         for path in range(paths):
-            cash = margins[path] - (0.0 if was_on[path] else start_cost)
-            switches = (day >= free_from[path]) & ((cash + gains[path] > 0) != was_on[path])
-            on = was_on[path] != switches
-            free_from[path] = day + (min_up if on else min_down) if switches else free_from[path]
-            margins[path] = cash if on | np.isnan(cash) else 0.0
-            is_on[path] = on
-        was_on = is_on
+            is_on[path] = was_on[path] > 0
     return running
 
 
@@ -212,10 +244,17 @@ def _hindsight(
     off = np.zeros(days + 1)
     rest = np.zeros(days + 1)
     for path in range(len(margins)):
+        next_outage = days
         for day in range(days - 1, -1, -1):
+            if margins[path, day] == CANNOT_RUN:
+                rest[day] = rest[day + 1]
+                off[day] = off[day + 1]
+                on[day] = off[min(day + min_down, days)]
+                next_outage = day
+                continue
             today = discounts[day] * margins[path, day]
             rest[day] = today + rest[day + 1]
-            freed = min(day + min_up, days)
+            freed = min(day + min_up, next_outage)
             start = rest[day] - rest[freed] - discounts[day] * start_cost + on[freed]
             off[day] = max(start, off[day + 1])
             on[day] = max(today + on[day + 1], off[min(day + min_down, days)])
@@ -228,14 +267,18 @@ def fill_margin(
     out: np.ndarray,
     gas: np.ndarray,
     power: np.ndarray,
-    heat_rate: float,
+    fuel_rate: float,
     costs: np.ndarray,
-    output: float,
+    outputs: np.ndarray,
     floor: float,
 ) -> None:
     """What running would earn, but at least `floor`. The arrays are (day, path)."""
     for day in range(out.shape[0]):
         cost = costs[day]
+        output = outputs[day]
+        if output == 0:
+            out[day] = floor
+            continue
         for path in range(out.shape[1]):
-            margin = output * (power[day, path] - heat_rate * gas[day, path] - cost)
+            margin = output * (power[day, path] - fuel_rate * gas[day, path] - cost)
             out[day, path] = floor if margin < floor else margin  # A NaN price stays NaN.

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.process.specification.toml_file import build
 from bayes_spot.risk.positions.checks import require_number
 from bayes_spot.simulation.curves.periods import SPELLINGS, Period, find_day_or_period
 from bayes_spot.simulation.curves.quotes import within
+from bayes_spot.simulation.paths import PricePaths
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,47 @@ def delivery_of(hedge: Hedge) -> Period:
     first = hedge.start if isinstance(hedge.start, dt.date) else dt.date.min
     last = hedge.end if isinstance(hedge.end, dt.date) else dt.date.max
     return Period(first, last)
+
+
+def net_volumes(
+    hedges: Sequence[Hedge], dates: pd.DatetimeIndex
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """On each date, the volume bought of each commodity that is hedged, and the money paid."""
+    volumes: dict[str, np.ndarray] = {}
+    payments = np.zeros(len(dates))
+    for hedge in hedges:
+        bought = hedge.volumes(dates)
+        volumes[hedge.commodity] = volumes.get(hedge.commodity, 0.0) + bought
+        payments += hedge.price * bought
+    return volumes, payments
+
+
+def hedge_flows(hedges: Sequence[Hedge], paths: PricePaths) -> np.ndarray:
+    """What the hedges pay the owner, undiscounted, as (path, day)."""
+    volumes, payments = net_volumes(hedges, paths.dates)
+    flows = np.zeros_like(paths.gas) - payments
+    for commodity, bought in volumes.items():
+        flows += getattr(paths, commodity) * bought
+    return flows
+
+
+def checked_hedges(hedges: Sequence[Hedge]) -> tuple[Hedge, ...]:
+    """Raise an InputError unless this is a list of hedges."""
+    if not isinstance(hedges, Sequence) or not all(isinstance(x, Hedge) for x in hedges):
+        raise InputError('Give hedges as a list, such as [Hedge("sell", "power", ...)].')
+    return tuple(hedges)
+
+
+def hedge_to_table(hedge: Hedge) -> dict[str, Any]:
+    """The hedge as plain data, with the keys of a plant file."""
+    return {key: str(x) if isinstance(x, dt.date) else x for key, x in vars(hedge).items()}
+
+
+def hedges_from_tables(tables: object) -> list[Hedge]:
+    """The reverse of `hedge_to_table`, for a file's list of them."""
+    if not isinstance(tables, list) or not all(isinstance(item, dict) for item in tables):
+        raise InputError("Start each hedge with a line that reads [[hedges]].")
+    return [build(Hedge, item) for item in tables]
 
 
 def _span(value: dt.date | str | None) -> Period | None:

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from datetime import date
-from typing import Any, TypeGuard
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.files import PathLike
-from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.specification.toml_file import build, read_toml
-from bayes_spot.risk.positions.dispatch import Commitment, Policy, best_in_hindsight, fill_margin
-from bayes_spot.risk.positions.hedge import Hedge
+from bayes_spot.risk.positions.dispatch import (
+    CANNOT_RUN,
+    Commitment,
+    Policy,
+    best_in_hindsight,
+    fill_margin,
+)
+from bayes_spot.risk.positions.hedge import Hedge, hedge_flows, hedge_to_table, hedges_from_tables
+from bayes_spot.risk.positions.outages import share_in_service
 from bayes_spot.risk.positions.terms import PlantTerms, carbon_prices
 from bayes_spot.simulation.curves.quotes import Curve
 from bayes_spot.simulation.paths import PricePaths, by_day
@@ -44,7 +50,7 @@ class Plant(PlantTerms):
         Money for a tonne: one price, or prices by delivery period, as in ``{"Cal-09": 15}``. A day
         outside all of those takes the nearest one's.
     emission_factor
-        Tonnes for a unit of gas burnt.
+        Tonnes for a unit of gas, as that is priced: about 0.182 for a MWh at a European hub.
     start_cost
         Money for one start of the whole plant.
     min_up, min_down
@@ -53,6 +59,18 @@ class Plant(PlantTerms):
         Its state before the first day.
     hedges
         The owner's fixed-price contracts.
+    heating_value
+        The basis of `heat_rate` or `efficiency`. Hubs price gas by its "higher" heating value,
+        which is the default. A nameplate figure is usually by the "lower", and the plant then buys
+        10.8% more gas than it says.
+    outages
+        Periods out of service, as in ``["May-25", "2025-06-02..2025-06-13"]``. For a part of the
+        capacity, give ``{"period": "Jul-25", "share": 0.5}``.
+    forced_outage_rate, forced_outage_days
+        The share of days lost to breakdowns, and their mean length in trading days. `Fit.risk` and
+        `measure_risk` draw them on each path. The plant's own methods leave them out.
+    market
+        A name for its market. A book refuses plants whose markets differ.
 
     Examples
     --------
@@ -105,10 +123,10 @@ class Plant(PlantTerms):
         15.0
         """
         costs = self.running_cost if dates is None else self._running_costs(dates)
-        return power - self.heat_rate * gas - costs
+        return power - self.fuel_rate * gas - costs
 
     def margin(self, paths: PricePaths) -> np.ndarray:
-        """What each day would earn if the plant ran, before start costs.
+        """What each day would earn if the plant ran, before start costs. An outage earns nothing.
 
         Parameters
         ----------
@@ -125,7 +143,8 @@ class Plant(PlantTerms):
         >>> bs.Plant().margin(bs.PricePaths(["2030-01-01"], gas=[[20]], power=[[60]]))
         array([[-5.]])
         """
-        return self._margin(paths, -np.inf)
+        margins = margins_by_day(self, paths).T
+        return np.where(margins == CANNOT_RUN, 0.0, margins)
 
     def cash_flows(self, paths: PricePaths) -> np.ndarray:
         """Undiscounted cash, without hedges, for a plant that is free to run on any day.
@@ -150,7 +169,7 @@ class Plant(PlantTerms):
                 "A plant with a start cost or minimum times needs a dispatch rule. "
                 "Use plant.policy(training_paths)(paths)."
             )
-        return self._margin(paths, 0.0)
+        return margins_by_day(self, paths, 0.0).T
 
     def policy(self, training: PricePaths) -> Callable[[PricePaths], np.ndarray]:
         """A function from paths to cash flows, whose dispatch uses no price from a later day.
@@ -178,7 +197,7 @@ class Plant(PlantTerms):
         """
         if not self.needs_training:
             return self.cash_flows
-        return Policy.learn(self.margin, self._commitment, training)
+        return learn_policy(self, training)
 
     def running(self, paths: PricePaths, training: PricePaths | None = None) -> np.ndarray:
         """Whether the plant runs.
@@ -202,7 +221,7 @@ class Plant(PlantTerms):
         """
         if training is None:
             return self.cash_flows(paths) > 0
-        return Policy.learn(self.margin, self._commitment, training).running(paths)
+        return learn_policy(self, training).running(paths)
 
     def perfect_foresight(
         self, paths: PricePaths, discounts: np.ndarray | None = None
@@ -230,10 +249,9 @@ class Plant(PlantTerms):
         weights = np.ones(len(paths.dates)) if discounts is None else np.asarray(discounts, float)
         if weights.shape[:1] != (len(paths.dates),):
             raise InputError(f"Give a discount factor for each of the {len(paths.dates)} days.")
-        margin = np.ascontiguousarray(self.margin(paths))
-        columns = weights.reshape(len(weights), -1).T
-        best = [best_in_hindsight(margin, column, self._commitment) for column in columns]
-        return np.column_stack(best).reshape(len(paths), *weights.shape[1:])
+        columns = weights.reshape(len(weights), -1)
+        best = best_in_hindsight(margins_by_day(self, paths), columns, commitment_of(self))
+        return best.reshape(len(paths), *weights.shape[1:])
 
     def hedge_flows(self, paths: PricePaths) -> np.ndarray:
         """What the hedges pay the owner, undiscounted.
@@ -254,41 +272,48 @@ class Plant(PlantTerms):
         >>> plant.hedge_flows(bs.PricePaths(["2030-01-01"], gas=[[20]], power=[[60]]))
         array([[10.]])
         """
-        flows = np.zeros_like(paths.gas)
-        for commodity in COMMODITIES:
-            own = [hedge for hedge in self.hedges if hedge.commodity == commodity]
-            if own:
-                volumes = np.array([hedge.volumes(paths.dates) for hedge in own])
-                flows += getattr(paths, commodity) * volumes.sum(axis=0)
-                flows -= np.array([hedge.price for hedge in own]) @ volumes
-        return flows
-
-    @property
-    def _commitment(self) -> Commitment:
-        return Commitment(
-            float(self.start_cost), int(self.min_up), int(self.min_down), bool(self.initially_on)
-        )
+        return hedge_flows(self.hedges, paths)
 
     def _running_costs(self, dates: pd.DatetimeIndex) -> np.ndarray:
-        return self.cost + carbon_prices(self, dates) * self.emission_factor * self.heat_rate
-
-    def _margin(self, paths: PricePaths, floor: float) -> np.ndarray:
-        gas = by_day(paths.gas)
-        out = np.empty(gas.shape)
-        costs = self._running_costs(paths.dates)
-        fill_margin(out, gas, by_day(paths.power), self.heat_rate, costs, self.output, floor)
-        return out.T
+        return self.cost + carbon_prices(self, dates) * self.emission_factor * self.fuel_rate
 
 
-def emits(plant: object) -> TypeGuard[Plant]:
-    """Whether this is a plant whose costs follow the carbon price."""
-    return isinstance(plant, Plant) and plant.emission_factor > 0
+def running_volumes(plant: Plant, dates: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+    """By traded price, what the plant sells on each date if it runs. What it buys is negative."""
+    power = _outputs(plant, dates)
+    gas = -plant.fuel_rate * power
+    return {"gas": gas, "power": power, "carbon": plant.emission_factor * gas}
+
+
+def margins_by_day(
+    plant: Plant, paths: PricePaths, floor: float = CANNOT_RUN, out: np.ndarray | None = None
+) -> np.ndarray:
+    """What running would earn, as (day, path), but at least `floor`, which an outage gets."""
+    gas = by_day(paths.gas)
+    out = np.empty(gas.shape) if out is None else out
+    costs = plant._running_costs(paths.dates)
+    outputs = _outputs(plant, paths.dates)
+    fill_margin(out, gas, by_day(paths.power), plant.fuel_rate, costs, outputs, floor)
+    return out
+
+
+def commitment_of(plant: Plant) -> Commitment:
+    """What ties one day's decision to the next."""
+    return Commitment(
+        float(plant.start_cost), int(plant.min_up), int(plant.min_down), bool(plant.initially_on)
+    )
+
+
+def learn_policy(plant: Plant, training: PricePaths) -> Policy:
+    """The plant's dispatch rule. It foresees planned outages, and not forced ones."""
+    return Policy.learn(partial(margins_by_day, plant), commitment_of(plant), training)
 
 
 def plant_to_table(plant: Plant) -> dict[str, Any]:
     """The plant as plain data, with the keys of a plant file."""
     table = {field.name: getattr(plant, field.name) for field in fields(plant)}
-    table["hedges"] = [_hedge_to_table(hedge) for hedge in plant.hedges]
+    table["hedges"] = list(map(hedge_to_table, plant.hedges))
+    table["outages"] = [{"period": x.period.label, "share": x.share} for x in table["outages"]]
     if isinstance(plant.carbon_price, Curve):
         table["carbon_price"] = plant.carbon_price.to_dict()
     return table
@@ -296,11 +321,12 @@ def plant_to_table(plant: Plant) -> dict[str, Any]:
 
 def plant_from_table(table: dict[str, Any]) -> Plant:
     """The reverse of `plant_to_table`."""
-    hedges = table.get("hedges", [])
-    if not isinstance(hedges, list) or not all(isinstance(item, dict) for item in hedges):
-        raise InputError("Start each hedge with a line that reads [[hedges]].")
-    return build(Plant, table | {"hedges": [build(Hedge, item) for item in hedges]})
+    if "plants" in table:
+        raise InputError(
+            "This describes a book, and one plant is needed here. Give a plant's file."
+        )
+    return build(Plant, table | {"hedges": hedges_from_tables(table.get("hedges", []))})
 
 
-def _hedge_to_table(hedge: Hedge) -> dict[str, Any]:
-    return {key: str(x) if isinstance(x, date) else x for key, x in vars(hedge).items()}
+def _outputs(plant: Plant, dates: pd.DatetimeIndex) -> np.ndarray:
+    return plant.output * share_in_service(plant._planned_outages, dates)

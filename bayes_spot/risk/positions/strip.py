@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,16 +12,39 @@ import pandas as pd
 
 from bayes_spot.errors import InputError
 from bayes_spot.prices.calendar import DAYS_A_YEAR, Calendar, years_since
-from bayes_spot.risk.settings import MAX_YEARS, parse_horizon
-from bayes_spot.simulation.curves.periods import find_period
+from bayes_spot.risk.settings import MAX_YEARS, parse_horizon, parse_rolling
+from bayes_spot.simulation.curves.periods import Period, find_period
 from bayes_spot.simulation.paths import PricePaths, select
 
 type Payoff = Callable[[PricePaths], np.ndarray]
 
+# The months in a rolling period, and a month in which one begins: a season, April or October.
+_ROLLING_MONTHS = {"M": (1, 1), "Q": (3, 1), "S": (6, 4), "Y": (12, 1)}
+
+
+def horizon_period(label: str, today: pd.Timestamp, calendar: Calendar) -> Period | None:
+    """The delivery period that a horizon names on the valuation date. A span has none."""
+    rolling = parse_rolling(label)
+    if rolling is None:
+        return find_period(label)
+    unit, ahead = rolling
+    if ahead == 0:  # On a month's last trading day, this is the whole of the next month.
+        first = calendar.after(today, 1)[0].date()
+        return Period(first, Period.of_months(first, 1).last)
+    if unit == "D":
+        day = calendar.after(today, ahead)[-1].date()
+        return Period(day, day)
+    if unit == "W":
+        monday = today.date() + dt.timedelta(days=7 * ahead - today.weekday())
+        return Period(monday, monday + dt.timedelta(days=6))
+    months, opening = _ROLLING_MONTHS[unit]
+    months_to_go = months * ahead - (today.month - opening) % months
+    return Period.of_months((today + pd.DateOffset(months=months_to_go)).date(), months)
+
 
 def horizon_end(label: str, today: pd.Timestamp, calendar: Calendar) -> pd.Timestamp:
     """The last calendar day that a horizon covers."""
-    period = find_period(label)
+    period = horizon_period(label, today, calendar)
     if period:
         if period.last <= today.date():
             raise InputError(
@@ -41,9 +65,8 @@ def horizon_end(label: str, today: pd.Timestamp, calendar: Calendar) -> pd.Times
     return today + pd.Timedelta(days=round(count * DAYS_A_YEAR))
 
 
-def days_before(label: str, dates: pd.DatetimeIndex) -> int:
+def days_before(period: Period | None, dates: pd.DatetimeIndex) -> int:
     """How many of the dates come before a horizon's delivery begins."""
-    period = find_period(label)
     return int((dates < pd.Timestamp(period.first)).sum()) if period else 0
 
 
@@ -52,6 +75,7 @@ class Strip:
     """Delivery `dates` and the interest rate.
 
     Horizon k ends after `days[k]` of the dates, and leaves out the first `skipped[k]`, if given.
+    `periods[k]` is the delivery period that it names, if it names one.
     """
 
     today: pd.Timestamp
@@ -59,6 +83,7 @@ class Strip:
     days: tuple[int, ...]
     rate: float = 0.0
     skipped: tuple[int, ...] = ()
+    periods: tuple[Period | None, ...] = ()
 
     @classmethod
     def over(
@@ -68,7 +93,9 @@ class Strip:
         ends = [horizon_end(label, today, calendar) for label in horizons]
         dates = calendar.between(today + pd.Timedelta(days=1), max(ends))
         days = tuple(int((dates <= end).sum()) for end in ends)
-        strip = cls(today, dates, days, rate, tuple(days_before(x, dates) for x in horizons))
+        periods = tuple(horizon_period(label, today, calendar) for label in horizons)
+        skipped = tuple(days_before(period, dates) for period in periods)
+        strip = cls(today, dates, days, rate, skipped, periods)
         for label, window in zip(horizons, strip.windows, strict=True):
             if not len(dates[window]):
                 raise InputError(
@@ -81,6 +108,11 @@ class Strip:
     def windows(self) -> list[slice]:
         """Each horizon's days of delivery."""
         return list(map(slice, self.skipped or [0] * len(self.days), self.days))
+
+    def delivery(self, horizon: int) -> Period:
+        """The period that a horizon names, or else that from its first day to its last."""
+        dates = self.dates[self.windows[horizon]]
+        return self.periods[horizon] or Period(dates[0].date(), dates[-1].date())
 
     @cached_property
     def delivered(self) -> np.ndarray:
@@ -98,25 +130,24 @@ class Strip:
         """The discount factors as (day, horizon), zero outside each horizon."""
         return self.factors[:, None] * self.delivered
 
-    def present_values(
-        self, payoff: Payoff, paths: PricePaths, flows: np.ndarray | None = None
-    ) -> np.ndarray:
-        """The payoff's discounted sum, as (path, horizon). Pass its `flows` if they are at hand.
+    def discounted(self, flows: np.ndarray, volumes: np.ndarray | float = 1.0) -> np.ndarray:
+        """The present values of (path, day) cash flows times any daily volumes: (path, horizon)."""
+        weights = (self.factors * volumes)[: flows.shape[1]]
+        with np.errstate(invalid="ignore"):
+            return np.array([flows[:, days] @ weights[days] for days in self.windows]).T
 
-        A payoff returns cash flows as (path, day), or one amount a path. In that case it sees the
-        paths over each horizon in turn, and is paid on the last day.
+    def paid_at_ends(self, payoff: Payoff, paths: PricePaths, amounts: np.ndarray) -> np.ndarray:
+        """The same for a payoff that returns one amount a path: these `amounts` over all the days.
+
+        It sees the paths over each horizon in turn, and is paid on the last day.
         """
-        flows = cash_flows(payoff, paths) if flows is None else flows
-        if flows.ndim == 2:
-            with np.errstate(invalid="ignore"):
-                return _finite((self.discounts[: flows.shape[1]].T @ flows.T).T)
         whole = slice(0, len(paths.dates))
         columns = [
             self.factors[x.stop - 1]
-            * (flows if x == whole else cash_flows(payoff, select(paths, slice(None), x)))
+            * (amounts if x == whole else cash_flows(payoff, select(paths, slice(None), x)))
             for x in self.windows
         ]
-        return _finite(np.column_stack(columns))
+        return np.column_stack(columns)
 
 
 def first_days(paths: PricePaths, days: int) -> PricePaths:
@@ -127,14 +158,18 @@ def first_days(paths: PricePaths, days: int) -> PricePaths:
 def begun_periods(horizons: tuple[str, ...], strip: Strip) -> list[str]:
     """A sentence for each delivery period of which only the rest counts."""
     sentences = []
-    for label in horizons:
-        period = find_period(label)
+    for label, period in zip(horizons, strip.periods, strict=True):
         if period and period.first <= strip.today.date():
             sentences.append(
                 f"Delivery in {label} has begun, so its figures are for the rest of it: from "
                 f"{strip.dates[0]:%Y-%m-%d}."
             )
     return sentences
+
+
+def rolling_periods(horizons: tuple[str, ...], strip: Strip) -> dict[str, Period]:
+    """What each rolling horizon stands for on the valuation date."""
+    return {x: strip.delivery(k) for k, x in enumerate(horizons) if parse_rolling(x)}
 
 
 def cash_flows(payoff: Payoff, paths: PricePaths) -> np.ndarray:
@@ -148,8 +183,8 @@ def cash_flows(payoff: Payoff, paths: PricePaths) -> np.ndarray:
     return flows
 
 
-def _finite(values: np.ndarray) -> np.ndarray:
-    """A NaN or an infinity on any day shows in the sums, even where its weight is zero."""
+def require_finite(values: np.ndarray) -> np.ndarray:
+    """A NaN or an infinity on any day of a horizon shows in its sum."""
     if not np.isfinite(values.sum()):
         raise InputError(
             "The payoff is NaN or infinite on some paths. Make it finite at every price, "

@@ -5,16 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import InitVar, dataclass
 from functools import cached_property
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError
+from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.risk.positions.checks import require_number
-from bayes_spot.risk.positions.hedge import Hedge
+from bayes_spot.risk.positions.hedge import Hedge, checked_hedges
+from bayes_spot.risk.positions.outages import ForcedOutages, Outage, read_outages
 from bayes_spot.settings import require_whole
 from bayes_spot.simulation.curves.quotes import Curve
 
+EMISSION_FACTORS = "about 0.182 tonnes for a MWh of hub gas, or 0.053 for an MMBtu"
+HIGHER_OVER_LOWER = 1.108  # Natural gas's two heating values.
 _PAPER_HEAT_RATE = 3.0
 # Wide enough for any pair of units: a heat rate is about 2 in MWh a MWh, and 7,000 in Btu a kWh.
 _SMALLEST = 1e-9
@@ -38,6 +42,11 @@ class PlantTerms:
     min_down: int = 1
     initially_on: bool = False
     hedges: Sequence[Hedge] = ()
+    heating_value: Literal["higher", "lower"] | None = None
+    outages: Sequence[Any] | Mapping[str, float] = ()
+    forced_outage_rate: float = 0.0
+    forced_outage_days: float | None = None
+    market: str | None = None
 
     def __post_init__(self, efficiency: float | None) -> None:
         object.__setattr__(self, "heat_rate", _heat_rate(self.heat_rate, efficiency))
@@ -54,7 +63,7 @@ class PlantTerms:
         if self.carbon_price and not self.emission_factor:
             raise InputError(
                 "A carbon_price needs an emission_factor, in tonnes for a unit of gas burnt: "
-                "about 0.202 for a MWh, or 0.053 for an MMBtu."
+                f"{EMISSION_FACTORS}."
             )
         if self.capacity is not None:
             require_number(self.capacity, "capacity", least=_SMALLEST)
@@ -67,11 +76,18 @@ class PlantTerms:
             require_number(getattr(self, name), name, least=1, most=_LONGEST_COMMITMENT)
         if not isinstance(self.initially_on, bool | np.bool_):
             raise InputError(f"initially_on must be true or false, not {self.initially_on!r}.")
-        if not isinstance(self.hedges, Sequence) or not all(
-            isinstance(hedge, Hedge) for hedge in self.hedges
-        ):
-            raise InputError('Give hedges as a list, such as [Hedge("sell", "power", ...)].')
-        object.__setattr__(self, "hedges", tuple(self.hedges))
+        if self.heating_value is not None:
+            reject_unknown([self.heating_value], ("higher", "lower"), "heating_value")
+        if not isinstance(self.market, str | None):
+            raise InputError(f'market is a name, such as "Germany", not {self.market!r}.')
+        _check_forced_outages(self.forced_outage_rate, self.forced_outage_days)
+        object.__setattr__(self, "hedges", checked_hedges(self.hedges))
+        object.__setattr__(self, "outages", read_outages(self.outages))
+
+    @property
+    def fuel_rate(self) -> float:
+        """The gas bought for a unit of power: the heat rate, on the basis that gas is priced on."""
+        return self.heat_rate * (HIGHER_OVER_LOWER if self.heating_value == "lower" else 1.0)
 
     @property
     def output(self) -> float:
@@ -82,7 +98,7 @@ class PlantTerms:
     def running_cost(self) -> float:
         """What a unit of power costs besides its gas: `cost`, and carbon at its first price."""
         carbon = self._carbon.iloc[0]
-        return float(self.cost + carbon * self.emission_factor * self.heat_rate)
+        return float(self.cost + carbon * self.emission_factor * self.fuel_rate)
 
     @property
     def needs_training(self) -> bool:
@@ -102,6 +118,10 @@ class PlantTerms:
         'Plant: heat rate 3, cost 5, one unit of power a trading day.'
         """
         parts = [f"heat rate {self.heat_rate:.4g}", f"cost {self.cost:g}"]
+        if self.heating_value:
+            parts[0] += f" by the {self.heating_value} heating value"
+        if self.heating_value == "lower":
+            parts[0] += f" ({self.fuel_rate:.4g} by the higher, at which gas is priced)"
         if self.carbon_price:
             price = self.carbon_price
             quoted = "its curve's price" if isinstance(price, Curve) else f"{price:g} a tonne"
@@ -119,12 +139,29 @@ class PlantTerms:
                 f"days are {self.min_up} and {self.min_down}. It begins "
                 f"{'on' if self.initially_on else 'off'}, and is dispatched without foresight."
             )
+        if self.outages:
+            text += f" It is out of service in {', '.join(map(str, self.outages))}."
+        if self.forced_outage_rate:
+            text += (
+                f" Forced outages take {100 * self.forced_outage_rate:g}% of its days in the long "
+                f"run, and last {self.forced_outage_days:g} trading days on average."
+            )
         if self.hedges:
             text += (
                 f" The owner {'; '.join(map(str, self.hedges))}. The position, long or short, "
                 "is in the plant and these hedges together."
             )
         return text
+
+    @property
+    def _planned_outages(self) -> tuple[Outage, ...]:
+        return cast("tuple[Outage, ...]", self.outages)
+
+    @property
+    def _forced_outages(self) -> ForcedOutages | None:
+        if self.forced_outage_rate and self.forced_outage_days:
+            return ForcedOutages(self.forced_outage_rate, self.forced_outage_days)
+        return None
 
     @cached_property
     def _carbon(self) -> pd.Series:
@@ -137,6 +174,17 @@ def carbon_prices(plant: PlantTerms, dates: pd.DatetimeIndex) -> np.ndarray:
     if isinstance(plant.carbon_price, Curve):
         return plant._carbon.reindex(dates, method="nearest").to_numpy()
     return np.full(len(dates), plant.carbon_price, dtype=float)
+
+
+def _check_forced_outages(rate: float, days: float | None) -> None:
+    require_number(rate, "forced_outage_rate, a fraction such as 0.05,", least=0, most=0.5)
+    if days is not None:
+        require_number(days, "forced_outage_days", least=1, most=_LONGEST_COMMITMENT)
+    elif rate:
+        raise InputError(
+            "A forced_outage_rate needs forced_outage_days, the mean length of an outage in "
+            "trading days, such as 3. Long outages are the greater risk, so it is not guessed."
+        )
 
 
 def _heat_rate(heat_rate: float | None, efficiency: float | None) -> float:

@@ -1,4 +1,4 @@
-"""Why value and VaR moved since the last run.
+"""Why value and VaR moved since the last run, and what was earned in the meantime.
 
 Starting from that run, one input at a time is brought up to date, on today's grid and noise.
 """
@@ -12,19 +12,22 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, option
-from bayes_spot.prices.history import History
+from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.risk.estimators.measures import figures
 from bayes_spot.risk.future_prices import Member, Outlook
+from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
-from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.risk.positions.strip import horizon_period
 from bayes_spot.risk.simulations import Simulations
+from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import Curve
+from bayes_spot.simulation.paths import PricePaths
 
-PARTS = ("time", "prices", "curve", "position", "settings", "refit", "simulation_error")
+PARTS = ("time", "roll", "prices", "curve", "position", "settings", "refit", "simulation_error")
 # The step for "settings" leaves these alone: they move no figure, or another step explains them.
 _LEFT_ALONE = (
     *("paths", "seed", "importance_sampling", "compiled", "currency", "horizons"),
-    *("position", "scheme", "forward_basis", "weekday_ratio"),
+    *("position", "scheme", "forward_basis", "weekday_ratio", "var_limit"),
 )
 
 
@@ -33,7 +36,7 @@ class LastRun:
     """An earlier run's inputs, and the value and VaR that it gave at each horizon."""
 
     outlook: Outlook
-    plant: Plant | Payoff
+    book: Book
     figures: Mapping[str, tuple[float, float]]
 
 
@@ -52,6 +55,38 @@ def require_comparable(last: LastRun, now: Outlook) -> None:
         )
 
 
+def rolls(last: LastRun, now: Outlook) -> dict[str, tuple[Period, Period]]:
+    """The rolling horizons that stand for another period than in the last run: the old, the new."""
+    found = {}
+    for label in now.settings.horizons:
+        old, new = (horizon_period(label, x.today, x.calendar) for x in (last.outlook, now))
+        if label in last.figures and old and new and old.last != new.last:
+            found[label] = old, new
+    return found
+
+
+def realised_profit(last: LastRun, now: Outlook) -> pd.DataFrame | None:
+    """The table of `Risk.realised`: the last run's book, run on the prices that have come since."""
+    old = last.outlook
+    history = now.leading.history
+    dates = old.calendar.between(old.today + pd.Timedelta(days=1), now.today)
+    if history is None or last.book.payoffs or not len(dates):
+        return None
+    prices = history.prices.reindex(dates)
+    # A plant with commitment limits needs a price on every day to be dispatched on.
+    filled = history.prices.ffill().reindex(dates, method="ffill").fillna(0.0)
+    paths = PricePaths(dates, **{name: filled[name].to_numpy()[None] for name in filled})
+    members = tuple(_with_regressors(x, now, revised=False) for x in old.members)
+    settings = replace(old.settings, horizons=(f"{len(dates)}d",))
+    since = _unless_expired(replace(old, members=members, settings=settings))
+    settlement = Simulations(since, last.book).settlement
+    table = pd.DataFrame({"margin": sum(x.cash[0] for x in settlement.operate(paths))}, dates)
+    table["hedge_cash"] = settlement.hedge_flows(paths)[0]
+    table["profit"] = table["margin"] + table["hedge_cash"]
+    table[prices[list(COMMODITIES)].isna().any(axis=1)] = np.nan
+    return prices.join(table).rename(index=lambda day: f"{day:%Y-%m-%d}").rename_axis("date")
+
+
 def explain(
     last: LastRun, now: Simulations, current: Mapping[str, tuple[float, float]]
 ) -> pd.DataFrame:
@@ -65,9 +100,15 @@ def explain(
     paths = [len(now.valuations[now.settings.horizons.index(label)].grid) for label in labels]
     reached = {}
     for part, step in _steps(last, now, labels):
-        level = step.settings.level
-        values = step.values_by_horizon(paths)
-        reached[part] = np.ravel([figures(x, level, step.settings.sign)[:2] for x in values])
+        found = _value_and_var(step, paths)
+        if part == "time":
+            unrolled = found.copy()
+            for label, (period, _) in rolls(last, now.outlook).items():
+                k = labels.index(label)
+                unrolled[k] = _rest_of(period, step, paths[k])
+            reached[part] = unrolled.ravel()
+            part = "roll"
+        reached[part] = found.ravel()
 
     index = pd.MultiIndex.from_product([labels, ("value", "var")], names=("horizon", "figure"))
     table = pd.DataFrame(0.0, index, ["previous", *PARTS, "current"])
@@ -81,29 +122,45 @@ def explain(
     return table
 
 
+def _value_and_var(step: Simulations, paths: list[int]) -> np.ndarray:
+    """As (horizon, figure)."""
+    settings = step.settings
+    values = step.values_by_horizon(paths)
+    return np.array([figures(x, settings.level, settings.sign)[:2] for x in values])
+
+
+def _rest_of(period: Period, step: Simulations, paths: int) -> np.ndarray:
+    """The value and the VaR of what is left of the period that a horizon has rolled away from."""
+    outlook = step.outlook
+    if outlook.calendar.after(outlook.today, 1)[0].date() > period.last:
+        return np.zeros(2)
+    outlook = replace(outlook, settings=replace(outlook.settings, horizons=(str(period),)))
+    return _value_and_var(Simulations(_unless_expired(outlook), step.book), [paths])[0]
+
+
 def _steps(
     last: LastRun, now: Simulations, labels: tuple[str, ...]
 ) -> Iterator[tuple[str, Simulations]]:
     """The last run, and then its inputs after each part that changes any."""
     new = now.outlook
-    plant = last.plant
+    book = last.book
     settings = replace(last.outlook.settings, horizons=labels, seed=new.settings.seed, paths=None)
     members = tuple(_with_regressors(x, new, revised=False) for x in last.outlook.members)
     old = replace(last.outlook, members=members, settings=settings, threads=new.threads)
     old = _unless_expired(old)
-    yield "previous", Simulations(old, plant)
+    yield "previous", Simulations(old, book)
 
     if old.today < new.today:
         members = tuple(_continued(x, x.history, new.today) for x in old.members)
         old = _unless_expired(replace(old, members=members, today=new.today))
-        yield "time", Simulations(old, plant)
+        yield "time", Simulations(old, book)
 
     members = tuple(_continued(x, new.leading.history, new.today) for x in old.members)
     if not all(map(_same_prices, members, old.members)):
         if old.leading.history is None:  # It could not start from the latest prices.
             old = replace(old, settings=replace(old.settings, start=new.settings.start))
         old = replace(old, members=members)
-        yield "prices", Simulations(old, plant)
+        yield "prices", Simulations(old, book)
 
     basis = {name: getattr(new.settings, name) for name in ("forward_basis", "weekday_ratio")}
     members = tuple(_with_regressors(x, new, revised=True) for x in old.members)
@@ -111,26 +168,32 @@ def _steps(
     moved = replace(
         old, members=members, forward=new.forward, settings=replace(old.settings, **basis)
     )
-    repriced = plant
-    if isinstance(plant, Plant) and isinstance(now.plant, Plant) and plant.emission_factor:
-        curves = isinstance(plant.carbon_price, Curve) or isinstance(now.plant.carbon_price, Curve)
-        if curves or now.plant.carbon_price:
-            repriced = replace(plant, carbon_price=now.plant.carbon_price)
+    plants = {name: _repriced(x, now.book.plants.get(name)) for name, x in book.plants.items()}
+    repriced = replace(book, plants=plants)
     moved = _unless_expired(moved)
     quotes = [x.forward and x.forward.to_dict() for x in (old, moved)]
-    if revised or quotes[0] != quotes[1] or moved.settings != old.settings or repriced != plant:
+    if revised or quotes[0] != quotes[1] or moved.settings != old.settings or repriced != book:
         old = moved
-        plant = repriced
-        yield "curve", Simulations(old, plant)
+        book = repriced
+        yield "curve", Simulations(old, book)
 
-    if plant != now.plant or old.settings.position != new.settings.position:
+    if book != now.book or old.settings.position != new.settings.position:
         old = replace(old, settings=replace(old.settings, position=new.settings.position))
-        yield "position", Simulations(old, now.plant)
+        yield "position", Simulations(old, now.book)
 
     kept = {name: getattr(old.settings, name) for name in _LEFT_ALONE}
     settings = replace(new.settings, **kept)
     if settings != old.settings or old.scheme != new.scheme:
-        yield "settings", Simulations(replace(old, settings=settings, scheme=new.scheme), now.plant)
+        yield "settings", Simulations(replace(old, settings=settings, scheme=new.scheme), now.book)
+
+
+def _repriced(old: Plant, new: Plant | None) -> Plant:
+    """The old plant at the carbon price that it pays today, if it is still in the book."""
+    if new is None or not old.emission_factor:
+        return old
+    if new.carbon_price or isinstance(old.carbon_price, Curve):
+        return replace(old, carbon_price=new.carbon_price)
+    return old
 
 
 def _unless_expired(outlook: Outlook) -> Outlook:

@@ -1,8 +1,8 @@
 """The change in value for one unit more on a commodity's expected prices.
 
 Within each month prices move as they do when the forward curve moves: their soft logarithms all
-rise alike, but for those that stand at a limit. Carbon is not simulated, and rises by one on every
-day.
+rise alike, but for those that stand at a limit. A price that is not simulated, such as a fixed
+carbon price, rises by one on every day.
 
 A plant that is free to run on any day is dispatched optimally, so a small move's effect on that
 costs nothing to first order, and the derivative is taken path by path (Glasserman 2004, section
@@ -15,7 +15,6 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,98 +24,115 @@ from bayes_spot.compiler.kernel import kernel
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.risk.estimators.measures import Estimate
 from bayes_spot.risk.future_prices import Sample
-from bayes_spot.risk.positions.book import Book
-from bayes_spot.risk.positions.dispatch import Policy
-from bayes_spot.risk.positions.plant import Plant, emits
-from bayes_spot.risk.positions.strip import Payoff
-from bayes_spot.simulation.curves.quotes import CURVE_NAMES
+from bayes_spot.risk.positions.hedge import net_volumes
+from bayes_spot.risk.positions.plant import running_volumes
+from bayes_spot.risk.positions.settlement import Operation, Settlement
+from bayes_spot.risk.scratch import Scratch
 from bayes_spot.simulation.paths import PricePaths, by_day
 from bayes_spot.simulation.slopes import Bends, slope_of
 
 type Interval = Callable[[str, pd.Period], tuple[float, float] | None]
 
 LIMITS = ("cap", "floor")
-# What is summed for each of gas, power and carbon. Carbon has no price or leg, so their places
-# hold the running days and the margin.
-_PRICE, _LEG, _SLOPE, _EXPOSURE = range(4)
-_RUNNING, _MARGIN = _PRICE, _LEG
+_SLOPE, _EXPOSURE = range(2)
 _LEAST_SLOPE = 1e-9  # Prices that all stand at a limit rise alike.
-_LEAST_LANES = 64
-_BUMP = 0.02  # Of a price, or for carbon of the usual margin.
+_LEAST_BATCHES = 64
+_BUMP = 0.02  # Of a simulated price, or else of the usual margin.
 
 
-class Posting(NamedTuple):
-    """A block's `sums` in the `lanes` that it touches, and by horizon what `Outcomes` keeps."""
+class BlockExposure(NamedTuple):
+    """One block's `slopes` of the prices, as (commodity, day, path), and its `sums` so far.
 
-    lanes: slice
+    Those are (commodity, slope or exposure, piece, path). `place` is the block's in the grid.
+    `at_limits` says whether a price reaches a limit, as (horizon, limit, commodity, path).
+    """
+
+    place: slice
+    slopes: np.ndarray
     sums: np.ndarray
-    legs: np.ndarray
     at_limits: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Ledger:
-    """A sample's sums over pieces of time: months, cut wherever a horizon begins or ends.
+class Exposures:
+    """A book's exposure to each traded price: its discounted volumes times the price's slopes.
 
-    Each row of the grid is cut into two or more lanes, whose differences measure the noise.
-    `sums` are what has been entered, as (lane, commodity, quantity, piece).
+    It is summed over pieces of time, which are months, cut wherever a horizon begins or ends. Each
+    row of the grid is cut into two or more batches, whose differences measure the noise. `sums`
+    are (batch, commodity, slope or exposure, piece).
     """
 
-    book: Book
-    plant: Plant | Payoff
+    settlement: Settlement
     sample: Sample
     sums: np.ndarray = field(init=False)
+    _scratch: Scratch = field(default_factory=Scratch, init=False)
 
     def __post_init__(self) -> None:
-        shape = (len(self._lane_edges) - 1, len(CURVE_NAMES), 4, len(self._edges) - 1)
+        shape = (len(self._batch_edges) - 1, len(self.commodities), 2, len(self._edges) - 1)
         object.__setattr__(self, "sums", np.zeros(shape))
 
     @property
     def commodities(self) -> tuple[str, ...]:
         """Those that have a delta."""
-        return CURVE_NAMES if emits(self.plant) else COMMODITIES
+        return self.settlement.book.commodities
 
-    def enter(self, paths: PricePaths, flows: np.ndarray, place: slice) -> Posting:
-        """What a block of paths, at this place in the grid, adds."""
+    def of_hedges(self, paths: PricePaths, place: slice) -> BlockExposure:
+        """The exposure on a block of paths, before any plant is added."""
         simulator = self.sample.ensemble.simulator_of(paths)
-        factors, burnt, hedged = self._weights
-        cash = by_day(flows) if flows.ndim == 2 else np.full(paths.gas.shape[::-1], np.nan)
-        policy = self.book.payoff if isinstance(self.book.payoff, Policy) else None
-        known = np.zeros(3) if policy else burnt
-        by_path = np.zeros((*self.sums.shape[1:], len(paths)))
-        reached = np.zeros((len(self._edges) - 1, len(LIMITS), 2, len(paths)), bool)
-        for side, prices in enumerate(map(by_day, (paths.gas, paths.power))):
-            bends = Bends.of(simulator, side)
-            volumes = known[side], hedged[side]
-            _enter(
-                by_path[side], reached, side, prices, cash, self._edges, factors, *volumes, bends
-            )
-        _enter_running(by_path[2], cash, self._edges, factors, known[2])
-        if policy:
-            by_path[: len(self.commodities), _EXPOSURE] += self._responses(
-                policy, paths, cash, place
-            )
+        slopes = self._scratch.array(
+            "slopes", (len(self.commodities), len(paths.dates), len(paths))
+        )
+        sums = np.zeros((*self.sums.shape[1:], len(paths)))
+        days = np.diff(self._edges)
+        reached = np.zeros((len(COMMODITIES), len(days), len(LIMITS), len(paths)), bool)
+        for k, commodity in enumerate(self.commodities):
+            if commodity in COMMODITIES:
+                prices = by_day(getattr(paths, commodity))
+                bends = Bends.of(simulator, k)
+                _scan(sums[k], slopes[k], reached[k], prices, bends, self._hedged[k], self._edges)
+            else:
+                slopes[k] = 1.0
+                sums[k, _SLOPE] = days[:, None]
+        at_limits = np.array([reached[:, own > 0].any(axis=1) for own in self._in_horizon.T])
+        return BlockExposure(place, slopes, sums, at_limits.swapaxes(1, 2))
 
-        first = self._lane_edges.searchsorted(place.start, side="right") - 1
-        last = self._lane_edges.searchsorted(place.stop)
-        starts = np.maximum(self._lane_edges[first:last] - place.start, 0)
-        sums = np.moveaxis(np.add.reduceat(by_path, starts, axis=-1), -1, 0)
-        legs = (self._in_horizon.T @ by_path[:2, _LEG]).swapaxes(0, 1)
-        at_limits = np.array([reached[own > 0].any(axis=0) for own in self._in_horizon.T])
-        return Posting(slice(first, last), sums, legs, at_limits)
+    def add_plant(self, block: BlockExposure, operation: Operation) -> None:
+        """Add a plant's exposure to the block's. A function has no volumes, and adds nothing."""
+        name, cash, margins = operation
+        if name not in self._volumes:
+            return
+        volumes = self._volumes[name]
+        factors = self.settlement.strip.factors
+        cash = by_day(cash)
+        if margins is None:
+            _add_running(block.sums, block.slopes, volumes * factors, cash, self._edges)
+            return
+        policy = self.settlement.policies[name]
+        # Every other path is bumped down instead of up, which makes the mean a central difference.
+        signs = np.where(np.arange(block.place.start, block.place.stop) % 2, -1.0, 1.0)
+        moved = self._scratch.array("moved", margins.shape)
+        for k in np.flatnonzero(volumes.any(axis=1)):
+            bumps = _BUMP * signs
+            if self.commodities[k] not in COMMODITIES:
+                bumps *= policy.scale / np.abs(volumes[k]).max()
+            _fill_moved(moved, margins, block.slopes[k], volumes[k], bumps)
+            policy.follow(moved)
+            _add_response(block.sums[k, _EXPOSURE], moved, cash, factors, bumps, self._edges)
+
+    def by_batch(self, block: BlockExposure) -> tuple[slice, np.ndarray]:
+        """The batches that a finished block touches, and what it adds to their `sums`."""
+        first = self._batch_edges.searchsorted(block.place.start, side="right") - 1
+        last = self._batch_edges.searchsorted(block.place.stop)
+        starts = np.maximum(self._batch_edges[first:last] - block.place.start, 0)
+        return slice(first, last), np.moveaxis(np.add.reduceat(block.sums, starts, axis=-1), -1, 0)
 
     def monthly(self, interval: Interval) -> pd.DataFrame:
-        """By month, the days, expected prices, running days, margin and deltas."""
-        members = self._in_month.to_numpy()
-        expected = self._expected @ members
-        days = np.diff(self._edges) @ members
-        table = pd.DataFrame({"days": days.astype(int)}, self._in_month.columns.rename("month"))
-        table[list(COMMODITIES)] = (expected[:2, _PRICE] / days).T
-        table[["running_days", "margin"]] = expected[2, [_RUNNING, _MARGIN]].T
-        for commodity, deltas in self._deltas(members).items():
+        """The deltas by month. They are NaN for a book with a function, whose slope is unknown."""
+        table = pd.DataFrame(index=self._in_month.columns.rename("month"))
+        for commodity, deltas in self._deltas(self._in_month.to_numpy()).items():
             names = [f"delta_{commodity}{x}" for x in ("", "_mcse", "_lower", "_upper", "_error")]
             table[names] = np.nan
-            if isinstance(self.plant, Plant):
+            if not self.settlement.book.payoffs:
                 table[names] = [
                     [x.mean, x.mcse, *(interval(commodity, month) or (x.mean, x.mean)), x.error]
                     for month, x in zip(table.index, deltas, strict=True)
@@ -124,15 +140,15 @@ class Ledger:
         return table
 
     def deltas(self, horizon: int) -> dict[str, Estimate]:
-        """A plant's deltas over one horizon."""
+        """Those of the plants and the hedges over one horizon."""
         return {name: x for name, (x,) in self._deltas(self._in_horizon[:, [horizon]]).items()}
 
     def own_deltas(self) -> dict[tuple[str, Hashable], np.ndarray]:
         """By commodity and by horizon or month, each row's delta as `Conditional` takes it."""
         periods = [*range(self._in_horizon.shape[1]), *self._in_month.columns]
         members = np.hstack([self._in_horizon, self._in_month])
-        lanes = self.sums[:, :, _SLOPE:].reshape(-1, 2, self._lanes // 2, 3, 2, len(members))
-        first, second = lanes.sum(axis=2).swapaxes(0, 1)
+        halves = self.sums.reshape(-1, 2, self._batches // 2, *self.sums.shape[1:])
+        first, second = halves.sum(axis=2).swapaxes(0, 1)
         slopes, exposures = np.moveaxis(np.array([first + second, first, second]), -2, 0)
         deltas = np.diff(self._edges) * exposures / slopes @ members
         return {
@@ -155,44 +171,18 @@ class Ledger:
         """The size of a commodity's prices in its cheapest piece, to scale a bump by."""
         return float((self._expected[side, _SLOPE] / np.diff(self._edges)).min())
 
-    def _responses(
-        self, policy: Policy, paths: PricePaths, cash: np.ndarray, place: slice
-    ) -> np.ndarray:
-        """The cash flows' slope as (commodity, piece, path), from dispatching them again.
-
-        Every other path is bumped down instead of up, which makes the mean a central difference.
-        """
-        simulator = self.sample.ensemble.simulator_of(paths)
-        factors, burnt, _ = self._weights
-        margins = by_day(policy.margin(paths))
-        bump = np.where(np.arange(place.start, place.stop) % 2, -_BUMP, _BUMP)
-        found = []
-        for side, commodity in enumerate(self.commodities):
-            if commodity == "carbon":
-                bump = bump * policy.scale / abs(burnt[side])
-                moved = margins + bump * burnt[side]
-            else:
-                bends = Bends.of(simulator, side)
-                prices = by_day(getattr(paths, commodity))
-                moved = _moved(margins, prices, bump * burnt[side], bends)
-            policy.follow(moved)
-            moved -= cash
-            moved *= factors[: len(moved), None]
-            found.append([moved[a:b].sum(axis=0) / bump for a, b in pairwise(self._edges)])
-        return np.array(found)
-
     def _deltas(self, members: np.ndarray) -> dict[str, list[Estimate]]:
         """Over each group of pieces. `members` is (piece, group)."""
         grid = self.sample.grid
         days = np.diff(self._edges)
         found = {}
         for side, commodity in enumerate(self.commodities):
-            slope, exposure = self._expected[side, _SLOPE:]
-            # Each lane's part in the error of their ratio, as (row, lane, group).
+            slope, exposure = self._expected[side]
+            # Each batch's part in the error of their ratio, as (row, batch, group).
             gaps = self.sums[:, side, _EXPOSURE] - exposure / slope * self.sums[:, side, _SLOPE]
-            parts = days * gaps / slope @ members / np.diff(self._lane_edges)[:, None]
-            parts = parts.reshape(len(grid.draw), self._lanes, -1)
-            noise = parts.var(axis=1, ddof=1) / self._lanes
+            parts = days * gaps / slope @ members / np.diff(self._batch_edges)[:, None]
+            parts = parts.reshape(len(grid.draw), self._batches, -1)
+            noise = parts.var(axis=1, ddof=1) / self._batches
             found[commodity] = [
                 Estimate.of(delta, *grid.errors_of_rows(*own))
                 for delta, *own in zip(
@@ -203,7 +193,7 @@ class Ledger:
 
     @cached_property
     def _expected(self) -> np.ndarray:
-        """The predictive mean of each sum, as (commodity, quantity, piece)."""
+        """The predictive mean of each sum, as (commodity, slope or exposure, piece)."""
         return self.sums.sum(axis=0) / len(self.sample.grid)
 
     @cached_property
@@ -211,116 +201,125 @@ class Ledger:
         """The first day of each piece, and the number of days."""
         dates = self.sample.ensemble.dates
         months = np.flatnonzero(np.diff(dates.month)) + 1
-        ends = [day for window in self.book.strip.windows for day in (window.start, window.stop)]
+        ends = [day for x in self.settlement.strip.windows for day in (x.start, x.stop)]
         return np.unique(np.minimum([0, *months, *ends, len(dates)], len(dates)))
 
     @cached_property
     def _in_horizon(self) -> np.ndarray:
         """Whether each piece belongs to each horizon, as (piece, horizon)."""
-        return self.book.strip.delivered[self._edges[:-1]].astype(float)
+        return self.settlement.strip.delivered[self._edges[:-1]].astype(float)
 
     @cached_property
     def _in_month(self) -> pd.DataFrame:
         """Whether each piece belongs to each month."""
-        return pd.get_dummies(self.book.strip.dates[self._edges[:-1]].to_period("M"), dtype=float)
+        first_days = self.settlement.strip.dates[self._edges[:-1]]
+        return pd.get_dummies(first_days.to_period("M"), dtype=float)
 
     @cached_property
-    def _lanes(self) -> int:
-        """The number of lanes in a row, which is even."""
+    def _batches(self) -> int:
+        """The number of batches in a row, which is even."""
         grid = self.sample.grid
-        return 2 * int(max(1, min(_LEAST_LANES // len(grid.draw), grid.paths.min()) // 2))
+        return 2 * int(max(1, min(_LEAST_BATCHES // len(grid.draw), grid.paths.min()) // 2))
 
     @cached_property
-    def _lane_edges(self) -> np.ndarray:
-        """The first path of each lane, and the number of paths."""
+    def _batch_edges(self) -> np.ndarray:
+        """The first path of each batch, and the number of paths."""
         grid = self.sample.grid
-        within = grid.paths[:, None] * np.arange(self._lanes) // self._lanes
+        within = grid.paths[:, None] * np.arange(self._batches) // self._batches
         return np.append(grid.firsts[:, None] + within, len(grid))
 
     @cached_property
-    def _weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Discount factors, and each commodity's volume on a running day and under hedges."""
-        strip = self.book.strip
-        burnt = np.zeros(3)
-        hedged = np.zeros((2, len(strip.dates)))
-        if isinstance(self.plant, Plant):
-            gas = -self.plant.heat_rate
-            burnt = self.plant.output * np.array([gas, 1.0, gas * self.plant.emission_factor])
-            for hedge in self.plant.hedges:
-                hedged[COMMODITIES.index(hedge.commodity)] += hedge.volumes(strip.dates)
-        return np.array(strip.factors), burnt, hedged
+    def _volumes(self) -> dict[str, np.ndarray]:
+        """What each plant trades if it runs, as (commodity, day)."""
+        found = {}
+        for name, plant in self.settlement.book.plants.items():
+            volumes = running_volumes(plant, self.settlement.strip.dates)
+            found[name] = np.array([volumes[commodity] for commodity in self.commodities])
+        return found
+
+    @cached_property
+    def _hedged(self) -> np.ndarray:
+        """The hedges' discounted volumes, as (commodity, day)."""
+        strip = self.settlement.strip
+        volumes, _ = net_volumes(self.settlement.book.all_hedges, strip.dates)
+        return np.array([volumes.get(name, 0.0) * strip.factors for name in self.commodities])
+
+
+# In these kernels, prices, slopes, margins and cash are (day, path).
 
 
 @kernel
-def _enter(
+def _scan(
     sums: np.ndarray,
+    slopes: np.ndarray,
     reached: np.ndarray,
-    side: int,
     prices: np.ndarray,
-    flows: np.ndarray,
-    edges: np.ndarray,
-    factors: np.ndarray,
-    burnt: float,
-    hedged: np.ndarray,
     bends: Bends,
+    hedged: np.ndarray,
+    edges: np.ndarray,
 ) -> None:
-    """Add one commodity's (day, path) prices to its sums, which are (quantity, piece, path)."""
+    """In one pass over a commodity's prices: their slopes, the hedges' exposure and the limits."""
     for piece in range(len(edges) - 1):
-        total = sums[_PRICE, piece]
-        leg = sums[_LEG, piece]
-        at_cap = reached[piece, 0, side]
-        at_floor = reached[piece, 1, side]
-        slopes = sums[_SLOPE, piece]
+        total = sums[_SLOPE, piece]
         exposure = sums[_EXPOSURE, piece]
+        at_cap = reached[piece, 0]
+        at_floor = reached[piece, 1]
         for day in range(edges[piece], edges[piece + 1]):
             price = prices[day]
-            cash = flows[day]
-            factor = factors[day]
-            idle = factor * hedged[day]
-            running = idle + factor * burnt
+            slope = slopes[day]
+            volume = hedged[day]
             for path in range(len(price)):
-                slope = slope_of(price[path], bends) + _LEAST_SLOPE
-                total[path] += price[path]
-                leg[path] += factor * price[path]
-                slopes[path] += slope
-                exposure[path] += slope * (running if cash[path] != 0 else idle)
+                slope[path] = slope_of(price[path], bends) + _LEAST_SLOPE
+            for path in range(len(price)):
+                total[path] += slope[path]
+                exposure[path] += slope[path] * volume
             for path in range(len(price)):
                 at_cap[path] |= price[path] >= bends.cap
                 at_floor[path] |= price[path] <= bends.floor
 
 
 @kernel
-def _moved(
-    margins: np.ndarray,
-    prices: np.ndarray,
-    amount: np.ndarray,
-    bends: Bends,
-) -> np.ndarray:
-    """The (day, path) margins, plus each path's `amount` times the slopes of its prices."""
-    moved = np.empty(margins.shape)
-    for day in range(len(margins)):
-        for path in range(len(amount)):
-            slope = slope_of(prices[day, path], bends) + _LEAST_SLOPE
-            moved[day, path] = margins[day, path] + amount[path] * slope
-    return moved
+def _add_running(
+    sums: np.ndarray, slopes: np.ndarray, volumes: np.ndarray, cash: np.ndarray, edges: np.ndarray
+) -> None:
+    for piece in range(len(edges) - 1):
+        for day in range(edges[piece], edges[piece + 1]):
+            earned = cash[day]
+            for side in range(len(volumes)):
+                exposure = sums[side, _EXPOSURE, piece]
+                slope = slopes[side, day]
+                volume = volumes[side, day]
+                for path in range(len(earned)):
+                    exposure[path] += slope[path] * (volume if earned[path] != 0 else 0.0)
 
 
 @kernel
-def _enter_running(
-    sums: np.ndarray, flows: np.ndarray, edges: np.ndarray, factors: np.ndarray, emitted: float
+def _fill_moved(
+    moved: np.ndarray,
+    margins: np.ndarray,
+    slopes: np.ndarray,
+    volumes: np.ndarray,
+    bumps: np.ndarray,
 ) -> None:
-    """As `_enter`, for the running days, the margin and the carbon."""
+    for day in range(len(margins)):
+        volume = volumes[day]
+        for path in range(len(bumps)):
+            moved[day, path] = margins[day, path] + bumps[path] * volume * slopes[day, path]
+
+
+@kernel
+def _add_response(
+    exposures: np.ndarray,
+    moved: np.ndarray,
+    cash: np.ndarray,
+    factors: np.ndarray,
+    bumps: np.ndarray,
+    edges: np.ndarray,
+) -> None:
+    inverse = 1 / bumps
     for piece in range(len(edges) - 1):
-        running = sums[_RUNNING, piece]
-        margin = sums[_MARGIN, piece]
-        slopes = sums[_SLOPE, piece]
-        exposure = sums[_EXPOSURE, piece]
+        exposure = exposures[piece]
         for day in range(edges[piece], edges[piece + 1]):
-            cash = flows[day]
-            carbon = factors[day] * emitted
-            for path in range(len(cash)):
-                on = 1.0 if cash[path] != 0 else 0.0
-                running[path] += on + 0 * cash[path]  # Where the cash is unknown, so is this.
-                margin[path] += cash[path]
-                slopes[path] += 1
-                exposure[path] += on * carbon
+            factor = factors[day]
+            for path in range(len(bumps)):
+                exposure[path] += factor * (moved[day, path] - cash[day, path]) * inverse[path]

@@ -11,9 +11,9 @@ from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.risk.estimators.measures import Estimate, figures, smooth_figures
 from bayes_spot.risk.estimators.medians import other_medians
 from bayes_spot.risk.future_prices import Sample
-from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.settings import USUAL_TAIL_PATHS
 from bayes_spot.risk.simulations import Simulations
+from bayes_spot.simulation.noise import Noise
 from bayes_spot.simulation.paths import PricePaths
 
 _PATHS = 8_000
@@ -44,16 +44,12 @@ class Comparisons:
 
     @cached_property
     def foresight(self) -> list[Estimate] | None:
-        """What knowing every price in advance would add to the value of a constrained plant."""
-        plant = self.runs.plant
-        book = self.runs.book
-        if not (isinstance(plant, Plant) and plant.needs_training):
+        """What knowing every price in advance would add to the value of constrained plants."""
+        settlement = self.runs.settlement
+        if not settlement.policies:
             return None
-
-        def gain(paths: PricePaths) -> np.ndarray:
-            return (plant.perfect_foresight(paths, book.strip.discounts) - book.settle(paths)[1]).T
-
-        return list(map(self._mean, self._sample.collect(gain)))
+        gains = self._sample.collect(lambda *block: settlement.gain_from_foresight(*block).T)
+        return list(map(self._mean, gains))
 
     def deltas(self, horizon: int) -> dict[str, Estimate]:
         """Central differences, for a payoff with no known slope."""
@@ -82,17 +78,19 @@ class Comparisons:
     @cached_property
     def _bumps(self) -> np.ndarray:
         """By commodity, a small move of its expected prices."""
-        return _BUMP * np.array([self.runs.longest.ledger.least_slope(side) for side in range(2)])
+        return _BUMP * np.array(
+            [self.runs.longest.exposures.least_slope(side) for side in range(2)]
+        )
 
     @cached_property
     def _bumped(self) -> np.ndarray:
         """Present values as (up or down, commodity, before or after hedges, horizon, path)."""
-        ledger = self.runs.longest.ledger
-        book = self.runs.book
+        exposures = self.runs.longest.exposures
+        settlement = self.runs.settlement
 
-        def revalued(paths: PricePaths) -> np.ndarray:
+        def revalued(paths: PricePaths, noise: Noise) -> np.ndarray:
             found = [
-                book.settle(ledger.bumped(paths, side, direction * bump))[1:]
+                settlement.settle(exposures.bumped(paths, side, direction * bump), noise)[:2]
                 for direction in (1, -1)
                 for side, bump in enumerate(self._bumps)
             ]

@@ -16,10 +16,10 @@ from bayes_spot.files import PathLike
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.specification.toml_file import read_toml
+from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.checks import require_number
-from bayes_spot.risk.positions.plant import Plant, emits
-from bayes_spot.risk.positions.strip import Payoff
-from bayes_spot.risk.positions.terms import carbon_prices
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.terms import EMISSION_FACTORS, carbon_prices
 from bayes_spot.simulation.curves.periods import parse_period
 from bayes_spot.simulation.curves.quotes import CURVE_NAMES, Curve, within
 from bayes_spot.simulation.paths import PricePaths
@@ -96,16 +96,21 @@ class Stress:
                 paths = replace(paths, **{move.target: moved})
         return paths
 
-    def plant(self, plant: Plant | Payoff, dates: pd.DatetimeIndex) -> Plant | Payoff:
-        """The plant with its carbon prices on these dates moved."""
+    def book(self, book: Book, dates: pd.DatetimeIndex) -> Book:
+        """The book with its plants' carbon prices on these dates moved."""
         moves = [move for move in self.moves if move.target == "carbon"]
         if not moves:
-            return plant
-        if not emits(plant):
+            return book
+        if "carbon" not in book.commodities:
             raise InputError(
                 f"The stress {self.name!r} moves the carbon price, which needs a plant with an "
-                "emission_factor: about 0.202 tonnes for a MWh of gas, or 0.053 for an MMBtu."
+                f"emission_factor: {EMISSION_FACTORS}."
             )
+        return book._with_plants(lambda plant: self._repriced(plant, moves, dates))
+
+    def _repriced(self, plant: Plant, moves: list[Move], dates: pd.DatetimeIndex) -> Plant:
+        if not plant.emission_factor:
+            return plant
         prices = carbon_prices(plant, dates)
         if not prices.any() and not any(move.shift for move in moves):
             raise InputError(

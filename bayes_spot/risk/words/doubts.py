@@ -1,4 +1,4 @@
-"""Warnings about the position itself: its units, its starts, its hedges and its carbon."""
+"""What is said of the position itself: its units, its starts, its hedges and its carbon."""
 
 from __future__ import annotations
 
@@ -6,47 +6,104 @@ import datetime as dt
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from bayes_spot.errors import option
-from bayes_spot.risk.positions.hedge import Hedge, delivery_of
-from bayes_spot.risk.positions.plant import Plant, emits
+from bayes_spot.prices.options import listed
+from bayes_spot.risk.positions.hedge import delivery_of, hedge_flows
+from bayes_spot.risk.positions.outages import share_in_service
+from bayes_spot.risk.positions.plant import Plant
+from bayes_spot.risk.positions.terms import EMISSION_FACTORS
 from bayes_spot.risk.result import Risk
-from bayes_spot.risk.words.amounts import rounded
+from bayes_spot.risk.words.amounts import format_amount, rounded
+from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import Curve
 
 _RARELY = 0.02
 _PATHS = 200
+_FAR = 2.0  # Mixing up MWh and MMBtu puts a heat rate out by a factor of 3.4.
+_TONNES_A_MWH = (0.25, 1.0)  # Of power. The best gas plants emit 0.33, and the worst about 0.8.
+_LOWER_VALUE_FACTORS = (0.198, 0.206)
 
 
 def position_cautions(risk: Risk) -> Iterator[str]:
     """Each doubt, with what to do about it."""
-    plant = risk.plant
-    if isinstance(plant, Plant):
-        yield from _running_days(risk, plant)
-        yield from _hedges(risk, plant)
-        yield from risk._runs.outlook.doubt_strikes(plant)
-        yield from _carbon(risk, plant)
+    book = risk._runs.book
+    for name, plant in book.plants.items():
+        doubts = (
+            *_running_days(risk, name, plant),
+            *_emissions(plant),
+            *_past_outages(risk, plant),
+        )
+        yield from (_about(name, text) for text in doubts)
+    yield from _hedges(risk)
+    yield from risk._runs.outlook.doubt_strikes(book.all_hedges)
+    yield from dict.fromkeys(text for x in book.plants.values() for text in _carbon(risk, x))
     forward = risk._runs.outlook.forward
-    if forward and forward.carbon and not emits(plant):
+    if forward and forward.carbon and "carbon" not in book.commodities:
         yield (
             "The forward curve's carbon prices are not used. They need a plant with an "
-            "emission_factor: about 0.202 tonnes for a MWh of gas, or 0.053 for an MMBtu."
+            f"emission_factor: {EMISSION_FACTORS}."
         )
 
 
-def _running_days(risk: Risk, plant: Plant) -> Iterator[str]:
+def position_assumptions(risk: Risk) -> Iterator[str]:
+    """What the figures take for granted about the plants and the hedges."""
+    plants = risk._runs.book.plants
+    unstated = [name for name, plant in plants.items() if not plant.heating_value]
+    if unstated:
+        yield (
+            f"The heat rate{_of(unstated)} is taken to be by the higher heating value, at which "
+            'hubs price gas. For a nameplate figure, give the plant heating_value = "lower".'
+        )
+    part_time = [name for name, plant in plants.items() if (plant.hours or 24) < 24]
+    if part_time:
+        yield (
+            f"The model is daily, so the running hours{_of(part_time)} earn the day's one price. "
+            "If that is a mean over all 24 hours, this understates a plant that picks its best "
+            "hours. To value those hours, fit a history of their own prices, such as the peak's."
+        )
+    yield from _weekends(risk)
+
+
+def position_notes(risk: Risk) -> Iterator[str]:
+    """What is worth knowing of the position, but may well be meant."""
+    yield from _idle_hedges(risk)
+    least, most = _LOWER_VALUE_FACTORS
+    plants = risk._runs.book.plants
+    by_lower = [name for name, plant in plants.items() if least <= plant.emission_factor <= most]
+    if by_lower:
+        yield (
+            f"The emission factor{_of(by_lower)} looks like that of a MWh by the lower heating "
+            "value. Hubs price gas by the higher, and such a MWh emits about 0.182 tonnes."
+        )
+
+
+def _about(name: str, text: str) -> str:
+    return f"Plant {name}: {text}" if name else text
+
+
+def _of(names: list[str]) -> str:
+    return f" of {listed(names)}" if any(names) else ""
+
+
+def _running_days(risk: Risk, name: str, plant: Plant) -> Iterator[str]:
     history = risk._runs.outlook.leading.history
     if history:
         prices = history.spot.dropna()
         when = "of the history"
-        spreads = plant.spread(prices["gas"].to_numpy(), prices["power"].to_numpy(), prices.index)
+        gas, power = prices.to_numpy().T
+        dates = prices.index
     else:
         paths = risk.simulate(_PATHS)
         when = "simulated"
-        spreads = plant.spread(paths.gas, paths.power, paths.dates)
+        gas, power, dates = paths.gas, paths.power, paths.dates
+    spreads = plant.spread(gas, power, dates)
     share = np.mean(spreads > 0)
-    running = risk.monthly["running_days"].sum() / risk.monthly["days"].sum()
-    if not _RARELY < share < 1 - _RARELY:
+    running = risk._runs.longest.means.share_running(name)
+    # An efficient plant may nearly always run, and a peaker hardly ever, at costs near the price.
+    is_near = np.median(power) / _FAR < np.median(power - spreads) < np.median(power) * _FAR
+    if not (is_near or _RARELY < share < 1 - _RARELY):
         yield (
             f"The plant would have run on nearly {'none' if share < 0.5 else 'all'} of the days "
             f"{when} ({share:.1%}), which suggests mismatched units. Check that "
@@ -59,8 +116,15 @@ def _running_days(risk: Risk, plant: Plant) -> Iterator[str]:
     remedy = "Check start_cost against the capacity." if plant.capacity else scale
     earned = rounded(plant.output * spreads[spreads > 0].mean())
     costs = f"A start costs {plant.start_cost:,.10g}, and a day with a margin earns about {earned}."
-    losing = [x.horizon for x in risk.horizons if (x.unhedged or x).value.mean < 0]
-    if running < _RARELY * share:
+    losing = [
+        item.horizon
+        for k, (item, valuation) in enumerate(
+            zip(risk.horizons, risk._runs.valuations, strict=True)
+        )
+        if valuation.means.present_value(name, k) < 0
+    ]
+    in_service = share_in_service(plant._planned_outages, risk._runs.outlook.strip.dates) > 0
+    if running < _RARELY * share * in_service.mean():
         yield (
             f"The start cost all but rules out running: the plant runs on {running:.1%} of the "
             f"days ahead. Its margin was positive on {share:.0%} of the days {when}. {costs} "
@@ -73,30 +137,85 @@ def _running_days(risk: Risk, plant: Plant) -> Iterator[str]:
         )
 
 
-def idle_hedges(risk: Risk) -> Iterator[str]:
+def _emissions(plant: Plant) -> Iterator[str]:
+    tonnes = plant.emission_factor * plant.fuel_rate
+    least, most = _TONNES_A_MWH
+    if tonnes and not least <= tonnes <= most:
+        yield (
+            f"The plant would emit {tonnes:.3g} tonnes for a unit of power, where a gas plant "
+            "emits 0.33 to 0.8 for a MWh. Check that emission_factor is for a unit of gas as that "
+            f"is priced: {EMISSION_FACTORS}."
+        )
+
+
+def _past_outages(risk: Risk, plant: Plant) -> Iterator[str]:
+    past = [x.period.label for x in plant._planned_outages if not _lies_ahead(risk, x.period)]
+    if past:
+        yield (
+            f"The outage in {listed(past)} has no trading day after {risk.today:%Y-%m-%d}. Correct "
+            "its dates, or remove it if it is over."
+        )
+
+
+def _weekends(risk: Risk) -> Iterator[str]:
+    """What the weekday calendar leaves out of the hedges, if they are baseload contracts."""
+    runs = risk._runs
+    outlook = runs.outlook
+    if outlook.calendar.days_a_week == 7 or risk.settings.forward_basis == "weekdays":
+        return
+    horizon = int(np.argmax([item.days for item in risk.horizons]))
+    item = risk.horizons[horizon]
+    delivery = outlook.strip.delivery(horizon)
+    first = max(pd.Timestamp(delivery.first), risk.today + pd.Timedelta(days=1))
+    every_day = pd.date_range(first, delivery.last)
+    expected = runs.valuations[horizon].means.expected_path
+    discounts = outlook.strip.discounts[: len(expected.dates), horizon]
+    volumes: dict[str, float] = {}
+    profit = 0.0
+    for hedge in runs.settlement.book.all_hedges:
+        whole = abs(hedge.volumes(every_day).sum())
+        counted = abs(hedge.volumes(every_day[every_day.day_of_week < 5]).sum())
+        if whole > counted:
+            volumes[hedge.commodity] = volumes.get(hedge.commodity, 0.0) + whole - counted
+        if whole > counted > 0:
+            # Its price was converted to weekdays, and so was what it gains on each unit.
+            factor = outlook.strike_factor(hedge.commodity, delivery_of(hedge))
+            profit += hedge_flows([hedge], expected)[0] @ discounts * (whole / counted / factor - 1)
+    if volumes:
+        size = abs(profit)
+        amounts = " and ".join(f"{format_amount(x)} of {name}" for name, x in volumes.items())
+        yield (
+            "On the weekday calendar the hedges deliver nothing at weekends. If they are baseload, "
+            f"the figures over {item.horizon} leave out {amounts}, with a "
+            f"{'loss' if profit < 0 else 'profit'} of about {rounded(size, size / 20)}. "
+            f"To value every day, fit with {option('calendar', 'all-days')}."
+        )
+
+
+def _idle_hedges(risk: Risk) -> Iterator[str]:
     """A note on each hedge that is yet to deliver, but not within the horizons."""
     strip = risk._runs.outlook.strip
     dates = strip.dates[strip.delivered.any(axis=1)]
-    for hedge in risk.plant.hedges if isinstance(risk.plant, Plant) else ():
-        if _delivers_later(risk, hedge) and not hedge.volumes(dates).any():
+    for hedge in risk._runs.book.all_hedges:
+        if _lies_ahead(risk, delivery_of(hedge)) and not hedge.volumes(dates).any():
             yield (
                 f"A hedge delivers outside the horizons, which run from {dates[0]:%Y-%m-%d} to "
                 f"{dates[-1]:%Y-%m-%d}, and so is in none of their figures: the owner {hedge}."
             )
 
 
-def _delivers_later(risk: Risk, hedge: Hedge) -> bool:
+def _lies_ahead(risk: Risk, period: Period) -> bool:
     """Whether it has a trading day after the valuation date."""
-    first = max(delivery_of(hedge).first, risk.today.date() + dt.timedelta(days=1))
+    first = max(period.first, risk.today.date() + dt.timedelta(days=1))
     weekday = first.weekday()
     wait = 7 - weekday if weekday >= risk._runs.outlook.calendar.days_a_week else 0
-    return (delivery_of(hedge).last - first).days >= wait
+    return (period.last - first).days >= wait
 
 
-def _hedges(risk: Risk, plant: Plant) -> Iterator[str]:
+def _hedges(risk: Risk) -> Iterator[str]:
     first = risk._runs.outlook.strip.dates[0]
-    for hedge in plant.hedges:
-        if not _delivers_later(risk, hedge):
+    for hedge in risk._runs.book.all_hedges:
+        if not _lies_ahead(risk, delivery_of(hedge)):
             yield (
                 f"A hedge delivers nothing from {first:%Y-%m-%d} on: the owner {hedge}. Correct "
                 "its dates, or remove it if it has been delivered."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,12 @@ from bayes_spot.errors import option
 from bayes_spot.prices.calendar import DAYS_A_YEAR
 from bayes_spot.prices.options import listed
 from bayes_spot.risk.horizon_result import HorizonRisk
-from bayes_spot.risk.positions.plant import Plant, emits
-from bayes_spot.risk.positions.strip import begun_periods
+from bayes_spot.risk.positions.book import Book
+from bayes_spot.risk.positions.strip import begun_periods, rolling_periods
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
 from bayes_spot.risk.words.amounts import format_amount, rounded
-from bayes_spot.risk.words.doubts import idle_hedges, position_cautions
+from bayes_spot.risk.words.doubts import position_assumptions, position_cautions, position_notes
 from bayes_spot.risk.words.precision import NAMES, precision_cautions, rounding_noise
 from bayes_spot.simulation.curves.periods import parse_period
 from bayes_spot.simulation.curves.quotes import within
@@ -45,19 +45,21 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
     trend = "held at that day's level" if settings.trend == "hold" else "extended"
     trending = risk.horizons[0].other_trend_var is not None
     found = [
-        *re.split(r"(?<=\.) (?=A start|The owner)", _describe(risk.plant)),
+        *_describe(risk._runs.book),
+        *position_assumptions(risk),
         f"Position: {settings.position}. The loss is {_LOSSES[settings.position]}. VaR and ES are "
         f"at the {100 * settings.level:g}% level, with interest at {100 * settings.rate:g}%."
         + (f" Amounts are in {settings.currency}." if settings.currency else ""),
         OF_CASH_FLOWS,
         *begun_periods(settings.horizons, outlook.strip),
+        *_describe_rolling(risk),
         f"Paths start on {risk.today:%Y-%m-%d} from {start}"
         + (f", with the trend {trend}." if trending else ". The model has no trend."),
         "The figures are under the historical measure, not a pricing measure"
         + (", with expected prices moved to the forward curve." if outlook.targets else "."),
         *_describe_limits(risk),
     ]
-    if emits(risk.plant):
+    if "carbon" in risk._runs.book.commodities:
         found.append(
             "The carbon price is taken as known: its own risk is not in the VaR or the ES, and the "
             "best hedge leaves it open. Its delta is the exposure, and a stress can move `carbon`."
@@ -85,13 +87,14 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
 
 
 def notes(risk: Risk) -> tuple[str, ...]:
-    """What was done with the curve and the hedges."""
-    return (*risk._runs.outlook.notes, *idle_hedges(risk))
+    """What was done with the curve, the plants and the hedges."""
+    return (*risk._runs.outlook.notes, *position_notes(risk))
 
 
 def cautions(risk: Risk, last: LastRun | None) -> tuple[str, ...]:
     """Whatever makes the figures doubtful, the gravest first, each with what to do about it."""
     return (
+        *breaches(risk),
         *suspect_inputs(risk),
         *_short_history(risk),
         *_limits(risk),
@@ -101,15 +104,42 @@ def cautions(risk: Risk, last: LastRun | None) -> tuple[str, ...]:
     )
 
 
+def breaches(risk: Risk) -> Iterator[str]:
+    """A sentence for each VaR that is above its limit."""
+    for item in risk.horizons:
+        if item.breached and item.var_limit is not None:
+            var = item.var
+            is_close = var.predictive - item.var_limit < 2 * var.error
+            yield (
+                f"The VaR limit is breached: over {item.horizon} the VaR is "
+                f"{format_amount(var.predictive)}, and the limit is {item.var_limit:,.12g}."
+                + (" Another seed might not breach it." if is_close else "")
+            )
+
+
 def suspect_inputs(risk: Risk) -> tuple[str, ...]:
     """The signs that the plant or the curve is not what was meant."""
     return (*position_cautions(risk), *risk._runs.outlook.cautions)
 
 
-def _describe(plant: object) -> str:
-    if isinstance(plant, Plant):
-        return plant.describe()
-    return f"Payoff: the function {getattr(plant, '__name__', type(plant).__name__)}."
+def _describe(book: Book) -> Iterator[str]:
+    for name, plant in book.plants.items():
+        if name:
+            yield plant.describe().replace("Plant", f"Plant {name}", 1)
+        else:
+            yield from re.split(r"(?<=\.) (?=A start|The owner)", plant.describe())
+    for name, payoff in book.payoffs.items():
+        function = getattr(payoff, "__name__", type(payoff).__name__)
+        yield f"{f'Payoff {name}'.strip()}: the function {function}."
+    if book.hedges:
+        yield f"For the book as a whole, the owner {'; '.join(map(str, book.hedges))}."
+
+
+def _describe_rolling(risk: Risk) -> Iterator[str]:
+    periods = rolling_periods(risk.settings.horizons, risk._runs.outlook.strip)
+    if periods:
+        meanings = "; ".join(f"{label} is {x.first} to {x.last}" for label, x in periods.items())
+        yield f"Rolling horizons count from {risk.today:%Y-%m-%d}: {meanings}."
 
 
 def _describe_limits(risk: Risk) -> list[str]:
@@ -218,6 +248,17 @@ def _unused(risk: Risk, last: LastRun | None) -> Iterator[str]:
                     f"In the stress {stress.name!r}, {move} changes no day within the horizons. "
                     f"Check its period, or add {move.period} to {option('horizons')}."
                 )
+    limits = risk.settings.var_limit
+    unchecked = (
+        [x for x in limits if x not in risk.settings.horizons]
+        if isinstance(limits, Mapping)
+        else []
+    )
+    if unchecked:
+        yield (
+            f"The VaR limit for {listed(unchecked)} is not checked, since the figures are for "
+            f"other horizons. Add it to {option('horizons')}."
+        )
     new = [x for x in risk.settings.horizons if last and x not in last.figures]
     if new:
         yield f"The previous run lacks the horizons {listed(new)}, so no change is given for them."

@@ -44,6 +44,9 @@ def with_errors(item: HorizonRisk) -> dict[str, list[Amount]]:
     if item.unhedged:
         for name, bare in zip(list(found), vars(item.unhedged).values(), strict=True):
             found[f"{name} before hedges"] = [(bare.mean, bare.error)]
+    if item.intrinsic is not None:  # Both are rounded as the value is, whose parts they are.
+        found["Intrinsic value"] = [(item.intrinsic, value.error)]
+        found["Extrinsic value"] = [(value.mean - item.intrinsic, value.error)]
     if item.perfect_foresight:
         found["Upper bound on value*"] = [
             (item.perfect_foresight.mean, item.perfect_foresight.error)

@@ -11,12 +11,14 @@ from bayes_spot.prices.calendar import DAYS_A_YEAR
 from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import PARTS
-from bayes_spot.risk.words.amounts import rounded, rounded_error
+from bayes_spot.risk.sensitivities.hedging import Trade
+from bayes_spot.risk.words.amounts import format_amount, rounded, rounded_error
 from bayes_spot.risk.words.summary import Amount, with_errors
 
 UNAVAILABLE = "unavailable"
 PART_NAMES = {
     "time": "Passing of time",
+    "roll": "Roll of the horizon",
     "prices": "New prices",
     "curve": "Forward curve",
     "position": "Position",
@@ -56,7 +58,12 @@ def headline(risk: Risk) -> TextTable:
             if uncertain and others:
                 lower, upper, plug_in = others
                 row += [*_interval(lower, upper), _with_error(*plug_in)]
+            if name in ("Intrinsic value", "Extrinsic value"):
+                row = [name, rounded(*mixed, beside=max(abs(mixed[0]), abs(item.value.mean)))]
             found.append(row)
+        if item.var_limit is not None:
+            verdict = "BREACHED" if item.breached else "kept"
+            found.append([f"VaR limit, {verdict}", f"{item.var_limit:,.12g}"])
         return found
 
     caption = f"{_money(risk)}± is the standard error of the simulation"
@@ -66,6 +73,11 @@ def headline(risk: Risk) -> TextTable:
             "interval is the posterior's, of the figure given the parameters"
         )
     caption += "."
+    if risk.horizons[0].intrinsic is not None:
+        caption += (
+            " The intrinsic value is what would be earned if prices were sure to be the expected "
+            "ones, and the extrinsic value is the rest."
+        )
     if risk.horizons[0].perfect_foresight:
         caption += " * Before hedges, with perfect foresight, which no owner has."
     columns = (
@@ -74,14 +86,30 @@ def headline(risk: Risk) -> TextTable:
     return TextTable(columns, {item.horizon: rows(item) for item in risk.horizons}, caption)
 
 
+def plants(risk: Risk) -> TextTable | None:
+    """Each plant's figures, if a book was given."""
+    if risk.by_plant is None:
+        return None
+    groups: dict[str, list[list[str]]] = {}
+    for (label, name), row in risk.by_plant.iterrows():
+        cells = [
+            _with_error(row[x], row[f"{x}_error"]) for x in ("value", "var", "es_contribution")
+        ]
+        groups.setdefault(label, []).append([name, *cells])
+    caption = (
+        f"{_money(risk)}Each plant is taken with its own hedges. Its contribution is its mean loss "
+        "on the book's worst paths. Values and contributions add up to the book's; VaRs do not."
+    )
+    return TextTable(["Value", "VaR alone", "ES contribution"], groups, caption)
+
+
 def changes(risk: Risk) -> TextTable | None:
     """The change since the previous run, if there is one."""
     table = risk.changes
     if table is None:
         return None
-    shown = [
-        part for part in PARTS if part not in ("settings", "simulation_error") or table[part].any()
-    ]
+    seldom = ("roll", "settings", "simulation_error")
+    shown = [part for part in PARTS if part not in seldom or table[part].any()]
     groups: dict[str, list[list[str]]] = {}
     for label in table.index.unique("horizon"):
         own = table.loc[label]
@@ -101,36 +129,73 @@ def changes(risk: Risk) -> TextTable | None:
     )
     if table["refit"].any():
         caption += " The refit's part holds the two runs' simulation error too."
-    return TextTable(["Value", "VaR"], groups, caption)
+    for label, (old, new) in risk.rolled.items():
+        caption += f" {label} has rolled from {old.label} to {new.label}, which is no market move."
+    return TextTable(["Value", "VaR"], groups, " ".join([caption, *_realised(risk)]))
+
+
+def _realised(risk: Risk) -> list[str]:
+    table = risk.realised
+    if table is None:
+        return []
+    priced = table.dropna(subset="profit")
+    first, last = table.index[[0, -1]]
+    days = f"on {first}" if first == last else f"from {first} to {last}"
+    if priced.empty:
+        return [f"The profit realised {days} is unknown, since the prices are missing."]
+    margin, hedges, profit = map(format_amount, priced[["margin", "hedge_cash", "profit"]].sum())
+    found = [
+        f"The profit realised {days} is {profit}: {margin} from running and {hedges} from hedges, "
+        "at those days' prices. It is no longer part of any value."
+    ]
+    if len(priced) < len(table):
+        found.append(f"It leaves out {len(table) - len(priced)} of the days, which lack a price.")
+    return found
 
 
 def deltas(risk: Risk) -> TextTable:
-    """The deltas, and the hedge that minimises the VaR."""
+    """The deltas."""
 
-    def rows(item: HorizonRisk) -> list[list[str]]:
-        found = []
-        best = item.best_hedge
-        for name, delta in item.delta.items():
-            trade = "left open" if name == "carbon" else _trade(getattr(best, name))
-            ends = item.delta_interval[name]
-            errors = item.delta_interval_error[name]
-            interval = [UNAVAILABLE, ""]
-            if ends and errors:
-                interval = _interval(*zip(ends, errors, strict=True))
-            found.append(
-                [name.capitalize(), _with_error(delta, item.delta_error[name]), *interval, trade]
-            )
-        return [*found, ["VaR left", "", "", "", _with_error(best.var.mean, best.var.error)]]
+    def row(item: HorizonRisk, name: str) -> list[str]:
+        ends = item.delta_interval[name]
+        errors = item.delta_interval_error[name]
+        interval = [UNAVAILABLE, ""]
+        if ends and errors:
+            interval = _interval(*zip(ends, errors, strict=True))
+        return [name.capitalize(), _with_error(item.delta[name], item.delta_error[name]), *interval]
 
     caption = (
-        "A delta is the change in value for one unit more on that commodity's expected prices. The "
-        "best hedge is what the owner would trade at fixed prices, on top of any hedges held, to "
-        "minimise the VaR; what is left is measured on other paths."
+        "A delta is the change in value for one unit more on that commodity's expected prices."
     )
+    groups = {item.horizon: [row(item, name) for name in item.delta] for item in risk.horizons}
+    return TextTable(["Delta", "90% interval", "± at ends"], groups, caption)
+
+
+def hedges(risk: Risk) -> TextTable:
+    """The trades that minimise the VaR."""
+
+    def row(trade: Trade) -> list[str]:
+        name = f"{trade.commodity.capitalize()} {trade.product}"
+        return [name, _trade(trade.volume), f"{trade.price:,.2f}", f"{trade.start} to {trade.end}"]
+
+    def rows(item: HorizonRisk) -> list[list[str]]:
+        best = item.best_hedge
+        found = [*map(row, best.trades)]
+        found.append(["VaR left", _with_error(best.trades_var.mean, best.trades_var.error)])
+        if best.trades_var != best.var:
+            found.append(["VaR left by flat strips", _with_error(best.var.mean, best.var.error)])
+        return found
+
+    caption = (
+        "The best hedge is what the owner would trade at fixed prices, on top of any hedges held, "
+        "to minimise that horizon's VaR; what is left is measured on other paths."
+    )
+    if risk._runs.outlook.targets is None:
+        caption += " With a forward curve, it has a volume for each quoted product."
     if "carbon" in risk.horizons[0].delta:
         caption += " Carbon's price is taken as known, so the best hedge leaves it open."
     groups = {item.horizon: rows(item) for item in risk.horizons}
-    return TextTable(["Delta", "90% interval", "± at ends", "Best hedge"], groups, caption)
+    return TextTable(["Best hedge", "Fair price", "Delivery"], groups, caption)
 
 
 def stresses(risk: Risk) -> TextTable | None:
@@ -170,16 +235,16 @@ def past_years(risk: Risk) -> TextTable | None:
     for end, earned in risk.past_years["earned"].items():
         rows.append([f"Year to {end}", rounded(earned, abs(earned) / 100)])
     caption = (
-        f"{_money(risk)}What the same plant would have earned on each past year's prices, "
-        "undiscounted and before hedges. The first row is its value before hedges, at the rate of "
-        f"{item.horizon}."
+        f"{_money(risk)}What the same position would have earned on each past year's prices, "
+        "undiscounted and before hedges and outages. The first row is its value before hedges, at "
+        f"the rate of {item.horizon}."
     )
     if item.perfect_foresight:
         caption += " Past years are dispatched with perfect foresight, which no owner has."
     return TextTable(["Earnings"], {item.horizon: rows}, caption)
 
 
-ALL = (headline, past_years, changes, deltas, stresses)
+ALL = (headline, plants, past_years, changes, deltas, hedges, stresses)
 
 
 def nearest_to_a_year(risk: Risk) -> HorizonRisk:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_spot as bs
+from bayes_spot.risk.positions.book import as_book
 from bayes_spot.risk.sensitivities.stresses import read_stresses
 from bayes_spot.risk.words import tables
 
@@ -23,7 +24,7 @@ def test_a_move_of_the_carbon_price_costs_its_tonnes(price, daily):
     paths = bs.PricePaths(dates, gas=np.full((1, 7), 20), power=np.full((1, 7), 90))
     plant = bs.Plant(heat_rate=2, emission_factor=0.2, carbon_price=price)
     (stress,) = read_stresses({"carbon": [2, {"shift": 5, "period": "2009-01-05..2009-01-31"}]})
-    cost = plant.margin(paths) - stress.plant(plant, dates).margin(paths)
+    cost = plant.margin(paths) - stress.book(as_book(plant), dates)._lone.margin(paths)
     assert cost[0] == pytest.approx(0.4 * (np.array(daily) + 5 * (dates >= "2009-01-05")))
 
 
@@ -54,7 +55,7 @@ def test_the_output_says_that_carbon_is_taken_as_known(small_fit):
     lower, upper = risk["5d"].delta_interval["carbon"]
     assert lower < risk["5d"].delta["carbon"] < upper <= 0
     assert "carbon price is taken as known" in " ".join(risk.assumptions)
-    assert tables.deltas(risk).groups["5d"][2][::4] == ["Carbon", "left open"]
+    assert "the best hedge leaves it open" in tables.hedges(risk).caption
 
 
 def test_a_plant_with_no_emissions_has_no_carbon_in_its_risk(paper):

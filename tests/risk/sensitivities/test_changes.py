@@ -84,3 +84,25 @@ def test_a_curve_that_has_run_out_since_is_no_obstacle(fit):
     then = fit.risk(forward=CURVE, **options)
     table = fit.update(as_of="2008-09-05").risk(previous=then, **options).changes
     assert table.loc[("5d", "value"), "time"] < -0.5 * then["5d"].value.mean
+
+
+def test_a_roll_is_no_move_in_the_market(fit):
+    options = {"plant": lambda x: 0 * x.gas + 1, "rate": 0, "paths": 200}
+    options["horizons"] = ["D+1", "BOM", "M+1", "Q+1"]
+    now = fit.update(as_of="2008-09-02").risk(previous=fit.risk(**options), **options)
+    days = now.changes.xs("value", level="figure")
+    assert days["time"].tolist() == pytest.approx([-1, -7, -2, 0])
+    assert days["roll"].tolist() == pytest.approx([1, 20, 23 - 20, 0])
+    assert list(now.rolled) == ["D+1", "BOM", "M+1"]
+    assert not days[["prices", "curve", "simulation_error"]].any(axis=None)
+
+
+def test_the_profit_realised_is_the_old_positions_at_the_new_prices(fit):
+    sold = bs.Hedge("sell", "power", volume=2, price=60, end="2008-08-22")
+    plant = bs.Plant(heat_rate=2, hedges=[sold])
+    options = {"horizons": "Sep-08", "paths": 200}
+    days = pd.to_datetime(["2008-08-21", "2008-08-22", "2008-08-26"])
+    later = fit.update(pd.DataFrame({"gas": 15.0, "power": [70.0, 30.0, 50.0]}, days))
+    table = later.risk(previous=fit.risk(plant, **options), **options).realised
+    assert table["margin"].fillna(-1).tolist() == [35, 0, -1, 15]
+    assert table["profit"].fillna(-1).tolist() == [15, 60, -1, 15]

@@ -109,3 +109,24 @@ def test_trading_the_best_hedge_leaves_the_var_that_it_promised_and_no_other_doe
     assert best.var.mean < 0.8 * bare.var.predictive
     for scales in ((1.3, 1), (0.7, 1), (1, 1.2), (1, 0.8)):
         assert traded(*scales).var.predictive > found.var.predictive
+
+
+def test_the_best_hedge_has_a_volume_for_each_quoted_product(paper):
+    periods = ["Sep-08", "Oct-08", "Q4-08"]
+    curve = pd.DataFrame({"gas": 15.0, "power": [30.0, 90.0, 75.0]}, periods)
+    options = {"horizons": "Aug-08..Dec-08", "forward": curve, "position": "long", "paths": 6000}
+    bare = paper.risk(**options).horizons[0]
+    best = bare.best_hedge
+    power = {x.product: x for x in best.trades if x.commodity == "power"}
+    assert list(power) == ["unquoted", *periods]
+    assert [power[x].price for x in periods] == pytest.approx(curve["power"].tolist(), rel=0.005)
+    assert abs(power["Sep-08"].volume) < -power["Q4-08"].volume / 2  # It seldom runs then.
+    assert best.trades_var.mean < 0.85 * best.var.mean
+
+    hedges = []
+    for x in best.trades:
+        terms = {"volume": abs(x.volume), "price": x.price, "start": x.start, "end": x.end}
+        hedges.append(bs.Hedge("buy" if x.volume > 0 else "sell", x.commodity, **terms))
+    found = paper.risk(bs.Plant(hedges=hedges), **options).horizons[0]
+    assert found.value.mean == pytest.approx(bare.value.mean)
+    assert found.var.predictive == pytest.approx(best.trades_var.mean, abs=3 * best.trades_var.mcse)

@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_spot as bs
@@ -95,3 +96,49 @@ def test_a_start_that_pays_only_after_the_horizon_is_explained(small_fit):
     plant = bs.Plant(heat_rate=1, start_cost=500)
     for horizons in (["5d", "3m"], "5d"):
         assert said(small_fit.risk(plant, horizons=horizons, paths=500), "over 5d is negative")
+
+
+def test_what_a_baseload_hedge_loses_at_weekends_is_said(paper):
+    curve = pd.DataFrame({"power": {"Sep-08": 60.0}})
+    plant = bs.Plant(hedges=[bs.Hedge("sell", "power", volume=100, price=70, period="Sep-08")])
+    options = {"horizons": "Sep-08", "forward": curve, "rate": 0, "paths": 400}
+    risk = paper.risk(plant, forward_basis="base", weekday_ratio={"power": 1.1}, **options)
+    # Thirty days gain 30,000, of which the 22 weekdays hold 24,200.
+    assert "leave out 800 of power, with a profit of about 5,800" in " ".join(risk.assumptions)
+    peak = paper.risk(plant, forward_basis="weekdays", **options)
+    assert "calendar='all-days'" not in " ".join(peak.assumptions)
+
+
+def test_a_plant_that_picks_its_hours_is_told_that_the_model_is_daily(paper):
+    for hours in (4, 24):
+        risk = paper.risk(bs.Plant(capacity=1, hours=hours), horizons="1d", paths=200)
+        assert ("The model is daily" in " ".join(risk.assumptions)) == (hours == 4)
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ({"heat_rate": 7.2, "emission_factor": 0.053}, None),
+        ({"heat_rate": 2}, "mismatched units"),
+        ({"heat_rate": 7200}, "mismatched units"),
+        ({"heat_rate": 7.2, "emission_factor": 0.202}, "would emit 1.45 tonnes"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::bayes_spot.errors.DataWarning")
+def test_units_are_judged_rightly_in_a_us_market(paper, prices, terms, words):
+    gas = prices["gas"][-300:] / 5
+    fit = paper.update(pd.DataFrame({"gas": gas, "power": 12 * gas}))
+    risk = fit.risk(bs.Plant(cost=3, **terms), horizons="1d", paths=200)
+    doubts = [text for text in risk.warnings if text.startswith("The plant would")]
+    assert [words in text for text in doubts] == ([True] if words else [])
+
+
+def test_a_nameplate_efficiency_buys_more_gas():
+    terms = {"efficiency": 0.55, "emission_factor": 0.182, "carbon_price": 70}
+    nameplate = bs.Plant(heating_value="lower", **terms)
+    paths = bs.PricePaths(["2030-01-01"], gas=[[35]], power=[[150]])
+    assert nameplate.margin(paths).item() == pytest.approx(145 - 1.108 / 0.55 * (35 + 0.182 * 70))
+    assert bs.Plant(**terms).margin(paths) == bs.Plant(heating_value="higher", **terms).margin(
+        paths
+    )
+    assert "1.818 by the lower heating value (2.015 by the higher" in nameplate.describe()

@@ -6,6 +6,7 @@ import pytest
 
 import bayes_spot as bs
 from bayes_spot.results.forecasting import plan
+from bayes_spot.risk.positions.book import as_book
 from bayes_spot.risk.quotes_table import quotes_used
 from bayes_spot.simulation.curves.matching import weekday_ratios
 from bayes_spot.simulation.curves.periods import parse_period
@@ -101,7 +102,7 @@ def test_the_quotes_used_are_listed_with_their_simulated_means(paper):
     options = {"forward_basis": "base", "weekday_ratio": {"power": 1.25}}
     curve = pd.DataFrame({"power": {"2008-08-26": 50, "Sep-08": 40, "Cal-12": 9}})
     plant = bs.Plant(emission_factor=0.2, carbon_price={"Q3-08": 20, "Cal-12": 30})
-    table = quotes_used(outlook(paper, curve, horizons="Sep-08", **options), plant)
+    table = quotes_used(outlook(paper, curve, horizons="Sep-08", **options), as_book(plant))
     assert table.loc["carbon", "simulated"].to_dict() == {"Q3-08": pytest.approx(20)}
     table = table.loc["power"].drop("Cal-12")
     assert table.index.tolist() == ["2008-08-26", "Sep-08"]
@@ -118,7 +119,7 @@ def test_a_hedge_struck_at_the_quote_is_worth_nothing(cheap_weekends, calendar, 
     plant = bs.Plant(hedges=[bs.Hedge("sell", "power", volume=1, price=60, period=period)])
     curve = pd.DataFrame({"power": {period: 60}})
     found = outlook(fit, curve, horizons="Sep-08", forward_basis=basis)
-    flows = found.on_basis(plant).hedge_flows(found.sample(500).prices()).sum(axis=1)
+    flows = found.on_basis(as_book(plant))._lone.hedge_flows(found.sample(500).prices()).sum(axis=1)
     assert abs(flows.mean()) < 1e-4 * flows.std()
 
 

@@ -51,6 +51,6 @@ def test_swapped_columns_are_named(small_fit):
 @pytest.mark.parametrize("curve", [None, CURVE])
 def test_a_strike_of_the_wrong_size_is_named(small_fit, curve):
     hedges = [bs.Hedge("sell", "power", volume=1, price=x, period="Sep-08") for x in (5.5, 55, 550)]
-    low, high = outlook(small_fit, curve).doubt_strikes(bs.Plant(hedges=hedges))
+    low, high = outlook(small_fit, curve).doubt_strikes(hedges)
     assert "at 5.5 from" in low
     assert "at 550 from" in high
