@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from bayes_spot.compiler.precision import double_precision
 from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
 from bayes_spot.files import PathLike
+from bayes_spot.inference.conflict import prior_conflicts
 from bayes_spot.inference.methods import (
     Estimation,
     changed_priors,
@@ -46,6 +48,11 @@ if TYPE_CHECKING:
 
 _PRIOR_DRAWS = 1000
 _LEAST_YEARS = 3
+_FUNNEL = (
+    f"{EXTENDED} may have a funnel, in which one of your scales nears zero and the sampler cannot "
+    "follow. Give that scale a prior that keeps away from zero, such as a LogNormal, or write what "
+    "it scales as that scale times a standard normal variable."
+)
 
 
 def fit(
@@ -64,6 +71,7 @@ def fit(
     chains: int = Settings.chains,
     target_accept: float = Settings.target_accept,
     persist: bool | None = None,
+    time_limit: float | None = Settings.time_limit,
     cores: int | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -100,6 +108,10 @@ def fit(
     persist
         If the diagnostics fall short, sample on or retune, in up to six rounds.
         By default it does so unless `draws` is given.
+    time_limit
+        In seconds from the start of the fit, or None for no limit. The sampling stops then, or on
+        Ctrl-C, and the fit keeps its draws and warns of how far they are from converged.
+        Compiling, the search for the mode and the first ten draws are never cut short.
     cores
         How many chains run at once; by default they share all the cores.
     progress
@@ -130,7 +142,9 @@ def fit(
         order=order,
         adjustment_histories=adjustment_histories,
     )
-    settings = _with_sampler(settings, draws, tune, chains, target_accept, persist, cores)
+    settings = _with_sampler(
+        settings, draws, tune, chains, target_accept, persist, time_limit, cores
+    )
     spec = load_model(model or default_model(method))
     spec, history, ratios = _matched(spec, prices, calendar)
     spec, held = hold_lone_scale(spec, history.calendar)
@@ -195,7 +209,7 @@ def build_model(
     from bayes_spot.inference.extension import AsBuilt
     from bayes_spot.inference.model import pymc_model
 
-    with pymc_model(blueprint) as built:
+    with double_precision(), pymc_model(blueprint) as built:
         mark = pm.Data(STAMP, stamp(blueprint.price_map, history, blueprint.likelihood.scheme))
     # On a variable and not on the model, so that PyMC's copies of the model have it too.
     mark.tag.source = _Source(AsBuilt.of(built, blueprint), settings, ratios, tuple(dropped))
@@ -211,6 +225,7 @@ def sample(
     chains: int = Settings.chains,
     target_accept: float = Settings.target_accept,
     persist: bool | None = None,
+    time_limit: float | None = Settings.time_limit,
     cores: int | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -224,7 +239,7 @@ def sample(
     seed
         A whole number or a NumPy Generator; by default the one that the model was built with.
         With one seed for both steps and nothing added, the draws are those of `fit`.
-    draws, tune, chains, target_accept, persist, cores, progress
+    draws, tune, chains, target_accept, persist, time_limit, cores, progress
         As for `fit`.
 
     Returns
@@ -248,16 +263,21 @@ def sample(
     """
     from bayes_spot.inference.extension import Extension
 
-    source = _source_of(model)
+    source = source_of(model)
     settings = (
         source.settings if seed is None else replace(source.settings, seed=resolve_seed(seed))
     )
-    settings = _with_sampler(settings, draws, tune, chains, target_accept, persist, cores)
+    settings = _with_sampler(
+        settings, draws, tune, chains, target_accept, persist, time_limit, cores
+    )
     extension = Extension(model, source.built)
     with threadpool_limits(1):
         found = estimate_extended(extension, settings, cores, progress)
         notes = (*found.notes, *_extension_notes(extension, source.settings.seed, settings.seed))
-        found = replace(found, notes=notes, warnings=(*found.warnings, *source.warnings))
+        cautions = [*found.warnings, *source.warnings]
+        if extension.free and found.diagnostics.diverged:
+            cautions.append(_FUNNEL)
+        found = replace(found, notes=notes, warnings=tuple(cautions))
         fitted = _assemble(found, extension.blueprint.history, settings, source.ratios)
     return replace(fitted, provenance={**fitted.provenance, "model_seed": source.settings.seed})
 
@@ -271,7 +291,8 @@ class _Source(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def _source_of(model: pm.Model) -> _Source:
+def source_of(model: pm.Model) -> _Source:
+    """How a model from `build_model` was made."""
     mark = getattr(model, "named_vars", {}).get(STAMP)
     if mark is None or not hasattr(mark.tag, "source"):
         raise InputError(
@@ -306,6 +327,7 @@ def _with_sampler(
     chains: int,
     target_accept: float,
     persist: bool | None,
+    time_limit: float | None,
     cores: int | None,
 ) -> Settings:
     if cores is not None:
@@ -317,6 +339,7 @@ def _with_sampler(
         chains=chains,
         target_accept=target_accept,
         persist=draws is None if persist is None else persist,
+        time_limit=time_limit,
     )
 
 
@@ -347,6 +370,7 @@ def _assemble(
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
     doubts = _doubts_of_the_data(found.draws.layout, history)
     if settings:
+        doubts += prior_conflicts(found.draws, history)
         doubts += fast_move_warnings(found.draws, history, found.scheme)
     for text in doubts:
         warnings.warn(text, DataWarning, stacklevel=3)

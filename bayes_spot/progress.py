@@ -20,7 +20,7 @@ def stage(
     """Yield a function that counts steps done, out of `total` if that is known.
 
     A terminal or a notebook gets a bar that goes when the stage ends. A log gets the title, and
-    then a line now and then.
+    then a line now and then. Both say how long the remaining steps should take.
     """
     console = Console(stderr=True, markup=False, highlight=False)
     live = console.is_terminal or console.is_jupyter
@@ -29,25 +29,41 @@ def stage(
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[left]}"),
         console=console,
         transient=True,
         redirect_stdout=False,
         disable=not (shown and live),
     )
-    task = bar.add_task(title, total=total)
-    logged = time.monotonic()
+    task = bar.add_task(title, total=total, left="")
+    started = logged = time.monotonic()
+    done = 0
 
     def advance(steps: int) -> None:
-        nonlocal logged
-        bar.advance(task, steps)
-        if shown and not live and time.monotonic() > logged + _LOG_EVERY:
-            logged = time.monotonic()
-            _log(f"{title}: {bar.tasks[0].completed:,.0f} of {total:,}")
+        nonlocal logged, done
+        done += steps
+        if not (total and done):
+            return
+        now = time.monotonic()
+        left = f"about {duration((now - started) * (total - done) / done)} left"
+        bar.update(task, completed=done, left=left)
+        if shown and not live and now > logged + _LOG_EVERY:
+            logged = now
+            _log(f"{title}: {done:,} of {total:,}, {left}")
 
     if shown and not live:
         _log(title)
     with bar:
         yield advance
+
+
+def duration(seconds: float) -> str:
+    """A length of time, in the unit that suits it."""
+    if seconds < 100:
+        return f"{max(seconds, 0):.0f} s"
+    if seconds < 100 * 60:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
 
 
 def _log(line: str) -> None:

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import math
 import secrets
+import time
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Literal
 
 from bayes_spot.errors import InputError, option, reject_unknown
@@ -55,6 +56,7 @@ class Settings:
     order: int = 0
     persist: bool = False
     adjustment_histories: int = 240
+    time_limit: float | None = 900  # Seconds.
 
     def __post_init__(self) -> None:
         reject_unknown([self.method], METHODS, "method")
@@ -72,6 +74,16 @@ class Settings:
             raise InputError(
                 f"{option('target_accept')} must be between 0 and 1, not {self.target_accept}."
             )
+        limit = self.time_limit
+        if limit is not None and not (isinstance(limit, Real) and limit > 0):
+            raise InputError(
+                f"{option('time_limit')} must be a positive number of seconds, not {limit!r}. "
+                f"For no limit, give {option('time_limit', math.inf)}."
+            )
+
+    def deadline(self) -> float:
+        """When a fit that starts now must stop sampling, on the clock of `time.monotonic`."""
+        return time.monotonic() + (self.time_limit or math.inf)
 
 
 def require_whole(value: object, name: str, least: int) -> None:

@@ -57,6 +57,15 @@ def run(args: argparse.Namespace) -> None:
     console.print_table(summary.rename(columns={"lower": "5%", "upper": "95%"}))
     console.say(f"Wrote {out}")
     console.print_warnings(fit.warnings)
+    if was_interrupted(fit):
+        raise KeyboardInterrupt
+
+
+def was_interrupted(fit: Fit) -> bool:
+    """Whether Ctrl-C ended the sampling. The command then saves the fit, and does no more."""
+    from bayes_spot.inference.diagnostics import INTERRUPT
+
+    return fit.diagnostics.stopped == INTERRUPT
 
 
 def fit_from(

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bayes_spot.cli.fit import command_line, fit_from, require_writable
+from bayes_spot.cli.fit import command_line, fit_from, require_writable, was_interrupted
 from bayes_spot.cli.folders import FIT, PAGE, RESULT, UNFINISHED_FIT, claimed
 from bayes_spot.cli.options.curves import curve_files
 from bayes_spot.cli.options.fit import add_fit_options, fit_keywords
@@ -95,6 +95,9 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
         kept = out / UNFINISHED_FIT if any(file.exists() for file in files) else own_fit
         with _saying_where(kept, args):
             fit.save(kept)
+            if was_interrupted(fit):
+                console.print_warnings(fit.warnings)
+                raise KeyboardInterrupt
             with console.quiet():
                 risk = fit.risk(book, **keywords, progress=True)
             risk = with_sentences(risk, (), doubts)

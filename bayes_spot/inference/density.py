@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from bayes_spot.compiler.kernel import PORTABLE, kernel, portable
+from bayes_spot.compiler.precision import double_precision
 from bayes_spot.compiler.store import source_digest
 from bayes_spot.inference.blueprint import Blueprint
 from bayes_spot.inference.likelihoods.base import Arrays, Likelihood
@@ -64,16 +65,15 @@ class Density:
 
             return whole_graph(blueprint)
 
-        # A law that is defined again is another class. The source of a user's own law could
-        # change unseen, so its code is not kept on disk.
-        laws = tuple(type(factor.family) for factor in blueprint.layout.spec.factors)
-        ours = all(law.__module__ == Law.__module__ for law in laws)
+        # The source of a user's own law could change unseen, so its code is not kept on disk.
+        laws = [factor.family for factor in blueprint.layout.spec.factors]
+        users = tuple((type(x), law_values(x)) for x in laws if x.__module__ != Law.__module__)
         recipe = Recipe(
-            identity=(blueprint.structure, laws),
+            identity=(blueprint.structure, users),
             graph=graph,
             title="Compiling the model, which is needed once",
             progress=progress,
-            key=blueprint.structure + source_digest(__name__) if ours else None,
+            key=None if users else blueprint.structure + source_digest(__name__),
             paths=len(blueprint.layout.positions("sd")),
         )
         density = cls.compile(recipe).given(**blueprint.data)
@@ -127,6 +127,12 @@ def _sum(
     return np.asarray(logp.item() + added_logp.item()), total
 
 
+def law_values(law: Law) -> tuple[float, ...]:
+    """Numbers that change with a law's formulas. One edited in place keeps its name and class."""
+    shape = [prior.quantile(np.array([0.6])) for prior in law.shape_priors.values()]
+    return tuple(np.array(law.nodes(shape, count=32), np.float32).ravel().tolist())
+
+
 def portable_note(error: Exception | None = None) -> str:
     """What a fit says if it took the portable path, by choice or after this error."""
     reason = f"{PORTABLE} is set"
@@ -143,7 +149,8 @@ def _compile(recipe: Recipe) -> tuple[Compiled, tuple[str, ...]]:
             return _machine_code(recipe), ()
         except Exception as error:  # A fault of the model's own is raised again below.
             note = portable_note(error)
-    return _interpreted(*recipe.graph()), (note,)
+    with double_precision():
+        return _interpreted(*recipe.graph()), (note,)
 
 
 def _machine_code(recipe: Recipe) -> Compiled:
@@ -153,7 +160,8 @@ def _machine_code(recipe: Recipe) -> Compiled:
         with stage(recipe.title, shown=recipe.progress), warming_up(recipe.paths):
             from bayes_spot.compiler.graphs import compile_graph
 
-            return compile_graph(*recipe.graph())
+            with double_precision():
+                return compile_graph(*recipe.graph())
 
     return load_or_compile(recipe.key, compile_)
 

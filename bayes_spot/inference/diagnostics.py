@@ -14,6 +14,8 @@ MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.001
 REWEIGHTINGS = "adjustment_log_weight"  # Among the sampler's statistics.
 NOT_CONVERGED = "The sampler did not converge"
+TIME_LIMIT = "time limit"
+INTERRUPT = "interrupt"
 _DEPTH_FLAGS = ("reached_max_treedepth", "maxdepth_reached")  # PyMC's name, and nutpie's.
 
 
@@ -23,7 +25,8 @@ class Diagnostics:
 
     The tail ESS is that of the 5% and 95% points. `max_depth_hits` counts the draws whose
     trajectory was cut short, which costs efficiency but biases nothing. A figure is None where
-    nothing was sampled, or the sampler did not record it.
+    nothing was sampled, or the sampler did not record it. `stopped` is "time limit" or
+    "interrupt" if that ended the sampling early.
     """
 
     max_r_hat: float | None = None
@@ -32,6 +35,7 @@ class Diagnostics:
     draws: int = 1
     min_ess_tail: float | None = None
     max_depth_hits: int | None = None
+    stopped: str | None = None
 
     @classmethod
     def measure(cls, posterior: xr.Dataset, sample_stats: xr.Dataset | None = None) -> Diagnostics:
@@ -96,5 +100,22 @@ class Diagnostics:
         if self.diverged:
             found.append(f"{self.divergences} of {self.draws} draws diverged (at most 0.1% should)")
             remedies.append(f"{option('target_accept')} nearer to 1")
+        if not found:
+            return []
         summary = f"{NOT_CONVERGED}, so do not rely on this fit: {'; '.join(found)}."
-        return [f"{summary} Fit again with {', and '.join(remedies)}."] if found else []
+        if self.stopped:
+            return [f"{summary} {self._cut_short()}"]
+        return [f"{summary} Fit again with {', and '.join(remedies)}."]
+
+    def _cut_short(self) -> str:
+        """The effective sample size grows in proportion to the draws, if the chains mix at all."""
+        cause = "was interrupted"
+        remedy = "Fit again, and let it finish."
+        if self.stopped == TIME_LIMIT:
+            cause = "reached its time limit"
+            remedy = f"Fit again with a higher {option('time_limit')}."
+        text = f"It {cause} with {self.draws:,} draws"
+        ess = min(self.min_ess_bulk or np.nan, self.min_ess_tail or np.nan)
+        if ess < MIN_ESS:
+            text += f", and needs roughly {MIN_ESS / ess:.1f} times as many"
+        return f"{text}. {remedy}"

@@ -105,12 +105,14 @@ def estimate(
         point = calibrate(spec, history, settings.order)
         scheme = "euler" if settings.order else "chain"
         return Estimation(point.draws, 1, scheme, {"significance": point.tests}, point.warnings)
+    deadline = settings.deadline()
     posterior = make_posterior(spec, history, settings, cores, progress)
     if settings.method == "filter":
         _require_smooth(posterior)
     blueprint = posterior.non_centred()
     density = Whitened.at_mode(Density.of(blueprint), blueprint.start)
-    found = _from_chains(blueprint, sample(blueprint, density, settings, cores, progress), cores)
+    chains = sample(blueprint, density, settings, cores, progress, deadline)
+    found = _from_chains(blueprint, chains, cores)
     return replace(found, notes=(*found.notes, *changed_priors(spec, found.draws.spec)))
 
 
@@ -130,12 +132,13 @@ def estimate_extended(
     extension: Extension, settings: Settings, cores: int | None, progress: bool
 ) -> Estimation:
     """Sample a model as its user has left it."""
+    deadline = settings.deadline()
     density = extension.density(progress)
     try:
         whitened = Whitened.at_mode(density, extension.start, extension.scales)
     except AssertionError as error:
         raise InputError(raised_by_the_model(error)) from error
-    chains = sample(extension.blueprint, whitened, settings, cores, progress)
+    chains = sample(extension.blueprint, whitened, settings, cores, progress, deadline)
     found = _from_chains(extension.blueprint, chains, cores)
     return replace(found, groups=found.groups | extension.groups(chains.theta))
 

@@ -10,6 +10,7 @@ import numpy as np
 from bayes_spot.prices.history import History
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.process.priors import Prior
+from bayes_spot.process.specification.tabulated_priors import TabulatedPrior
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,8 @@ def _split(
 def _kind(prior: Prior | None) -> tuple[object, ...] | None:
     if prior is None:
         return None
+    if isinstance(prior, TabulatedPrior):  # Its table is part of the graph.
+        return (repr(prior.to_dict()),)
     bounded = np.isfinite([prior.lower, prior.upper]).tolist()
     return prior.distribution, *prior.numbers, *bounded, *prior.cuts, _positive(prior)
 

@@ -20,6 +20,7 @@ from bayes_spot.inference.coordinates import Bounds
 from bayes_spot.inference.funnel import Neck
 from bayes_spot.inference.likelihoods.ops import Tensor
 from bayes_spot.inference.prior_groups import PriorGroup
+from bayes_spot.process.specification.tabulated_priors import TabulatedPrior
 
 _FAMILIES = {
     "normal": "Normal",
@@ -122,8 +123,8 @@ def log_priors(blueprint: Blueprint, values: np.ndarray) -> np.ndarray:
     for group in blueprint.groups:
         bounds = blueprint.coordinates.bounds.at(blueprint.coordinates.of(group.places))
         inputs = _numbers(group, blueprint, blueprint.data)
-        whole, offset = _distribution(group, (*inputs, bounds.lower, bounds.upper))
-        logps.append(pm.logp(whole, values[..., group.places] - offset))
+        own = pt.as_tensor(values[..., group.places], dtype="float64")
+        logps.append(_logp(group, own, *inputs, bounds.lower, bounds.upper))
     logs = np.zeros(values.shape)
     evaluate = pytensor.function([], logps, mode="FAST_COMPILE")  # Once, so not worth compiling.
     for group, logp in zip(blueprint.groups, evaluate(), strict=True):
@@ -168,8 +169,7 @@ def _random(
         return pt.specify_shape(offset + whole, group.places.shape)
 
     def logp(value: Tensor, *inputs: Tensor) -> Tensor:
-        whole, offset = _distribution(group, inputs)
-        return pm.logp(whole, value - offset)
+        return _logp(group, value, *inputs)
 
     return pm.CustomDist(
         group.name,
@@ -198,14 +198,24 @@ def _family(group: PriorGroup) -> str:
     return _FAMILIES.get(group.prior.distribution, group.prior.distribution)
 
 
+def _logp(group: PriorGroup, value: Tensor, *inputs: Tensor) -> Tensor:
+    whole, offset = _distribution(group, inputs)
+    if isinstance(group.prior, TabulatedPrior):
+        return group.prior.logp(value - offset, pt)
+    return pm.logp(whole, value - offset)
+
+
 def _distribution(
     group: PriorGroup, inputs: tuple[Tensor, ...], size: Tensor = None
 ) -> tuple[Tensor, Tensor]:
     """PyMC's distribution for these inputs of `_random`, and how far it is then moved along."""
     prior = group.prior
-    family = getattr(pm, _family(group))
     numbers = dict(zip(prior.numbers, inputs, strict=False))
     offset = inputs[len(numbers)] if group.variable == "intercept" else 0
+    if isinstance(prior, TabulatedPrior):
+        values, levels = prior.distribution_function
+        return pt.interp(pm.Uniform.dist(0, levels[-1], size=size), levels, values), offset
+    family = getattr(pm, _family(group))
     if prior.distribution == "lognormal":
         numbers["mu"] = pt.log(numbers.pop("median"))
     if prior.distribution == "uniform":

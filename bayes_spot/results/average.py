@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -200,8 +201,8 @@ def _require_one_market(fits: Mapping[str, Fit]) -> None:
 
 
 def _worst(all_of: Sequence[Diagnostics]) -> Diagnostics:
-    combine = {"max_r_hat": max, "min_ess_bulk": min, "min_ess_tail": min}
-    worst = {}
+    combine = {"max_r_hat": max, "min_ess_bulk": min, "min_ess_tail": min, "stopped": min}
+    worst: dict[str, Any] = {}
     for key in vars(all_of[0]):
         known = [getattr(own, key) for own in all_of if getattr(own, key) is not None]
         if known:

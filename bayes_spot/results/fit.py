@@ -15,6 +15,7 @@ import xarray as xr
 
 from bayes_spot.errors import ConvergenceWarning, DataWarning, InputError
 from bayes_spot.files import PathLike
+from bayes_spot.inference.conflict import prior_conflicts
 from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.prices.history import History
 from bayes_spot.prices.options import Account, Day
@@ -268,6 +269,11 @@ class Fit(Forecaster):
         diagnostics, cautions = diagnose(tree, foreign)
         for text in cautions:
             warnings.warn(text, ConvergenceWarning, stacklevel=2)
+        if self.fitted_history and not foreign:
+            draws = from_dataset(tree["posterior"].to_dataset(), self.price_map)
+            for text in prior_conflicts(draws, self.fitted_history):
+                warnings.warn(text, DataWarning, stacklevel=2)
+                cautions.append(text)
         return replace(
             self,
             idata=tree,
@@ -280,7 +286,9 @@ class Fit(Forecaster):
         """This fit with the groups that ArviZ's predictive plots and `az.psense_summary` need.
 
         `posterior_predictive` and `prior_predictive` hold simulated histories of `price` on the
-        fitted dates. A Bayesian fit also gets `log_prior` and `log_likelihood`. Days are not
+        fitted dates, each from a stationary start and so at a level of its own.
+
+        A Bayesian fit also gets `log_prior` and `log_likelihood`. Days are not
         independent, so that is the likelihood of the whole history, and `az.loo` refuses it:
         use `compare`. Only the "filter" method has daily terms, which are one-step forecasts.
 

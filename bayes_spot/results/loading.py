@@ -28,7 +28,10 @@ _CHANGED_SINCE = {
     "corrected",
 }
 
-_EARLIER = {"adjustment_histories": 120}  # What fits had before they recorded it.
+_EARLIER = {
+    "adjustment_histories": 120,
+    "time_limit": None,
+}  # What fits had before they recorded them.
 
 
 def load(path: PathLike) -> Fit:

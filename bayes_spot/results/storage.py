@@ -16,6 +16,7 @@ import xarray as xr
 
 from bayes_spot.errors import InputError, on_command_line
 from bayes_spot.files import PathLike, atomic, to_json, user_path
+from bayes_spot.results.labels import as_text, restored
 
 type Record = dict[str, Any]  # JSON, whose keys each have a type of their own.
 
@@ -31,7 +32,8 @@ _LENGTH_AT = {b"\0": 40, b"\1": 44, b"\2": 28, b"\3": 28}
 
 def write_fit(tree: xr.DataTree, record: Record, path: PathLike) -> None:
     """Write a fit's groups, its record and their checksum atomically."""
-    tree = tree.copy()
+    tree, labels = as_text(tree)
+    record = record | {"labels": labels}
     tree.attrs = {**tree.attrs, _VERSION_KEY: FORMAT_VERSION, _RECORD_KEY: to_json(record)}
     # In memory, since HDF5 brings the process down when one of its own writes fails.
     content = bytes(tree.to_netcdf(engine="h5netcdf"))
@@ -64,7 +66,7 @@ def read_fit[T](path: PathLike, rebuild: Callable[[xr.DataTree, Record], T]) -> 
                 f"Another program has rewritten {file.name} since the fit was saved, so it has no "
                 "checksum. If that was not meant, go back to the file as it was saved."
             )
-        return rebuild(tree, record)
+        return rebuild(restored(tree, record.get("labels", {})), record)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:

@@ -49,7 +49,7 @@ class LatestState:
     """The factors' distribution given the prices up to the last day of a history."""
 
     def __init__(self, draws: Draws, history: History) -> None:
-        self._filter = _Filter(draws, history, MEMORY, spike_biases(draws, history))
+        self._filter = FactorFilter(draws, history, MEMORY, spike_biases(draws, history))
         self._key = (history, *self._filter.bias)
 
     def __call__(self, draws: Draws, owner: np.ndarray, normals: np.ndarray) -> np.ndarray:
@@ -78,17 +78,7 @@ class LatestState:
         values, vectors = np.linalg.eigh(states[:, :-1])
         root = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
         mean = states[:, -1] - scales[..., 0] * self._filter.bias
-        return mean, root, sizes, *self._scale_laws(draws)
-
-    def _scale_laws(self, draws: Draws) -> Tables:
-        """The last month's law belongs to its middle, and so is moved on by half a month."""
-        if self._filter.activity is None:
-            return np.zeros((len(draws), 0)), np.zeros((len(draws), 0))
-        mean, sd, speed = _scale_parameters(draws)
-        logs, last_sd = self._filter.activity.log_scales(mean, sd, speed)
-        decay = np.exp(-speed / MONTHS / 2)
-        variance = (decay * last_sd) ** 2 + (1 - decay**2) * sd**2
-        return mean + decay * (logs[..., -1] - mean), np.sqrt(variance)
+        return mean, root, sizes, *self._filter.next_scales(draws)
 
 
 def surprises(draws: Draws, history: History, days: int) -> np.ndarray:
@@ -97,9 +87,9 @@ def surprises(draws: Draws, history: History, days: int) -> np.ndarray:
     The result is (commodity, day), NaN where there is no price. Each is given the days before, and
     power's is given that day's gas too, so all are independent and uniform if the model is right.
     """
-    filter_ = _Filter(draws, history, MEMORY + days, spike_biases(draws, history))
+    filter_ = FactorFilter(draws, history, MEMORY + days, spike_biases(draws, history))
     found = filter_.run(draws, ranked=min(days, len(history.dates)))
-    return np.mean([ranks for _, ranks in found], axis=0)
+    return np.mean([ranks[..., 0] for _, ranks in found], axis=0)
 
 
 def sample_factors(draws: Draws, history: History, rng: np.random.Generator) -> np.ndarray:
@@ -107,7 +97,7 @@ def sample_factors(draws: Draws, history: History, rng: np.random.Generator) -> 
 
     A seasonal spike is given as what it adds to the price.
     """
-    filter_ = _Filter(draws, history, len(history.dates), spike_biases(draws, history))
+    filter_ = FactorFilter(draws, history, len(history.dates), spike_biases(draws, history))
     normals = rng.standard_normal((len(draws), len(history.dates), len(draws.factors)))
     return filter_.smooth(draws, normals)
 
@@ -133,7 +123,7 @@ def spike_biases(draws: Draws, history: History) -> np.ndarray:
     point = draws.point()
     days = len(history.dates)
     count = len(draws.factors)
-    filter_ = _Filter(point, history, days, np.zeros(count))
+    filter_ = FactorFilter(point, history, days, np.zeros(count))
     excesses = filter_.smooth(point, np.zeros((1, days, count))) - point.stacked("mean")[..., None]
     weights = draws.price_map.day_weights(days)
     excess = np.average(excesses / filter_.scales(point)[..., 0], axis=2, weights=weights)[0]
@@ -142,7 +132,7 @@ def spike_biases(draws: Draws, history: History) -> np.ndarray:
     return excess * spiky / (1 + noise / _BIAS_SD**2)
 
 
-class _Filter:
+class FactorFilter:
     """The last days of a history, made ready for `filter_factors`."""
 
     def __init__(self, draws: Draws, history: History, days: int, bias: np.ndarray) -> None:
@@ -160,6 +150,16 @@ class _Filter:
         logs, _ = self.activity.log_scales(*_scale_parameters(draws))
         rows = [(factor.scaled_by, factor.troughs_scaled_by) for factor in draws.factors]
         return np.exp(logs)[:, rows].mT[:, :, self.activity.month[-len(self.month) :]]
+
+    def next_scales(self, draws: Draws) -> Tables:
+        """The log scales' mean and sd today. The last month's belong to its middle, and move on."""
+        if self.activity is None:
+            return np.zeros((len(draws), 0)), np.zeros((len(draws), 0))
+        mean, sd, speed = _scale_parameters(draws)
+        logs, last_sd = self.activity.log_scales(mean, sd, speed)
+        decay = np.exp(-speed / MONTHS / 2)
+        variance = (decay * last_sd) ** 2 + (1 - decay**2) * sd**2
+        return mean + decay * (logs[..., -1] - mean), np.sqrt(variance)
 
     def centres(self, draws: Draws, scales: np.ndarray) -> np.ndarray:
         """What the kernel measures each factor from, as (draw, factor, day)."""
@@ -206,7 +206,7 @@ class _Filter:
                 parts[:, k] = mixture_parts(nodes[:, k].copy(), rows)
         kept, size = (len(self.month), 2 * count) if smoothing else (1, count)
         for d in range(len(draws)):
-            found = np.empty((kept, size + 1, size)), np.empty((2, ranked))
+            found = np.empty((kept, size + 1, size)), np.empty((2, ranked, 2))
             sizes = season[d].take(self.month, axis=1) * scales[d]
             dynamics = decay[d], variance[d], loadings[d], spikes, nodes[d], parts[d]
             filter_factors(residuals[d], *dynamics, np.ascontiguousarray(sizes), *found)

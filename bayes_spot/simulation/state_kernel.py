@@ -84,7 +84,7 @@ def filter_factors(
 
     Both results are for as many of the last days as they have room. A state is the covariance, with
     the mean as a last row. If it has room for twice the factors, the day before's follow. `ranks`
-    are each price's predictive probability of being lower.
+    end in each price's predictive probability of being lower, and its log density.
     """
     n = len(decay)
     size = states.shape[2]
@@ -119,7 +119,9 @@ def filter_factors(
             )
             _collapse(state, basis, moments)
             if days - t <= ranks.shape[1]:
-                ranks[side, t - days] = _rank(error, slope, spread, first, second, counts)
+                below, logp = _rank(error, slope, spread, first, second, counts)
+                ranks[side, t - days, 0] = below
+                ranks[side, t - days, 1] = logp
         if days - t <= len(states):
             for i in range(size + 1):
                 for j in range(size):
@@ -340,14 +342,18 @@ def _rank(
     first: np.ndarray,
     second: np.ndarray,
     counts: tuple[int, int],
-) -> float:
+) -> tuple[float, float]:
     below = 0.0
+    logp = -np.inf
     for j in range(counts[1]):
         for i in range(counts[0]):
             miss = error - slope * first[1, i] - first[2, i] - second[2, j]
-            z = miss / math.sqrt(2 * (spread + first[3, i] + second[3, j]))
+            width = math.sqrt(2 * (spread + first[3, i] + second[3, j]))
+            z = miss / width
+            peak = first[0, i] * second[0, j] / (width * math.sqrt(math.pi))
+            logp = np.logaddexp(logp, math.log(peak) - z * z)
             below += first[0, i] * second[0, j] * math.erfc(-z) / 2
-    return below
+    return below, logp
 
 
 @kernel

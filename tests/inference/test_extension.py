@@ -1,10 +1,18 @@
+import datetime as dt
+import warnings
+
 import numpy as np
+import nutpie
+import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 from pytensor.raise_op import Assert
+from scipy import special
 
 import bayes_spot as bs
+from bayes_spot.cli import main
 from bayes_spot.inference.density import _compile
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
@@ -123,3 +131,85 @@ def test_what_cannot_be_sampled_is_refused(built):
     ]:
         with pytest.raises(bs.InputError, match=cause):
             bs.sample(model)
+
+
+def test_a_bounded_variable_a_potential_and_a_labelled_vector(model, tmp_path):
+    labels = {
+        "month": pd.period_range("2020-01", periods=2, freq="M"),
+        "day": [dt.date(2020, 1, 1), dt.date(2020, 1, 2)],
+        "hour": pd.date_range("2020-03-29", periods=2, tz="Europe/Berlin"),
+        "band": pd.interval_range(0, 2),
+    }
+    share = pm.Uniform("share", 2, 3)
+    pm.Potential("tilt", 3 * pt.log(share - 2))  # So that it is 2 plus a Beta(4, 1).
+    model.add_coords(labels)
+    vector = pm.Normal("vector", [-5, 300], [0.01, 40], dims="month")
+    for dim in labels:
+        pm.Deterministic(f"by_{dim}", vector, dims=dim)
+    fit = bs.sample(model, draws=400, chains=2, progress=False)
+    posterior = fit.idata["posterior"]
+    assert posterior["share"].mean() == pytest.approx(2.8, abs=0.03)
+    np.testing.assert_allclose(posterior["vector"].std(("chain", "draw")), [0.01, 40], rtol=0.15)
+    fit.save(tmp_path / "fit.nc")
+    again = bs.load(tmp_path / "fit.nc").idata
+    np.testing.assert_array_equal(again["posterior"]["vector"], posterior["vector"])
+    for dim, own in labels.items():
+        assert list(again["posterior"].indexes[dim]) == list(own)
+
+
+def test_an_expert_of_unknown_reliability_gives_the_reweighted_posterior(model, plain):
+    before = spike_sd(plain)
+    opinion, scale = before.mean() + before.std(), before.std()
+    doubt = pm.HalfNormal("doubt", scale)
+    pm.Normal("expert", model["spike_sd"][1], doubt, observed=opinion)
+    fit = bs.sample(model, draws=300, chains=2, progress=False)
+    weights = special.k0(abs(before - opinion) / scale)  # With the doubt integrated out.
+    assert spike_sd(fit).mean() == pytest.approx(np.average(before, weights=weights), abs=scale / 4)
+    assert any("funnel" in text for text in fit.warnings) == fit.diagnostics.diverged
+
+
+@pytest.mark.parametrize("cores", [1, None])
+def test_at_its_time_limit_a_fit_keeps_its_draws_and_says_how_they_stand(built, cores, tmp_path):
+    fit = bs.sample(built, draws=100_000, time_limit=1e-3, cores=cores, progress=False)
+    fit.save(tmp_path / "fit.nc")
+    fit = bs.load(tmp_path / "fit.nc")
+    assert fit.diagnostics.stopped == "time limit"
+    assert len(fit.draws) == fit.diagnostics.draws >= 10
+    assert np.isfinite(fit.draws.values).all()
+    assert "R-hat is" in fit.warnings[0]
+    assert "times as many. Fit again with a higher `time_limit`" in fit.warnings[0]
+
+
+def test_ctrl_c_keeps_the_draws_and_ends_the_command(prices, tmp_path, monkeypatch, capsys):
+    wait = nutpie.sample.__globals__["_BackgroundSampler"].wait
+
+    def interrupted(sampler, timeout):
+        try:
+            return wait(sampler, timeout=timeout)
+        except TimeoutError:
+            if sampler.inspect()["posterior"].sizes.get("draw", 0) > 100:
+                raise KeyboardInterrupt from None
+            raise
+
+    monkeypatch.setattr(nutpie.sample.__globals__["_BackgroundSampler"], "wait", interrupted)
+    prices[:500].to_csv(tmp_path / "prices.csv")
+    words = [
+        "fit",
+        str(tmp_path / "prices.csv"),
+        "--model=cross-commodity",
+        "--unadjusted",
+        "--draws=1000000",
+    ]
+    with warnings.catch_warnings(action="ignore"):
+        assert main([*words, "--chains=1", "--out", str(tmp_path)]) == 130
+    fit = bs.load(tmp_path / "fit.nc")
+    assert fit.diagnostics.stopped == "interrupt"
+    assert 100 < len(fit.draws) < 1_000_000
+    assert "time limit in" in capsys.readouterr().err
+
+
+def test_single_precision_changes_no_graph(built, prices):
+    with pytensor.config.change_flags(floatX="float32"):
+        single = bs.build_model(prices[:500], "cross-commodity", seed=3)
+    assert {x.dtype for x in (*single.value_vars, *single.data_vars)} == {"float64"}
+    assert bs.sample(single, **QUICK).idata.identical(bs.sample(built, **QUICK).idata)

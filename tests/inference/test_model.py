@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 
 import bayes_spot as bs
-from bayes_spot.fitting import _source_of
+from bayes_spot.fitting import source_of
 from bayes_spot.inference.density import Density
 from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.inference.prior_variables import log_priors
@@ -42,7 +42,7 @@ def model(request):
 
 
 def blueprint_of(model):
-    return _source_of(model).built.blueprint
+    return source_of(model).built.blueprint
 
 
 def as_values(model, point):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -84,8 +85,23 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="raise it towards 1 if draws diverge (default: %(default)s)",
     )
+    add_time_limit_option(parser, add)
     add("--seed", type=int, metavar="N", help="makes the run repeatable (default: a new one)")
     add("--cores", type=int, metavar="N", help="chains run at once (default: one a core)")
+
+
+def add_time_limit_option(parser: argparse.ArgumentParser, add: Callable[..., object]) -> None:
+    """Add `--time-limit`, through a group's `add_argument`."""
+    if "--timezone" in parser._option_string_actions:
+        keep_abbreviations(parser, "--timezone", "--ti", "--time")
+    add(
+        "--time-limit",
+        type=float,
+        default=Settings.time_limit,
+        metavar="SECONDS",
+        help="a fit stops sampling then, or on Ctrl-C, and keeps its draws; inf for no limit "
+        "(default: %(default)s)",
+    )
 
 
 def model_from(args: argparse.Namespace) -> ModelSpec:
@@ -118,6 +134,7 @@ def fit_keywords(args: argparse.Namespace) -> dict[str, Any]:
         tune=args.tune,
         chains=args.chains,
         target_accept=args.target_accept,
+        time_limit=args.time_limit,
     )
     if args.cores is not None:
         require_size(args.cores, "cores")

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_spot.cli.options.fit import add_time_limit_option
 from bayes_spot.cli.options.prices import keep_abbreviations
 from bayes_spot.files import atomic, to_json
 from bayes_spot.settings import METHODS, Settings
@@ -15,7 +16,7 @@ from bayes_spot.settings import METHODS, Settings
 if TYPE_CHECKING:
     from bayes_spot.evaluation.studies.study import Study
 
-_FIT = ("method", "adjust", "draws", "tune", "chains", "target_accept")
+_FIT = ("method", "adjust", "draws", "tune", "chains", "target_accept", "time_limit")
 _SHARED = (*_FIT, "seed", "workers", "scheduler", "out")
 
 
@@ -42,6 +43,7 @@ def add_study_options(parser: argparse.ArgumentParser, *, draws: int) -> None:
     add("--tune", type=int, metavar="N", help=f"tuning steps of a chain (default: {Settings.tune})")
     add("--chains", type=int, metavar="N", help="number of chains (default: 2)")
     add("--target-accept", type=float, metavar="P", help="raise it towards 1 if draws diverge")
+    add_time_limit_option(parser, add)
 
     add = parser.add_argument_group("where the work runs").add_argument
     add("--workers", type=int, metavar="N", help="local processes (default: one a core)")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from bayes_spot.errors import InputError, option
+from bayes_spot.inference import conflict
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.settings import HorizonLike
@@ -22,12 +22,7 @@ def prior_scores(fit: Fit) -> pd.DataFrame:
     """Each free parameter's draws, on the scale on which its prior is standard normal."""
     if fit.fitted_history is None or len(fit.draws) == 1:
         raise InputError("This fit has no posterior to set against priors. Use a Bayesian method.")
-    scores = {}
-    for parameter, values in zip(fit.draws.layout.parameters, fit.draws.values.T, strict=True):
-        prior = parameter.prior_given(fit.fitted_history)
-        if prior:
-            scores[parameter.name] = ndtri(np.clip(prior.cdf(values), 1e-15, 1 - 1e-15))
-    return pd.DataFrame(scores).rename_axis(columns="parameter")
+    return conflict.prior_scores(fit.draws, fit.fitted_history)
 
 
 def prior_sensitivity(
@@ -48,10 +43,11 @@ def prior_sensitivity(
     -------
     DataFrame
         `shift` and `sd_ratio` are the posterior's mean and sd in units of the prior's sd, and
-        `hardly_moved` marks those near 0 and 1. Given `risk`, `var_if_higher` is the relative
-        change in the posterior mean VaR were that prior half an sd higher, and `var_if_wider` were
-        it a quarter wider. They come from reweighting draws; `var_error` is the former's standard
-        error. All three are NaN if the simulation could not tell the draws' VaRs apart.
+        `hardly_moved` marks those near 0 and 1. `conflict` is a z-score of how far the prices lie
+        above what the prior expects. Given `risk`, `var_if_higher` is the relative change in the
+        posterior mean VaR were that prior half an sd higher, and `var_if_wider` were it a quarter
+        wider. They come from reweighting draws; `var_error` is the former's standard error. All
+        three are NaN if the simulation could not tell the draws' VaRs apart.
 
     Examples
     --------
@@ -66,6 +62,8 @@ def prior_sensitivity(
     table["hardly_moved"] = (table["sd_ratio"] > _UNMOVED_SD) & (
         abs(table["shift"]) < _UNMOVED_MEAN
     )
+    assert fit.fitted_history is not None
+    table["conflict"] = conflict.conflict_scores(fit.draws, fit.fitted_history)
     if risk is None:
         return table
     item = max(risk.horizons, key=lambda x: x.days) if horizon is None else risk[horizon]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import pickle
 import threading
 import warnings
 from collections.abc import Callable
@@ -19,7 +20,9 @@ from threadpoolctl import threadpool_limits
 
 from bayes_spot.compiler.store import package_digest
 from bayes_spot.errors import InputError, on_command_line, spelled_for
+from bayes_spot.evaluation.parallel.user_code import edition, pickled
 from bayes_spot.files import to_json, write_text
+from bayes_spot.inference.density import law_values
 from bayes_spot.process.laws import Law
 from bayes_spot.process.specification.spec import ModelSpec
 
@@ -83,6 +86,11 @@ class Task:
         return folder / "tasks" / f"{self.fingerprint}.json"
 
 
+def run_pickled(task: bytes) -> Outcome:
+    """In a worker, run a task that `pickled` has packed."""
+    return pickle.loads(task).run()
+
+
 def derive_seed(*keys: int) -> int:
     """A seed for one piece of work, whichever worker takes it and whenever."""
     return int(np.random.SeedSequence(keys).generate_state(1)[0] >> 1)
@@ -91,9 +99,10 @@ def derive_seed(*keys: int) -> int:
 def _describe(value: object) -> object:
     if isinstance(value, ModelSpec):
         return [value.to_dict(), *(factor.family for factor in value.factors)]
-    if isinstance(value, Law):  # One that is defined again keeps its name, but not its values.
-        shape = [prior.quantile(np.array([0.6])) for prior in value.shape_priors.values()]
-        return [np.float32(x) for x in value.nodes(shape, count=8)]
+    if isinstance(value, Law):
+        return law_values(value)
+    if callable(value) and not is_dataclass(value):
+        return [hashlib.sha256(pickled(value, anywhere=True)).hexdigest(), edition()]
     if is_dataclass(value):
         return [type(value).__name__, *(getattr(value, x.name) for x in fields(value))]
     if isinstance(value, pd.DataFrame | pd.Series):

@@ -16,7 +16,8 @@ from loky import get_reusable_executor
 
 from bayes_spot.cores import available_cores
 from bayes_spot.errors import InputError
-from bayes_spot.evaluation.parallel.tasks import Outcome, Task
+from bayes_spot.evaluation.parallel.tasks import Outcome, Task, run_pickled
+from bayes_spot.evaluation.parallel.user_code import edition, pickled
 from bayes_spot.files import PathLike, atomic, user_path
 from bayes_spot.progress import stage
 from bayes_spot.settings import require_size
@@ -88,13 +89,13 @@ def _until_broken(queue: deque[Task], workers: int) -> Generator[tuple[Task, Out
     """Empty the queue, or stop at a worker's death and return the tasks that were lost."""
     # Unlike multiprocessing's, loky's fresh processes do not run the user's script again.
     pool = get_reusable_executor(
-        workers, timeout=_IDLE_SECONDS, initializer=_leave_ctrl_c_to_parent, env=_ONE_THREAD
+        workers, timeout=_IDLE_SECONDS, initializer=_set_up, initargs=(edition(),), env=_ONE_THREAD
     )
     running: dict[Future[Outcome], Task] = {}
     try:
         while queue or running:
             while queue and len(running) < workers:
-                future = pool.submit(Task.run, queue[0])
+                future = pool.submit(run_pickled, pickled(queue[0]))
                 running[future] = queue.popleft()
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 outcome = future.result()
@@ -107,7 +108,8 @@ def _until_broken(queue: deque[Task], workers: int) -> Generator[tuple[Task, Out
     return []
 
 
-def _leave_ctrl_c_to_parent() -> None:
+def _set_up(_edition: str) -> None:
+    """Leave Ctrl-C to the parent. Given another edition, loky starts new workers."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
@@ -127,7 +129,10 @@ def _on_cluster(tasks: list[Task], address: str) -> Finished:
     with client:
         if not client.nthreads():
             print(f"Waiting for a worker: start one with `dask worker {address}`.", file=sys.stderr)
-        futures = {client.submit(Task.run, x, key=f"study-{uuid.uuid4().hex}"): x for x in tasks}
+        futures = {}
+        for task in tasks:
+            key = f"study-{uuid.uuid4().hex}"
+            futures[client.submit(run_pickled, pickled(task), key=key)] = task
         for future in as_completed(futures, loop=client.loop):
             task = futures.pop(future)
             try:

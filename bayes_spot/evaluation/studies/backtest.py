@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Unpack
@@ -24,6 +25,7 @@ from bayes_spot.evaluation.studies.carbon import (
     read_for,
     require_known,
 )
+from bayes_spot.evaluation.studies.own_models import Builder, Candidate, overruled
 from bayes_spot.evaluation.studies.scoring.record import LEAST_WINDOWS, PayoffScorer
 from bayes_spot.evaluation.studies.study import FitOptions, Json, Tally, require_some, short_chains
 from bayes_spot.files import PathLike
@@ -54,7 +56,7 @@ def backtest(
     plant: Plant | Mapping[str, Plant] | None = None,
     *,
     carbon: CarbonLike | None = None,
-    model: ModelLike = DEFAULT_MODEL,
+    model: ModelLike | Builder = DEFAULT_MODEL,
     forecasters: Sequence[str] = FORECASTERS,
     horizons: Spans | None = None,
     horizon: Spans | None = None,
@@ -85,8 +87,9 @@ def backtest(
     carbon : Series or path, optional
         The daily price of a tonne, in each market whose plant has an `emission_factor`. It is as if
         that market's prices had it as a column `carbon`.
-    model : str, path or ModelSpec
-        What the forecaster "bayes" fits.
+    model : str, path, ModelSpec or function
+        What the forecaster "bayes" fits. A function takes a table of prices, and returns
+        `build_model` of them with whatever you add to it.
     forecasters : sequence of str
         Any of "bayes", "plug-in", "classical", "historical", "var-garch" and "direct". The second
         is the fit of the first, at its point estimate.
@@ -169,12 +172,21 @@ def backtest(
     names = list(dict.fromkeys([forecasters] if isinstance(forecasters, str) else forecasters))
     reject_unknown(names or [""], FORECASTERS, "forecaster")
 
-    spec = load_model(model)
     # The plug-in's forecasts come from the fits of bayes.
     running = list(dict.fromkeys("bayes" if x == rolling.PLUG_IN else x for x in names))
     doubts = [] if "bayes" in running else _unused(model, window, fit_options)
+    histories = {}
+    for market, source in sources.items():
+        with _labelled(market, sources):
+            paid = tonne if plants[market].emission_factor else None
+            histories[market] = rolling.load_history(source, calendar, paid)
+    candidate = Candidate.of(model, next(iter(histories.values())).prices, days)
+    spec = candidate.spec
+    doubts += overruled([candidate], dict(fit_options))
     known: dict[str, rolling.ModelForecaster | rolling.Baseline] = {
-        "bayes": rolling.ModelForecaster(spec, sampling, window, plug_in=rolling.PLUG_IN in names),
+        "bayes": rolling.ModelForecaster(
+            spec, sampling, window, plug_in=rolling.PLUG_IN in names, build=candidate.build
+        ),
         "classical": rolling.ModelForecaster(
             load_model("cross-commodity"), {"method": "classical"}, round(YEARS * days.steps_a_year)
         ),
@@ -186,16 +198,11 @@ def backtest(
     tasks = []
     homes = []
     described = []
-    for market, source in sources.items():
-        label = f"{market}: " if len(sources) > 1 else ""
-        emits = plants[market].emission_factor
-        try:
-            history = rolling.load_history(source, calendar, tonne if emits else None)
+    for market, history in histories.items():
+        with _labelled(market, sources) as label:
             start = _first_origin(history, first, lengths[0], step)
             if pays_daily(plants[market], history):
                 require_known(history, start)
-        except InputError as error:
-            raise InputError(f"{label}{error}") from None
         schedule = rolling.Schedule(start, step, lengths, refit_every, paths, seed)
         scorer = PayoffScorer(plants[market], level, position)
         own = schedule.tasks(history, {name: known[name] for name in running}, scorer)
@@ -203,8 +210,8 @@ def backtest(
         tasks += [replace(task, name=label + task.name) for task in own]
         homes += [market] * len(own)
         doubts += [label + text for text in history.warnings]
-        paid = describe(plants[market], history, given=tonne is not None)
-        described.append(label + plants[market].describe() + paid)
+        pays = describe(plants[market], history, given=tonne is not None)
+        described.append(label + plants[market].describe() + pays)
     outcomes = runner.run(tasks, "Backtest")
     require_some(outcomes)
     forecasts, fits = rolling.gather(outcomes, homes)
@@ -229,9 +236,8 @@ def backtest(
         "horizon": lengths[0],
     }
     failures = tally.problems("Their windows are left out for every forecaster.")
-    result = Backtest(
-        settings | sampling, tally, tuple(notes), (*failures, *cautions, *doubts), forecasts
-    )
+    settings |= {**sampling, **(candidate.options or {})}
+    result = Backtest(settings, tally, tuple(notes), (*failures, *cautions, *doubts), forecasts)
     result._announce(out)
     return result
 
@@ -245,7 +251,17 @@ def name_files(files: Iterable[PathLike]) -> dict[str, PathLike]:
     return dict(zip(stems if len(set(stems)) == len(stems) else paths, paths, strict=True))
 
 
-def _unused(model: ModelLike, window: int | None, fit_options: FitOptions) -> list[str]:
+@contextmanager
+def _labelled(market: str, markets: Sized) -> Iterator[str]:
+    """What begins a message about one of several markets. Errors in the block get it too."""
+    label = f"{market}: " if len(markets) > 1 else ""
+    try:
+        yield label
+    except InputError as error:
+        raise InputError(f"{label}{error}") from None
+
+
+def _unused(model: ModelLike | Builder, window: int | None, fit_options: FitOptions) -> list[str]:
     """A warning of the options that only a fit would have used."""
     unused = []
     if model != DEFAULT_MODEL:

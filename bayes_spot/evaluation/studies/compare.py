@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import ClassVar, Unpack
+from typing import TYPE_CHECKING, ClassVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from bayes_spot.errors import InputError, option
 from bayes_spot.evaluation.parallel.tasks import Task
 from bayes_spot.evaluation.parallel.workers import Runner
 from bayes_spot.evaluation.studies import rolling
+from bayes_spot.evaluation.studies.own_models import Builder, Candidate, overruled
 from bayes_spot.evaluation.studies.scoring import scores
 from bayes_spot.evaluation.studies.scoring.joint import LEADS, PARTS, JointScorer, stacking_weights
 from bayes_spot.evaluation.studies.study import (
@@ -27,8 +28,7 @@ from bayes_spot.evaluation.studies.study import (
 )
 from bayes_spot.files import PathLike
 from bayes_spot.prices.history import History
-from bayes_spot.process.specification.catalog import ModelLike, load_model
-from bayes_spot.process.specification.spec import ModelSpec
+from bayes_spot.process.specification.catalog import ModelLike
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.settings import Horizons, RiskSettings, horizon_labels
 from bayes_spot.settings import (
@@ -39,6 +39,11 @@ from bayes_spot.settings import (
     require_whole,
     resolve_seed,
 )
+
+if TYPE_CHECKING:
+    from arviz_stats.utils import ELPDDataLFO
+
+type Models = Sequence[ModelLike | Builder] | Mapping[str, ModelLike | Builder]
 
 MODELS = ("cross-commodity", "independent", "gaussian")
 _HELD_BACK = 0.4
@@ -82,6 +87,49 @@ class Comparison(Study):
         """The model with the lowest score. See `summary` for whether its lead is significant."""
         return self.summary().index[0]
 
+    @property
+    def elpd(self) -> dict[str, ELPDDataLFO]:
+        """By model, the leave-future-out log score, in the form that `az.compare` takes.
+
+        Each point is the log predictive density of the two prices on the day after an origin,
+        given the prices until then. Higher is better. Nothing is in sample, so `p` is NaN.
+
+        Examples
+        --------
+        >>> import arviz as az
+        >>> quick = dict(horizons=None, step=50, workers=1, progress=False)
+        >>> ranking = bs.compare("prices.csv", ["paper", "paper-gaussian"], **quick)
+        >>> sorted(az.compare(ranking.elpd).index)
+        ['paper', 'paper-gaussian']
+        """
+        from arviz_stats.utils import ELPDDataLFO  # Slow to import.
+
+        settings = self.settings
+        found = {}
+        for name, points in self._by_origin("elpd").items():
+            refits = np.arange(len(points))[:: settings["refit_every"]][1:]
+            found[str(name)] = ELPDDataLFO(
+                elpd=float(points.sum()),
+                se=float(points.std(ddof=0) * np.sqrt(len(points))),
+                p=np.nan,
+                n_samples=settings["chains"] * settings["draws"],
+                n_data_points=len(points),
+                scale="log",
+                warning=bool(self.tally.failures or self.tally.unconverged),
+                good_k=None,
+                elpd_i=points.rename("elpd_i").to_xarray(),
+                forecast_horizon=1,
+                min_observations=settings["first"],
+                refits=settings["first"] + settings["step"] * refits,
+                n_refits=len(refits),
+            )
+        return found
+
+    def _by_origin(self, column: str) -> pd.DataFrame:
+        """A column for each model, at the origins where all have that score."""
+        rows = rolling.common_origins(self.scores)
+        return rows.pivot(index="origin", columns="model", values=column).dropna()
+
     def summary(self) -> pd.DataFrame:
         """The models, best first, with how far each is `behind` the best, and its value and VaR.
 
@@ -89,7 +137,7 @@ class Comparison(Study):
         -------
         DataFrame
             `se` and `p_value` are those of `behind`, and allow for serial dependence. `weight` is
-            the stacking weight.
+            the stacking weight, and `elpd` the sum of the log scores.
 
         Examples
         --------
@@ -99,7 +147,7 @@ class Comparison(Study):
         0.0
         """
         rows = rolling.common_origins(self.scores)
-        series = rows.pivot(index="origin", columns="model", values="score").dropna()
+        series = self._by_origin("score")
         ranked = series.mean().sort_values()
         overlap = max(LEADS) // self.settings["step"]
         tests = {
@@ -110,8 +158,9 @@ class Comparison(Study):
         table["se"] = pd.Series({name: test.se for name, test in tests.items()}, dtype=float)
         table["p_value"] = pd.Series({name: x.p_value for name, x in tests.items()}, dtype=float)
         table = table.join(rows.groupby("model")[[*PARTS, "payoff_crps"]].mean())
+        table.insert(table.columns.get_loc(PARTS[0]), "elpd", self._by_origin("elpd").sum())
         table = table.reindex(list(dict.fromkeys([*table.index, *self.settings["models"]])))
-        table.insert(table.columns.get_loc(PARTS[0]), "weight", pd.Series(self.weights))
+        table.insert(table.columns.get_loc("elpd"), "weight", pd.Series(self.weights))
         for horizon, risk in self.risk.set_index("model").groupby("horizon", sort=False):
             table = table.join(risk[["value", "var"]].add_suffix(f"_{horizon}"))
         return table.rename_axis("model")
@@ -129,7 +178,7 @@ class Comparison(Study):
 
 def compare(
     prices: pd.DataFrame | PathLike,
-    models: Sequence[ModelLike] | Mapping[str, ModelLike] = MODELS,
+    models: Models = MODELS,
     *,
     plant: Plant | None = None,
     horizons: Horizons | None = RiskSettings.horizons,
@@ -152,11 +201,12 @@ def compare(
     prices : DataFrame or path
         A table with a date index and the columns `gas` and `power`, or a file of one.
     models : sequence or mapping
-        Names, TOML files or specifications; or a mapping from labels to them.
+        Names, TOML files, specifications or functions; or a mapping from labels to them. A function
+        takes a table of prices, and returns `build_model` of them with whatever you add to it.
     plant : Plant, optional
         For the value and VaR beside the scores. By default `Plant()`.
     horizons : str, sequence or None
-        Of the value and VaR. None leaves them out, and saves a fit for each model.
+        Of the value and VaR. None asks for the scores alone, and saves a fit for each model.
     first : int, optional
         Trading days before the first forecast. By default the last 40% are held back.
     step : int
@@ -173,7 +223,7 @@ def compare(
     Returns
     -------
     Comparison
-        The ranking, and the `weights` with which to average the models.
+        The ranking, the `weights` with which to average the models, and `elpd` for ArviZ.
 
     References
     ----------
@@ -189,7 +239,6 @@ def compare(
     >>> round(sum(ranking.weights.values()), 6)
     1.0
     """
-    specs = _named(models)
     plant = checked_plant(plant)
     labels = () if horizons is None else horizon_labels(horizons)
     runner = Runner(workers, scheduler, out, progress)
@@ -201,10 +250,15 @@ def compare(
     require_product({"paths": paths, "days": max(LEADS)}, MOST_PATH_DAYS)
     history = rolling.load_history(prices, calendar)
     first = _first_origin(history, first)
+    candidates = _named(models, history)
+    specs = {name: x.spec for name, x in candidates.items()}
     schedule = rolling.Schedule(first, step, (max(LEADS),), refit_every, paths, seed)
 
     forecasters = {
-        name: rolling.ModelForecaster(spec, sampling, updates=False) for name, spec in specs.items()
+        name: rolling.ModelForecaster(
+            x.spec, sampling, updates=False, build=x.build, log_score=True
+        )
+        for name, x in candidates.items()
     }
     tasks = schedule.tasks(history, forecasters, JointScorer(plant))
     whole = rolling.until(history, len(history.dates))
@@ -234,6 +288,8 @@ def compare(
     cautions = (
         *tally.problems("Their origins are left out for every model."),
         *(text for found in valued for text in found["warnings"]),
+        *_impossible_days(table),
+        *overruled(candidates.values(), dict(fit_options)),
         *history.warnings,
     )
     settings: Json = {"models": list(specs), "plant": plant.describe(), "calendar": calendar}
@@ -261,7 +317,7 @@ def _value(
     horizons: Horizons,
     seed: int,
 ) -> Json:
-    fit = refit(history.prices, model.spec, history.calendar, model.sampling, seed)
+    fit = refit(history.prices, model.spec, history.calendar, model.sampling, seed, model.build)
     risk = fit.risk(plant, horizons=horizons, seed=seed, threads=1)
     rows = [
         [name, x.horizon, x.value.mean, x.var.predictive, x.var.lower, x.var.upper, x.es.predictive]
@@ -275,17 +331,17 @@ def _value(
     return {"rows": rows, "fit": vars(fit.diagnostics), "warnings": cautions}
 
 
-def _named(models: Sequence[ModelLike] | Mapping[str, ModelLike]) -> dict[str, ModelSpec]:
+def _named(models: Models, history: History) -> dict[str, Candidate]:
     if isinstance(models, str) or not isinstance(models, Sequence | Mapping) or len(models) < 2:
         raise InputError(
             "Give at least two models to compare, such as cross-commodity and gaussian."
         )
-    if isinstance(models, Mapping):
-        return {str(name): load_model(model) for name, model in models.items()}
-    specs = {spec.name: spec for spec in map(load_model, models)}
-    if len(specs) < len(models):
+    given = models.values() if isinstance(models, Mapping) else models
+    candidates = [Candidate.of(model, history.prices, history.calendar) for model in given]
+    names = list(models) if isinstance(models, Mapping) else [x.spec.name for x in candidates]
+    if len(set(map(str, names))) < len(models):
         raise InputError("Two of the models have the same name. Give each its own `name`.")
-    return specs
+    return dict(zip(map(str, names), candidates, strict=True))
 
 
 def _first_origin(history: History, first: int | None) -> int:
@@ -299,6 +355,17 @@ def _first_origin(history: History, first: int | None) -> int:
             f"{first} to fit and {_LEAST_HELD_BACK} to hold back. Give more prices."
         )
     return first
+
+
+def _impossible_days(table: pd.DataFrame) -> list[str]:
+    """A warning for each model whose plain logarithm met a price at or below zero."""
+    logs = rolling.common_origins(table).pivot(index="origin", columns="model", values="elpd")
+    counts = logs.dropna(how="all").isna().sum()
+    return [
+        f"{name} gave no probability at all to the prices after {count} of the origins. They are "
+        "left out of every model's elpd, which flatters it. Give it a `softness`."
+        for name, count in counts[counts > 0].items()
+    ]
 
 
 def _verdict(table: pd.DataFrame) -> str:

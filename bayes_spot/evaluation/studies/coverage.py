@@ -13,6 +13,7 @@ from bayes_spot.errors import InputError, option
 from bayes_spot.evaluation.parallel.tasks import Task, derive_seed
 from bayes_spot.evaluation.parallel.workers import Runner
 from bayes_spot.evaluation.studies.coverage_result import VAR, Coverage, headline
+from bayes_spot.evaluation.studies.own_models import Builder, Candidate, overruled
 from bayes_spot.evaluation.studies.scoring.scores import randomised_pit
 from bayes_spot.evaluation.studies.study import (
     FitOptions,
@@ -26,6 +27,7 @@ from bayes_spot.evaluation.studies.study import (
 )
 from bayes_spot.evaluation.studies.truth import Truth, named_values
 from bayes_spot.files import PathLike
+from bayes_spot.prices.calendar import get_calendar
 from bayes_spot.prices.history import MIN_DAYS, History
 from bayes_spot.process.specification.catalog import ModelLike, load_model
 from bayes_spot.process.specification.spec import ModelSpec
@@ -44,15 +46,17 @@ from bayes_spot.simulation.settings import SimulationSettings
 
 _PROB = round(INTERVAL[-1] - INTERVAL[0], 6)
 _DRAWS = 400
+_TRIAL_DAYS = 300  # The fewest that a user's function is tried out on.
 # The true VaR's error is then about 2%, a fiftieth of its interval's width.
 _PATHS = 12_000
 _TRAINING_PATHS = 4000
 
 
 def coverage(
-    truth: Fit | ModelLike = "paper",
+    truth: Fit | ModelLike | Builder = "paper",
     plant: Plant | None = None,
     *,
+    model: ModelLike | Builder | None = None,
     histories: int = 100,
     days: int = 1400,
     vary: bool = False,
@@ -68,11 +72,16 @@ def coverage(
 
     Parameters
     ----------
-    truth : Fit, path or model
+    truth : Fit, path, model or function
         A fit or its `.nc` file, whose point estimate is taken as true, or a fixed model. With
-        `prior`, any model.
+        `prior`, any model, or a function as `model` takes: it is then fitted too, and the truths
+        come from the priors of the model that it extends.
     plant : Plant, optional
         Whose VaR is tested, at 95% for the short position. By default `Plant()`.
+    model : str, path, ModelSpec or function, optional
+        What is fitted, if not the truth's own model. A function takes a table of prices, and
+        returns `build_model` of them with whatever you add to it. The parameters that are tested
+        are those which it shares with the truth.
     histories : int
         How many to simulate and fit. A later run with more reuses those under `out`.
     days : int
@@ -113,8 +122,20 @@ def coverage(
     require_size(days, "days", MIN_DAYS)
     if vary and prior:
         raise InputError(f"Give {option('vary', True)} or {option('prior', True)}, not both.")
-    source = _open(truth)
     seed = resolve_seed(seed)
+    fitted = None
+    notes = []
+    if callable(truth):
+        if not prior or model is not None:
+            raise InputError(
+                f"A function has no true values. Give it as {option('model')} beside a fit, or "
+                f"alone with {option('prior', True)}."
+            )
+        stand_in = fixed_fit("paper").simulate_history(max(days, _TRIAL_DAYS), seed=seed)
+        fitted = Candidate.of(truth, stand_in, get_calendar("weekdays"))
+        truth = fitted.spec
+        notes.append("The truths come from the priors without the function's additions.")
+    source = _open(truth)
     spec = source.spec if isinstance(source, Fit) else source
     if isinstance(source, Fit) and source.method not in ("fixed", "classical"):
         fit_options.setdefault("method", source.method)
@@ -127,8 +148,11 @@ def coverage(
         truths = [Truth.from_priors(source, plant, days, scheme, own) for own in seeds]
     else:
         truths = _fitted_truths(source, scheme, seeds, vary)
+    if model is not None:
+        trial = truths[0].simulate(max(days, _TRIAL_DAYS), seed)
+        fitted = Candidate.of(model, trial, truths[0].price_map.calendar)
     tasks = [
-        Task(f"history {i}", _trial, (known, days, plant, sampling, seeds[i]))
+        Task(f"history {i}", _trial, (known, days, plant, sampling, seeds[i], fitted))
         for i, known in enumerate(truths)
     ]
     outcomes = runner.run(tasks, "Coverage")
@@ -151,8 +175,13 @@ def coverage(
     }
     settings |= {"plant": plant.describe(), "scheme": scheme, "seed": seed}
     settings |= {"vary": vary, "prior": prior}
-    result = Coverage(settings | sampling, tally, (), (*tally.problems(fate),), intervals)
-    result = replace(result, notes=headline(result))
+    settings |= {"model": fitted.spec.name if fitted else spec.name, **sampling}
+    cautions = tally.problems(fate)
+    if fitted:
+        settings |= fitted.options or {}
+        cautions += overruled([fitted], dict(fit_options))
+    result = Coverage(settings, tally, (), tuple(cautions), intervals)
+    result = replace(result, notes=(*headline(result), *notes))
     result._announce(out)
     return result
 
@@ -189,12 +218,16 @@ def _assumed_scheme(spec: ModelSpec, sampling: FitOptions) -> str:
     return choose_likelihood(spec, as_settings(sampling)).scheme
 
 
-def _trial(truth: Truth, days: int, plant: Plant, sampling: FitOptions, seed: int) -> Json:
+def _trial(
+    truth: Truth, days: int, plant: Plant, sampling: FitOptions, seed: int, fitted: Candidate | None
+) -> Json:
     truth = truth.levelled(days, derive_seed(seed, 0))
     prices = truth.simulate(days, derive_seed(seed, 0))
-    fit = refit(prices, truth.model_for(prices), truth.price_map.calendar, sampling, seed)
-    true_values = named_values(truth.draws)
-    quantities = {key: (true_values[key][0], x) for key, x in named_values(fit.draws).items()}
+    spec, build, _ = fitted or Candidate(truth.model_for(prices))
+    fit = refit(prices, spec, truth.price_map.calendar, sampling, seed, build)
+    true_values = named_values(truth.from_origin(fit.price_map.origin).draws)
+    found = named_values(fit.draws)
+    quantities = {key: (true_values[key][0], x) for key, x in found.items() if key in true_values}
 
     history = History(prices, truth.price_map.calendar)
     runs = plan(fit, plant, None, horizons="1y", paths=_PATHS, seed=derive_seed(seed, 3), threads=1)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayes_spot.errors import DataWarning, InputError
 from bayes_spot.evaluation.parallel.tasks import Outcome, Task, derive_seed
+from bayes_spot.evaluation.studies.own_models import Builder
 from bayes_spot.evaluation.studies.study import FitOptions, Json, checked_plant, refit
 from bayes_spot.files import PathLike
 from bayes_spot.prices.calendar import get_calendar
@@ -26,6 +27,7 @@ from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import first_days
 from bayes_spot.simulation.continuation import make_simulator
+from bayes_spot.simulation.log_score import last_log_density
 from bayes_spot.simulation.paths import PricePaths
 from bayes_spot.simulation.settings import SimulationSettings
 
@@ -70,7 +72,8 @@ class ModelForecaster:
 
     It `updates` the fit at each origin as an analyst would. Without that the paths are the same,
     and the checks of the new prices are spared, which cost more than a short forecast does.
-    With `plug_in`, the same fit forecasts from its point estimate too.
+    With `plug_in`, the same fit forecasts from its point estimate too. A user's function may
+    `build` the model. With `log_score`, each origin gets the log density of the next day's prices.
     """
 
     spec: ModelSpec
@@ -78,6 +81,8 @@ class ModelForecaster:
     window: int | None = None
     updates: bool = True
     plug_in: bool = False
+    build: Builder | None = None
+    log_score: bool = False
     one_horizon_at_a_time: ClassVar[bool] = False
 
     def __call__(
@@ -88,7 +93,9 @@ class ModelForecaster:
         # A plain logarithm cannot take the first price near zero, so that forces a new fit.
         positive = PriceMap.for_history(self.spec, window).positive
         if fit is None or (fit.price_map.positive & ~positive).any():
-            fit = refit(_fittable(window), self.spec, past.calendar, self.sampling, seed)
+            fit = refit(
+                _fittable(window), self.spec, past.calendar, self.sampling, seed, self.build
+            )
         count = min(len(fit.draws), max(paths // _PATHS_A_DRAW, 1))
         chosen = np.random.default_rng([seed, 3]).choice(len(fit.draws), count, replace=False)
         known = fit.update(past, as_of=past.dates[-1]).history if self.updates else past
@@ -262,6 +269,9 @@ def _roll(
         gas, power = history.values[:, None, day : day + len(dates)]
         carbon = None if history.carbon is None else history.carbon[dates].to_numpy()[None]
         realised = PricePaths(dates, gas, power, today, carbon=carbon)
+        own = {}
+        if fit and isinstance(forecaster, ModelForecaster) and forecaster.log_score:
+            own["elpd"] = last_log_density(fit.draws, until(history, day + 1), seed)
         views = {name: forecast.paths}
         if forecast.plug_in is not None:
             views[PLUG_IN] = forecast.plug_in
@@ -271,4 +281,5 @@ def _roll(
             for days in horizons:
                 scores = scorer(first_days(view, days), first_days(realised, days), past, seed)
                 rows.append({"model": model, "origin": f"{today:%F}", "horizon": days, **scores})
+                rows[-1] |= own
     return {"rows": rows, "fits": fits}

@@ -15,7 +15,9 @@ import pandas as pd
 
 from bayes_spot.errors import BayesSpotWarning, InputError, option, reject_unknown
 from bayes_spot.evaluation.parallel.tasks import Outcome
+from bayes_spot.evaluation.studies.own_models import MODEL_OPTIONS, Builder, built
 from bayes_spot.files import PathLike, to_json, write_csv, write_text
+from bayes_spot.inference.diagnostics import INTERRUPT
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.process.specification.spec import ModelSpec
 from bayes_spot.results.fit import Fit
@@ -39,6 +41,7 @@ class FitOptions(TypedDict, total=False):
     chains: int
     target_accept: float
     persist: bool | None
+    time_limit: float | None
 
 
 # Looser than a single fit's limits: short chains only add noise, which many fits average out.
@@ -70,19 +73,31 @@ def checked_plant(plant: Plant | None) -> Plant:
 
 
 def refit(
-    prices: pd.DataFrame, spec: ModelSpec, calendar: Calendar, sampling: FitOptions, seed: int
+    prices: pd.DataFrame,
+    spec: ModelSpec,
+    calendar: Calendar,
+    sampling: FitOptions,
+    seed: int,
+    build: Builder | None = None,
 ) -> Fit:
-    """One of a study's fits: silent, and on one core.
+    """One of a study's fits, of the model that `build` makes if there is one: silent, on one core.
 
     If `persist` is None, only a fit whose short chains have not `converged` is sampled on.
     """
-    from bayes_spot.fitting import fit  # Slow to import, and only the workers need it.
+    from bayes_spot.fitting import fit, sample  # Slow to import, and only the workers need it.
 
-    run = partial(fit, prices, spec, seed=seed, calendar=calendar.name, cores=1, progress=False)
-    persist = sampling.get("persist", False)
-    found = run(**sampling | {"persist": bool(persist)})
-    if persist is None and not converged(vars(found.diagnostics)):
-        return run(**sampling | {"persist": True})
+    options: Json = {**sampling, "seed": seed, "cores": 1, "progress": False}
+    persist = options.pop("persist", False)
+    if build is None:
+        run = partial(fit, prices, spec, calendar=calendar.name, **options)
+    else:
+        options = {name: x for name, x in options.items() if name not in MODEL_OPTIONS}
+        run = partial(sample, built(build, prices, calendar), **options)
+    found = run(persist=bool(persist))
+    if persist is None and not (found.diagnostics.stopped or converged(vars(found.diagnostics))):
+        found = run(persist=True)
+    if found.diagnostics.stopped == INTERRUPT:
+        raise KeyboardInterrupt  # It was meant for the whole study.
     return found
 
 
@@ -102,13 +117,16 @@ class Tally:
     fits: int
     unconverged: int
     failures: dict[str, str]
+    out_of_time: int = 0
 
     @classmethod
     def count(cls, outcomes: list[Outcome], fits: Iterable[Json]) -> Tally:
         """Tally the tasks, and the diagnostics of the fits that they made."""
+        fits = list(fits)
         good = [converged(fit) for fit in fits]
+        out_of_time = sum(bool(fit.get("stopped")) for fit in fits)
         failures = {x.name: x.error for x in outcomes if x.error is not None}
-        return cls(len(outcomes), len(good), good.count(False), failures)
+        return cls(len(outcomes), len(good), good.count(False), failures, out_of_time)
 
     def problems(self, fate: str) -> list[str]:
         """Warnings. `fate` says what a failure does to the figures."""
@@ -124,6 +142,11 @@ class Tally:
                 f"{self.unconverged} of {self.fits} fits had R-hat over {_LOOSE_R_HAT} or over "
                 f"{_LOOSE_DIVERGENT_SHARE:.0%} divergent draws. They are included. To be sure of "
                 f"them, raise {option('draws')}, {option('tune')} or {option('target_accept')}."
+            )
+        if self.out_of_time:
+            found.append(
+                f"{self.out_of_time} of {self.fits} fits were stopped by their time limit, so the "
+                f"seed does not reproduce them. They are included. Raise {option('time_limit')}."
             )
         return found
 

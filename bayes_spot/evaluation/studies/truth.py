@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError
-from bayes_spot.prices.calendar import get_calendar
+from bayes_spot.prices.calendar import get_calendar, years_since
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.process.draws import Draws, prior_draws
 from bayes_spot.process.parameters import ParameterLayout
@@ -122,6 +122,15 @@ class Truth:
         values = self.values.copy()
         values[:, self.draws.layout.index["intercept"]] -= drift
         return replace(self, values=values, medians=medians)
+
+    def from_origin(self, origin: pd.Timestamp) -> Truth:
+        """The same process, with its trend measured from another date."""
+        index = self.draws.layout.index
+        values = self.values.copy()
+        if "trend" in index:
+            years = years_since(self.price_map.origin, pd.DatetimeIndex([origin]))
+            values[:, index["intercept"]] += years * values[:, index["trend"]]
+        return replace(self, price_map=replace(self.price_map, origin=origin), values=values)
 
     def model_for(self, prices: pd.DataFrame) -> ModelSpec:
         """The model to fit, with the true trend origin and softness, so that parameters match."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -15,9 +17,11 @@ from bayes_spot.compiler.kernel import portable
 from bayes_spot.cores import available_cores
 from bayes_spot.errors import InputError, option
 from bayes_spot.inference.density import portable_note
+from bayes_spot.inference.diagnostics import INTERRUPT, TIME_LIMIT
 from bayes_spot.inference.optimise import LogDensity
 from bayes_spot.settings import Settings
 
+LEAST_DRAWS = 10  # In a chain, to be diagnosed at all.
 # On a normal density steps would grow towards half a period, which only flips the point's sign.
 _LONGEST_STEP = 1.0
 _POLL = 0.05  # Seconds.
@@ -33,12 +37,16 @@ _UNUSED = ["shared_data", "shared_var_keys", "logp_func", "expand_func"]
 
 
 class Run(NamedTuple):
-    """Points and their gradients as (chain, draw, coordinate), and what the sampler says."""
+    """Points and their gradients as (chain, draw, coordinate), and what the sampler says.
+
+    One that was `stopped` may have fewer chains and draws than were asked for, or none.
+    """
 
     points: np.ndarray
     gradients: np.ndarray
     statistics: xr.Dataset
     notes: tuple[str, ...] = ()
+    stopped: str | None = None
 
 
 def run_nuts(
@@ -50,15 +58,26 @@ def run_nuts(
     advance: Callable[[int], None],
     *,
     depth: int,
+    deadline: float = math.inf,
+    least_draws: int = 0,
 ) -> Run:
-    """Sample a density that is roughly standard normal, counting the steps through `advance`."""
+    """Sample a density that is roughly standard normal, counting the steps through `advance`.
+
+    It stops on Ctrl-C, or at the `deadline` once the running chains have their `least_draws`.
+    """
     done = 0
+    shortest = 0
 
     def count(chains: list) -> None:
-        nonlocal done
+        nonlocal done, shortest
+        shortest = min((x.finished_draws for x in chains if x.finished_draws), default=0)
         before = done
         done = sum(chain.finished_draws for chain in chains)
         advance(done - before)
+
+    def overdue() -> bool:
+        enough = not least_draws or shortest >= settings.tune + least_draws
+        return enough and time.monotonic() > deadline
 
     def start(seed: int) -> np.ndarray:
         return np.random.default_rng(seed).standard_normal(size)
@@ -91,15 +110,34 @@ def run_nuts(
     if sampler is None:
         sampler = _start_portable(density, start, failed_at, cores, options)
 
-    trace = _finish(sampler, failed_at, running=lambda: sys.getrefcount(start) > when_idle)
+    trace, stopped = _finish(
+        sampler, failed_at, overdue, running=lambda: sys.getrefcount(start) > when_idle
+    )
     if not np.isnan(failed_at).all():
         raise InputError(_cause(density, failed_at))
+    if trace is None:
+        nothing = np.zeros((0, 0, size))
+        return Run(nothing, nothing, xr.Dataset(), notes, stopped)
     statistics = trace["sample_stats"].to_dataset()
     kept = statistics[_STATISTICS].rename(_ARVIZ_NAMES).drop_attrs()
     kept.attrs["inference_library"] = "nutpie"
-    return Run(
-        trace["posterior"]["point"].to_numpy(), statistics["gradient"].to_numpy(), kept, notes
-    )
+    points = trace["posterior"]["point"].to_numpy()
+    return Run(points, statistics["gradient"].to_numpy(), kept, notes, stopped)
+
+
+def _cut_short(sampler: Any) -> xr.DataTree | None:
+    """Stop, and give the chains that hold the most draws when they are cut to one length."""
+    with warnings.catch_warnings(action="ignore"):  # ArviZ doubts more chains than draws.
+        trace = sampler.abort()
+    if "posterior" not in trace or "point" not in trace["posterior"]:
+        return None
+    lengths = np.isfinite(trace["posterior"]["point"].to_numpy()[..., 0]).sum(axis=1)
+    length = max(lengths, key=lambda x: x * (lengths >= x).sum())
+    if length < LEAST_DRAWS:
+        return None
+    chains = np.flatnonzero(lengths >= length)
+    part = trace.isel(chain=chains, draw=slice(length))
+    return part.map_over_datasets(lambda x: x.assign_coords(chain=range(len(chains))))
 
 
 def _start_fast(
@@ -159,18 +197,26 @@ def _start_portable(
     return nutpie.sample(model, cores=min(cores or available_cores(), options["chains"]), **options)
 
 
-def _finish(sampler: Any, failed_at: np.ndarray, running: Callable[[], bool]) -> Any:
-    """The trace, unless the density has raised an error. No chain is left running.
+def _finish(
+    sampler: Any, failed_at: np.ndarray, overdue: Callable[[], bool], running: Callable[[], bool]
+) -> tuple[Any, str | None]:
+    """The trace, unless the density has raised an error, and what stopped it early.
 
-    nutpie reports one chain's failure while the others go on calling into Python, and a process
-    that then exits frees the interpreter under them.
+    No chain is left running. nutpie reports one chain's failure while the others go on calling
+    into Python, and a process that then exits frees the interpreter under them.
     """
     try:
         while np.isnan(failed_at).all():
-            with suppress(TimeoutError):
-                return sampler.wait(timeout=_POLL)
+            try:
+                return sampler.wait(timeout=_POLL), None
+            except TimeoutError:
+                if overdue():
+                    return _cut_short(sampler), TIME_LIMIT
         sampler.cancel()
     except BaseException as error:
+        if is_ctrl_c(error):
+            with suppress(Exception):  # It came just as the trace was being handed over.
+                return _cut_short(sampler), INTERRUPT
         deadline = time.monotonic() + _LONGEST_WAIT
         while running() and time.monotonic() < deadline:
             with suppress(BaseException):  # Any call has nutpie drop the references that it owes.
@@ -180,7 +226,12 @@ def _finish(sampler: Any, failed_at: np.ndarray, running: Callable[[], bool]) ->
             raise
         if np.isnan(failed_at).all():
             raise InputError(_explanation(error)) from error
-    return None
+    return None, None
+
+
+def is_ctrl_c(error: BaseException) -> bool:
+    """A subclass stands for another signal, such as a scheduler's, which asks for a prompt end."""
+    return type(error) is KeyboardInterrupt
 
 
 def _explanation(error: BaseException) -> str:

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import math
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
 
 from bayes_spot.inference.blueprint import Blueprint
-from bayes_spot.inference.diagnostics import Diagnostics
-from bayes_spot.inference.sampling.nuts import run_nuts
+from bayes_spot.inference.diagnostics import INTERRUPT, TIME_LIMIT, Diagnostics
+from bayes_spot.inference.sampling.nuts import LEAST_DRAWS, Run, is_ctrl_c, run_nuts
 from bayes_spot.inference.sampling.whitening import Whitened
-from bayes_spot.progress import stage
+from bayes_spot.progress import duration, stage
 from bayes_spot.settings import Settings
 
 _MAX_DEPTH = 6  # A whitened posterior needs 3 or 4; a pathological one must not take hours.
+_PYMC_DEPTH = 10  # For a user's additions, whose shape may be anything.
 _MAX_ROUNDS = 6
+_RESTARTS_OF_ADDITIONS = 1  # No step is short enough for the neck of a true funnel.
 _LEAST_STEPS = 10  # To tune a step size in.
 
 
@@ -26,60 +31,134 @@ class Sampled:
 
     theta: np.ndarray
     statistics: xr.Dataset
-    diagnostics: Diagnostics
-    notes: tuple[str, ...] = ()
+    blueprint: Blueprint
+    remarks: tuple[str, ...] = ()
+    stopped: str | None = None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the sampling went."""
+        if not self.stopped:
+            return self.remarks
+        cause = "its time limit" if self.stopped == TIME_LIMIT else "an interrupt"
+        return *self.remarks, f"The sampler was stopped by {cause}, which no seed reproduces."
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """Of all that was sampled or derives from it."""
+        found = Diagnostics.measure(_everything(self.blueprint, self.theta), self.statistics)
+        return replace(found, stopped=self.stopped)
 
 
 def sample(
-    blueprint: Blueprint, density: Whitened, settings: Settings, cores: int | None, progress: bool
+    blueprint: Blueprint,
+    density: Whitened,
+    settings: Settings,
+    cores: int | None,
+    progress: bool,
+    deadline: float = math.inf,
 ) -> Sampled:
     """Run the chains. With `settings.persist`, go on until the diagnostics pass, within a limit.
+
+    At the deadline or on Ctrl-C, the result is the largest set of draws so far.
+    """
+    found = None
+    try:
+        for found in _rounds(blueprint, density, settings, cores, progress, deadline):  # noqa: B007
+            pass
+    except KeyboardInterrupt as error:
+        if found is None or not is_ctrl_c(error):
+            raise
+        found = replace(found, stopped=INTERRUPT)
+    assert found is not None
+    return found
+
+
+def _rounds(
+    blueprint: Blueprint,
+    density: Whitened,
+    settings: Settings,
+    cores: int | None,
+    progress: bool,
+    deadline: float,
+) -> Iterator[Sampled]:
+    """The draws to keep, after each round.
 
     Half the tuning is a pilot run, and each run is whitened by the one before. After too many
     divergences a round starts afresh with shorter steps; otherwise it adds half as many draws.
     """
     rng = np.random.default_rng([settings.seed, 1])
-    nuts = partial(run_nuts, size=len(density.centre), rng=rng, cores=cores)
+    nuts = partial(run_nuts, size=len(density.centre), rng=rng, cores=cores, deadline=deadline)
+    added = density.density.added
+    depth = _MAX_DEPTH if added is None else _PYMC_DEPTH
     pilot = settings.tune // 2 if settings.tune >= 4 * _LEAST_STEPS else 0
     asked = settings = replace(settings, tune=settings.tune - pilot)
-    rounds: list[tuple[np.ndarray, xr.Dataset]] = []
-    title = "Sampling"
-    for _ in range(_MAX_ROUNDS if settings.persist else 1):
+    # A density on the portable path takes the sampler there too, and has said why.
+    own_notes = density.density.notes or (added and added.notes)
+    kept: Sampled | None = None
+    afresh = True
+
+    def merged(run: Run) -> Sampled:
+        """The draws to keep, given this run's."""
+        if not run.points.size and kept is None:
+            raise KeyboardInterrupt
+        theta = density.restore(run.points)
+        statistics = run.statistics
+        if kept and not afresh and len(theta) == len(kept.theta):
+            theta = np.concatenate([kept.theta, theta], axis=1)
+            statistics = xr.concat([kept.statistics, statistics], "draw")
+        if kept and run.stopped and theta.size < kept.theta.size:
+            return replace(kept, stopped=run.stopped)
+        statistics = statistics.assign_coords(draw=range(theta.shape[1]))
+        notes = list(own_notes or run.notes)
+        if theta.shape[1] > asked.draws and not afresh:
+            notes.append(f"Each chain ran on to {theta.shape[1]:,} draws, for the diagnostics.")
+        if settings.target_accept > asked.target_accept:
+            accept = f"an acceptance of {settings.target_accept:.3f}"
+            notes.append(f"Draws diverged, so the chains were run again at {accept}.")
+        return Sampled(theta, statistics, blueprint, tuple(notes), run.stopped)
+
+    most = _MAX_ROUNDS if settings.persist else 1
+    restarts = 0
+    for number in range(1, most + 1):
         steps = settings.chains * (pilot + settings.tune + settings.draws)
-        with stage(title, steps, shown=progress) as advance:
+        with stage(_title(number, most, kept, deadline), steps, shown=progress) as advance:
             if pilot:
                 short = replace(settings, tune=_LEAST_STEPS, draws=pilot - _LEAST_STEPS)
-                run = nuts(density, settings=short, advance=advance, depth=3)
+                run = nuts(
+                    density, settings=short, advance=advance, depth=3, least_draws=LEAST_DRAWS
+                )
+                yield (kept := merged(run))
+                if run.stopped:
+                    return
                 density = density.refined(run.points, run.gradients)
                 pilot = 0
-            run = nuts(density, settings=settings, advance=advance, depth=_MAX_DEPTH)
-        rounds.append((density.restore(run.points), run.statistics))
-        theta = np.concatenate([found for found, _ in rounds], axis=1)
-        statistics = xr.concat([found for _, found in rounds], "draw")
-        statistics = statistics.assign_coords(draw=range(theta.shape[1]))
-        accept = settings.target_accept
-        diagnostics = Diagnostics.measure(_everything(blueprint, theta), statistics)
-        if not diagnostics.problems:
-            break
+            least = 0 if kept else LEAST_DRAWS
+            run = nuts(density, settings=settings, advance=advance, depth=depth, least_draws=least)
+        yield (kept := merged(run))
+        if run.stopped or not kept.diagnostics.problems:
+            return
         density = density.refined(run.points, run.gradients)
-        title = "Sampling on, to meet the diagnostics"
-        if diagnostics.diverged:
-            rounds = []
-            settings = replace(asked, target_accept=1 - (1 - accept) / 3)
+        afresh = kept.diagnostics.diverged
+        if afresh:
+            restarts += 1
+            if added and restarts > _RESTARTS_OF_ADDITIONS:
+                return
+            settings = replace(asked, target_accept=1 - (1 - settings.target_accept) / 3)
         else:
-            draws, tune = (max(x // 2, _LEAST_STEPS) for x in (theta.shape[1], asked.tune))
+            draws, tune = (max(x // 2, _LEAST_STEPS) for x in (kept.theta.shape[1], asked.tune))
             settings = replace(settings, draws=draws, tune=tune)
-    # A density on the portable path takes the sampler there too, and has said why.
-    own = density.density.notes
-    added = density.density.added
-    notes = list(own or (added and added.notes) or run.notes)
-    if theta.shape[1] > asked.draws:
-        notes.append(f"Each chain ran on to {theta.shape[1]:,} draws, for the diagnostics.")
-    if accept > asked.target_accept:
-        notes.append(
-            f"Draws diverged, so the chains were run again at an acceptance of {accept:.3f}."
-        )
-    return Sampled(theta, statistics, diagnostics, tuple(notes))
+
+
+def _title(number: int, most: int, so_far: Sampled | None, deadline: float) -> str:
+    title = "Sampling" if most == 1 else f"Sampling, round {number} of at most {most}"
+    facts = []
+    if so_far:
+        found = so_far.diagnostics
+        facts.append(f"R-hat {found.max_r_hat:.3f} and {found.divergences:,} divergences so far")
+    if deadline < math.inf:
+        facts.append(f"time limit in {duration(deadline - time.monotonic())}")
+    return f"{title} ({'; '.join(facts)})" if facts else title
 
 
 def _everything(blueprint: Blueprint, points: np.ndarray) -> xr.Dataset:

@@ -13,7 +13,6 @@ from bayes_spot.inference.adjustment import matrix_power
 from bayes_spot.inference.density import Density
 from bayes_spot.inference.optimise import find_mode
 
-_FLAT = 0.01  # The square of a slope at a mode, in log density per sd.
 _STEADYING = 20  # The whitening so far counts as so many draws.
 
 
@@ -31,16 +30,17 @@ class Whitened:
     ) -> Whitened:
         """Whitened by the curvature at the mode.
 
-        A user's hierarchy may have no mode, since its density grows as its scale shrinks. Then the
-        coordinates marked as `scales` are held at their start.
+        A user's hierarchy may have no mode, or one in the neck of a funnel, since its density grows
+        as its scale shrinks. So the mode with the coordinates marked as `scales` held at their
+        start is taken instead, if there is more probability around it.
         """
-        mode = find_mode(density, [start])
-        covariance = _covariance(density, mode)
-        slope = density(mode)[1]
-        if scales is not None and scales.any() and not slope @ covariance @ slope < _FLAT:
-            mode = find_mode(density, [start], moving=~scales)
-            covariance = _covariance(density, mode)
-        return cls(density, mode, np.linalg.cholesky(covariance))
+        modes = [find_mode(density, [start])]
+        if scales is not None and scales.any():
+            modes.append(find_mode(density, [start], moving=~scales))
+        found = [
+            cls(density, x, np.linalg.cholesky(_covariance(density, x, scales))) for x in modes
+        ]
+        return max(found, key=lambda x: density(x.centre)[0] + np.log(np.diag(x.root)).sum())
 
     def restore(self, points: np.ndarray) -> np.ndarray:
         """The density's own coordinates."""
@@ -59,7 +59,10 @@ class Whitened:
         inverse = matrix_power(steepness, -0.5, 1e-6)
         covariance = inverse @ matrix_power(root @ spread @ root, 0.5, 1e-6) @ inverse
         centre = self.restore(points.mean(axis=0))
-        return replace(self, centre=centre, root=self.root @ np.linalg.cholesky(covariance))
+        try:
+            return replace(self, centre=centre, root=self.root @ np.linalg.cholesky(covariance))
+        except np.linalg.LinAlgError:  # In a funnel's neck, one gradient can drown all the others.
+            return self
 
     def __call__(
         self, point: np.ndarray, call: Callable = operator.call
@@ -70,13 +73,15 @@ class Whitened:
         return call(_pull_back, logp, slope, self.root)
 
 
-def _covariance(density: Density, mode: np.ndarray) -> np.ndarray:
+def _covariance(density: Density, mode: np.ndarray, scales: np.ndarray | None) -> np.ndarray:
     """The inverse curvature, with no direction far wider than each coordinate's own scale."""
     curvature = np.nan_to_num(density.curvature(mode), posinf=0, neginf=0)
     own = np.diag(curvature)
     # A user's variable may be in any units, whereas none of the model's has an sd much above 1.
     units = np.where(own > 0, np.clip(own, 1e-16, 1), 1) ** -0.5
     units[: len(density.arrays["offset"])] = 1
+    if scales is not None:  # Nor has a logarithm.
+        units[scales] = 1
     squares = np.outer(units, units)
     return matrix_power(curvature * squares, -1, floor=0.2) * squares
 

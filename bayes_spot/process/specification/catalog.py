@@ -39,7 +39,8 @@ def load_model(model: ModelLike = DEFAULT_MODEL, **changes: Any) -> ModelSpec:
         A shipped model's name, the path of a TOML file, or a specification.
     **changes
         Keys of a model file, which replace the model's own. `priors` and `fixed` are merged over
-        them instead. `regressors` may be a table with a date index.
+        them instead. A prior may be any continuous PyMC distribution of one number, made with
+        `.dist`. `regressors` may be a table with a date index.
 
     Returns
     -------

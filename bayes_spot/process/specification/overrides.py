@@ -17,6 +17,7 @@ from bayes_spot.process.factors import FactorSpec
 from bayes_spot.process.laws import NIGFamily
 from bayes_spot.process.priors import Prior, is_number
 from bayes_spot.process.specification.pymc_priors import PymcPrior
+from bayes_spot.process.specification.tabulated_priors import TABULATED, TabulatedPrior
 
 type Key = tuple[str, str | None]
 type Axes = Mapping[str, Sequence[object]]  # The labels along each vector variable's last axis.
@@ -58,16 +59,32 @@ def read_priors(table: object, defaults: Mapping[Key, Prior], axes: Axes) -> dic
     priors = {}
     for key, value in _entries(table, defaults, axes, "priors"):
         name = key[0]
-        named = isinstance(value, Mapping) and str(value.get("distribution", ""))[:1].isupper()
-        prior = priors[key] = (PymcPrior if named else Prior).from_dict(value, name)
+        prior = priors[key] = _read_prior(value, name)
         if key in defaults and defaults[key].lower == 0 and prior.lower < 0:
-            raise InputError(f"{name} is positive, so its prior needs `lower` of 0 or more.")
+            raise InputError(
+                f"{name} is positive, so its prior needs `lower` of 0 or more. For a PyMC "
+                "distribution, that is `pm.Truncated.dist(distribution, lower=0)`."
+            )
         if name == "intercept" and np.isfinite([prior.lower, prior.upper]).any():
             raise InputError(
                 "The prior of intercept must be unbounded, such as a normal. It is measured from "
                 "the log of the median price."
             )
     return priors
+
+
+def _read_prior(value: Any, name: str) -> Prior:
+    """From a model file's table, a PyMC distribution, or another specification's prior."""
+    if isinstance(value, Prior):
+        return value
+    if hasattr(value, "owner"):
+        from bayes_spot.process.specification.distribution_priors import as_prior  # Needs PyMC.
+
+        return as_prior(value, name)
+    family = str(value.get("distribution", "")) if isinstance(value, Mapping) else ""
+    if family == TABULATED:
+        return TabulatedPrior.from_dict(value, name)
+    return (PymcPrior if family[:1].isupper() else Prior).from_dict(value, name)
 
 
 def read_fixed(

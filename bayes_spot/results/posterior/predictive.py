@@ -12,7 +12,6 @@ from bayes_spot.process.specification.spec import WIDTH
 from bayes_spot.results.datasets import from_dataset, prices_to_dataset, spaced
 from bayes_spot.settings import Settings
 from bayes_spot.simulation.histories import (
-    at_level_of,
     at_prior_level,
     simulate_histories,
     with_carbon,
@@ -45,9 +44,7 @@ def add_replicates(
         prices = simulate_histories(
             draws, history.dates, len(draws), np.random.SeedSequence([seed, stream]), scheme
         )
-        if group == "posterior":
-            prices = at_level_of(real, prices, draws)
-        else:
+        if group == "prior":
             prices = at_prior_level(real, prices, draws, seed)
         prices = with_carbon(prices, draws, history.dates, history, seed)
         by_chain = prices.reshape(some.sizes["chain"], some.sizes["draw"], *prices.shape[1:])

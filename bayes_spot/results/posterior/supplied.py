@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_spot.errors import InputError
+from bayes_spot.inference.conflict import IN_CONFLICT
 from bayes_spot.inference.diagnostics import Diagnostics
 from bayes_spot.prices.options import listed
 from bayes_spot.process.draws import Draws
@@ -113,7 +114,7 @@ def describe(tree: xr.DataTree, price_map: PriceMap) -> str:
 
 def lapses(text: str) -> bool:
     """Whether a note or a warning is about the draws, and so does not hold for others."""
-    return text.startswith((_DRAWS, "The sampler ", EXTENDED, FAR_FROM_HISTORY))
+    return text.startswith((_DRAWS, "The sampler ", EXTENDED, IN_CONFLICT, FAR_FROM_HISTORY))
 
 
 def fingerprint(tree: xr.DataTree, names: Iterable[str]) -> int:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ import xarray as xr
 from matplotlib import pyplot as plt
 
 import bayes_spot as bs
+from bayes_spot.results.posterior.predictive import add_replicates
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 
@@ -23,6 +26,16 @@ def test_arviz_plots_histories_with_gaps(prices, kind):
     plt.close("all")
     assert len(lines) == 51
     assert all(np.isfinite(line.get_xydata()).all() for line in lines)
+
+
+def test_a_check_of_the_level_can_fail(small_fit):
+    price_map = replace(small_fit.price_map, spec=small_fit.spec.replace(softness=0.3))
+    idata = small_fit.idata.copy(deep=True)
+    idata["posterior"]["intercept"] = idata["posterior"]["intercept"] + 1
+    tree = idata.drop_nodes("prior")
+    add_replicates(tree, price_map, small_fit.history, "chain", 8, 0)
+    levels = np.log(tree["posterior_predictive"]["price"]).mean(("date", "commodity"))
+    assert (levels > np.log(small_fit.prices).mean(axis=None) + 0.3).all()
 
 
 @pytest.mark.slow
