@@ -21,7 +21,7 @@ GROUPS = {
 MEMBERS = {
     "Fit": "summary risk simulate simulate_history update with_draws with_predictive factors save "
     "prices spec method seed as_of",
-    "Risk": "to_frame to_dict save simulate given_parameters",
+    "Risk": "to_frame to_dict save simulate given_parameters attribution more_data",
     "Law": "log_kernel span tail_rate",
 }
 NOT_CALLED = ("Fit", "Risk", "Law")

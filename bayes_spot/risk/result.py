@@ -14,6 +14,7 @@ import xarray as xr
 from bayes_spot.errors import InputError, option, reject_unknown
 from bayes_spot.files import PathLike, to_json, write_csv, write_text
 from bayes_spot.progress import stage
+from bayes_spot.risk import parameters
 from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.risk.estimators.measures import FIGURES, measure
 from bayes_spot.risk.horizon_result import HorizonRisk
@@ -231,6 +232,65 @@ class Risk:
             variables[f"{name}_mcse"] = dims, np.reshape([row[name].mcse for row in rows], shape)
         coords = {"chain": chains, "draw": labels[kept], "horizon": list(settings.horizons)}
         return xr.Dataset(variables, coords, {"paths": paths, "level": settings.level})
+
+    def attribution(self, horizon: HorizonLike | None = None) -> pd.DataFrame:
+        """Which parameters make the VaR uncertain. It simulates nothing more.
+
+        Parameters
+        ----------
+        horizon
+            One of the risk's. By default the longest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter, largest first: its `share` of the VaR's variance over the
+            posterior, that share's standard `error`, and its `meaning` in plain words. The shares
+            are Shapley effects. The last row, "unexplained", brings their sum to one.
+
+        References
+        ----------
+        .. [1] A. B. Owen, "Sobol' indices and Shapley value", SIAM/ASA Journal on Uncertainty
+           Quantification 2, 2014.
+
+        Examples
+        --------
+        >>> table = bs.load("fit.nc").risk(horizons="1m").attribution()
+        >>> table.index[-1], round(float(table["share"].sum()), 9)
+        ('unexplained', 1.0)
+        """
+        return parameters.attribution(self._runs, self._place(horizon))
+
+    def more_data(
+        self, horizon: HorizonLike | None = None, years: float | Sequence[float] = (1, 3, 5)
+    ) -> pd.DataFrame:
+        """How wide the VaR's interval should be if the parameters were learnt from more prices.
+
+        Parameters
+        ----------
+        horizon
+            One of the risk's. By default the longest.
+        years
+            How many more years of prices. Today's case, 0, is always the first row.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By those years: the expected `width` of the 90% interval, its `ratio` to today's, and
+            that ratio's standard `error`. `effective_years` is how many equally weighted years the
+            prices would be worth, which a model with a half-life holds down.
+
+        Examples
+        --------
+        >>> table = bs.load("fit.nc").risk(horizons="1m").more_data()
+        >>> table["width"].is_monotonic_decreasing
+        True
+        """
+        return parameters.more_data(self._runs, self._place(horizon), years)
+
+    def _place(self, horizon: HorizonLike | None) -> int:
+        item = max(self.horizons, key=lambda x: x.days) if horizon is None else self[horizon]
+        return self.horizons.index(item)
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of risk.json.

@@ -8,6 +8,7 @@ from .of_fit import residuals as residuals
 from .of_fit import scale as scale
 from .of_fit import seasonality as seasonality
 from .of_fit import simulated as simulated
+from .of_parameters import attribution as attribution
 from .of_risk import fan as fan
 from .of_risk import losses as losses
 from .of_risk import monthly as monthly

@@ -6,6 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
+from bayes_spot.process.carbon import CARBON_PRIORS
 from bayes_spot.process.draws import Draws
 from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.simulation.ensemble import Ensemble
@@ -48,6 +49,8 @@ def drivers(figure: np.ndarray, draw: np.ndarray, ensemble: Ensemble) -> dict[st
     for factor in draws.spec.hidden:
         for variable in factor.default_priors():
             group[draws.layout.index[variable]] = 2 if factor.spiky or factor.name == "spike" else 1
+    for variable in CARBON_PRIORS.keys() & draws.layout.index.keys():
+        group[draws.layout.index[variable]] = 1
     draw, first = np.unique(draw, return_index=True)
     scores = _scores(draws.take(draw))
     # Nearly a logarithm, yet safe at and below zero.
