@@ -70,6 +70,7 @@ def assess(
         horizons = tuple(done(_horizon(runs, comparisons, k)) for k in range(len(labels)))
         stressed = {stress.name: done(_stressed(runs, stress)) for stress in stresses}
         changes = last and done(explain(last, runs, headline_figures(horizons)))
+        plants = by_plant(runs, comparisons, horizons)
         realised = last and realised_profit(last, outlook)
         deltas = runs.longest.exposures.monthly(partial(_ends, runs.longest))
         monthly = runs.longest.means.monthly(deltas)
@@ -90,7 +91,7 @@ def assess(
         assumptions=(),
         _runs=runs,
         _stresses=stresses,
-        by_plant=by_plant(runs, horizons),
+        by_plant=plants,
         realised=realised,
         rolled=rolls(last, outlook) if last else {},
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -151,7 +152,8 @@ def best_hedge(
         annuity = outlook.strip.factors[start:stop].sum()
         annuity *= outlook.strike_factor(commodity, product.delivery)
         price = float(legs[product.instrument].mean() / annuity)
-        first, last = map(str, (product.delivery.first, product.delivery.last))
+        first = str(max(product.delivery.first, outlook.today.date() + dt.timedelta(days=1)))
+        last = str(product.delivery.last)
         return Trade(commodity, product.name, first, last, float(volume), price)
 
     strips = flat_strips(outlook, horizon)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +22,7 @@ _ROWS = 250
 _BUMP = 0.01
 _OTHER_POINTS = 12
 _POINT_PATHS = 1_024
+_UNHEDGED, _TOTAL, _FIRST_PART = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +55,28 @@ class Comparisons:
 
     def deltas(self, horizon: int) -> dict[str, Estimate]:
         """Central differences, for a payoff with no known slope."""
-        up, down = self._bumped[:, :, -1, horizon]
+        up, down = self._bumped[:, :, _TOTAL, horizon]
         slopes = (up - down) / (2 * self._bumps[:, None])
         return dict(zip(COMMODITIES, map(self._mean, slopes), strict=True))
 
     def taken_back(self, horizon: int, hedged: bool) -> np.ndarray | float:
-        """What anchoring takes out of each path's influence on the figures, as (figure, path).
+        """What anchoring takes out of each path's influence on the figures, as (figure, path)."""
+        settings = self.runs.settings
+        row = _TOTAL if hedged else _UNHEDGED
+        return self._taken_back(
+            horizon, lambda x: smooth_figures(x[row], settings.level, settings.sign)
+        )
+
+    def taken_back_from_parts(
+        self, horizon: int, figures_of: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray | float:
+        """The same for any figures that are made of the book's parts, which are (part, path)."""
+        return self._taken_back(horizon, lambda x: figures_of(x[_FIRST_PART:]))
+
+    def _taken_back(
+        self, horizon: int, figures_of: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray | float:
+        """The figures' slopes in each commodity's floating leg, times that leg on each path.
 
         A path with high prices lowers the shift of all the others, so that the mean stays at the
         quotes. That is taken here as one move of each commodity over the whole horizon.
@@ -69,10 +87,9 @@ class Comparisons:
         if outlook.expected is None or outlook.expected.shape[1] < strip.days[horizon]:
             return 0.0
         quoted = np.isfinite(outlook.expected[:, strip.windows[horizon]]).all(axis=1)
-        bumped = self._bumped[:, :, int(hedged), horizon]
-        moved = smooth_figures(bumped, runs.settings.level, runs.settings.sign)
+        up, down = (np.stack(list(map(figures_of, x)), -1) for x in self._bumped[..., horizon, :])
         in_legs = 2 * self._bumps * strip.discounts[:, horizon].sum()
-        slopes = (moved[:, 0] - moved[:, 1]) / in_legs * quoted
+        slopes = (up - down) / in_legs * quoted
         return slopes @ runs.valuations[horizon].outcomes[horizon].legs
 
     @cached_property
@@ -84,17 +101,18 @@ class Comparisons:
 
     @cached_property
     def _bumped(self) -> np.ndarray:
-        """Present values as (up or down, commodity, before or after hedges, horizon, path)."""
+        """Present values as (up or down, commodity, unhedged or total or part, horizon, path)."""
         exposures = self.runs.longest.exposures
         settlement = self.runs.settlement
 
         def revalued(paths: PricePaths, noise: Noise) -> np.ndarray:
-            found = [
-                settlement.settle(exposures.bumped(paths, side, direction * bump), noise)[:2]
-                for direction in (1, -1)
-                for side, bump in enumerate(self._bumps)
-            ]
-            return np.reshape(found, (2, 2, 2, len(paths), -1)).mT
+            found = []
+            for direction in (1, -1):
+                for side, bump in enumerate(self._bumps):
+                    moved = exposures.bumped(paths, side, direction * bump)
+                    unhedged, total, parts = settlement.settle(moved, noise)
+                    found.append([unhedged, total, *parts])
+            return np.reshape(found, (2, 2, -1, *total.shape)).mT
 
         return self._sample.collect(revalued)
 

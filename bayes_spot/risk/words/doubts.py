@@ -21,7 +21,7 @@ from bayes_spot.simulation.curves.quotes import Curve
 
 _RARELY = 0.02
 _PATHS = 200
-_FAR = 2.0  # Mixing up MWh and MMBtu puts a heat rate out by a factor of 3.4.
+_FAR = 2.3  # Mixing up MWh and MMBtu puts a heat rate out by a factor of 3.4.
 _TONNES_A_MWH = (0.25, 1.0)  # Of power. The best gas plants emit 0.33, and the worst about 0.8.
 _LOWER_VALUE_FACTORS = (0.198, 0.206)
 
@@ -159,12 +159,28 @@ def _past_outages(risk: Risk, plant: Plant) -> Iterator[str]:
 
 def _weekends(risk: Risk) -> Iterator[str]:
     """What the weekday calendar leaves out of the hedges, if they are baseload contracts."""
+    if risk._runs.outlook.calendar.days_a_week == 7 or risk.settings.forward_basis == "weekdays":
+        return
+    if not risk._runs.book.all_hedges:
+        return
+    found = {label: _at_weekends(risk, k) for k, label in enumerate(risk.settings.horizons)}
+    label = max(found, key=lambda label: sum(found[label][0].values()))
+    volumes, profit = found[label]
+    if volumes:
+        size = abs(profit)
+        amounts = " and ".join(f"{format_amount(x)} of {name}" for name, x in volumes.items())
+        yield (
+            "On the weekday calendar the hedges deliver nothing at weekends. If they are baseload, "
+            f"the figures over {label} leave out {amounts}, with a "
+            f"{'loss' if profit < 0 else 'profit'} of about {rounded(size, size / 20)}. "
+            f"To value every day, fit with {option('calendar', 'all-days')}."
+        )
+
+
+def _at_weekends(risk: Risk, horizon: int) -> tuple[dict[str, float], float]:
+    """The hedges' volumes by commodity on a horizon's weekends, and about what they would gain."""
     runs = risk._runs
     outlook = runs.outlook
-    if outlook.calendar.days_a_week == 7 or risk.settings.forward_basis == "weekdays":
-        return
-    horizon = int(np.argmax([item.days for item in risk.horizons]))
-    item = risk.horizons[horizon]
     delivery = outlook.strip.delivery(horizon)
     first = max(pd.Timestamp(delivery.first), risk.today + pd.Timedelta(days=1))
     every_day = pd.date_range(first, delivery.last)
@@ -181,15 +197,7 @@ def _weekends(risk: Risk) -> Iterator[str]:
             # Its price was converted to weekdays, and so was what it gains on each unit.
             factor = outlook.strike_factor(hedge.commodity, delivery_of(hedge))
             profit += hedge_flows([hedge], expected)[0] @ discounts * (whole / counted / factor - 1)
-    if volumes:
-        size = abs(profit)
-        amounts = " and ".join(f"{format_amount(x)} of {name}" for name, x in volumes.items())
-        yield (
-            "On the weekday calendar the hedges deliver nothing at weekends. If they are baseload, "
-            f"the figures over {item.horizon} leave out {amounts}, with a "
-            f"{'loss' if profit < 0 else 'profit'} of about {rounded(size, size / 20)}. "
-            f"To value every day, fit with {option('calendar', 'all-days')}."
-        )
+    return volumes, profit
 
 
 def _idle_hedges(risk: Risk) -> Iterator[str]:

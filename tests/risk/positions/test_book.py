@@ -6,7 +6,6 @@ import pytest
 
 import bayes_spot as bs
 from bayes_spot.risk.by_plant import es_contributions
-from bayes_spot.risk.estimators.grid import Grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 OPTIONS = {"horizons": ["5d", "Sep-08"], "paths": 3000, "position": "long"}
@@ -63,11 +62,22 @@ def test_contributions_add_up_when_most_paths_share_one_loss(paper):
 def test_contributions_and_their_errors_are_those_of_normal_losses():
     covariance = np.array([[1, -1.2], [-1.2, 9]])
     samples = np.random.default_rng(0).multivariate_normal([5, 0], covariance, (300, 2000)).mT
-    found = [es_contributions(x, 0.95, -1, Grid.independent(2000)) for x in samples]
-    means, errors = np.array([[(x.mean, x.mcse) for x in own] for own in found]).T
+    found = [es_contributions(x, 0.95, -1) for x in samples]
+    means = np.array([x for x, _ in found]).T
+    errors = np.array([influences.std(axis=1) for _, influences in found]).T / np.sqrt(2000)
     exact = 2.0627 * covariance.sum(axis=1) / np.sqrt(covariance.sum())
     assert means.mean(axis=1) == pytest.approx(exact, abs=0.03)
     assert errors.mean(axis=1) == pytest.approx(means.std(axis=1), rel=0.12)
+
+
+def test_a_book_of_one_plant_has_that_plants_figures_and_errors_under_a_curve(paper):
+    curve = pd.DataFrame({"gas": 15.0, "power": 55.0}, ["Sep-08"])
+    risk = paper.risk({"a": PLANTS["north"]}, horizons="Sep-08", forward=curve, paths=2000)
+    own = risk.by_plant.iloc[0]
+    whole = risk.to_frame().iloc[0]
+    columns = ["value", "value_mcse", "var", "var_mcse", "es", "es_mcse"]
+    assert own[columns].tolist() == pytest.approx(whole[columns].tolist())
+    assert own["es_contribution_mcse"] == pytest.approx(whole["es_mcse"], rel=0.05)
 
 
 def test_the_monthly_sheet_rebuilds_the_value(paper):
