@@ -40,6 +40,7 @@ def main() -> None:
         plants = {
             str(k): bs.Plant(heat_rate=1.8 + k / 10, capacity=400, **terms) for k in range(10)
         }
+        fit.risk(plants["0"], horizons="5d", paths=2000)  # Loads the compiled code.
         one = min(seconds({"0": plants["0"]}) for _ in range(args.repeats))
         ten = min(seconds(plants) for _ in range(args.repeats))
         print(f"Plants {kind}: one {one:.1f} s, ten {ten:.1f} s, ratio {ten / one:.1f}", flush=True)

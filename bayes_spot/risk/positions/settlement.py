@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 from zlib import crc32
@@ -17,7 +17,7 @@ from bayes_spot.risk.positions.plant import commitment_of, learn_policy, margins
 from bayes_spot.risk.positions.strip import Strip, cash_flows, require_finite
 from bayes_spot.risk.scratch import Scratch
 from bayes_spot.simulation.noise import Noise
-from bayes_spot.simulation.paths import PricePaths, select
+from bayes_spot.simulation.paths import PricePaths, by_day, select, series_of
 
 
 class Operation(NamedTuple):
@@ -61,8 +61,8 @@ class Settlement:
         paths = training()
         # Every fourth path is held back, to judge the rules by.
         is_held = np.arange(len(paths)) % 4 == 3
-        seen = select(paths, ~is_held)
-        held = select(paths, is_held)
+        seen = _laid_by_day(select(paths, ~is_held))
+        held = _laid_by_day(select(paths, is_held))
         policies = {k: learn_policy(x, seen).or_never_start(held) for k, x in learners.items()}
         return cls(book, strip, policies)
 
@@ -152,3 +152,8 @@ class Settlement:
     def _hedged(self) -> list[tuple[dict[str, np.ndarray], np.ndarray]]:
         """For each part of the book, the volumes that its hedges buy and what they pay."""
         return [net_volumes(hedges, self.strip.dates) for hedges in self.book._parts.values()]
+
+
+def _laid_by_day(paths: PricePaths) -> PricePaths:
+    """The same paths, in the order of memory that each plant would otherwise copy them to."""
+    return replace(paths, **{name: by_day(prices).T for name, prices in series_of(paths).items()})
