@@ -34,7 +34,7 @@ def plants(fit: bs.Fit, market: str) -> dict[str, bs.Plant]:
 def brute_force(fit: bs.Fit, market: str, horizon: str, paths: int) -> pd.DataFrame:
     """Each plant's figures at every draw, in plain NumPy and on noise of their own."""
     runs = {k: plan(fit, x, None, horizons=horizon, seed=0) for k, x in plants(fit, market).items()}
-    simulator = runs["plant"].outlook.ensemble.leading
+    simulator = runs["plant"].forecast.ensemble.leading
     rows = []
     for draw in range(len(fit.draws)):
         block = simulator.block(np.full(paths, draw), seed=0)

@@ -33,17 +33,17 @@ def rehearse(
     stresses = read_stresses(options.pop("stress", None))
     previous = options.pop("previous", None)
     runs = plan(fit, book, options.pop("forward", None), **options)
-    outlook = runs.outlook
-    dates = outlook.strip.dates
+    forecast = runs.forecast
+    dates = forecast.strip.dates
     fit.price_map.regressors(dates)
-    outlook.ensemble, outlook.expected  # noqa: B018  Each checks what it is made from.
+    forecast.ensemble, forecast.expected  # noqa: B018  Each checks what it is made from.
     for stress in stresses:
         stress.book(runs.book, dates)
         # Only the posterior can tell whether a shift takes a parameter out of its range.
         moves = tuple(Move(move.target) if move.scale else move for move in stress.moves)
         replace(stress, moves=moves).require_known([fit.draws])
     if previous:
-        require_comparable(previous, outlook)
+        require_comparable(previous, forecast)
 
 
 def _stand_in(model: ModelSpec, prices: pd.DataFrame, calendar: str) -> Fit:

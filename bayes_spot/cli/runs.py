@@ -99,7 +99,7 @@ class SavedRun:
         source = average(fits, [x["weight"] for x in self.fits]) if fits[1:] else fits[0]
         keywords = {k: x for k, x in self.keywords.items() if k not in ("forward", "stress")}
         runs = plan(source, self.book, self.keywords.get("forward"), **keywords)
-        return LastRun(runs.outlook, runs.book, self.figures)
+        return LastRun(runs.forecast, runs.book, self.figures)
 
     def find_fits(self, current: Fit | Average | None = None) -> list[Fit]:
         """The very fits that the run was of. The first release did not say which."""
@@ -108,7 +108,7 @@ class SavedRun:
 
     def _find(self, wanted: dict[str, Any], current: Fit | Average | None) -> Fit:
         for fit in self._candidates(current):
-            if fit.as_of == self.today and fit._members[0].digests.items() <= wanted.items():
+            if fit.as_of == self.today and fit._models[0].digests.items() <= wanted.items():
                 return fit
         raise InputError(
             f"The fit and the prices behind {self.file} are not beside it. Give a folder that "
@@ -241,7 +241,7 @@ def _holds(file: Path, fits: list[Fit]) -> bool:
     except InputError:
         return False
     fit, *others = fits
-    same = saved._members[0].digests == fit._members[0].digests and saved.as_of == fit.as_of
+    same = saved._models[0].digests == fit._models[0].digests and saved.as_of == fit.as_of
     return same and not others
 
 

@@ -65,15 +65,15 @@ def run(args: argparse.Namespace) -> None:
         require_writable(args.out, [*valuation_files(args), *input_files(args)])
         format_of(args.out, [".csv"])
     fit = open_valued(args)
-    outlook = plan(fit, None, forward, horizons=args.horizon, **keywords).outlook
-    days = len(outlook.strip.dates)
+    forecast = plan(fit, None, forward, horizons=args.horizon, **keywords).forecast
+    days = len(forecast.strip.dates)
     require_product({"paths": args.paths, "days": days}, MOST_PATH_DAYS)
     of_prices = fit.notes if args.as_of or price_files(args) else ()
-    for note in (*memory.notes, *of_prices, *outlook.notes):
+    for note in (*memory.notes, *of_prices, *forecast.notes):
         console.say(note, stderr=True)
-    slow = args.paths * days > _LONG_WORK or bool(outlook.forward)
+    slow = args.paths * days > _LONG_WORK or bool(forecast.forward)
     with stage("Simulating", args.paths, shown=slow) as advance:
-        blocks = outlook.sample(args.paths).map(lambda block: block)
+        blocks = forecast.sample(args.paths).map(lambda block: block)
         if args.out:
             with atomic(args.out) as path, path.open("w", encoding="utf-8", newline="") as file:
                 _write(blocks, file, advance)
@@ -82,8 +82,8 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         console.say(f"Wrote {args.paths:,} paths of {days:,} days to {args.out}")
     doubts = [text for source in dict.fromkeys(args.fit) for text in runs.mixed_warnings(source)]
-    doubts += [*memory.warnings, *memory.doubt_curve(forward, outlook.today)]
-    console.print_warnings([*fit.warnings, *outlook.cautions, *doubts])
+    doubts += [*memory.warnings, *memory.doubt_curve(forward, forecast.today)]
+    console.print_warnings([*fit.warnings, *forecast.cautions, *doubts])
 
 
 def _write(blocks: Iterable[PricePaths], file: TextIO, advance: Callable[[int], None]) -> None:

@@ -41,15 +41,15 @@ class Findings:
     backtest: SavedBacktest | None = None
 
     def __post_init__(self) -> None:
-        own = self.source._members
-        used = self.risk._runs.outlook.members
+        own = self.source._models
+        used = self.risk._runs.forecast.models
         if [(x.weight, x.digests) for x in own] != [(x.weight, x.digests) for x in used]:
             raise InputError("The risk figures come from another fit. Pass this fit's `risk()`.")
 
     @property
     def averaged(self) -> bool:
         """Whether several models have weight."""
-        return len(self.source._members) > 1
+        return len(self.source._models) > 1
 
     @property
     def fit(self) -> Fit:
@@ -69,7 +69,7 @@ class Findings:
     @property
     def uncertain(self) -> bool:
         """Whether the figures mix over anything, rather than take one set of parameters."""
-        return len(self.risk._runs.outlook.ensemble) > 1
+        return len(self.risk._runs.forecast.ensemble) > 1
 
     @property
     def headline(self) -> HorizonRisk:

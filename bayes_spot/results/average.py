@@ -18,7 +18,7 @@ from bayes_spot.prices.options import Day
 from bayes_spot.process.specification.regressors import RegressorsLike
 from bayes_spot.results.fit import Fit
 from bayes_spot.results.forecasting import BaseForecaster
-from bayes_spot.risk.future_prices import Member
+from bayes_spot.risk.future_prices import FittedModel
 
 type Weights = Sequence[float] | Mapping[str, float] | np.ndarray | pd.Series
 
@@ -78,9 +78,9 @@ class Average(BaseForecaster):
         return average(dict(zip(self.fits, fits, strict=True)), self.weights)
 
     @property
-    def _members(self) -> tuple[Member, ...]:
+    def _models(self) -> tuple[FittedModel, ...]:
         return tuple(
-            replace(self.fits[name]._members[0], name=name, weight=weight)
+            replace(self.fits[name]._models[0], name=name, weight=weight)
             for name, weight in self.weights.items()
             if weight
         )

@@ -16,7 +16,7 @@ from bayes_spot.inference.diagnostics import REWEIGHTINGS, Diagnostics
 from bayes_spot.prices.history import History
 from bayes_spot.process.draws import Draws
 from bayes_spot.risk.all_figures import assess, headline_figures
-from bayes_spot.risk.future_prices import Member, Outlook
+from bayes_spot.risk.future_prices import FittedModel, PriceForecast
 from bayes_spot.risk.positions.book import Position, as_book
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
@@ -54,7 +54,7 @@ class BaseForecaster(ABC):
 
     @property
     @abstractmethod
-    def _members(self) -> tuple[Member, ...]:
+    def _models(self) -> tuple[FittedModel, ...]:
         """Each model's draws, history and weight."""
 
     def risk(
@@ -182,7 +182,7 @@ class BaseForecaster(ABC):
         stresses = read_stresses(stress)
         if isinstance(previous, Risk):
             previous = LastRun(
-                previous._runs.outlook, previous._runs.book, headline_figures(previous.horizons)
+                previous._runs.forecast, previous._runs.book, headline_figures(previous.horizons)
             )
         elif not isinstance(previous, LastRun | None):
             raise InputError(
@@ -191,7 +191,7 @@ class BaseForecaster(ABC):
         if progress is None:
             dear_options = sum([bool(previous), importance_sampling, forward is not None])
             passes = 2 + len(stresses) + 3 * dear_options
-            progress = passes * runs.usual_paths * len(runs.outlook.strip.dates) > _LONG_WORK
+            progress = passes * runs.usual_paths * len(runs.forecast.strip.dates) > _LONG_WORK
         risk = assess(runs, stresses, previous, progress)
         for text in risk.warnings:
             warnings.warn(text, RiskWarning, stacklevel=2)
@@ -245,11 +245,11 @@ class BaseForecaster(ABC):
         options = SimulationSettings.among(locals())
         require_size(paths, "paths")
         curves = read_forward(forward, **forward_options)
-        outlook = plan(self, None, curves, horizons=horizon, threads=threads, **options).outlook
-        require_product({"paths": paths, "days": len(outlook.strip.dates)}, MOST_PATH_DAYS)
-        for text in outlook.cautions:
+        forecast = plan(self, None, curves, horizons=horizon, threads=threads, **options).forecast
+        require_product({"paths": paths, "days": len(forecast.strip.dates)}, MOST_PATH_DAYS)
+        for text in forecast.cautions:
             warnings.warn(text, RiskWarning, stacklevel=2)
-        return outlook.sample(paths).prices()
+        return forecast.sample(paths).prices()
 
 
 class Forecaster(BaseForecaster):
@@ -266,13 +266,15 @@ class Forecaster(BaseForecaster):
         """The posterior draws in the form that the simulator takes."""
 
     @property
-    def _members(self) -> tuple[Member, ...]:
+    def _models(self) -> tuple[FittedModel, ...]:
         chains, draws = (self.idata["posterior"][name].to_numpy() for name in ("chain", "draw"))
         name = self.draws.spec.name
         ratios = self.provenance.get("weekday_ratios", {})
         labels = (chains, draws)
         reweightings = _reweightings(self.idata)
-        return (Member(name, self.draws, self.history, self.scheme, labels, ratios, reweightings),)
+        return (
+            FittedModel(name, self.draws, self.history, self.scheme, labels, ratios, reweightings),
+        )
 
 
 def _reweightings(idata: xr.DataTree) -> np.ndarray | None:
@@ -298,15 +300,15 @@ def plan(
     **options: Any,
 ) -> Simulations:
     """The simulations that these options of `risk` ask for, checked but not yet run."""
-    members = source._members
-    leading = max(members, key=lambda member: member.weight)
+    models = source._models
+    leading = max(models, key=lambda model: model.weight)
     settings = RiskSettings(
         start=start if leading.history or start != "latest" else "stationary",
         scheme=scheme or leading.scheme,
         seed=resolve_seed((source.seed or 0) if seed is None else seed),
         **options,
     )
-    if settings.importance_sampling and members[1:]:
+    if settings.importance_sampling and models[1:]:
         raise InputError(
             f"Importance sampling steers one model's noise, not an average's. Leave out "
             f"{option('importance_sampling')}: more {option('paths')} give the same precision."
@@ -332,4 +334,4 @@ def plan(
         book = book._with_plants(
             lambda x: replace(x, carbon_price=carbon) if x.emission_factor else x
         )
-    return Simulations(Outlook(members, today, settings, forward, threads, scheme), book)
+    return Simulations(PriceForecast(models, today, settings, forward, threads, scheme), book)

@@ -49,13 +49,13 @@ def assess(
     progress: bool = False,
 ) -> Risk:
     """Every figure, with the assumptions and the warnings that go with them."""
-    outlook = runs.outlook
+    forecast = runs.forecast
     labels = runs.settings.horizons
     for stress in stresses:
-        stress.require_known([member.draws for member in outlook.members])
-        stress.book(runs.book, outlook.planning_dates)  # A slip should cost no time.
+        stress.require_known([model.draws for model in forecast.models])
+        stress.book(runs.book, forecast.planning_dates)  # A slip should cost no time.
     if last:
-        require_comparable(last, outlook)
+        require_comparable(last, forecast)
     steps = 2 + len(labels) + len(stresses) + bool(last)
     # On arrays this small, BLAS's own threads would only spin.
     with threadpool_limits(1), stage("Simulating", steps, shown=progress) as advance:
@@ -71,18 +71,18 @@ def assess(
         stressed = {stress.name: done(_stressed(runs, stress)) for stress in stresses}
         changes = last and done(explain(last, runs, headline_figures(horizons)))
         plants = by_plant(runs, comparisons, horizons)
-        realised = last and realised_profit(last, outlook)
+        realised = last and realised_profit(last, forecast)
         deltas = runs.longest.exposures.monthly(partial(_ends, runs.longest))
         monthly = runs.longest.means.monthly(deltas)
-    history = outlook.leading.history
+    history = forecast.leading.history
     earned = past_years(runs.book, history) if history else None
     risk = Risk(
         horizons=horizons,
         settings=runs.settings,
         plant=runs.book if runs.book._lone is None else runs.book._lone,
-        today=outlook.today,
-        price_cap=outlook.limits("cap"),
-        price_floor=outlook.limits("floor"),
+        today=forecast.today,
+        price_cap=forecast.limits("cap"),
+        price_floor=forecast.limits("floor"),
         infinite_moments=_infinite_moments(runs),
         monthly=monthly,
         stresses=pd.concat(stressed, names=["stress"]) if stressed else None,
@@ -93,7 +93,7 @@ def assess(
         _stresses=stresses,
         by_plant=plants,
         realised=realised,
-        rolled=rolls(last, outlook) if last else {},
+        rolled=rolls(last, forecast) if last else {},
     )
     return replace(
         risk,
@@ -110,8 +110,8 @@ def headline_figures(horizons: Sequence[HorizonRisk]) -> dict[str, tuple[float, 
 
 def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk:
     settings = runs.settings
-    strip = runs.outlook.strip
-    ensemble = runs.outlook.ensemble
+    strip = runs.forecast.strip
+    ensemble = runs.forecast.ensemble
     level = settings.level
     sign = settings.sign
     dates = strip.dates[strip.windows[k]]
@@ -239,7 +239,7 @@ def _tilted(runs: Simulations, sample: Sample, k: int) -> TailMeasures | None:
     settings = runs.settings
     if not settings.importance_sampling:
         return None
-    days = runs.outlook.strip.days[k]
+    days = runs.forecast.strip.days[k]
     simulator = sample.ensemble.leading
     if not runs.book.payoffs:
         simulator = simulator.shortened(days)
@@ -252,7 +252,7 @@ def _tilted(runs: Simulations, sample: Sample, k: int) -> TailMeasures | None:
             sign=settings.sign,
             paths=paths,
             days=days,
-            seed=runs.outlook.stream("tilted"),
+            seed=runs.forecast.stream("tilted"),
         )
 
     return run(settings.paths) if settings.paths else until_precise(run, days)
@@ -294,10 +294,10 @@ def _stressed(runs: Simulations, stress: Stress) -> pd.DataFrame:
 
 
 def _infinite_moments(runs: Simulations) -> dict[str, dict[str, float]]:
-    members = runs.outlook.members
+    models = runs.forecast.models
     chances = sum(
         x.weight * np.mean(x.draws.tail_rates()[..., None] <= np.array([1, 2]), axis=0)
-        for x in members
+        for x in models
     )
     return {
         name: dict(zip(("mean", "variance"), own, strict=True))

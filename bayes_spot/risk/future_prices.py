@@ -40,7 +40,7 @@ _PLANNING = pd.Timedelta(weeks=13)
 class Sample:
     """The paths of a grid. They are simulated again, just the same, whenever they are asked for."""
 
-    outlook: Outlook
+    forecast: PriceForecast
     ensemble: Ensemble
     grid: Grid
     stream: str = "paths"
@@ -48,13 +48,13 @@ class Sample:
 
     def on(self, paths: int, rows: int | None = None) -> Sample:
         """Other cells of the same grid, under the same anchoring."""
-        return replace(self, grid=Grid.of(self.ensemble, paths, self.outlook.stream("rows"), rows))
+        return replace(self, grid=Grid.of(self.ensemble, paths, self.forecast.stream("rows"), rows))
 
     def map_placed[T](self, reduce: Callable[[PricePaths, slice], T]) -> Iterator[T]:
         """What `reduce` makes of each block of paths and its place in the grid."""
-        seed = self.outlook.stream(self.stream)
+        seed = self.forecast.stream(self.stream)
         draw = self.grid.path_draws
-        return self.ensemble.map_placed(reduce, draw, seed, self.outlook.threads, self.chosen)
+        return self.ensemble.map_placed(reduce, draw, seed, self.forecast.threads, self.chosen)
 
     def map[T](self, reduce: Callable[[PricePaths], T]) -> Iterator[T]:
         """What `reduce` makes of each block of paths."""
@@ -69,7 +69,7 @@ class Sample:
     @cached_property
     def outage_noise(self) -> Noise:
         """What decides the paths' forced outages. It is independent of their prices."""
-        noise = Noise.of(self.grid.path_draws, self.outlook.stream("outages"))
+        noise = Noise.of(self.grid.path_draws, self.forecast.stream("outages"))
         return noise if self.chosen is None else noise.take(self.chosen)
 
     def prices(self) -> PricePaths:
@@ -83,7 +83,7 @@ class Sample:
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class FittedModel:
     """What a forecast needs of one fit.
 
     `labels` are its posterior's chains and draws. `reweightings`, as (draw, resample), are the
@@ -114,10 +114,10 @@ class Member:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
-    """All that settles the paths. `scheme` overrides the members' own."""
+class PriceForecast:
+    """All that settles the paths. `scheme` overrides the models' own."""
 
-    members: tuple[Member, ...]
+    models: tuple[FittedModel, ...]
     today: pd.Timestamp
     settings: RiskSettings
     forward: ForwardCurves | None = None
@@ -131,9 +131,9 @@ class Outlook:
             object.__setattr__(self, "forward", self.forward.on(self.today.date()))
 
     @property
-    def leading(self) -> Member:
+    def leading(self) -> FittedModel:
         """The most probable model."""
-        return max(self.members, key=lambda member: member.weight)
+        return max(self.models, key=lambda model: model.weight)
 
     @property
     def calendar(self) -> Calendar:
@@ -167,9 +167,9 @@ class Outlook:
     @cached_property
     def ensemble(self) -> Ensemble:
         """The posterior-predictive law of prices, before any anchoring."""
-        weights = tuple(member.weight for member in self.members)
-        reweightings = tuple(member.reweightings for member in self.members)
-        ensemble = Ensemble(tuple(map(self._simulator, self.members)), weights, reweightings)
+        weights = tuple(model.weight for model in self.models)
+        reweightings = tuple(model.reweightings for model in self.models)
+        ensemble = Ensemble(tuple(map(self._simulator, self.models)), weights, reweightings)
         leading = ensemble.leading
         return ensemble.each(lambda x: replace(x, floor=leading.floor, cap=leading.cap))
 
@@ -285,10 +285,10 @@ class Outlook:
     @property
     def _reach(self) -> pd.Timestamp | None:
         """The last day that the models' regressors let them simulate."""
-        specs = [member.draws.spec for member in self.members]
+        specs = [model.draws.spec for model in self.models]
         return min((spec.regressors.last_day for spec in specs if spec.regressors), default=None)
 
-    def _simulator(self, member: Member) -> Simulator:
-        settings = replace(self.settings, scheme=self.scheme or member.scheme)
-        simulator = make_simulator(member.draws, member.history, self.strip.dates, settings)
+    def _simulator(self, model: FittedModel) -> Simulator:
+        settings = replace(self.settings, scheme=self.scheme or model.scheme)
+        simulator = make_simulator(model.draws, model.history, self.strip.dates, settings)
         return replace(simulator, today=self.today)

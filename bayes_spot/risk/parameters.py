@@ -70,13 +70,13 @@ def more_data(runs: Simulations, k: int, years: float | Sequence[float]) -> pd.D
 
 def _by_draw(runs: Simulations, k: int) -> tuple[Draws, Conditional]:
     """The draws that have a VaR of their own, and that VaR."""
-    if runs.outlook.members[1:]:
+    if runs.forecast.models[1:]:
         raise InputError("An average's models have parameters of their own. Ask each fit's risk.")
     given = runs.valuations[k].given
     if not given:
         raise InputError("This fit has one set of parameters. Fit with a Bayesian method.")
     var = given["var", k]
-    posterior = runs.outlook.leading.draws
+    posterior = runs.forecast.leading.draws
     needed = DRAWS_A_TERM * (len(posterior.layout.free) + 10)
     if len(var.grid.draw) < needed:
         remedy = f"Leave {option('paths')} out, or raise it."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.prices.history import COMMODITIES
-from bayes_spot.risk.future_prices import Outlook
+from bayes_spot.risk.future_prices import PriceForecast
 from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.terms import carbon_prices
 from bayes_spot.simulation.curves.periods import Period
@@ -20,32 +20,32 @@ _COLUMNS = ["commodity", "period", "start", "end", "quoted", "target", "simulate
 type _Row = tuple[str, Period, float, float, float, float]
 
 
-def quotes_used(outlook: Outlook, book: Book) -> pd.DataFrame | None:
+def quotes_used(forecast: PriceForecast, book: Book) -> pd.DataFrame | None:
     """Each quote as `quoted`, as the `target` on the simulated days, and as `simulated`."""
     rows = []
-    for commodity, period, *prices in (*_anchored(outlook), *_carbon(outlook, book)):
+    for commodity, period, *prices in (*_anchored(forecast), *_carbon(forecast, book)):
         rows.append([commodity, period.label, str(period.first), str(period.last), *prices])
     if not rows:
         return None
     return pd.DataFrame(rows, columns=_COLUMNS).set_index(["commodity", "period"])
 
 
-def _anchored(outlook: Outlook) -> Iterator[_Row]:
+def _anchored(forecast: PriceForecast) -> Iterator[_Row]:
     """Beyond the last horizon nothing is simulated, and the expected prices stand in."""
-    targets = outlook.targets
-    if targets is None or outlook.expected is None:
+    targets = forecast.targets
+    if targets is None or forecast.expected is None:
         return
-    paths = outlook.sample(_PATHS).prices()
+    paths = forecast.sample(_PATHS).prices()
     for side, (commodity, curve) in enumerate(zip(COMMODITIES, targets.curves, strict=True)):
-        quoted = dict(getattr(outlook.forward, commodity).quotes)
-        daily = np.nan_to_num(outlook.expected[side])
+        quoted = dict(getattr(forecast.forward, commodity).quotes)
+        daily = np.nan_to_num(forecast.expected[side])
         daily[: len(paths.dates)] = getattr(paths, commodity).mean(axis=0)[: len(daily)]
         means = dict(zip(curve.quotes, targets.means(curve) @ daily, strict=True))
         for quote in sorted(curve.quotes):
             yield commodity, quote.period, quoted[quote.period], quote.price, means[quote], 0.0
 
 
-def _carbon(outlook: Outlook, book: Book) -> Iterator[_Row]:
+def _carbon(forecast: PriceForecast, book: Book) -> Iterator[_Row]:
     """Carbon is not random, so its mean is that of what the plant pays, over the whole period."""
     payers = {
         plant.carbon_price: plant
@@ -54,6 +54,6 @@ def _carbon(outlook: Outlook, book: Book) -> Iterator[_Row]:
     }
     for curve, plant in payers.items():
         for period, price in sorted(curve.independent(curve.span()).quotes):
-            if within(period, outlook.strip.dates).any():
+            if within(period, forecast.strip.dates).any():
                 paid = carbon_prices(plant, pd.date_range(period.first, period.last))
                 yield "carbon", period, price, price, float(paid.mean()), 0.0

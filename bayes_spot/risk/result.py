@@ -140,12 +140,12 @@ class Risk:
         (10, 5)
         """
         require_size(paths, "paths")
-        outlook = self._runs.outlook
-        require_product({"paths": paths, "days": len(outlook.strip.dates)}, MOST_PATH_DAYS)
+        forecast = self._runs.forecast
+        require_product({"paths": paths, "days": len(forecast.strip.dates)}, MOST_PATH_DAYS)
         counts = sorted(item.paths for item in self.horizons)
         whole = next((count for count in counts if count >= paths), paths)
         longest = self._runs.longest.sample
-        sample = longest if len(longest.grid) == whole else outlook.sample(whole)
+        sample = longest if len(longest.grid) == whole else forecast.sample(whole)
         return sample.some(paths)
 
     def cash_flows(self) -> pd.DataFrame:
@@ -203,10 +203,10 @@ class Risk:
             require_size(draws, "draws")
         runs = self._runs
         settings = self.settings
-        if runs.outlook.members[1:]:
+        if runs.forecast.models[1:]:
             raise InputError("An average's models have draws of their own. Ask each fit's risk.")
-        chains, labels = runs.outlook.leading.labels
-        each = min(-(-(draws or len(runs.outlook.ensemble)) // len(chains)), len(labels))
+        chains, labels = runs.forecast.leading.labels
+        each = min(-(-(draws or len(runs.forecast.ensemble)) // len(chains)), len(labels))
         if paths is None:
             paths = max(settings.paths_for_tail(_OWN_TAIL), _OWN_PATHS)
         require_whole(paths, option("paths"), settings.paths_for_tail(MIN_TAIL_PATHS))
@@ -304,7 +304,7 @@ class Risk:
         >>> bs.fixed_fit("paper").risk(horizons="5d", paths=2000).to_dict()["level"]
         0.95
         """
-        outlook = self._runs.outlook
+        forecast = self._runs.forecast
         settings = asdict(self.settings)
         del settings["horizons"], settings["paths"]
         asked = {name: self.settings.numbers(name) for name in self.settings.per_commodity()}
@@ -315,12 +315,12 @@ class Risk:
             plant = plant_to_table(lone) | {"hedges": list(map(str, lone.hedges))}
         return {
             **settings,
-            "model": " + ".join(member.name for member in outlook.members),
-            "fits": [{"name": x.name, "weight": x.weight, **x.digests} for x in outlook.members],
+            "model": " + ".join(model.name for model in forecast.models),
+            "fits": [{"name": x.name, "weight": x.weight, **x.digests} for x in forecast.models],
             # Where the keys beside it give what an option came to, this gives it as it was asked.
             "asked": {
-                "start": self.settings.start if outlook.leading.history else RiskSettings.start,
-                "scheme": outlook.scheme,
+                "start": self.settings.start if forecast.leading.history else RiskSettings.start,
+                "scheme": forecast.scheme,
                 **asked,
                 "paths": self.settings.paths,
                 "stress": {stress.name: stress.to_table() for stress in self._stresses},
@@ -330,7 +330,7 @@ class Risk:
             "plant": plant,
             "book": None if book._lone is not None or book.payoffs else book_to_table(book),
             "breaches": list(self.breaches),
-            "forward": outlook.forward and outlook.forward.to_dict(),
+            "forward": forecast.forward and forecast.forward.to_dict(),
             "price_cap": dict(self.price_cap),
             "price_floor": dict(self.price_floor),
             "probability_infinite": {k: dict(v) for k, v in self.infinite_moments.items()},

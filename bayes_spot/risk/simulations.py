@@ -19,7 +19,7 @@ from bayes_spot.risk.daily_means import DailyMeans
 from bayes_spot.risk.estimators.conditional import Conditional, with_halves
 from bayes_spot.risk.estimators.grid import Grid, full_rows
 from bayes_spot.risk.estimators.measures import FIGURES, measure
-from bayes_spot.risk.future_prices import Outlook, Sample
+from bayes_spot.risk.future_prices import PriceForecast, Sample
 from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.settlement import Operation, Settlement
 from bayes_spot.risk.quotes_table import quotes_used
@@ -59,33 +59,33 @@ _MOST_LEGS = 30_000_000  # Paths times the products that the best hedge may use.
 
 @dataclass(frozen=True, eq=False)
 class Simulations:
-    """A position under an outlook. Each simulation runs when it is first asked for."""
+    """A position under a forecast. Each simulation runs when it is first asked for."""
 
-    outlook: Outlook
+    forecast: PriceForecast
     book: Book
     stress: Stress = Stress("", ())  # noqa: RUF009
 
     @property
     def settings(self) -> RiskSettings:
-        """The outlook's."""
-        return self.outlook.settings
+        """The forecast's."""
+        return self.forecast.settings
 
     @cached_property
     def settlement(self) -> Settlement:
         """The book with its dispatch, which is learnt on paths that nothing is measured on."""
-        outlook = self.outlook
+        forecast = self.forecast
 
         def training() -> PricePaths:
-            days = len(outlook.planning_dates)
-            sample = outlook.sample(_TRAINING_PATHS, days, rows=_TRAINING_ROWS, stream="training")
+            days = len(forecast.planning_dates)
+            sample = forecast.sample(_TRAINING_PATHS, days, rows=_TRAINING_ROWS, stream="training")
             return gather(sample.map(self.stress.prices), _TRAINING_PATHS)
 
-        return Settlement.of(outlook.on_basis(self.book), outlook.strip, training)
+        return Settlement.of(forecast.on_basis(self.book), forecast.strip, training)
 
     @property
     def usual_paths(self) -> int:
         """The number of paths that every horizon begins with."""
-        rows = full_rows(self.outlook.ensemble)
+        rows = full_rows(self.forecast.ensemble)
         usual = int(np.clip(rows * ROW_PATHS, *_USUAL_PATHS))
         return self.settings.paths or max(usual, self.settings.paths_for_tail(USUAL_TAIL_PATHS))
 
@@ -93,7 +93,7 @@ class Simulations:
     def valuations(self) -> list[Valuation]:
         """Each horizon's. While it is rough, and the work allows, the paths are quadrupled."""
         settings = self.settings
-        days = self.outlook.strip.days
+        days = self.forecast.strip.days
         found: dict[int, Valuation] = {}
         paths = self.usual_paths
         waiting = list(range(len(days)))
@@ -111,19 +111,19 @@ class Simulations:
     @property
     def longest(self) -> Valuation:
         """That of the horizon which ends last."""
-        return self.valuations[np.argmax(self.outlook.strip.days)]
+        return self.valuations[np.argmax(self.forecast.strip.days)]
 
     @cached_property
     def quotes(self) -> pd.DataFrame | None:
         """The forward quotes used, beside their simulated means."""
-        return quotes_used(self.outlook, self.book)
+        return quotes_used(self.forecast, self.book)
 
     def sample(self, paths: int, horizons: Sequence[int] | None = None) -> Sample:
         """So many paths, as far as is needed to settle these horizons, or all."""
-        days = self.outlook.strip.days
+        days = self.forecast.strip.days
         if horizons is None or self.book.payoffs:  # A function may look ahead.
-            return self.outlook.sample(paths)
-        return self.outlook.sample(paths, max(days[k] for k in horizons))
+            return self.forecast.sample(paths)
+        return self.forecast.sample(paths, max(days[k] for k in horizons))
 
     def values(self, sample: Sample) -> np.ndarray:
         """Present values as (horizon, path)."""
@@ -144,13 +144,13 @@ class Simulations:
 
     def stressed(self, stress: Stress) -> Simulations:
         """The same under a scenario."""
-        outlook = self.outlook
+        forecast = self.forecast
         if stress.of_parameters:
-            members = (replace(x, draws=stress.parameters(x.draws)) for x in outlook.members)
-            cap = outlook.limits("cap")
-            settings = replace(self.settings, price_cap=cap, price_floor=outlook.limits("floor"))
-            outlook = replace(outlook, members=tuple(members), settings=settings)
-        return Simulations(outlook, stress.book(self.book, outlook.planning_dates), stress)
+            models = (replace(x, draws=stress.parameters(x.draws)) for x in forecast.models)
+            cap = forecast.limits("cap")
+            settings = replace(self.settings, price_cap=cap, price_floor=forecast.limits("floor"))
+            forecast = replace(forecast, models=tuple(models), settings=settings)
+        return Simulations(forecast, stress.book(self.book, forecast.planning_dates), stress)
 
 
 class Outcomes(NamedTuple):
@@ -192,8 +192,8 @@ class Valuation:
         grid = sample.grid
         noise = sample.outage_noise
         exposures = Exposures(settlement, sample)
-        strips = [[x.instrument for x in flat_strips(runs.outlook, k)] for k in horizons]
-        products = {x.instrument for k in horizons for x in quoted_products(runs.outlook, k)}
+        strips = [[x.instrument for x in flat_strips(runs.forecast, k)] for k in horizons]
+        products = {x.instrument for k in horizons for x in quoted_products(runs.forecast, k)}
         products = products.difference(*strips)
         columns = np.arange(len(grid)) - np.repeat(grid.firsts, grid.paths)
         hedged_on = columns < max(_MOST_LEGS // (len(products) * len(grid.draw) or 1), 2)
@@ -240,11 +240,11 @@ class Valuation:
         kept = self.hedged_on
         legs = dict(self.product_legs)
         for k, outcomes in self.outcomes.items():
-            strips = (x.instrument for x in flat_strips(self.runs.outlook, k))
+            strips = (x.instrument for x in flat_strips(self.runs.forecast, k))
             legs |= zip(strips, outcomes.legs[:, kept], strict=True)
         grid = replace(self.grid, paths=np.add.reduceat(kept, self.grid.firsts, dtype=int))
         values = self.outcomes[horizon].total[kept]
-        return best_hedge(self.runs.outlook, horizon, values, legs, grid)
+        return best_hedge(self.runs.forecast, horizon, values, legs, grid)
 
     @cached_property
     def with_caps_doubled(self) -> dict[int, np.ndarray]:
@@ -292,12 +292,12 @@ class Valuation:
     @cached_property
     def plug_in(self) -> tuple[Sample, np.ndarray]:
         """The paths at the point estimate, and their present values as (horizon, path)."""
-        outlook = self.runs.outlook
-        settings = outlook.settings
+        forecast = self.runs.forecast
+        settings = forecast.settings
         fewer = max(len(self.grid) // _PLUG_IN_SHARE, _PLUG_IN_PATHS)
         paths = settings.paths or max(fewer, settings.paths_for_tail(USUAL_TAIL_PATHS))
-        point = outlook.at(outlook.leading.draws.point().values)
-        sample = outlook.sample(paths, len(self.sample.ensemble.dates), ensemble=point)
+        point = forecast.at(forecast.leading.draws.point().values)
+        sample = forecast.sample(paths, len(self.sample.ensemble.dates), ensemble=point)
         return sample, self.runs.values(sample)
 
     def is_rough(self, horizon: int) -> bool:

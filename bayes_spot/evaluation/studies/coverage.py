@@ -231,7 +231,7 @@ def _trial(
 
     history = History(prices, truth.price_map.calendar)
     runs = plan(fit, plant, None, horizons="1y", paths=_PATHS, seed=derive_seed(seed, 3), threads=1)
-    strip = runs.outlook.strip
+    strip = runs.forecast.strip
     settings = SimulationSettings(scheme=truth.scheme)
     simulator = make_simulator(truth.draws, history, strip.dates, settings)
     book = Settlement.of(

@@ -14,7 +14,7 @@ import pandas as pd
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.history import COMMODITIES, History
 from bayes_spot.risk.estimators.measures import figures
-from bayes_spot.risk.future_prices import Member, Outlook
+from bayes_spot.risk.future_prices import FittedModel, PriceForecast
 from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import horizon_period
@@ -35,14 +35,14 @@ _LEFT_ALONE = (
 class LastRun:
     """An earlier run's inputs, and the value and VaR that it gave at each horizon."""
 
-    outlook: Outlook
+    forecast: PriceForecast
     book: Book
     figures: Mapping[str, tuple[float, float]]
 
 
-def require_comparable(last: LastRun, now: Outlook) -> None:
+def require_comparable(last: LastRun, now: PriceForecast) -> None:
     """Raise an InputError unless the last run can be brought up to date."""
-    then = last.outlook
+    then = last.forecast
     if then.today > now.today:
         raise InputError(
             f"The previous run is of {then.today:%Y-%m-%d}, after the valuation date, "
@@ -55,19 +55,19 @@ def require_comparable(last: LastRun, now: Outlook) -> None:
         )
 
 
-def rolls(last: LastRun, now: Outlook) -> dict[str, tuple[Period, Period]]:
+def rolls(last: LastRun, now: PriceForecast) -> dict[str, tuple[Period, Period]]:
     """The rolling horizons that stand for another period than in the last run: the old, the new."""
     found = {}
     for label in now.settings.horizons:
-        old, new = (horizon_period(label, x.today, x.calendar) for x in (last.outlook, now))
+        old, new = (horizon_period(label, x.today, x.calendar) for x in (last.forecast, now))
         if label in last.figures and old and new and old.last != new.last:
             found[label] = old, new
     return found
 
 
-def realised_profit(last: LastRun, now: Outlook) -> pd.DataFrame | None:
+def realised_profit(last: LastRun, now: PriceForecast) -> pd.DataFrame | None:
     """The table of `Risk.realised`: the last run's book, run on the prices that have come since."""
-    old = last.outlook
+    old = last.forecast
     history = now.leading.history
     dates = old.calendar.between(old.today + pd.Timedelta(days=1), now.today)
     if history is None or last.book.payoffs or not len(dates):
@@ -76,9 +76,9 @@ def realised_profit(last: LastRun, now: Outlook) -> pd.DataFrame | None:
     # A plant with commitment limits needs a price on every day to be dispatched on.
     filled = history.prices.ffill().reindex(dates, method="ffill").fillna(0.0)
     paths = PricePaths(dates, **{name: filled[name].to_numpy()[None] for name in filled})
-    members = tuple(_with_regressors(x, now, revised=False) for x in old.members)
+    models = tuple(_with_regressors(x, now, revised=False) for x in old.models)
     settings = replace(old.settings, horizons=(f"{len(dates)}d",))
-    since = _unless_expired(replace(old, members=members, settings=settings))
+    since = _unless_expired(replace(old, models=models, settings=settings))
     settlement = Simulations(since, last.book).settlement
     table = pd.DataFrame({"margin": sum(x.cash[0] for x in settlement.operate(paths))}, dates)
     table["hedge_cash"] = settlement.hedge_flows(paths)[0]
@@ -103,7 +103,7 @@ def explain(
         found = _value_and_var(step, paths)
         if part == "time":
             unrolled = found.copy()
-            for label, (period, _) in rolls(last, now.outlook).items():
+            for label, (period, _) in rolls(last, now.forecast).items():
                 k = labels.index(label)
                 unrolled[k] = _rest_of(period, step, paths[k])
             reached[part] = unrolled.ravel()
@@ -117,7 +117,7 @@ def explain(
     )
     for part, change in zip(list(reached)[1:], np.diff([*reached.values()], axis=0), strict=True):
         table[part] = change
-    rest = "simulation_error" if _same_models(last.outlook, now.outlook) else "refit"
+    rest = "simulation_error" if _same_models(last.forecast, now.forecast) else "refit"
     table[rest] = table["current"] - table.drop(columns="current").sum(axis=1)
     return table
 
@@ -131,42 +131,42 @@ def _value_and_var(step: Simulations, paths: list[int]) -> np.ndarray:
 
 def _rest_of(period: Period, step: Simulations, paths: int) -> np.ndarray:
     """The value and the VaR of what is left of the period that a horizon has rolled away from."""
-    outlook = step.outlook
-    if outlook.calendar.after(outlook.today, 1)[0].date() > period.last:
+    forecast = step.forecast
+    if forecast.calendar.after(forecast.today, 1)[0].date() > period.last:
         return np.zeros(2)
-    outlook = replace(outlook, settings=replace(outlook.settings, horizons=(str(period),)))
-    return _value_and_var(Simulations(_unless_expired(outlook), step.book), [paths])[0]
+    forecast = replace(forecast, settings=replace(forecast.settings, horizons=(str(period),)))
+    return _value_and_var(Simulations(_unless_expired(forecast), step.book), [paths])[0]
 
 
 def _steps(
     last: LastRun, now: Simulations, labels: tuple[str, ...]
 ) -> Iterator[tuple[str, Simulations]]:
     """The last run, and then its inputs after each part that changes any."""
-    new = now.outlook
+    new = now.forecast
     book = last.book
-    settings = replace(last.outlook.settings, horizons=labels, seed=new.settings.seed, paths=None)
-    members = tuple(_with_regressors(x, new, revised=False) for x in last.outlook.members)
-    old = replace(last.outlook, members=members, settings=settings, threads=new.threads)
+    settings = replace(last.forecast.settings, horizons=labels, seed=new.settings.seed, paths=None)
+    models = tuple(_with_regressors(x, new, revised=False) for x in last.forecast.models)
+    old = replace(last.forecast, models=models, settings=settings, threads=new.threads)
     old = _unless_expired(old)
     yield "previous", Simulations(old, book)
 
     if old.today < new.today:
-        members = tuple(_continued(x, x.history, new.today) for x in old.members)
-        old = _unless_expired(replace(old, members=members, today=new.today))
+        models = tuple(_continued(x, x.history, new.today) for x in old.models)
+        old = _unless_expired(replace(old, models=models, today=new.today))
         yield "time", Simulations(old, book)
 
-    members = tuple(_continued(x, new.leading.history, new.today) for x in old.members)
-    if not all(map(_same_prices, members, old.members)):
+    models = tuple(_continued(x, new.leading.history, new.today) for x in old.models)
+    if not all(map(_same_prices, models, old.models)):
         if old.leading.history is None:  # It could not start from the latest prices.
             old = replace(old, settings=replace(old.settings, start=new.settings.start))
-        old = replace(old, members=members)
+        old = replace(old, models=models)
         yield "prices", Simulations(old, book)
 
     basis = {name: getattr(new.settings, name) for name in ("forward_basis", "weekday_ratio")}
-    members = tuple(_with_regressors(x, new, revised=True) for x in old.members)
-    revised = any(x.digests != y.digests for x, y in zip(members, old.members, strict=True))
+    models = tuple(_with_regressors(x, new, revised=True) for x in old.models)
+    revised = any(x.digests != y.digests for x, y in zip(models, old.models, strict=True))
     moved = replace(
-        old, members=members, forward=new.forward, settings=replace(old.settings, **basis)
+        old, models=models, forward=new.forward, settings=replace(old.settings, **basis)
     )
     plants = {name: _repriced(x, now.book.plants.get(name)) for name, x in book.plants.items()}
     repriced = replace(book, plants=plants)
@@ -196,47 +196,47 @@ def _repriced(old: Plant, new: Plant | None) -> Plant:
     return old
 
 
-def _unless_expired(outlook: Outlook) -> Outlook:
-    """The outlook, without its curve if no quote bears on its days any longer."""
-    forward = outlook.forward
+def _unless_expired(forecast: PriceForecast) -> PriceForecast:
+    """The forecast, without its curve if no quote bears on its days any longer."""
+    forward = forecast.forward
     if forward is None:
-        return outlook
-    if any(curve.covers(outlook.strip.dates).any() for curve in (forward.gas, forward.power)):
-        return outlook
-    return replace(outlook, forward=replace(forward, gas=Curve(), power=Curve()))
+        return forecast
+    if any(curve.covers(forecast.strip.dates).any() for curve in (forward.gas, forward.power)):
+        return forecast
+    return replace(forecast, forward=replace(forward, gas=Curve(), power=Curve()))
 
 
-def _continued(member: Member, history: History | None, today: pd.Timestamp) -> Member:
-    """The member with this history, on its own calendar up to `today`."""
+def _continued(model: FittedModel, history: History | None, today: pd.Timestamp) -> FittedModel:
+    """The model with this history, on its own calendar up to `today`."""
     if history is None:
-        return replace(member, history=None)
-    price_map = member.draws.price_map
+        return replace(model, history=None)
+    price_map = model.draws.price_map
     prices = history.prices.reindex(price_map.calendar.between(history.dates[0], today))
     prices = prices.mask((prices <= 0) & price_map.positive)
-    return replace(member, history=replace(history, prices=prices, calendar=price_map.calendar))
+    return replace(model, history=replace(history, prices=prices, calendar=price_map.calendar))
 
 
-def _with_regressors(member: Member, now: Outlook, revised: bool) -> Member:
-    """The member with today's regressors where it has none or, if `revised`, wherever they run."""
-    price_map = member.draws.price_map
+def _with_regressors(model: FittedModel, now: PriceForecast, revised: bool) -> FittedModel:
+    """The model with today's regressors where it has none or, if `revised`, wherever they run."""
+    price_map = model.draws.price_map
     newer = now.leading.draws.spec.regressors
     own = price_map.spec.regressors
     if not own or not newer or own.names != newer.names:
-        return member
+        return model
     first, second = (newer, own) if revised else (own, newer)
     table = first.table.combine_first(second.table)[list(own.names)]
     spec = replace(price_map.spec, regressors=replace(own, table=table))
-    return replace(member, draws=replace(member.draws, price_map=replace(price_map, spec=spec)))
+    return replace(model, draws=replace(model.draws, price_map=replace(price_map, spec=spec)))
 
 
-def _same_prices(one: Member, other: Member) -> bool:
+def _same_prices(one: FittedModel, other: FittedModel) -> bool:
     if one.history is None or other.history is None:
         return one.history is other.history
     return bool(one.history.prices.equals(other.history.prices))
 
 
-def _same_models(old: Outlook, new: Outlook) -> bool:
-    return len(old.members) == len(new.members) and all(
+def _same_models(old: PriceForecast, new: PriceForecast) -> bool:
+    return len(old.models) == len(new.models) and all(
         np.isclose(a.weight, b.weight) and np.array_equal(a.draws.values, b.draws.values)
-        for a, b in zip(old.members, new.members, strict=True)
+        for a, b in zip(old.models, new.models, strict=True)
     )

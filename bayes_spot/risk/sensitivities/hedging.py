@@ -12,7 +12,7 @@ import numpy as np
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.risk.estimators.measures import Estimate, Measures, measure
-from bayes_spot.risk.future_prices import Outlook
+from bayes_spot.risk.future_prices import PriceForecast
 from bayes_spot.risk.positions.strip import Strip
 from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import Curve
@@ -86,22 +86,22 @@ class BestHedge:
     trades_es: Estimate
 
 
-def flat_strips(outlook: Outlook, horizon: int) -> list[Product]:
+def flat_strips(forecast: PriceForecast, horizon: int) -> list[Product]:
     """For each commodity, one product over the whole horizon."""
-    days = outlook.strip.windows[horizon]
-    label = outlook.settings.horizons[horizon]
-    delivery = outlook.strip.delivery(horizon)
+    days = forecast.strip.windows[horizon]
+    label = forecast.settings.horizons[horizon]
+    delivery = forecast.strip.delivery(horizon)
     return [Product(label, delivery, Instrument(x, days.start, days.stop)) for x in COMMODITIES]
 
 
-def quoted_products(outlook: Outlook, horizon: int) -> list[Product]:
+def quoted_products(forecast: PriceForecast, horizon: int) -> list[Product]:
     """Each quoted product that delivers in the horizon, and each run of days that has no quote."""
-    window = outlook.strip.windows[horizon]
-    dates = outlook.strip.dates[window]
+    window = forecast.strip.windows[horizon]
+    dates = forecast.strip.dates[window]
     found = []
-    for flat in flat_strips(outlook, horizon):
+    for flat in flat_strips(forecast, horizon):
         commodity = flat.instrument.commodity
-        curve = getattr(outlook.forward, commodity, Curve()).independent(dates)
+        curve = getattr(forecast.forward, commodity, Curve()).independent(dates)
         if curve.covers(dates).any(axis=1).sum() > _MOST_PRODUCTS:
             months = dates[curve.covers(dates).any(axis=0)].to_period("M").unique()
             curve = Curve.of(dict.fromkeys(map(str, months), 1.0), commodity)
@@ -125,7 +125,7 @@ def quoted_products(outlook: Outlook, horizon: int) -> list[Product]:
 
 
 def best_hedge(
-    outlook: Outlook,
+    forecast: PriceForecast,
     horizon: int,
     present_values: np.ndarray,
     legs: dict[Instrument, np.ndarray],
@@ -135,7 +135,7 @@ def best_hedge(
 
     `legs` are the instruments' floating legs on the paths of the grid.
     """
-    settings = outlook.settings
+    settings = forecast.settings
     sign = settings.sign
     is_fresh = (np.arange(len(grid)) - np.repeat(grid.firsts, grid.paths)) % 2 == 0
     seen = np.flatnonzero(~is_fresh)[:: 1 + len(grid) // 2 // _MOST_PATHS]
@@ -149,17 +149,17 @@ def best_hedge(
 
     def trade(product: Product, volume: float) -> Trade:
         commodity, start, stop = product.instrument
-        annuity = outlook.strip.factors[start:stop].sum()
-        annuity *= outlook.strike_factor(commodity, product.delivery)
+        annuity = forecast.strip.factors[start:stop].sum()
+        annuity *= forecast.strike_factor(commodity, product.delivery)
         price = float(legs[product.instrument].mean() / annuity)
-        first = str(max(product.delivery.first, outlook.today.date() + dt.timedelta(days=1)))
+        first = str(max(product.delivery.first, forecast.today.date() + dt.timedelta(days=1)))
         last = str(product.delivery.last)
         return Trade(commodity, product.name, first, last, float(volume), price)
 
-    strips = flat_strips(outlook, horizon)
+    strips = flat_strips(forecast, horizon)
     volumes, flat = hedged(strips, np.zeros(len(strips)))
     gas, power = map(trade, strips, volumes)
-    products = quoted_products(outlook, horizon)
+    products = quoted_products(forecast, horizon)
     left = flat
     if [x.instrument for x in products] != [x.instrument for x in strips]:
         volumes, left = hedged(products, _as_products(volumes, strips, products))

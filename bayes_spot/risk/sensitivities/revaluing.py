@@ -36,11 +36,11 @@ class Comparisons:
         """What the trend option that was not chosen would add to the VaR."""
         runs = self.runs
         settings = runs.settings
-        if not any(member.draws.spec.trend for member in runs.outlook.members):
+        if not any(model.draws.spec.trend for model in runs.forecast.models):
             return None
-        other = runs.outlook.ensemble.each(lambda x: replace(x, hold_trend=not x.hold_trend))
+        other = runs.forecast.ensemble.each(lambda x: replace(x, hold_trend=not x.hold_trend))
         grid = self._sample.grid
-        samples = self._sample, runs.outlook.sample(len(grid), rows=len(grid.draw), ensemble=other)
+        samples = self._sample, runs.forecast.sample(len(grid), rows=len(grid.draw), ensemble=other)
         old, new = (figures(runs.values(x), settings.level, settings.sign)[1] for x in samples)
         return new - old
 
@@ -82,11 +82,11 @@ class Comparisons:
         quotes. That is taken here as one move of each commodity over the whole horizon.
         """
         runs = self.runs
-        outlook = runs.outlook
-        strip = outlook.strip
-        if outlook.expected is None or outlook.expected.shape[1] < strip.days[horizon]:
+        forecast = runs.forecast
+        strip = forecast.strip
+        if forecast.expected is None or forecast.expected.shape[1] < strip.days[horizon]:
             return 0.0
-        quoted = np.isfinite(outlook.expected[:, strip.windows[horizon]]).all(axis=1)
+        quoted = np.isfinite(forecast.expected[:, strip.windows[horizon]]).all(axis=1)
         up, down = (np.stack(list(map(figures_of, x)), -1) for x in self._bumped[..., horizon, :])
         in_legs = 2 * self._bumps * strip.discounts[:, horizon].sum()
         slopes = (up - down) / in_legs * quoted
@@ -125,13 +125,13 @@ class Comparisons:
         """
         runs = self.runs
         settings = runs.settings
-        outlook = runs.outlook
-        fitted = outlook.leading
-        rng = np.random.default_rng(outlook.stream("medians"))
+        forecast = runs.forecast
+        fitted = forecast.leading
+        rng = np.random.default_rng(forecast.stream("medians"))
         paths = max(_POINT_PATHS, settings.paths_for_tail(USUAL_TAIL_PATHS))
         found = []
         for values in other_medians(fitted.draws.values, fitted.reweightings, _OTHER_POINTS, rng):
-            sample = outlook.sample(paths, ensemble=outlook.at(values))
+            sample = forecast.sample(paths, ensemble=forecast.at(values))
             found.append(smooth_figures(runs.values(sample), settings.level, settings.sign))
         return np.std(found, axis=0, ddof=1).T
 
@@ -140,7 +140,7 @@ class Comparisons:
         paths = max(_PATHS, self.runs.settings.paths_for_tail(USUAL_TAIL_PATHS))
         if self.runs.usual_paths <= paths:
             return self.runs.longest.sample
-        return self.runs.outlook.sample(paths, rows=_ROWS)
+        return self.runs.forecast.sample(paths, rows=_ROWS)
 
     def _mean(self, x: np.ndarray) -> Estimate:
         return Estimate.of(x.mean(), *self._sample.grid.errors(x))

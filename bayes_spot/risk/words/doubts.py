@@ -37,9 +37,9 @@ def position_cautions(risk: Risk) -> Iterator[str]:
         )
         yield from (_about(name, text) for text in doubts)
     yield from _hedges(risk)
-    yield from risk._runs.outlook.doubt_strikes(book.all_hedges)
+    yield from risk._runs.forecast.doubt_strikes(book.all_hedges)
     yield from dict.fromkeys(text for x in book.plants.values() for text in _carbon(risk, x))
-    forward = risk._runs.outlook.forward
+    forward = risk._runs.forecast.forward
     if forward and forward.carbon and "carbon" not in book.commodities:
         yield (
             "The forward curve's carbon prices are not used. They need a plant with an "
@@ -88,7 +88,7 @@ def _of(names: list[str]) -> str:
 
 
 def _running_days(risk: Risk, name: str, plant: Plant) -> Iterator[str]:
-    history = risk._runs.outlook.leading.history
+    history = risk._runs.forecast.leading.history
     if history:
         prices = history.spot.dropna()
         when = "of the history"
@@ -123,7 +123,7 @@ def _running_days(risk: Risk, name: str, plant: Plant) -> Iterator[str]:
         )
         if valuation.means.present_value(name, k) < 0
     ]
-    in_service = share_in_service(plant._planned_outages, risk._runs.outlook.strip.dates) > 0
+    in_service = share_in_service(plant._planned_outages, risk._runs.forecast.strip.dates) > 0
     if running < _RARELY * share * in_service.mean():
         yield (
             f"The start cost all but rules out running: the plant runs on {running:.1%} of the "
@@ -159,7 +159,7 @@ def _past_outages(risk: Risk, plant: Plant) -> Iterator[str]:
 
 def _weekends(risk: Risk) -> Iterator[str]:
     """What the weekday calendar leaves out of the hedges, if they are baseload contracts."""
-    if risk._runs.outlook.calendar.days_a_week == 7 or risk.settings.forward_basis == "weekdays":
+    if risk._runs.forecast.calendar.days_a_week == 7 or risk.settings.forward_basis == "weekdays":
         return
     if not risk._runs.book.all_hedges:
         return
@@ -180,12 +180,12 @@ def _weekends(risk: Risk) -> Iterator[str]:
 def _at_weekends(risk: Risk, horizon: int) -> tuple[dict[str, float], float]:
     """The hedges' volumes by commodity on a horizon's weekends, and about what they would gain."""
     runs = risk._runs
-    outlook = runs.outlook
-    delivery = outlook.strip.delivery(horizon)
+    forecast = runs.forecast
+    delivery = forecast.strip.delivery(horizon)
     first = max(pd.Timestamp(delivery.first), risk.today + pd.Timedelta(days=1))
     every_day = pd.date_range(first, delivery.last)
     expected = runs.valuations[horizon].means.expected_path
-    discounts = outlook.strip.discounts[: len(expected.dates), horizon]
+    discounts = forecast.strip.discounts[: len(expected.dates), horizon]
     volumes: dict[str, float] = {}
     profit = 0.0
     for hedge in runs.settlement.book.all_hedges:
@@ -195,14 +195,14 @@ def _at_weekends(risk: Risk, horizon: int) -> tuple[dict[str, float], float]:
             volumes[hedge.commodity] = volumes.get(hedge.commodity, 0.0) + whole - counted
         if whole > counted > 0:
             # Its price was converted to weekdays, and so was what it gains on each unit.
-            factor = outlook.strike_factor(hedge.commodity, delivery_of(hedge))
+            factor = forecast.strike_factor(hedge.commodity, delivery_of(hedge))
             profit += hedge_flows([hedge], expected)[0] @ discounts * (whole / counted / factor - 1)
     return volumes, profit
 
 
 def _idle_hedges(risk: Risk) -> Iterator[str]:
     """A note on each hedge that is yet to deliver, but not within the horizons."""
-    strip = risk._runs.outlook.strip
+    strip = risk._runs.forecast.strip
     dates = strip.dates[strip.delivered.any(axis=1)]
     for hedge in risk._runs.book.all_hedges:
         if _lies_ahead(risk, delivery_of(hedge)) and not hedge.volumes(dates).any():
@@ -216,12 +216,12 @@ def _lies_ahead(risk: Risk, period: Period) -> bool:
     """Whether it has a trading day after the valuation date."""
     first = max(period.first, risk.today.date() + dt.timedelta(days=1))
     weekday = first.weekday()
-    wait = 7 - weekday if weekday >= risk._runs.outlook.calendar.days_a_week else 0
+    wait = 7 - weekday if weekday >= risk._runs.forecast.calendar.days_a_week else 0
     return (period.last - first).days >= wait
 
 
 def _hedges(risk: Risk) -> Iterator[str]:
-    first = risk._runs.outlook.strip.dates[0]
+    first = risk._runs.forecast.strip.dates[0]
     for hedge in risk._runs.book.all_hedges:
         if not _lies_ahead(risk, delivery_of(hedge)):
             yield (
@@ -246,7 +246,7 @@ def _carbon(risk: Risk, plant: Plant) -> Iterator[str]:
     if not isinstance(curve, Curve):
         return
     yield from curve.contradictions("carbon")
-    dates = risk._runs.outlook.strip.dates
+    dates = risk._runs.forecast.strip.dates
     missing = dates[~curve.covers(dates).any(axis=0)]
     if len(missing):
         yield (

@@ -72,7 +72,7 @@ def _precisions(risk: Risk, item: HorizonRisk, horizon: int) -> Iterator[_Precis
             )
             label = f"{item.horizon} {NAMES[name]}"
             yield _Precision(label, mcse, sampler_mcse, TARGET_ERROR, item.paths)
-    if len(runs.outlook.ensemble) > 1 and item.es.upper > rounding_noise(item):
+    if len(runs.forecast.ensemble) > 1 and item.es.upper > rounding_noise(item):
         given = runs.valuations[horizon].given["var", horizon]
         errors = np.array([(x.mcse, x.sampler_mcse) for x in given.with_errors]).T
         mcse, sampler_mcse = given.relative(errors)[:, ::2].max(axis=1)
@@ -95,7 +95,7 @@ def _more_paths(risk: Risk, rough: list[_Precision]) -> str:
     advice = option("paths", min(paths, LIMITS["paths"], MOST_OUTCOMES // len(risk.horizons)))
     if settings.paths and paths <= _WITHIN_REACH:
         advice = option("paths", "auto") if on_command_line() else "paths=None"
-    can_steer = not (settings.importance_sampling or risk._runs.outlook.members[1:])
+    can_steer = not (settings.importance_sampling or risk._runs.forecast.models[1:])
     far_tail = settings.position == "short" and settings.level >= 0.99
     if can_steer and far_tail and any(x.target == TARGET_ERROR for x in rough):
         advice += f", or try {option('importance_sampling', True)}"
@@ -103,13 +103,13 @@ def _more_paths(risk: Risk, rough: list[_Precision]) -> str:
 
 
 def _more_draws(risk: Risk, rough: list[_Precision]) -> str:
-    outlook = risk._runs.outlook
+    forecast = risk._runs.forecast
     excess = max(x.sampler_mcse for x in rough) / SAMPLER_ERROR
-    each = max(len(member.labels[1]) for member in outlook.members)
+    each = max(len(model.labels[1]) for model in forecast.models)
     draws = min(_round_up(2 * each * max(excess, 1) ** 2), LIMITS["draws"])
     listed = "; ".join(f"{x.name} ± {x.sampler_mcse:.1%}" for x in rough)
     return (
-        f"The {len(outlook.ensemble):,} posterior draws leave an error that no paths reduce "
+        f"The {len(forecast.ensemble):,} posterior draws leave an error that no paths reduce "
         f"({listed}). For more precision, fit again with {option('draws', draws)}."
     )
 

@@ -40,7 +40,7 @@ _LOSSES = {
 def assumptions(risk: Risk) -> tuple[str, ...]:
     """Sentences on the plant, the sign convention, the view of the future and the price limits."""
     settings = risk.settings
-    outlook = risk._runs.outlook
+    forecast = risk._runs.forecast
     start = "the latest prices" if settings.start == "latest" else "the factors' stationary laws"
     trend = "held at that day's level" if settings.trend == "hold" else "extended"
     trending = risk.horizons[0].other_trend_var is not None
@@ -51,12 +51,12 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
         f"at the {100 * settings.level:g}% level, with interest at {100 * settings.rate:g}%."
         + (f" Amounts are in {settings.currency}." if settings.currency else ""),
         OF_CASH_FLOWS,
-        *begun_periods(settings.horizons, outlook.strip),
+        *begun_periods(settings.horizons, forecast.strip),
         *_describe_rolling(risk),
         f"Paths start on {risk.today:%Y-%m-%d} from {start}"
         + (f", with the trend {trend}." if trending else ". The model has no trend."),
         "The figures are under the historical measure, not a pricing measure"
-        + (", with expected prices moved to the forward curve." if outlook.targets else "."),
+        + (", with expected prices moved to the forward curve." if forecast.targets else "."),
         *_describe_limits(risk),
     ]
     if "carbon" in risk._runs.book.commodities:
@@ -72,13 +72,13 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
         )
     if settings.importance_sampling:
         found.append("The predictive and plug-in VaR and ES come from importance sampling.")
-    if outlook.members[1:]:
-        weights = ", ".join(f"{x.name} {x.weight:.0%}" for x in outlook.members)
+    if forecast.models[1:]:
+        weights = ", ".join(f"{x.name} {x.weight:.0%}" for x in forecast.models)
         found.append(
             f"The figures average these models: {weights}. Intervals are over models and "
-            f"parameters, and the plug-in is at the point estimate of {outlook.leading.name}."
+            f"parameters, and the plug-in is at the point estimate of {forecast.leading.name}."
         )
-    elif len(outlook.ensemble) == 1:
+    elif len(forecast.ensemble) == 1:
         found.append(
             "This fit has a single set of parameters, so the figures leave out parameter "
             "uncertainty: the plug-in equals the predictive figure, and the intervals collapse."
@@ -88,7 +88,7 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
 
 def notes(risk: Risk) -> tuple[str, ...]:
     """What was done with the curve, the plants and the hedges."""
-    return (*risk._runs.outlook.notes, *position_notes(risk))
+    return (*risk._runs.forecast.notes, *position_notes(risk))
 
 
 def cautions(risk: Risk, last: LastRun | None) -> tuple[str, ...]:
@@ -119,7 +119,7 @@ def breaches(risk: Risk) -> Iterator[str]:
 
 def suspect_inputs(risk: Risk) -> tuple[str, ...]:
     """The signs that the plant or the curve is not what was meant."""
-    return (*position_cautions(risk), *risk._runs.outlook.cautions)
+    return (*position_cautions(risk), *risk._runs.forecast.cautions)
 
 
 def _describe(book: Book) -> Iterator[str]:
@@ -136,7 +136,7 @@ def _describe(book: Book) -> Iterator[str]:
 
 
 def _describe_rolling(risk: Risk) -> Iterator[str]:
-    periods = rolling_periods(risk.settings.horizons, risk._runs.outlook.strip)
+    periods = rolling_periods(risk.settings.horizons, risk._runs.forecast.strip)
     if periods:
         meanings = "; ".join(f"{label} is {x.first} to {x.last}" for label, x in periods.items())
         yield f"Rolling horizons count from {risk.today:%Y-%m-%d}: {meanings}."
@@ -162,7 +162,7 @@ def _describe_limits(risk: Risk) -> list[str]:
 
 
 def _short_history(risk: Risk) -> Iterator[str]:
-    draws = risk._runs.outlook.leading.draws
+    draws = risk._runs.forecast.leading.draws
     if draws.price_map.fitted is None or not len(draws.layout.free):
         return
     first, last = draws.price_map.fitted
@@ -196,7 +196,7 @@ def _limits(risk: Risk) -> Iterator[str]:
             f". It is now {keyed_option('price_cap', **{side: round(risk.price_cap[side])})}. Set "
             "it to your market's own limit, and state that with the figures."
         )
-    history = risk._runs.outlook.leading.history
+    history = risk._runs.forecast.leading.history
     if history is None:
         return
     for side, prices in history.spot.items():
@@ -226,7 +226,7 @@ def _trend(risk: Risk) -> Iterator[str]:
         other, chosen = (
             rounded(x, worst.var.error) for x in (worst.other_trend_var, worst.var.predictive)
         )
-        anchored = risk._runs.outlook.targets
+        anchored = risk._runs.forecast.targets
         yield (
             f"The choice of trend matters: with {option('trend', risk.settings.other_trend)}, the "
             f"{worst.horizon} VaR would be about {other}, not {chosen}. Choose the one that you "
@@ -239,7 +239,7 @@ def _trend(risk: Risk) -> Iterator[str]:
 
 
 def _unused(risk: Risk, last: LastRun | None) -> Iterator[str]:
-    strip = risk._runs.outlook.strip
+    strip = risk._runs.forecast.strip
     dates = strip.dates[strip.delivered.any(axis=1)]
     for stress in risk._stresses:
         for move in stress.moves:

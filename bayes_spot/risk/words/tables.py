@@ -49,7 +49,7 @@ class TextTable:
 
 def headline(risk: Risk) -> TextTable:
     """Value, VaR and ES."""
-    uncertain = len(risk._runs.outlook.ensemble) > 1
+    uncertain = len(risk._runs.forecast.ensemble) > 1
 
     def rows(item: HorizonRisk) -> list[list[str]]:
         found = []
@@ -190,7 +190,7 @@ def hedges(risk: Risk) -> TextTable:
         "The best hedge is what the owner would trade at fixed prices, on top of any hedges held, "
         "to minimise that horizon's VaR; what is left is measured on other paths."
     )
-    if risk._runs.outlook.targets is None:
+    if risk._runs.forecast.targets is None:
         caption += " With a forward curve, it has a volume for each quoted product."
     if "carbon" in risk.horizons[0].delta:
         caption += " Carbon's price is taken as known, so the best hedge leaves it open."
@@ -229,7 +229,7 @@ def past_years(risk: Risk) -> TextTable | None:
     if risk.past_years is None:
         return None
     item = nearest_to_a_year(risk)
-    years = item.days / (DAYS_A_YEAR * risk._runs.outlook.calendar.days_a_week / 7)
+    years = item.days / (DAYS_A_YEAR * risk._runs.forecast.calendar.days_a_week / 7)
     value = (item.unhedged or item).value
     rows = [["Value ahead, for a year", _with_error(value.mean / years, value.error / years)]]
     for end, earned in risk.past_years["earned"].items():
@@ -249,7 +249,7 @@ ALL = (headline, plants, past_years, changes, deltas, hedges, stresses)
 
 def nearest_to_a_year(risk: Risk) -> HorizonRisk:
     """The horizon that a summary speaks of."""
-    year = risk._runs.outlook.calendar.steps_a_year
+    year = risk._runs.forecast.calendar.steps_a_year
     return min(risk.horizons, key=lambda item: abs(item.days - year))
 
 

@@ -23,9 +23,9 @@ def power(**quotes):
     return pd.DataFrame({"power": {name.replace("_", "-"): x for name, x in quotes.items()}})
 
 
-def outlook(fit, curve, **options):
+def forecast(fit, curve, **options):
     quotes = ForwardCurves.from_dict(curve.to_dict())
-    return plan(fit, None, quotes, **options).outlook
+    return plan(fit, None, quotes, **options).forecast
 
 
 def assert_matched(paths, curve):
@@ -94,7 +94,7 @@ def test_a_cap_that_only_a_later_quote_passes_is_no_obstacle(paper):
 def test_a_quote_is_left_out_if_the_regressors_stop_short_of_it():
     carbon = pd.Series([10.0, 20.0], pd.to_datetime(["2008-08-01", "2008-10-01"]), name="carbon")
     fit = bs.fixed_fit(bs.load_model("paper", regressors=carbon, fixed={"effect": 0.1}))
-    found = outlook(fit, power(Sep_08=50, Oct_08=100), horizons="Sep-08")
+    found = forecast(fit, power(Sep_08=50, Oct_08=100), horizons="Sep-08")
     assert quotes_used(found, bs.Plant()).index.tolist() == [("power", "Sep-08")]
 
 
@@ -102,7 +102,7 @@ def test_the_quotes_used_are_listed_with_their_simulated_means(paper):
     options = {"forward_basis": "base", "weekday_ratio": {"power": 1.25}}
     curve = pd.DataFrame({"power": {"2008-08-26": 50, "Sep-08": 40, "Cal-12": 9}})
     plant = bs.Plant(emission_factor=0.2, carbon_price={"Q3-08": 20, "Cal-12": 30})
-    table = quotes_used(outlook(paper, curve, horizons="Sep-08", **options), as_book(plant))
+    table = quotes_used(forecast(paper, curve, horizons="Sep-08", **options), as_book(plant))
     assert table.loc["carbon", "simulated"].to_dict() == {"Q3-08": pytest.approx(20)}
     table = table.loc["power"].drop("Cal-12")
     assert table.index.tolist() == ["2008-08-26", "Sep-08"]
@@ -118,7 +118,7 @@ def test_a_hedge_struck_at_the_quote_is_worth_nothing(cheap_weekends, calendar, 
     fit = cheap_weekends[calendar]
     plant = bs.Plant(hedges=[bs.Hedge("sell", "power", volume=1, price=60, period=period)])
     curve = pd.DataFrame({"power": {period: 60}})
-    found = outlook(fit, curve, horizons="Sep-08", forward_basis=basis)
+    found = forecast(fit, curve, horizons="Sep-08", forward_basis=basis)
     flows = found.on_basis(as_book(plant))._lone.hedge_flows(found.sample(500).prices()).sum(axis=1)
     assert abs(flows.mean()) < 1e-4 * flows.std()
 
@@ -135,7 +135,7 @@ def cheap_weekends(paper, prices):
 def test_a_begun_week_is_compared_with_its_days_ahead(paper):
     quotes = {"2008-08-18..2008-08-24": 60, "2008-08-21": 70, "2008-08-22": 70}
     curve = ForwardCurves(power=Curve.of(quotes, "power"))
-    found = plan(paper, None, curve, horizons="2d").outlook
+    found = plan(paper, None, curve, horizons="2d").forecast
     assert "is 60, but 2008-08-21, 2008-08-22 make it 70 over" in " ".join(found.cautions)
 
 
@@ -232,7 +232,7 @@ def test_curves_that_cannot_be_matched_are_refused(paper, curve, words):
 def test_gas_that_is_kept_positive_is_matched_and_has_the_price_maps_slopes(small_fit):
     spec = replace(small_fit.spec, positive_gas=True)
     price_map = replace(small_fit.price_map, spec=spec, soft_below=(20.0, 0.0))
-    found = outlook(replace(small_fit, price_map=price_map), CURVE, horizons="Oct-08")
+    found = forecast(replace(small_fit, price_map=price_map), CURVE, horizons="Oct-08")
     paths, bends = found.sample(1000).prices(), Bends.of(found.ensemble.leading, 0)
     assert 0.05 < np.mean(paths.gas < bends.plain_below) < 0.95
     assert_matched(paths, CURVE)

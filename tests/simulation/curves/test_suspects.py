@@ -9,13 +9,15 @@ MONTHS = pd.period_range("2008-09", periods=5, freq="M")
 CURVE = pd.DataFrame({"gas": [13.0, 15, 19, 22, 24], "power": [50.0, 60, 113, 80, 90]}, MONTHS)
 
 
-def outlook(fit, curve, **options):
+def forecast(fit, curve, **options):
     forward = read_forward(curve, **options)
-    return plan(fit, None, forward, horizons="Sep-08", forward_basis=forward and "weekdays").outlook
+    return plan(
+        fit, None, forward, horizons="Sep-08", forward_basis=forward and "weekdays"
+    ).forecast
 
 
 def doubts(fit, curve, **options):
-    return " ".join(x for x in outlook(fit, curve, **options).cautions if "has no" not in x)
+    return " ".join(x for x in forecast(fit, curve, **options).cautions if "has no" not in x)
 
 
 def test_a_seasonal_curve_draws_no_doubt(small_fit):
@@ -51,6 +53,6 @@ def test_swapped_columns_are_named(small_fit):
 @pytest.mark.parametrize("curve", [None, CURVE])
 def test_a_strike_of_the_wrong_size_is_named(small_fit, curve):
     hedges = [bs.Hedge("sell", "power", volume=1, price=x, period="Sep-08") for x in (5.5, 55, 550)]
-    low, high = outlook(small_fit, curve).doubt_strikes(hedges)
+    low, high = forecast(small_fit, curve).doubt_strikes(hedges)
     assert "at 5.5 from" in low
     assert "at 550 from" in high
