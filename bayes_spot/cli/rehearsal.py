@@ -38,7 +38,7 @@ def rehearse(
     fit.price_map.regressors(dates)
     forecast.ensemble, forecast.expected  # noqa: B018  Each checks what it is made from.
     for stress in stresses:
-        stress.book(runs.book, dates)
+        stress.book(runs.book, forecast)
         # Only the posterior can tell whether a shift takes a parameter out of its range.
         moves = tuple(Move(move.target) if move.scale else move for move in stress.moves)
         replace(stress, moves=moves).require_known([fit.draws])

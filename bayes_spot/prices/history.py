@@ -17,6 +17,7 @@ from bayes_spot.prices.suspects import describe_slips
 COMMODITIES = ("gas", "power")
 CARBON = "carbon"  # A third series that a history may have. The factors do not move it.
 SERIES = (*COMMODITIES, CARBON)
+CARBON_AGE = pd.Timedelta(days=14)  # Exchanges close for holidays, but not for longer.
 MIN_DAYS = 250
 
 
@@ -58,6 +59,12 @@ class History:
         if CARBON not in self.prices or self.prices[CARBON].isna().all():
             return None
         return self.prices[CARBON].ffill().bfill()
+
+    @property
+    def recent_carbon(self) -> pd.Series:
+        """On each day the last carbon price known, or NaN if there is none within `CARBON_AGE`."""
+        quoted = self.prices.reindex(columns=[CARBON])[CARBON].dropna()
+        return quoted.reindex(self.dates, method="ffill", tolerance=CARBON_AGE)
 
 
 def make_history(prices: pd.DataFrame, calendar: Calendar) -> History:

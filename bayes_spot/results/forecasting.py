@@ -18,6 +18,7 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.risk.all_figures import assess, headline_figures
 from bayes_spot.risk.future_prices import FittedModel, PriceForecast
 from bayes_spot.risk.positions.book import Position, as_book
+from bayes_spot.risk.positions.hedge import require_priced
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
 from bayes_spot.risk.sensitivities.stresses import StressLike, read_stresses
@@ -326,12 +327,13 @@ def plan(
         require_product(sizes | {"plants": len(book._parts)}, MOST_OUTCOMES)
     today = valuation_date(leading.draws, leading.history)
     forward = forward and forward.on(today.date())
+    series = leading.draws.spec.series
+    require_priced(book.all_hedges, series)
     if forward and forward.carbon:
-        carbon = forward.carbon
-        if any(x.carbon_price for x in book.plants.values()):
+        fixed = book._pays_fixed_carbon(series)
+        if any(not x.pays_market_carbon for x in fixed.values()):
             note = "The forward curve's carbon prices replace the plant's own."
             forward = replace(forward, notes=(*forward.notes, note))
-        book = book._with_plants(
-            lambda x: replace(x, carbon_price=carbon) if x.emission_factor else x
-        )
+        repriced = {name: replace(x, carbon_price=forward.carbon) for name, x in fixed.items()}
+        book = replace(book, plants={**book.plants, **repriced})
     return Simulations(PriceForecast(models, today, settings, forward, threads, scheme), book)

@@ -14,7 +14,7 @@ from bayes_spot.errors import DataWarning, InputError, option
 from bayes_spot.files import PathLike
 from bayes_spot.prices.calendar import Calendar
 from bayes_spot.prices.carbon import require_positive
-from bayes_spot.prices.history import CARBON, COMMODITIES, SERIES, History
+from bayes_spot.prices.history import CARBON, COMMODITIES, History
 from bayes_spot.prices.options import Account, Day, listed
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.process.draws import Draws
@@ -67,7 +67,7 @@ def revalued(
 ) -> tuple[PriceMap, History | None]:
     """The price map and the history, on `day` or else at the last of the new `prices`."""
     price_map = draws.price_map
-    series = list(SERIES if price_map.spec.emission_factor else COMMODITIES)
+    series = list(price_map.spec.series)
     known = _known_prices(history, fitted).reindex(columns=series)
     if prices is None:
         new = known[:0]

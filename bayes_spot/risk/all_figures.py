@@ -53,7 +53,7 @@ def assess(
     labels = runs.settings.horizons
     for stress in stresses:
         stress.require_known([model.draws for model in forecast.models])
-        stress.book(runs.book, forecast.planning_dates)  # A slip should cost no time.
+        stress.book(runs.book, forecast)  # A slip should cost no time.
     if last:
         require_comparable(last, forecast)
     steps = 2 + len(labels) + len(stresses) + bool(last)

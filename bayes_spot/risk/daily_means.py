@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.compiler.kernel import kernel
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.prices.history import SERIES
 from bayes_spot.risk.positions.plant import running_volumes
 from bayes_spot.risk.positions.settlement import Operation, Settlement
-from bayes_spot.simulation.paths import PricePaths, by_day
+from bayes_spot.simulation.paths import PricePaths, by_day, series_of
 
 _CASH, _RUNNING, _STARTS = range(3)
 # Each commodity's column, and the sign that makes what a plant makes, burns or emits positive.
@@ -35,7 +35,7 @@ class DailyMeans:
     def of_prices(cls, settlement: Settlement, paths: PricePaths, weight: float) -> DailyMeans:
         """A block's part in them, before any operation is added."""
         weights = np.full(len(paths), weight)
-        prices = np.array([weights @ getattr(paths, name) for name in COMMODITIES])
+        prices = np.array([weights @ own for own in series_of(paths).values()])
         return cls(settlement, prices, {}, weight)
 
     def add(self, operation: Operation) -> None:
@@ -54,7 +54,7 @@ class DailyMeans:
     def expected_path(self) -> PricePaths:
         """The expected prices as one path."""
         strip = self.settlement.strip
-        prices = dict(zip(COMMODITIES, self.prices[:, None], strict=True))
+        prices = dict(zip(SERIES, self.prices[:, None], strict=False))
         return PricePaths(strip.dates[: self.prices.shape[1]], **prices, today=strip.today)
 
     def share_running(self, name: str) -> float:
@@ -72,7 +72,8 @@ class DailyMeans:
         dates = expected.dates
         operations = np.array(list(self.operations.values()))
         daily = pd.DataFrame({"days": 1}, dates)
-        daily[list(COMMODITIES)] = self.prices.T
+        series = list(series_of(expected))
+        daily[series] = self.prices.T
         daily["running_days"] = operations[: len(book.plants) or None, _RUNNING].mean(axis=0)
         daily["margin"] = operations[:, _CASH].sum(axis=0)
         for commodity, (column, sign) in _VOLUMES.items():
@@ -84,7 +85,7 @@ class DailyMeans:
         daily["discount_factor"] = self.settlement.strip.factors[: len(dates)]
         daily["present_value"] = daily["discount_factor"] * (daily["margin"] + daily["hedge_cash"])
         table = daily.groupby(dates.to_period("M").rename("month")).sum(min_count=1)
-        for column in (*COMMODITIES, "discount_factor"):
+        for column in (*series, "discount_factor"):
             table[column] /= table["days"]
         return table.loc[:, :"margin"].join([deltas, table.loc[:, "generation":]])
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayes_spot.errors import InputError, option
 from bayes_spot.prices.calendar import Calendar
-from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.prices.history import CARBON, COMMODITIES, History
 from bayes_spot.process.draws import Draws
 from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.risk.positions.book import Book
@@ -21,10 +21,10 @@ from bayes_spot.risk.positions.strip import Strip
 from bayes_spot.risk.settings import RiskSettings
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.curves.anchoring import anchor
-from bayes_spot.simulation.curves.expected import expected_prices
+from bayes_spot.simulation.curves.expected import expected_carbon, expected_prices
 from bayes_spot.simulation.curves.matching import Targets, weekday_factor
 from bayes_spot.simulation.curves.periods import Period
-from bayes_spot.simulation.curves.quotes import ForwardCurves, within
+from bayes_spot.simulation.curves.quotes import Curve, ForwardCurves, within
 from bayes_spot.simulation.curves.suspects import doubt_levels, doubt_neighbours, is_far
 from bayes_spot.simulation.ensemble import Ensemble
 from bayes_spot.simulation.noise import Noise
@@ -102,7 +102,7 @@ class FittedModel:
     @property
     def digests(self) -> dict[str, str]:
         """Fingerprints of the draws and the data, by which a saved result finds its fit again."""
-        prices = self.history.values if self.history else np.zeros(0)
+        prices = self.history.prices.to_numpy().T if self.history else np.zeros(0)
         regressors = self.draws.spec.regressors
         if regressors:
             prices = np.r_[prices.ravel(), regressors.table.to_numpy().ravel()]
@@ -140,6 +140,16 @@ class PriceForecast:
         """The days that are simulated."""
         return self.leading.draws.calendar
 
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The prices that are simulated."""
+        return self.leading.draws.spec.series
+
+    @property
+    def carbon_curve(self) -> Curve:
+        """The quotes that a simulated carbon price is anchored to. There may be none."""
+        return self.forward.carbon if self.forward and CARBON in self.series else Curve()
+
     @cached_property
     def strip(self) -> Strip:
         """The days to simulate."""
@@ -175,8 +185,16 @@ class PriceForecast:
 
     @cached_property
     def expected(self) -> np.ndarray | None:
-        """The prices that the quotes ask for, as (commodity, day). NaN where there is no quote."""
-        return expected_prices(self.ensemble.leading, self.targets) if self.targets else None
+        """The prices that the quotes ask for, as (series, day). NaN where there is no quote."""
+        if not (self.targets or self.carbon_curve):
+            return None
+        dates = self.targets.dates if self.targets else self.planning_dates
+        found = np.full((len(self.series), len(dates)), np.nan)
+        if self.targets:
+            found[: len(COMMODITIES)] = expected_prices(self.ensemble.leading, self.targets)
+        if self.carbon_curve:
+            found[-1] = expected_carbon(self.carbon_curve, dates)
+        return found
 
     def sample(
         self,
@@ -216,7 +234,7 @@ class PriceForecast:
             seasonal = np.exp(draws.point().seasonal(pd.DatetimeIndex([self.today]))).ravel()
             return dict(zip(COMMODITIES, seasonal.tolist(), strict=True))
         positive = history.prices.where(history.prices > 0)
-        return {x: float(positive[x].dropna()[-_LATEST_DAYS:].median()) for x in COMMODITIES}
+        return {x: float(positive[x].dropna()[-_LATEST_DAYS:].median()) for x in self.series}
 
     def on_basis(self, book: Book) -> Book:
         """The book with its hedges' prices converted to the simulated days, as the quotes are."""
@@ -232,8 +250,10 @@ class PriceForecast:
     def strike_factor(self, commodity: str, delivery: Period) -> float:
         """The expected price on the days that a hedge delivers, over that on the quotes' basis."""
         targets = self.targets
-        side = COMMODITIES.index(commodity)
-        if targets is None or self.expected is None or not targets.curves[side]:
+        side = self.series.index(commodity)
+        if targets is None or self.expected is None or commodity == CARBON:
+            return 1.0
+        if not targets.curves[side]:
             return 1.0
         if commodity in targets.ratios:
             return weekday_factor(delivery, self.today, targets.ratios[commodity])

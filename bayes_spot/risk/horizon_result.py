@@ -64,7 +64,7 @@ class HorizonRisk:
     delta, delta_mcse, delta_error, delta_interval, delta_interval_error
         By commodity, the change in value for one unit more on its expected prices, and its 5% and
         95% points given the parameters. Errors are as in `RiskFigure`. A plant with an
-        `emission_factor` has a delta for "carbon" too.
+        `emission_factor`, or a fit with a carbon price, gives a delta for "carbon" too.
     best_hedge
         The `trades`, one for each quoted product, that minimise the VaR, and what they leave. It
         also has the best flat daily volumes of `gas` and `power`.

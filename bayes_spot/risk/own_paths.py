@@ -12,6 +12,7 @@ from bayes_spot.errors import InputError, RiskWarning
 from bayes_spot.prices.calendar import CALENDARS, Calendar
 from bayes_spot.risk.estimators.measures import FIGURES, measure
 from bayes_spot.risk.positions.book import Position, as_book
+from bayes_spot.risk.positions.hedge import require_priced
 from bayes_spot.risk.positions.settlement import Settlement
 from bayes_spot.risk.positions.strip import (
     Strip,
@@ -22,7 +23,7 @@ from bayes_spot.risk.positions.strip import (
 )
 from bayes_spot.risk.settings import MIN_TAIL_PATHS, Horizons, RiskSettings, horizon_labels
 from bayes_spot.simulation.noise import Noise
-from bayes_spot.simulation.paths import PricePaths, select
+from bayes_spot.simulation.paths import PricePaths, select, series_of
 
 _LONG_WEEKEND = pd.Timedelta(days=4)
 
@@ -86,6 +87,7 @@ def measure_risk(
     for text in begun_periods(labels, strip):
         warnings.warn(text, RiskWarning, stacklevel=2)
     book = as_book(plant)
+    require_priced(book.all_hedges, series_of(paths))
     noise = Noise.of(np.zeros(len(paths), np.intp), seed=0)
     halves = [(slice(None), slice(None))]
     if any(plant.needs_training for plant in book.plants.values()):
@@ -114,7 +116,7 @@ def _check(paths: PricePaths) -> None:
         raise InputError("The paths' dates must rise, with no repeats. Sort them.")
     if paths.today > paths.dates[0]:
         raise InputError(f"The paths start before their valuation date, {paths.today:%Y-%m-%d}.")
-    if not (np.isfinite(paths.gas).all() and np.isfinite(paths.power).all()):
+    if not all(np.isfinite(prices).all() for prices in series_of(paths).values()):
         raise InputError("Some prices in the paths are NaN or infinite. Fill or drop those paths.")
 
 

@@ -10,7 +10,6 @@ import pandas as pd
 from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.risk.future_prices import PriceForecast
 from bayes_spot.risk.positions.book import Book
-from bayes_spot.risk.positions.terms import carbon_prices
 from bayes_spot.simulation.curves.periods import Period
 from bayes_spot.simulation.curves.quotes import Curve, within
 
@@ -46,14 +45,11 @@ def _anchored(forecast: PriceForecast) -> Iterator[_Row]:
 
 
 def _carbon(forecast: PriceForecast, book: Book) -> Iterator[_Row]:
-    """Carbon is not random, so its mean is that of what the plant pays, over the whole period."""
-    payers = {
-        plant.carbon_price: plant
-        for plant in book.plants.values()
-        if isinstance(plant.carbon_price, Curve)
-    }
-    for curve, plant in payers.items():
+    """Fixed or anchored, carbon's expected price is the curve's own, over the whole period."""
+    prices = (forecast.carbon_curve, *(plant.carbon_price for plant in book.plants.values()))
+    for curve in dict.fromkeys(x for x in prices if isinstance(x, Curve) and x):
+        steps = curve.steps()
         for period, price in sorted(curve.independent(curve.span()).quotes):
             if within(period, forecast.strip.dates).any():
-                paid = carbon_prices(plant, pd.date_range(period.first, period.last))
+                paid = steps[within(period, steps.index)]
                 yield "carbon", period, price, price, float(paid.mean()), 0.0

@@ -78,7 +78,8 @@ class Risk:
         them as `margin`, `hedge_cash` and `profit`. None if no day has passed, or for a function.
     past_years
         By the last day of each twelve months of the history: what the plant would have `earned`,
-        undiscounted and before hedges. None for a payoff function, or with no prices.
+        undiscounted and before hedges. A plant that emits pays each day's carbon price, on the
+        `carbon_days` that have one. None for a payoff function, or with no prices.
     assumptions, notes, warnings
         Sentences on the settings, on what was done with the data, and on what needs attention.
 

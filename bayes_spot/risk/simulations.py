@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.risk.daily_means import DailyMeans
 from bayes_spot.risk.estimators.conditional import Conditional, with_halves
 from bayes_spot.risk.estimators.grid import Grid, full_rows
@@ -150,15 +151,15 @@ class Simulations:
             cap = forecast.limits("cap")
             settings = replace(self.settings, price_cap=cap, price_floor=forecast.limits("floor"))
             forecast = replace(forecast, models=tuple(models), settings=settings)
-        return Simulations(forecast, stress.book(self.book, forecast.planning_dates), stress)
+        return Simulations(forecast, stress.book(self.book, forecast), stress)
 
 
 class Outcomes(NamedTuple):
     """What is kept of each path over one horizon. Every array ends in the path.
 
     `total`, `unhedged` and the book's `parts` are present values. `legs` are those of a unit a day
-    of each commodity, and `at_limits` says whether its price reaches a limit, as (limit, commodity,
-    path).
+    of each simulated price, and `at_limits` says whether gas or power reaches a limit, as (limit,
+    commodity, path).
     """
 
     total: np.ndarray
@@ -204,7 +205,7 @@ class Valuation:
         count = len(runs.book._parts)
         parts = np.empty((len(horizons), count, len(grid))) if count > 1 else total[:, None]
         legs = np.empty((*np.shape(strips)[:2], len(grid)))
-        at_limits = np.empty((len(horizons), len(LIMITS), *legs.shape[1:]), bool)
+        at_limits = np.empty((len(horizons), len(LIMITS), len(COMMODITIES), len(grid)), bool)
         product_legs = {instrument: np.empty(before[-1]) for instrument in products}
 
         def settle(paths: PricePaths, place: slice) -> tuple[DailyMeans, slice, np.ndarray]:

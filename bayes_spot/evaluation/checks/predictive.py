@@ -180,12 +180,13 @@ def _check(
     price_map = draws.price_map
     columns = _statistics(histories, _residuals(price_map, histories, dates), dates)
     gas, power = histories.swapaxes(0, 1)
-    if history.carbon is not None:
+    carbon = None if history.carbon is None else history.carbon.to_numpy()
+    if carbon is not None:
         columns |= carbon_statistics(some, history, count, seed)
         # The spread is checked at the real carbon prices, which a random walk would soon leave.
-        uplift = price_map.carbon_uplift(gas, history.carbon.to_numpy())
+        uplift = price_map.carbon_uplift(gas, carbon)
         power = price_map.lifted(power, uplift)
-    spread = _seen(plant.spread(gas, power))
+    spread = _seen(plant.spread(gas, power, carbon=carbon))
     for share in (0.05, 0.5, 0.95):
         columns["spark spread", f"the spread's {share:.0%} point"] = np.quantile(spread, share, 1)
     found = pd.DataFrame(columns, dtype=float)

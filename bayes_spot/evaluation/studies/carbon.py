@@ -9,13 +9,11 @@ import pandas as pd
 
 from bayes_spot.errors import DataWarning, InputError, option
 from bayes_spot.files import PathLike
-from bayes_spot.prices.history import CARBON, History
+from bayes_spot.prices.history import CARBON, CARBON_AGE, History
 from bayes_spot.prices.reader import read_prices
 from bayes_spot.risk.positions.plant import Plant
 
 type CarbonLike = pd.Series | pd.DataFrame | PathLike
-
-_LONGEST_GAP = pd.Timedelta(days=14)  # Exchanges close for holidays, but not for longer.
 
 
 def read_for(carbon: CarbonLike, plants: Mapping[str, Plant]) -> pd.DataFrame:
@@ -31,18 +29,17 @@ def read_for(carbon: CarbonLike, plants: Mapping[str, Plant]) -> pd.DataFrame:
 
 def pays_daily(plant: Plant, history: History) -> bool:
     """Whether the plant pays the history's carbon prices."""
-    return bool(plant.emission_factor and not plant.carbon_price and CARBON in history.prices)
+    return plant.pays_market_carbon and CARBON in history.prices
 
 
 def require_known(history: History, first: int) -> None:
     """Raise an InputError unless carbon has a recent price on every day from the first origin."""
     dates = history.dates[first - 1 :]
-    known = history.prices[CARBON].dropna().reindex(dates, method="ffill", tolerance=_LONGEST_GAP)
-    missing = dates[known.isna()]
+    missing = dates[history.recent_carbon[dates].isna()]
     if len(missing):
         raise InputError(
             f"The backtest needs a carbon price from {dates[0]:%F} to {dates[-1]:%F}, and there "
-            f"is none in the {_LONGEST_GAP.days} days up to {missing[0]:%F}. Give "
+            f"is none in the {CARBON_AGE.days} days up to {missing[0]:%F}. Give "
             f"{option('carbon')} prices that cover those days, or shorten the other prices."
         )
 

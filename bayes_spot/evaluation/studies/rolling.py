@@ -217,9 +217,7 @@ def payoffs(
         paths = replace(paths, carbon=np.broadcast_to(past.carbon.iloc[-1], paths.gas.shape))
 
     def total(prices: PricePaths) -> np.ndarray:
-        paid = 0.0 if prices.carbon is None or plant.carbon_price else prices.carbon
-        with_carbon = replace(prices, gas=prices.gas + plant.emission_factor * paid)
-        return (plant.cash_flows(with_carbon) + plant.hedge_flows(prices))[:, priced].sum(axis=1)
+        return (plant.cash_flows(prices) + plant.hedge_flows(prices))[:, priced].sum(axis=1)
 
     return total(paths), float(total(filled)[0]), priced
 

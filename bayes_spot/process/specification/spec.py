@@ -9,7 +9,7 @@ from itertools import combinations, product
 from typing import Any
 
 from bayes_spot.errors import InputError, reject_unknown
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.prices.history import COMMODITIES, SERIES
 from bayes_spot.process.carbon import CARBON_PRIORS, HUB_EMISSION_FACTOR
 from bayes_spot.process.factors import NOISE, SCALE, TROUGH_SCALE, FactorSpec
 from bayes_spot.process.priors import Prior, is_number, lognormal, normal
@@ -136,6 +136,11 @@ class ModelSpec:
             positive_gas=table.get("positive_gas", False),
             emission_factor=emission_factor,
         )
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The prices that it has."""
+        return SERIES if self.emission_factor else COMMODITIES
 
     @property
     def scales(self) -> tuple[FactorSpec, ...]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.files import PathLike
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.prices.history import CARBON
 from bayes_spot.process.specification.toml_file import read_toml
 from bayes_spot.risk.positions.hedge import (
     Hedge,
@@ -18,7 +18,6 @@ from bayes_spot.risk.positions.hedge import (
 )
 from bayes_spot.risk.positions.plant import Plant, plant_from_table, plant_to_table
 from bayes_spot.risk.positions.strip import Payoff
-from bayes_spot.simulation.curves.quotes import CURVE_NAMES
 
 type Position = Plant | Payoff | Book | Mapping[str, Plant | Payoff]
 
@@ -101,11 +100,12 @@ class Book:
         """The plant or the function, if one was given alone and not in a book."""
         return self.plants.get(_UNNAMED) or self.payoffs.get(_UNNAMED)
 
-    @property
-    def commodities(self) -> tuple[str, ...]:
-        """The traded prices that the book is exposed to."""
-        emits = any(plant.emission_factor for plant in self.plants.values())
-        return CURVE_NAMES if emits else COMMODITIES
+    def _pays_fixed_carbon(self, series: Container[str]) -> dict[str, Plant]:
+        """The plants that emit and do not pay a simulated price, given those that are simulated."""
+        emitting = {name: plant for name, plant in self.plants.items() if plant.emission_factor}
+        return {
+            k: x for k, x in emitting.items() if not (x.pays_market_carbon and CARBON in series)
+        }
 
     @property
     def _parts(self) -> dict[str, Sequence[Hedge]]:

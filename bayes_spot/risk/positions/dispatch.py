@@ -267,7 +267,9 @@ def fill_margin(
     out: np.ndarray,
     gas: np.ndarray,
     power: np.ndarray,
+    carbon: np.ndarray,
     fuel_rate: float,
+    tonnes: float,
     costs: np.ndarray,
     outputs: np.ndarray,
     floor: float,
@@ -280,5 +282,6 @@ def fill_margin(
             out[day] = floor
             continue
         for path in range(out.shape[1]):
-            margin = output * (power[day, path] - fuel_rate * gas[day, path] - cost)
+            fuel = fuel_rate * gas[day, path] + tonnes * carbon[day, path]
+            margin = output * (power[day, path] - fuel - cost)
             out[day, path] = floor if margin < floor else margin  # A NaN price stays NaN.

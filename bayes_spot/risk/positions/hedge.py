@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from bayes_spot.errors import InputError, reject_unknown
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.errors import InputError, option, reject_unknown
+from bayes_spot.prices.history import SERIES
 from bayes_spot.process.specification.toml_file import build
 from bayes_spot.risk.positions.checks import require_number
 from bayes_spot.simulation.curves.periods import SPELLINGS, Period, find_day_or_period
 from bayes_spot.simulation.curves.quotes import within
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.paths import PricePaths, series_of
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,9 @@ class Hedge:
     side
         "buy" or "sell", in any case.
     commodity
-        "gas" or "power".
+        "gas", "power" or, with a fit that has its prices, "carbon".
     volume
-        Units on each trading day.
+        Units on each trading day. Carbon's are tonnes.
     price
         For a unit. With a forward curve, it is on the basis of the quotes.
     start, end
@@ -46,7 +46,7 @@ class Hedge:
     """
 
     side: Literal["buy", "sell"]
-    commodity: Literal["gas", "power"]
+    commodity: Literal["gas", "power", "carbon"]
     _: KW_ONLY
     volume: float
     price: float
@@ -58,7 +58,7 @@ class Hedge:
         for name in ("side", "commodity"):
             object.__setattr__(self, name, str(getattr(self, name)).strip().lower())
         reject_unknown([self.side], ("buy", "sell"), "side of a hedge")
-        reject_unknown([self.commodity], COMMODITIES, "commodity")
+        reject_unknown([self.commodity], SERIES, "commodity")
         require_number(self.volume, "A hedge's volume", above=0)
         require_number(self.price, "A hedge's price")
         if period is not None and (self.start or self.end):
@@ -124,11 +124,22 @@ def net_volumes(
 
 def hedge_flows(hedges: Sequence[Hedge], paths: PricePaths) -> np.ndarray:
     """What the hedges pay the owner, undiscounted, as (path, day)."""
+    require_priced(hedges, series_of(paths))
     volumes, payments = net_volumes(hedges, paths.dates)
     flows = np.zeros_like(paths.gas) - payments
     for commodity, bought in volumes.items():
         flows += getattr(paths, commodity) * bought
     return flows
+
+
+def require_priced(hedges: Sequence[Hedge], series: Container[str]) -> None:
+    """Raise an InputError if a hedge is of a commodity that is not among these prices."""
+    for hedge in hedges:
+        if hedge.commodity not in series:
+            raise InputError(
+                f"The owner {hedge}, but there are no {hedge.commodity} prices to settle that "
+                f"against. Fit prices that have a column named carbon, or {option('carbon')}."
+            )
 
 
 def checked_hedges(hedges: Sequence[Hedge]) -> tuple[Hedge, ...]:

@@ -47,8 +47,9 @@ class Plant(PlantTerms):
     capacity, hours
         With a capacity, the plant makes capacity x hours (by default 24) units a day.
     carbon_price
-        Money for a tonne: one price, or prices by delivery period, as in ``{"Cal-09": 15}``. A day
-        outside all of those takes the nearest one's.
+        A fixed price for a tonne, or prices by delivery period, as in ``{"Cal-09": 15}``. A day
+        outside all of those takes the nearest one's. Leave it out to pay each path's own price,
+        with a fit that has one.
     emission_factor
         Tonnes for a unit of gas, as that is priced: about 0.182 for a MWh at a European hub.
     start_cost
@@ -102,7 +103,11 @@ class Plant(PlantTerms):
         return read_toml(path, "plant", plant_from_table)
 
     def spread(
-        self, gas: np.ndarray, power: np.ndarray, dates: pd.DatetimeIndex | None = None
+        self,
+        gas: np.ndarray,
+        power: np.ndarray,
+        dates: pd.DatetimeIndex | None = None,
+        carbon: np.ndarray | None = None,
     ) -> np.ndarray:
         """The spark spread for a unit of power, net of `cost` and carbon.
 
@@ -112,6 +117,8 @@ class Plant(PlantTerms):
             Prices.
         dates
             The days along their last axis. Without them, a carbon curve's first price is used.
+        carbon
+            The market's prices of a tonne, which a plant with no `carbon_price` pays.
 
         Returns
         -------
@@ -123,6 +130,8 @@ class Plant(PlantTerms):
         15.0
         """
         costs = self.running_cost if dates is None else self._running_costs(dates)
+        if carbon is not None and self.pays_market_carbon:
+            gas = gas + self.emission_factor * carbon
         return power - self.fuel_rate * gas - costs
 
     def margin(self, paths: PricePaths) -> np.ndarray:
@@ -293,7 +302,13 @@ def margins_by_day(
     out = np.empty(gas.shape) if out is None else out
     costs = plant._running_costs(paths.dates)
     outputs = _outputs(plant, paths.dates)
-    fill_margin(out, gas, by_day(paths.power), plant.fuel_rate, costs, outputs, floor)
+    carbon = gas
+    tonnes = 0.0
+    if paths.carbon is not None and plant.pays_market_carbon:
+        carbon = by_day(paths.carbon)
+        tonnes = plant.emission_factor * plant.fuel_rate
+    prices = gas, by_day(paths.power), carbon
+    fill_margin(out, *prices, plant.fuel_rate, tonnes, costs, outputs, floor)
     return out
 
 
@@ -325,6 +340,9 @@ def plant_from_table(table: dict[str, Any]) -> Plant:
         raise InputError(
             "This describes a book, and one plant is needed here. Give a plant's file."
         )
+    table = dict(table)
+    if table.pop("pays_market_carbon", False) and not table.get("carbon_price"):
+        table.pop("carbon_price", None)
     return build(Plant, table | {"hedges": hedges_from_tables(table.get("hedges", []))})
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 from typing import Any, Literal, cast
 
@@ -26,6 +26,13 @@ _LARGEST_RATIO = 1e9
 _LONGEST_COMMITMENT = 1_000_000  # Days
 
 
+class _Unstated(float):
+    """The zero of a plant that states no carbon price, as against one that states zero."""
+
+
+NO_CARBON_PRICE = _Unstated()
+
+
 @dataclass(frozen=True, kw_only=True)
 class PlantTerms:
     """The arguments of `Plant`, checked. Its docstring explains them."""
@@ -35,7 +42,7 @@ class PlantTerms:
     cost: float = 5.0
     capacity: float | None = None
     hours: float | None = None
-    carbon_price: float | Mapping[str, float] | Curve = 0.0
+    carbon_price: float | Mapping[str, float] | Curve = NO_CARBON_PRICE
     emission_factor: float = 0.0
     start_cost: float = 0.0
     min_up: int = 1
@@ -47,6 +54,7 @@ class PlantTerms:
     forced_outage_rate: float = 0.0
     forced_outage_days: float | None = None
     market: str | None = None
+    pays_market_carbon: bool = field(init=False, repr=False)  # Wherever the prices have any.
 
     def __post_init__(self, efficiency: float | None) -> None:
         object.__setattr__(self, "heat_rate", _heat_rate(self.heat_rate, efficiency))
@@ -59,6 +67,8 @@ class PlantTerms:
         else:
             require_number(self.carbon_price, "carbon_price, unless given by period,", least=0)
         require_number(self.emission_factor, "emission_factor", least=0, most=_LARGEST_RATIO)
+        unpriced = bool(self.emission_factor) and isinstance(self.carbon_price, _Unstated)
+        object.__setattr__(self, "pays_market_carbon", unpriced)
         require_number(self.start_cost, "start_cost", least=0)
         if self.carbon_price and not self.emission_factor:
             raise InputError(
@@ -122,7 +132,9 @@ class PlantTerms:
             parts[0] += f" by the {self.heating_value} heating value"
         if self.heating_value == "lower":
             parts[0] += f" ({self.fuel_rate:.4g} by the higher, at which gas is priced)"
-        if self.carbon_price:
+        if self.pays_market_carbon:
+            parts.append(f"{self.emission_factor:g} tonnes of carbon a unit of gas")
+        elif self.emission_factor:
             price = self.carbon_price
             quoted = "its curve's price" if isinstance(price, Curve) else f"{price:g} a tonne"
             parts.append(f"carbon at {quoted} on {self.emission_factor:g} tonnes a unit of gas")
@@ -170,7 +182,7 @@ class PlantTerms:
 
 
 def carbon_prices(plant: PlantTerms, dates: pd.DatetimeIndex) -> np.ndarray:
-    """What the plant pays for a tonne on each date."""
+    """The plant's own price of a tonne on each date."""
     if isinstance(plant.carbon_price, Curve):
         return plant._carbon.reindex(dates, method="nearest").to_numpy()
     return np.full(len(dates), plant.carbon_price, dtype=float)

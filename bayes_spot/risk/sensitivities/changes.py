@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import InputError, option
-from bayes_spot.prices.history import COMMODITIES, History
+from bayes_spot.prices.history import CARBON, COMMODITIES, History
 from bayes_spot.risk.estimators.measures import figures
 from bayes_spot.risk.future_prices import FittedModel, PriceForecast
 from bayes_spot.risk.positions.book import Book
@@ -20,10 +20,13 @@ from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.strip import horizon_period
 from bayes_spot.risk.simulations import Simulations
 from bayes_spot.simulation.curves.periods import Period
-from bayes_spot.simulation.curves.quotes import Curve
+from bayes_spot.simulation.curves.quotes import Curve, ForwardCurves
 from bayes_spot.simulation.paths import PricePaths
 
-PARTS = ("time", "roll", "prices", "curve", "position", "settings", "refit", "simulation_error")
+PARTS = (
+    *("time", "roll", "prices", "carbon", "curve"),
+    *("position", "settings", "refit", "simulation_error"),
+)
 # The step for "settings" leaves these alone: they move no figure, or another step explains them.
 _LEFT_ALONE = (
     *("paths", "seed", "importance_sampling", "compiled", "currency", "horizons"),
@@ -72,9 +75,10 @@ def realised_profit(last: LastRun, now: PriceForecast) -> pd.DataFrame | None:
     dates = old.calendar.between(old.today + pd.Timedelta(days=1), now.today)
     if history is None or last.book.payoffs or not len(dates):
         return None
-    prices = history.prices.reindex(dates)
+    known = _continued(old.leading, history, now.today).history or history
+    prices = known.prices.reindex(dates)
     # A plant with commitment limits needs a price on every day to be dispatched on.
-    filled = history.prices.ffill().reindex(dates, method="ffill").fillna(0.0)
+    filled = known.prices.ffill().reindex(dates, method="ffill").fillna(0.0)
     paths = PricePaths(dates, **{name: filled[name].to_numpy()[None] for name in filled})
     models = tuple(_with_regressors(x, now, revised=False) for x in old.models)
     settings = replace(old.settings, horizons=(f"{len(dates)}d",))
@@ -155,12 +159,24 @@ def _steps(
         old = _unless_expired(replace(old, models=models, today=new.today))
         yield "time", Simulations(old, book)
 
-    models = tuple(_continued(x, new.leading.history, new.today) for x in old.models)
+    latest = new.leading.history
+    spot = latest and replace(latest, prices=latest.spot) if old.leading.history else latest
+    models = tuple(_continued(x, spot, new.today) for x in old.models)
     if not all(map(_same_prices, models, old.models)):
         if old.leading.history is None:  # It could not start from the latest prices.
             old = replace(old, settings=replace(old.settings, start=new.settings.start))
         old = replace(old, models=models)
         yield "prices", Simulations(old, book)
+
+    if CARBON in old.series:
+        models = tuple(_continued(x, latest, new.today) for x in old.models)
+        carbon = new.forward.carbon if new.forward else Curve()
+        if carbon != old.carbon_curve or not all(map(_same_prices, models, old.models)):
+            forward = replace(old.forward or ForwardCurves(), carbon=carbon, by_day=None)
+            old = replace(
+                old, models=models, forward=forward if carbon else old.forward and forward
+            )
+            yield "carbon", Simulations(old, book)
 
     basis = {name: getattr(new.settings, name) for name in ("forward_basis", "weekday_ratio")}
     models = tuple(_with_regressors(x, new, revised=True) for x in old.models)
@@ -171,7 +187,7 @@ def _steps(
     plants = {name: _repriced(x, now.book.plants.get(name)) for name, x in book.plants.items()}
     repriced = replace(book, plants=plants)
     moved = _unless_expired(moved)
-    quotes = [x.forward and x.forward.to_dict() for x in (old, moved)]
+    quotes = [x.forward.to_dict() if x.forward else {} for x in (old, moved)]
     if revised or quotes[0] != quotes[1] or moved.settings != old.settings or repriced != book:
         old = moved
         book = repriced
@@ -191,7 +207,7 @@ def _repriced(old: Plant, new: Plant | None) -> Plant:
     """The old plant at the carbon price that it pays today, if it is still in the book."""
     if new is None or not old.emission_factor:
         return old
-    if new.carbon_price or isinstance(old.carbon_price, Curve):
+    if not new.pays_market_carbon or isinstance(old.carbon_price, Curve):
         return replace(old, carbon_price=new.carbon_price)
     return old
 
@@ -207,12 +223,15 @@ def _unless_expired(forecast: PriceForecast) -> PriceForecast:
 
 
 def _continued(model: FittedModel, history: History | None, today: pd.Timestamp) -> FittedModel:
-    """The model with this history, on its own calendar up to `today`."""
+    """The model with this history up to `today`. It keeps its own carbon if that has none."""
     if history is None:
         return replace(model, history=None)
     price_map = model.draws.price_map
-    prices = history.prices.reindex(price_map.calendar.between(history.dates[0], today))
+    prices = history.spot.reindex(price_map.calendar.between(history.dates[0], today))
     prices = prices.mask((prices <= 0) & price_map.positive)
+    if price_map.spec.emission_factor:
+        source = history if CARBON in history.prices else model.history or history
+        prices[CARBON] = source.prices.get(CARBON, np.nan)
     return replace(model, history=replace(history, prices=prices, calendar=price_map.calendar))
 
 

@@ -12,7 +12,7 @@ Both are done on the paths behind the VaR.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.compiler.kernel import kernel
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.prices.history import CARBON, COMMODITIES
 from bayes_spot.risk.estimators.measures import Estimate
 from bayes_spot.risk.future_prices import Sample
 from bayes_spot.risk.positions.hedge import net_volumes
@@ -59,7 +59,8 @@ class Exposures:
 
     It is summed over pieces of time, which are months, cut wherever a horizon begins or ends. Each
     row of the grid is cut into two or more batches, whose differences measure the noise. `sums`
-    are (batch, commodity, slope or exposure, piece).
+    are (batch, price, slope or exposure, piece). The prices are the simulated ones, and then any
+    fixed carbon price, whose delta adds to that of a simulated one.
     """
 
     settlement: Settlement
@@ -68,31 +69,30 @@ class Exposures:
     _scratch: Scratch = field(default_factory=Scratch, init=False)
 
     def __post_init__(self) -> None:
-        shape = (len(self._batch_edges) - 1, len(self.commodities), 2, len(self._edges) - 1)
+        shape = (len(self._batch_edges) - 1, len(self._prices), 2, len(self._edges) - 1)
         object.__setattr__(self, "sums", np.zeros(shape))
 
     @property
     def commodities(self) -> tuple[str, ...]:
         """Those that have a delta."""
-        return self.settlement.book.commodities
+        return tuple(dict.fromkeys(self._prices))
 
     def of_hedges(self, paths: PricePaths, place: slice) -> BlockExposure:
         """The exposure on a block of paths, before any plant is added."""
         simulator = self.sample.ensemble.simulator_of(paths)
-        slopes = self._scratch.array(
-            "slopes", (len(self.commodities), len(paths.dates), len(paths))
-        )
+        slopes = self._scratch.array("slopes", (len(self._prices), len(paths.dates), len(paths)))
         sums = np.zeros((*self.sums.shape[1:], len(paths)))
         days = np.diff(self._edges)
-        reached = np.zeros((len(COMMODITIES), len(days), len(LIMITS), len(paths)), bool)
-        for k, commodity in enumerate(self.commodities):
-            if commodity in COMMODITIES:
+        reached = np.zeros((len(self._simulated), len(days), len(LIMITS), len(paths)), bool)
+        for k, commodity in enumerate(self._prices):
+            if k < len(self._simulated):
                 prices = by_day(getattr(paths, commodity))
                 bends = Bends.of(simulator, k)
                 _scan(sums[k], slopes[k], reached[k], prices, bends, self._hedged[k], self._edges)
             else:
                 slopes[k] = 1.0
                 sums[k, _SLOPE] = days[:, None]
+        reached = reached[: len(COMMODITIES)]  # Carbon has no limits.
         at_limits = np.array([reached[:, own > 0].any(axis=1) for own in self._in_horizon.T])
         return BlockExposure(place, slopes, sums, at_limits.swapaxes(1, 2))
 
@@ -113,7 +113,7 @@ class Exposures:
         moved = self._scratch.array("moved", margins.shape)
         for k in np.flatnonzero(volumes.any(axis=1)):
             bumps = _BUMP * signs
-            if self.commodities[k] not in COMMODITIES:
+            if k >= len(self._simulated):
                 bumps *= policy.scale / np.abs(volumes[k]).max()
             _fill_moved(moved, margins, block.slopes[k], volumes[k], bumps)
             policy.follow(moved)
@@ -152,8 +152,8 @@ class Exposures:
         slopes, exposures = np.moveaxis(np.array([first + second, first, second]), -2, 0)
         deltas = np.diff(self._edges) * exposures / slopes @ members
         return {
-            (commodity, period): deltas[:, :, side, k]
-            for side, commodity in enumerate(self.commodities)
+            (commodity, period): deltas[:, :, self._rows(commodity), k].sum(axis=-1)
+            for commodity in self.commodities
             for k, period in enumerate(periods)
         }
 
@@ -162,10 +162,13 @@ class Exposures:
         simulator = self.sample.ensemble.simulator_of(paths)
         days = np.diff(self._edges)
         shift = np.repeat(amount * days / self._expected[side, _SLOPE], days)
-        prices = getattr(paths, COMMODITIES[side])
+        commodity = self._simulated[side]
+        prices = getattr(paths, commodity)
+        if commodity == CARBON:
+            return replace(paths, carbon=prices * (1 + shift))
         free = (prices > simulator.floor[side]) & (prices < simulator.cap[side])
         moved = prices + shift * free * np.abs(simulator.draws.price_map.slopes(prices, side))
-        return replace(paths, **{COMMODITIES[side]: moved})
+        return replace(paths, **{commodity: moved})
 
     def least_slope(self, side: int) -> float:
         """The size of a commodity's prices in its cheapest piece, to scale a bump by."""
@@ -176,20 +179,36 @@ class Exposures:
         grid = self.sample.grid
         days = np.diff(self._edges)
         found = {}
-        for side, commodity in enumerate(self.commodities):
-            slope, exposure = self._expected[side]
+        for commodity in self.commodities:
+            sums = self.sums[:, self._rows(commodity)]
+            slope, exposure = self._expected[self._rows(commodity)].swapaxes(0, 1)
             # Each batch's part in the error of their ratio, as (row, batch, group).
-            gaps = self.sums[:, side, _EXPOSURE] - exposure / slope * self.sums[:, side, _SLOPE]
-            parts = days * gaps / slope @ members / np.diff(self._batch_edges)[:, None]
+            gaps = sums[:, :, _EXPOSURE] - exposure / slope * sums[:, :, _SLOPE]
+            parts = days * (gaps / slope).sum(axis=1) @ members
+            parts /= np.diff(self._batch_edges)[:, None]
+            deltas = days * (exposure / slope).sum(axis=0) @ members
             parts = parts.reshape(len(grid.draw), self._batches, -1)
             noise = parts.var(axis=1, ddof=1) / self._batches
             found[commodity] = [
                 Estimate.of(delta, *grid.errors_of_rows(*own))
-                for delta, *own in zip(
-                    days * exposure / slope @ members, parts.mean(axis=1).T, noise.T, strict=True
-                )
+                for delta, *own in zip(deltas, parts.mean(axis=1).T, noise.T, strict=True)
             ]
         return found
+
+    def _rows(self, commodity: str) -> list[int]:
+        return [k for k, name in enumerate(self._prices) if name == commodity]
+
+    @property
+    def _simulated(self) -> tuple[str, ...]:
+        return self.sample.ensemble.leading.series
+
+    @cached_property
+    def _fixed_payers(self) -> Container[str]:
+        return self.settlement.book._pays_fixed_carbon(self._simulated)
+
+    @cached_property
+    def _prices(self) -> tuple[str, ...]:
+        return (*self._simulated, CARBON) if self._fixed_payers else self._simulated
 
     @cached_property
     def _expected(self) -> np.ndarray:
@@ -230,11 +249,13 @@ class Exposures:
 
     @cached_property
     def _volumes(self) -> dict[str, np.ndarray]:
-        """What each plant trades if it runs, as (commodity, day)."""
+        """What each plant trades if it runs, as (price, day)."""
         found = {}
         for name, plant in self.settlement.book.plants.items():
             volumes = running_volumes(plant, self.settlement.strip.dates)
-            found[name] = np.array([volumes[commodity] for commodity in self.commodities])
+            found[name] = np.array([volumes[commodity] for commodity in self._prices])
+            if len(self._rows(CARBON)) > 1:  # It pays the simulated price or a fixed one.
+                found[name][-2 if name in self._fixed_payers else -1] = 0
         return found
 
     @cached_property
@@ -242,7 +263,7 @@ class Exposures:
         """The hedges' discounted volumes, as (commodity, day)."""
         strip = self.settlement.strip
         volumes, _ = net_volumes(self.settlement.book.all_hedges, strip.dates)
-        return np.array([volumes.get(name, 0.0) * strip.factors for name in self.commodities])
+        return np.array([volumes.get(name, 0.0) * strip.factors for name in self._simulated])
 
 
 # In these kernels, prices, slopes, margins and cash are (day, path).

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.risk.estimators.measures import Estimate, Measures, measure
 from bayes_spot.risk.future_prices import PriceForecast
@@ -71,8 +70,9 @@ class BestHedge:
     forward curve, the only products are flat strips over the whole horizon.
 
     The other fields describe the best flat strips: the volumes of `gas` and `power` to buy on each
-    trading day, their prices, and the `var` and `es` that they leave. What is left is measured on
-    paths that played no part in choosing the volumes.
+    trading day, their prices, and the `var` and `es` that they leave. If the fit has a carbon
+    price, there are tonnes of `carbon` too. What is left is measured on paths that played no part
+    in choosing the volumes.
     """
 
     gas: float
@@ -84,6 +84,8 @@ class BestHedge:
     trades: tuple[Trade, ...]
     trades_var: Estimate
     trades_es: Estimate
+    carbon: float | None = None
+    carbon_price: float | None = None
 
 
 def flat_strips(forecast: PriceForecast, horizon: int) -> list[Product]:
@@ -91,7 +93,7 @@ def flat_strips(forecast: PriceForecast, horizon: int) -> list[Product]:
     days = forecast.strip.windows[horizon]
     label = forecast.settings.horizons[horizon]
     delivery = forecast.strip.delivery(horizon)
-    return [Product(label, delivery, Instrument(x, days.start, days.stop)) for x in COMMODITIES]
+    return [Product(label, delivery, Instrument(x, days.start, days.stop)) for x in forecast.series]
 
 
 def quoted_products(forecast: PriceForecast, horizon: int) -> list[Product]:
@@ -158,14 +160,15 @@ def best_hedge(
 
     strips = flat_strips(forecast, horizon)
     volumes, flat = hedged(strips, np.zeros(len(strips)))
-    gas, power = map(trade, strips, volumes)
+    gas, power, *carbon = map(trade, strips, volumes)
     products = quoted_products(forecast, horizon)
     left = flat
     if [x.instrument for x in products] != [x.instrument for x in strips]:
         volumes, left = hedged(products, _as_products(volumes, strips, products))
     trades = tuple(map(trade, products, volumes))
     of_strips = gas.volume, power.volume, gas.price, power.price, flat.var, flat.es
-    return BestHedge(*of_strips, trades, left.var, left.es)
+    of_carbon = (carbon[0].volume, carbon[0].price) if carbon else ()
+    return BestHedge(*of_strips, trades, left.var, left.es, *of_carbon)
 
 
 def _as_products(

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.risk.estimators.measures import Estimate, figures, smooth_figures
 from bayes_spot.risk.estimators.medians import other_medians
 from bayes_spot.risk.future_prices import Sample
@@ -57,7 +56,7 @@ class Comparisons:
         """Central differences, for a payoff with no known slope."""
         up, down = self._bumped[:, :, _TOTAL, horizon]
         slopes = (up - down) / (2 * self._bumps[:, None])
-        return dict(zip(COMMODITIES, map(self._mean, slopes), strict=True))
+        return dict(zip(self.runs.forecast.series, map(self._mean, slopes), strict=True))
 
     def taken_back(self, horizon: int, hedged: bool) -> np.ndarray | float:
         """What anchoring takes out of each path's influence on the figures, as (figure, path)."""
@@ -95,9 +94,8 @@ class Comparisons:
     @cached_property
     def _bumps(self) -> np.ndarray:
         """By commodity, a small move of its expected prices."""
-        return _BUMP * np.array(
-            [self.runs.longest.exposures.least_slope(side) for side in range(2)]
-        )
+        sides = range(len(self.runs.forecast.series))
+        return _BUMP * np.array([self.runs.longest.exposures.least_slope(side) for side in sides])
 
     @cached_property
     def _bumped(self) -> np.ndarray:
@@ -112,7 +110,7 @@ class Comparisons:
                     moved = exposures.bumped(paths, side, direction * bump)
                     unhedged, total, parts = settlement.settle(moved, noise)
                     found.append([unhedged, total, *parts])
-            return np.reshape(found, (2, 2, -1, *total.shape)).mT
+            return np.reshape(found, (2, len(self._bumps), -1, *total.shape)).mT
 
         return self._sample.collect(revalued)
 

@@ -13,16 +13,18 @@ import pandas as pd
 
 from bayes_spot.errors import InputError, option, reject_unknown
 from bayes_spot.files import PathLike
-from bayes_spot.prices.history import COMMODITIES
+from bayes_spot.prices.history import CARBON, COMMODITIES
+from bayes_spot.process.carbon import CARBON_PRIORS
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.specification.toml_file import read_toml
+from bayes_spot.risk.future_prices import PriceForecast
 from bayes_spot.risk.positions.book import Book
 from bayes_spot.risk.positions.checks import require_number
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.terms import EMISSION_FACTORS, carbon_prices
 from bayes_spot.simulation.curves.periods import parse_period
 from bayes_spot.simulation.curves.quotes import CURVE_NAMES, Curve, within
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.simulation.paths import PricePaths, series_of
 
 type Scenarios = Mapping[str, object] | PathLike
 type StressLike = Scenarios | Sequence[Scenarios]
@@ -91,26 +93,27 @@ class Stress:
     def prices(self, paths: PricePaths) -> PricePaths:
         """The paths with their prices moved. The cap and the floor move with them."""
         for move in self.moves:
-            if move.target in COMMODITIES:
+            if move.target in series_of(paths):
                 moved = move.applied(getattr(paths, move.target), paths.dates)
+                if move.target == CARBON:  # A shift can be more than a path's whole price.
+                    moved = np.maximum(moved, 0)
                 paths = replace(paths, **{move.target: moved})
         return paths
 
-    def book(self, book: Book, dates: pd.DatetimeIndex) -> Book:
-        """The book with its plants' carbon prices on these dates moved."""
-        moves = [move for move in self.moves if move.target == "carbon"]
-        if not moves:
-            return book
-        if "carbon" not in book.commodities:
+    def book(self, book: Book, forecast: PriceForecast) -> Book:
+        """The book with its plants' fixed carbon prices moved."""
+        moves = [move for move in self.moves if move.target == CARBON]
+        fixed = book._pays_fixed_carbon(forecast.series) if moves else {}
+        if moves and not fixed and CARBON not in forecast.series:
             raise InputError(
                 f"The stress {self.name!r} moves the carbon price, which needs a plant with an "
                 f"emission_factor: {EMISSION_FACTORS}."
             )
-        return book._with_plants(lambda plant: self._repriced(plant, moves, dates))
+        dates = forecast.planning_dates
+        repriced = {name: self._repriced(plant, moves, dates) for name, plant in fixed.items()}
+        return replace(book, plants={**book.plants, **repriced})
 
     def _repriced(self, plant: Plant, moves: list[Move], dates: pd.DatetimeIndex) -> Plant:
-        if not plant.emission_factor:
-            return plant
         prices = carbon_prices(plant, dates)
         if not prices.any() and not any(move.shift for move in moves):
             raise InputError(
@@ -132,8 +135,11 @@ class Stress:
         for move in self.of_parameters:
             columns = move.columns(draws)
             values[:, columns] = move.scale * values[:, columns] + move.shift
-        for factor in draws.spec.hidden:
-            for variable, prior in factor.default_priors().items():
+        groups = [factor.default_priors() for factor in draws.spec.hidden]
+        if draws.spec.emission_factor:
+            groups.append(CARBON_PRIORS)
+        for priors in groups:
+            for variable, prior in priors.items():
                 if prior.lower == 0 and (values[:, draws.layout.index[variable]] <= 0).any():
                     raise InputError(
                         f"The stress {self.name!r} takes {variable} to zero or below, and it must "

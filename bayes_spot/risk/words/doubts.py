@@ -1,4 +1,4 @@
-"""What is said of the position itself: its units, its starts, its hedges and its carbon."""
+"""What is said of the position itself: its units, its starts and its hedges."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_spot.errors import option
+from bayes_spot.prices.history import CARBON
 from bayes_spot.prices.options import listed
 from bayes_spot.risk.positions.hedge import delivery_of, hedge_flows
 from bayes_spot.risk.positions.outages import share_in_service
@@ -16,8 +17,9 @@ from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.terms import EMISSION_FACTORS
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.words.amounts import format_amount, rounded
+from bayes_spot.risk.words.carbon import carbon_assumptions, carbon_cautions
+from bayes_spot.risk.words.names import of_plants
 from bayes_spot.simulation.curves.periods import Period
-from bayes_spot.simulation.curves.quotes import Curve
 
 _RARELY = 0.02
 _PATHS = 200
@@ -38,13 +40,7 @@ def position_cautions(risk: Risk) -> Iterator[str]:
         yield from (_about(name, text) for text in doubts)
     yield from _hedges(risk)
     yield from risk._runs.forecast.doubt_strikes(book.all_hedges)
-    yield from dict.fromkeys(text for x in book.plants.values() for text in _carbon(risk, x))
-    forward = risk._runs.forecast.forward
-    if forward and forward.carbon and "carbon" not in book.commodities:
-        yield (
-            "The forward curve's carbon prices are not used. They need a plant with an "
-            f"emission_factor: {EMISSION_FACTORS}."
-        )
+    yield from carbon_cautions(risk)
 
 
 def position_assumptions(risk: Risk) -> Iterator[str]:
@@ -53,17 +49,19 @@ def position_assumptions(risk: Risk) -> Iterator[str]:
     unstated = [name for name, plant in plants.items() if not plant.heating_value]
     if unstated:
         yield (
-            f"The heat rate{_of(unstated)} is taken to be by the higher heating value, at which "
-            'hubs price gas. For a nameplate figure, give the plant heating_value = "lower".'
+            f"The heat rate{of_plants(unstated)} is taken to be by the higher heating value, at "
+            'which hubs price gas. For a nameplate figure, give the plant heating_value = "lower".'
         )
     part_time = [name for name, plant in plants.items() if (plant.hours or 24) < 24]
     if part_time:
         yield (
-            f"The model is daily, so the running hours{_of(part_time)} earn the day's one price. "
-            "If that is a mean over all 24 hours, this understates a plant that picks its best "
-            "hours. To value those hours, fit a history of their own prices, such as the peak's."
+            f"The model is daily, so the running hours{of_plants(part_time)} earn the day's one "
+            "price. If that is a mean over all 24 hours, this understates a plant that picks its "
+            "best hours. To value those hours, fit a history of their own prices, such as the "
+            "peak's."
         )
     yield from _weekends(risk)
+    yield from carbon_assumptions(risk)
 
 
 def position_notes(risk: Risk) -> Iterator[str]:
@@ -74,17 +72,13 @@ def position_notes(risk: Risk) -> Iterator[str]:
     by_lower = [name for name, plant in plants.items() if least <= plant.emission_factor <= most]
     if by_lower:
         yield (
-            f"The emission factor{_of(by_lower)} looks like that of a MWh by the lower heating "
-            "value. Hubs price gas by the higher, and such a MWh emits about 0.182 tonnes."
+            f"The emission factor{of_plants(by_lower)} looks like that of a MWh by the lower "
+            "heating value. Hubs price gas by the higher, and such a MWh emits about 0.182 tonnes."
         )
 
 
 def _about(name: str, text: str) -> str:
     return f"Plant {name}: {text}" if name else text
-
-
-def _of(names: list[str]) -> str:
-    return f" of {listed(names)}" if any(names) else ""
 
 
 def _running_days(risk: Risk, name: str, plant: Plant) -> Iterator[str]:
@@ -94,11 +88,12 @@ def _running_days(risk: Risk, name: str, plant: Plant) -> Iterator[str]:
         when = "of the history"
         gas, power = prices.to_numpy().T
         dates = prices.index
+        carbon = None if history.carbon is None else history.carbon[dates].to_numpy()
     else:
         paths = risk.simulate(_PATHS)
         when = "simulated"
-        gas, power, dates = paths.gas, paths.power, paths.dates
-    spreads = plant.spread(gas, power, dates)
+        gas, power, dates, carbon = paths.gas, paths.power, paths.dates, paths.carbon
+    spreads = plant.spread(gas, power, dates, carbon)
     share = np.mean(spreads > 0)
     running = risk._runs.longest.means.share_running(name)
     # An efficient plant may nearly always run, and a peaker hardly ever, at costs near the price.
@@ -189,6 +184,8 @@ def _at_weekends(risk: Risk, horizon: int) -> tuple[dict[str, float], float]:
     volumes: dict[str, float] = {}
     profit = 0.0
     for hedge in runs.settlement.book.all_hedges:
+        if hedge.commodity == CARBON:  # Allowances are not delivered by the day.
+            continue
         whole = abs(hedge.volumes(every_day).sum())
         counted = abs(hedge.volumes(every_day[every_day.day_of_week < 5]).sum())
         if whole > counted:
@@ -238,19 +235,4 @@ def _hedges(risk: Risk) -> Iterator[str]:
         yield (
             f"The hedges raise the VaR: {'; '.join(raised)}. Check their sides, which are the "
             "owner's, and their volumes, which are for each day. The best hedge shows what to add."
-        )
-
-
-def _carbon(risk: Risk, plant: Plant) -> Iterator[str]:
-    curve = plant.carbon_price
-    if not isinstance(curve, Curve):
-        return
-    yield from curve.contradictions("carbon")
-    dates = risk._runs.forecast.strip.dates
-    missing = dates[~curve.covers(dates).any(axis=0)]
-    if len(missing):
-        yield (
-            f"The carbon curve has no price for {len(missing):,} of the {len(dates):,} days "
-            f"simulated (first: {missing[0]:%Y-%m-%d}). They take the nearest quoted day's. "
-            "Add them to the curve."
         )

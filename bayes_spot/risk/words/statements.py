@@ -59,11 +59,6 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
         + (", with expected prices moved to the forward curve." if forecast.targets else "."),
         *_describe_limits(risk),
     ]
-    if "carbon" in risk._runs.book.commodities:
-        found.append(
-            "The carbon price is taken as known: its own risk is not in the VaR or the ES, and the "
-            "best hedge leaves it open. Its delta is the exposure, and a stress can move `carbon`."
-        )
     beyond = [item.horizon for item in risk.horizons if item.end > risk.today + _BACKTESTED]
     if beyond:
         found.append(

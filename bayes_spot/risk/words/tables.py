@@ -20,6 +20,7 @@ PART_NAMES = {
     "time": "Passing of time",
     "roll": "Roll of the horizon",
     "prices": "New prices",
+    "carbon": "Carbon price",
     "curve": "Forward curve",
     "position": "Position",
     "settings": "Other settings",
@@ -108,7 +109,7 @@ def changes(risk: Risk) -> TextTable | None:
     table = risk.changes
     if table is None:
         return None
-    seldom = ("roll", "settings", "simulation_error")
+    seldom = ("roll", "carbon", "settings", "simulation_error")
     shown = [part for part in PARTS if part not in seldom or table[part].any()]
     groups: dict[str, list[list[str]]] = {}
     for label in table.index.unique("horizon"):
@@ -192,8 +193,8 @@ def hedges(risk: Risk) -> TextTable:
     )
     if risk._runs.forecast.targets is None:
         caption += " With a forward curve, it has a volume for each quoted product."
-    if "carbon" in risk.horizons[0].delta:
-        caption += " Carbon's price is taken as known, so the best hedge leaves it open."
+    if risk._runs.book._pays_fixed_carbon(risk._runs.forecast.series):
+        caption += " A fixed carbon price is taken as known, so the best hedge leaves it open."
     groups = {item.horizon: rows(item) for item in risk.horizons}
     return TextTable(["Best hedge", "Fair price", "Delivery"], groups, caption)
 
@@ -241,7 +242,25 @@ def past_years(risk: Risk) -> TextTable | None:
     )
     if item.perfect_foresight:
         caption += " Past years are dispatched with perfect foresight, which no owner has."
+    if "carbon_days" in risk.past_years:
+        caption += _past_carbon(risk.past_years)
     return TextTable(["Earnings"], {item.horizon: rows}, caption)
+
+
+def _past_carbon(years: pd.DataFrame) -> str:
+    lacking = years.index[years["carbon_days"] < years["days"]]
+    if not years["carbon_days"].any():
+        return (
+            " The history has no carbon prices, so each past year is charged the plant's own of "
+            "today, and may have paid far less or more."
+        )
+    text = " Each past day pays its own carbon price."
+    if len(lacking):
+        text += (
+            f" Some days of the years to {', '.join(lacking)} have none, and are charged the "
+            "plant's own price or, if it has none, the nearest known."
+        )
+    return text
 
 
 ALL = (headline, plants, past_years, changes, deltas, hedges, stresses)

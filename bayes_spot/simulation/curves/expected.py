@@ -11,6 +11,7 @@ from bayes_spot.process.draws import Draws
 from bayes_spot.process.seasons import MONTHS, months
 from bayes_spot.simulation.curves.anchoring import UNMATCHED
 from bayes_spot.simulation.curves.matching import Targets
+from bayes_spot.simulation.curves.quotes import Curve
 from bayes_spot.simulation.schemes.chain import chain_nodes
 from bayes_spot.simulation.settings import keyed_option
 from bayes_spot.simulation.simulator import Simulator
@@ -50,6 +51,17 @@ def expected_prices(simulator: Simulator, targets: Targets) -> np.ndarray:
         prices = _matched(shape, shapes, targets.means(curve), quotes, floor, cap)
         found[side] = np.where(curve.covers(dates).any(axis=0), prices, np.nan)
     return found
+
+
+def expected_carbon(curve: Curve, dates: pd.DatetimeIndex) -> np.ndarray:
+    """Carbon has no shape of its own, so it is flat within a quote, and takes the nearest's."""
+    prices = curve.steps().reindex(dates, method="nearest")
+    if prices.min() <= 0:
+        raise InputError(
+            f"The forward carbon prices leave {prices.min():.4g} for {prices.idxmin():%Y-%m-%d}, "
+            "and a simulated price must be positive. Correct the quote, or leave it out."
+        )
+    return prices.to_numpy()
 
 
 def _harmonics(point: Draws, dates: pd.DatetimeIndex) -> np.ndarray:

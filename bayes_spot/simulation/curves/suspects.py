@@ -57,7 +57,7 @@ def doubt_order(forward: ForwardCurves) -> Iterator[str]:
 
 def doubt_levels(forward: ForwardCurves, levels: Mapping[str, float], source: str) -> Iterator[str]:
     """Compare the quotes with each commodity's present level. `source` says what that is."""
-    curves = {side: getattr(forward, side) for side in COMMODITIES if getattr(forward, side)}
+    curves = {side: getattr(forward, side) for side in levels if getattr(forward, side)}
     fronts = {side: _front(curve) for side, curve in curves.items()}
     if _look_swapped(fronts, levels):
         yield (
@@ -85,7 +85,7 @@ def doubt_levels(forward: ForwardCurves, levels: Mapping[str, float], source: st
 
 def _look_swapped(fronts: Mapping[str, float], levels: Mapping[str, float]) -> bool:
     """Whether each curve is much nearer to the other commodity's level than to its own."""
-    if len(fronts) < len(COMMODITIES):
+    if not set(fronts) >= set(COMMODITIES):
         return False
     front = np.log([fronts[side] for side in COMMODITIES])
     level = np.log([levels[side] for side in COMMODITIES])
