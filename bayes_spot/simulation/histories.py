@@ -38,8 +38,8 @@ def with_carbon(
     price_map = draws.price_map
     gas, power = histories.swapaxes(0, 1)
     draw = spread(len(draws), len(histories))
-    log_gas = np.log(price_map.growth(gas, 0)).T
-    carbon = carbon_returns(draws, draw, Noise.of(draw, seed), dates, log_gas).T.astype(float)
+    growth = price_map.growth(gas, 0).T
+    carbon = carbon_returns(draws, draw, Noise.of(draw, seed), dates, growth).T
     carbon *= quoted_carbon(like).median() / np.median(carbon, axis=1, keepdims=True)
     power = price_map.lifted(power, price_map.carbon_uplift(gas, carbon))
     return np.stack([gas, power, carbon], axis=1)

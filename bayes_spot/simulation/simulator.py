@@ -17,7 +17,7 @@ from bayes_spot.prices.history import COMMODITIES, SERIES
 from bayes_spot.process.draws import Draws
 from bayes_spot.process.factors import Factor
 from bayes_spot.process.seasons import MONTHS, months
-from bayes_spot.simulation.carbon import LastCarbon, carbon_returns
+from bayes_spot.simulation.carbon import LastCarbon, carbon_returns, to_prices, to_prices_compiled
 from bayes_spot.simulation.memo import MOST_DRAWS
 from bayes_spot.simulation.noise import LEVELS, Noise, from_normals, to_normals
 from bayes_spot.simulation.noise import Seed as Seed
@@ -157,19 +157,12 @@ class Simulator:
         self, last: LastCarbon, gas: np.ndarray, power: np.ndarray, draw: np.ndarray, noise: Noise
     ) -> PricePaths:
         """The paths, from the exponentials of gas's and power's soft logarithms by (day, path)."""
-        price_map = self.draws.price_map
-        gas = gas.astype(np.float32)
-        returns = carbon_returns(self.draws, draw, noise, self.dates, np.log(gas), last.age)
-        carbon = last.price * returns
-        power = power * price_map.carbon_uplift(price_map.from_growth(gas, 0), carbon)
-        scales = np.exp(self._shifts)[..., None]
-        gas, power = (
-            price_map.from_growth(growth * scales[side], side).clip(
-                self.floor[side], self.cap[side]
-            )
-            for side, growth in enumerate((gas, power))
-        )
-        return PricePaths(self.dates, gas.T, power.T, self.today, draw, (carbon * scales[2]).T)
+        carbon = carbon_returns(self.draws, draw, noise, self.dates, gas, last.age)
+        carbon *= last.price
+        limits = np.column_stack([self.floor, self.cap]).astype(float)
+        finish = to_prices_compiled if self.compiled else to_prices
+        finish(self.draws.price_map, (gas, power, carbon), np.exp(self._shifts), limits)
+        return PricePaths(self.dates, gas.T, power.T, self.today, draw, carbon.T)
 
     def _scales(self, draw: np.ndarray, start: np.ndarray, noise: Noise) -> np.ndarray:
         """The drifting scales as (scale, week, path). Each is held for a calendar week."""

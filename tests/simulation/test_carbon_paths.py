@@ -66,6 +66,9 @@ def test_a_path_is_the_same_whatever_the_horizon_and_the_engine(carbon_fit):
         for name in ("power", "carbon"):
             own = getattr(other, name)[:, : len(short.dates)]
             np.testing.assert_allclose(own, getattr(short, name), rtol=1e-3)
+    cheap = carbon_fit.update(carbon_fit.prices[-60:].shift(60, "B") * [0.1, 0.1, 1])
+    one, other = (cheap.simulate(40, "1m", compiled=x, price_cap=6) for x in (True, False))
+    np.testing.assert_allclose([one.gas, one.power], [other.gas, other.power], rtol=1e-3, atol=1e-3)
     assert list(short.to_frame()) == ["path", "date", "gas", "power", "carbon"]
 
 

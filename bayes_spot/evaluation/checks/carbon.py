@@ -21,14 +21,14 @@ def carbon_statistics(
     days = week_ends(history)
     if len(days) <= _QUARTER:
         return {}
-    log_gas = np.log(draws.price_map.growth(history.prices["gas"].ffill().bfill().to_numpy(), 0))
+    gas = draws.price_map.growth(history.prices["gas"].ffill().bfill().to_numpy(), 0)
     draw = spread(len(draws), count)
-    returns = carbon_returns(draws, draw, Noise.of(draw, seed), history.dates, log_gas[:, None])
+    returns = carbon_returns(draws, draw, Noise.of(draw, seed), history.dates, gas[:, None])
     logs = np.log(np.vstack([history.prices[CARBON], returns.T])[:, days])
     steps = np.diff(logs)
     typical, large = np.quantile(abs(steps), [0.5, 0.99], axis=1)
     quarterly = logs[:, _QUARTER:] - logs[:, :-_QUARTER]
-    gas_steps = np.diff(log_gas[days])
+    gas_steps = np.diff(np.log(gas[days]))
     gas_steps = (gas_steps - gas_steps.mean()) / gas_steps.std()
     found = {
         "typical weekly change": typical,
