@@ -95,7 +95,7 @@ def test_a_quote_is_left_out_if_the_regressors_stop_short_of_it():
     carbon = pd.Series([10.0, 20.0], pd.to_datetime(["2008-08-01", "2008-10-01"]), name="carbon")
     fit = bs.fixed_fit(bs.load_model("paper", regressors=carbon, fixed={"effect": 0.1}))
     found = forecast(fit, power(Sep_08=50, Oct_08=100), horizons="Sep-08")
-    assert quotes_used(found, bs.Plant()).index.tolist() == [("power", "Sep-08")]
+    assert quotes_used(found, as_book(None)).index.tolist() == [("power", "Sep-08")]
 
 
 def test_the_quotes_used_are_listed_with_their_simulated_means(paper):
