@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from numba import njit
 from scipy.stats import multivariate_normal
 
+from bayes_spot.compiler.rows import row, total
 from bayes_spot.inference.likelihoods.kernels.kalman import kalman_logp
 from bayes_spot.inference.likelihoods.kernels.kalman_simd import kalman_logp_simd
 
@@ -57,6 +59,7 @@ def test_gradients_match_finite_differences(logp, inputs, which):
         assert found[index] == pytest.approx((values[0] - values[1]) / 2e-6, rel=1e-5, abs=1e-5)
 
 
-def test_an_array_in_the_wrong_order_is_refused():
+def test_a_row_of_an_array_in_the_wrong_order_is_refused():
+    first_sum = njit(lambda array: total(row((0, 0, 0), array, 0)))
     with pytest.raises(TypeError, match="C-contiguous"):
-        vectorised(np.ones((2, 1)), np.ones(3), np.ones(3), np.ones((3, 2)).T, np.ones(1))
+        first_sum(np.ones((4, 2)).T)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_spot.compiler.kernel import kernel
-from bayes_spot.compiler.rows import Size, put, row, total
+from bayes_spot.compiler.rows import Size, put, row, total, width
 
 _LOG_2PI = np.log(2 * np.pi)
 
@@ -25,17 +25,18 @@ def _forward(
     numbers, zero for a missing price) followed by its product with them (two).
     """
     n = len(size)
+    wide = width(size)
     days = residuals.shape[1]
-    state = np.zeros((n + 1, n))
-    predicted = np.empty((days, n + 1, n))
+    state = np.zeros((n + 1, wide))
+    predicted = np.empty((days, n + 1, wide))
     terms = np.empty(days)
     determinants = np.empty(days)
-    crosses = np.empty((days, 2, n))
+    crosses = np.empty((days, 2, wide))
     updates = np.empty((days, 5))
     gas = row(size, loadings, 0)
     power = row(size, loadings, 1)
     stationary = row(size, variance)
-    decays = _daily_decays(rate)
+    decays = _daily_decays(rate, wide)
 
     for t in range(days):
         mean = row(size, state, n) * row(size, decays, n)
@@ -80,10 +81,10 @@ def _forward(
 
 
 @kernel
-def _daily_decays(rate: np.ndarray) -> np.ndarray:
+def _daily_decays(rate: np.ndarray, wide: int) -> np.ndarray:
     """What a day multiplies each entry of a state by."""
     n = len(rate)
-    decays = np.empty((n + 1, n))
+    decays = np.zeros((n + 1, wide))
     for a in range(n + 1):
         for b in range(n):
             decays[a, b] = np.exp(-rate[b] - (rate[a] if a < n else 0.0))
@@ -104,18 +105,24 @@ def kalman_logp_simd(
     Names follow `_forward`. One that starts with `d_` is the sum's derivative in it.
     """
     n = len(size)
+    wide = width(size)
     days = residuals.shape[1]
-    terms, predicted, crosses, updates = _forward(size, residuals, rate, variance, loadings)
-    gas = row(size, loadings, 0)
-    power = row(size, loadings, 1)
-    stationary = row(size, variance)
-    decays = _daily_decays(rate)
-    halves = np.empty((2, n))
+    padded = np.zeros((3, wide))
+    for a in range(n):
+        padded[0, a] = loadings[0, a]
+        padded[1, a] = loadings[1, a]
+        padded[2, a] = variance[a]
+    terms, predicted, crosses, updates = _forward(size, residuals, rate, padded[2], padded)
+    gas = row(size, padded, 0)
+    power = row(size, padded, 1)
+    stationary = row(size, padded, 2)
+    decays = _daily_decays(rate, wide)
+    halves = np.empty((2, wide))
     put(gas * 0.5, halves, 0)
     put(power * 0.5, halves, 1)
     d_residuals = np.empty((2, days))
-    d_deficit = np.zeros((n, n))
-    pair = np.empty((2, n))
+    d_deficit = np.zeros((n, wide))
+    pair = np.empty((2, wide))
     d_mean = d_gas = d_power = d_stationary = d_rate = zero = row(size, d_deficit, 0)
     logp = 0.0
 
@@ -173,11 +180,8 @@ def kalman_logp_simd(
         d_rate -= by_rows * 2 + d_mean * mean
         d_mean *= row(size, decays, n)
 
-    by_rate = np.empty(n)
-    by_variance = np.empty(n)
-    by_loadings = np.empty((2, n))
-    put(d_rate, by_rate)
-    put(d_stationary, by_variance)
-    put(d_gas, by_loadings, 0)
-    put(d_power, by_loadings, 1)
-    return (logp if np.isfinite(logp) else -np.inf), d_residuals, by_rate, by_variance, by_loadings
+    sums = np.empty((4, wide))
+    for k, own in enumerate((d_rate, d_stationary, d_gas, d_power)):
+        put(own, sums, k)
+    sums = sums[:, :n].copy()
+    return (logp if np.isfinite(logp) else -np.inf), d_residuals, sums[0], sums[1], sums[2:]
