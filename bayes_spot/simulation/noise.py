@@ -19,10 +19,12 @@ from scipy.special import ndtr, ndtri
 
 from bayes_spot.compiler.kernel import kernel
 
+type Pair = tuple[np.uint32, np.uint32]
 type Powers = tuple[np.float32, ...]
 type Seed = int | np.random.SeedSequence | np.random.Generator | None
 
 LEVELS = 2**32
+SPARE_ROWS = 4
 _ROTATIONS = tuple(np.array([13, 15, 26, 6, 17, 29, 16, 24], np.uint32))
 _PARITY = np.uint32(0x1BD11BDA)
 
@@ -47,7 +49,7 @@ class Noise(NamedTuple):
 
     def over(self, channel: int, first: int, count: int) -> np.ndarray:
         """A channel's integers as (step, path), for so many steps from the one numbered `first`."""
-        out = np.empty((count + 2, len(self.key)), np.uint32)
+        out = np.empty((count + SPARE_ROWS, len(self.key)), np.uint32)
         return fill_noise(out, self.seed, self.key, self.number, channel, first, count)
 
 
@@ -61,29 +63,39 @@ def fill_noise(
     first: int,
     count: int,
 ) -> np.ndarray:
-    """See `Noise.over`. Steps come in pairs, so `out` needs two rows to spare."""
+    """See `Noise.over`. Steps come four at a time, so `out` needs its `SPARE_ROWS`."""
     skipped = first % 2
     own = np.uint32(seed + channel)
-    for pair in range((skipped + count + 1) // 2):
-        even = out[2 * pair]
-        odd = out[2 * pair + 1]
-        step = np.uint32(first // 2 + pair)
+    for row in range(0, skipped + count, 4):
+        step = np.uint32((first + row) // 2)
         for path in range(len(key)):
-            # Threefry-2x32 with 20 rounds. Numba widens every result to 64 bits, and narrowing
-            # each again lets a vector hold twice as many.
-            words = own, key[path], np.uint32(own ^ key[path] ^ _PARITY)
-            x = np.uint32(number[path] + words[0])
-            y = np.uint32(step + words[1])
+            # Threefry-2x32 with 20 rounds, on two counters: each works while the other waits.
+            keys = own, key[path], np.uint32(own ^ key[path] ^ _PARITY)
+            one = _add((number[path], step), keys[0], keys[1])
+            other = _add(one, np.uint32(0), np.uint32(1))
             for group in range(5):
                 for turn in range(4):
-                    bits = _ROTATIONS[4 * (group % 2) + turn]
-                    x = np.uint32(x + y)
-                    y = np.uint32(x ^ np.uint32(np.uint32(y << bits) | (y >> np.uint32(32 - bits))))
-                x = np.uint32(x + words[(group + 1) % 3])
-                y = np.uint32(y + words[(group + 2) % 3] + np.uint32(group + 1))
-            even[path] = x
-            odd[path] = y
+                    one = _mix(one, _ROTATIONS[4 * (group % 2) + turn])
+                    other = _mix(other, _ROTATIONS[4 * (group % 2) + turn])
+                added = keys[(group + 1) % 3], np.uint32(keys[(group + 2) % 3] + group + 1)
+                one = _add(one, *added)
+                other = _add(other, *added)
+            out[row, path], out[row + 1, path] = one
+            out[row + 2, path], out[row + 3, path] = other
     return out[skipped : skipped + count]
+
+
+@kernel
+def _add(pair: Pair, to_first: np.uint32, to_second: np.uint32) -> Pair:
+    """Numba widens every result to 64 bits. Narrowing it again lets a vector hold twice as many."""
+    return np.uint32(pair[0] + to_first), np.uint32(pair[1] + to_second)
+
+
+@kernel
+def _mix(pair: Pair, bits: np.uint32) -> Pair:
+    x, y = pair
+    x = np.uint32(x + y)
+    return x, np.uint32(x ^ np.uint32(np.uint32(y << bits) | (y >> np.uint32(32 - bits))))
 
 
 def from_normals(normals: np.ndarray) -> np.ndarray:

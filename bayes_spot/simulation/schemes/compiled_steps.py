@@ -9,10 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from bayes_spot.compiler.kernel import kernel, simd_exp
-from bayes_spot.simulation.noise import LEVELS, Noise, fill_noise, to_normal
+from bayes_spot.simulation.noise import LEVELS, SPARE_ROWS, Noise, fill_noise, to_normal
 from bayes_spot.simulation.schemes.block import Block, ChainedSpikes, Gaussians, Pricing
 
 ABREAST = 64
+_LEVEL, _PULL, _SHOCK, _ON_GAS, _ON_POWER = range(5)
 _GUIDE_BITS = 8
 _GUIDE_SHIFT = 32 - _GUIDE_BITS
 
@@ -26,7 +27,7 @@ def simulate(
     guides = np.empty((*chains.edges.shape[:3], 2**_GUIDE_BITS), np.uint8)
     _fill_guides(guides.reshape(-1, guides.shape[-1]), chains.edges.reshape(-1, guides.shape[2]))
     totals = np.empty((2, days, ABREAST), np.float32)
-    words = np.empty((days + 2, ABREAST), np.uint32)
+    words = np.zeros((days + SPARE_ROWS, ABREAST), np.uint32)
     _simulate(prices, totals, words, guides, noise, gaussians, chains, block, pricing)
     return prices
 
@@ -92,22 +93,31 @@ def _autoregress(
     first: int,
     last: int,
 ) -> None:
-    level = factors.start[k, first:last].copy()
-    pull = factors.pull[k, first:last]
-    on_gas = factors.loadings[k, 0, first:last]
-    on_power = factors.loadings[k, 1, first:last]
+    """The lanes' numbers share one array of a known size, which spares each day many checks."""
+    own = np.zeros((5, ABREAST), np.float32)
+    for lane in range(last - first):
+        own[_LEVEL, lane] = factors.start[k, first + lane]
+        own[_PULL, lane] = factors.pull[k, first + lane]
+        own[_ON_GAS, lane] = factors.loadings[k, 0, first + lane]
+        own[_ON_POWER, lane] = factors.loadings[k, 1, first + lane]
+    week = month = -1
     for day in range(len(noise)):
+        if block.week[day] != week or block.month[day] != month:
+            week = block.week[day]
+            month = block.month[day]
+            shock = factors.shock[k, month, first:last]
+            scale = block.scales[factors.scaled_by[k], week, first:last]
+            for lane in range(len(shock)):
+                own[_SHOCK, lane] = shock[lane] * scale[lane]
         words = noise[day]
-        shock = factors.shock[k, block.month[day], first:last]
-        scale = block.scales[factors.scaled_by[k], block.week[day], first:last]
         gas = totals[0, day]
         power = totals[1, day]
-        for lane in range(len(level)):
-            move = shock[lane] * scale[lane] * to_normal(words[lane])
-            now = level[lane] + (move - pull[lane] * level[lane])
-            level[lane] = now
-            gas[lane] += on_gas[lane] * now
-            power[lane] += on_power[lane] * now
+        for lane in range(ABREAST):
+            level = own[_LEVEL, lane]
+            level += own[_SHOCK, lane] * to_normal(words[lane]) - own[_PULL, lane] * level
+            own[_LEVEL, lane] = level
+            gas[lane] += own[_ON_GAS, lane] * level
+            power[lane] += own[_ON_POWER, lane] * level
 
 
 @kernel
