@@ -26,6 +26,8 @@ from bayes_spot.process.specification.catalog import load_model
 from bayes_spot.simulation.continuation import make_simulator
 from bayes_spot.simulation.state import sample_factors
 
+_OF_THE_SCALES = 6  # The factors of the Kalman term for drifting scales.
+
 
 @contextmanager
 def warming_up(factors: int) -> Iterator[None]:
@@ -51,9 +53,10 @@ def compile_kernels(factors: int) -> None:
     """Call each kernel of an ordinary run once, in the order that the run needs them."""
     from bayes_spot.inference.likelihoods.kernels.kalman_simd import kalman_logp_simd
 
-    rows = np.ones((2, factors))
-    each = np.ones(factors)
-    kalman_logp_simd((0,) * factors, rows, each, each, rows, each)
+    for count in (factors, _OF_THE_SCALES):
+        rows = np.ones((2, count))
+        each = np.ones(count)
+        kalman_logp_simd((0,) * count, rows, each, each, rows, each)
     rule = map(np.copy, hermite_rule(8))
     order_zero(rows[:1], rows[:1], np.ones(3), np.ones((2, 1)), np.ones(1), *rule)
 

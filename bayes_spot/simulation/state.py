@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -49,13 +50,20 @@ class LatestState:
     """The factors' distribution given the prices up to the last day of a history."""
 
     def __init__(self, draws: Draws, history: History) -> None:
-        self._filter = FactorFilter(draws, history, MEMORY, spike_biases(draws, history))
-        self._key = (history, *self._filter.bias)
+        self._draws = draws
+        self._history = history
+
+    @cached_property
+    def _filter(self) -> FactorFilter:
+        """Made when first needed, so that checking a run's options compiles nothing."""
+        bias = spike_biases(self._draws, self._history)
+        return FactorFilter(self._draws, self._history, MEMORY, bias)
 
     def __call__(self, draws: Draws, owner: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Draw a state for each path, as `stationary_state` does."""
         distinct, place = np.unique(owner, return_inverse=True)
-        laws = once_a_draw(draws, self._key, distinct, lambda new: self._laws(draws.take(new)))
+        key = (self._history, *self._filter.bias)
+        laws = once_a_draw(draws, key, distinct, lambda new: self._laws(draws.take(new)))
         mean, root, sizes, scale_mean, scale_sd = (table[place] for table in laws)
         of_factors, of_scales = np.hsplit(normals, [len(draws.factors)])
         added = mean + np.einsum("pi,pij->pj", of_factors, root)
