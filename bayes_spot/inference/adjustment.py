@@ -13,7 +13,7 @@ from bayes_spot.inference.density import Density
 
 _BLOCKS = 24
 _FOLDS = 10
-_CLEARLY_MORE = 1 + 2 * np.sqrt(2 / (_BLOCKS - 1))  # Two standard errors of a variance.
+_VARIANCE_ERROR = np.sqrt(2 / (_BLOCKS - 1))  # Relative, of one that is measured on the blocks.
 
 
 def matrix_power(matrix: np.ndarray, power: float, floor: float) -> np.ndarray:
@@ -66,10 +66,12 @@ def observed_variability(density: Density, theta: np.ndarray) -> np.ndarray:
 def at_least(covariance: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """The covariance, with its correlations kept and its diagonal raised to `variances`.
 
-    Those are noisy, so one that is only a little larger does not count.
+    Those are noisy, so a small excess hardly counts. One of two standard errors counts by half, and
+    one of four in full. A threshold would make a fit's width jump from one seed to the next.
     """
-    ratio = variances / np.maximum(np.diag(covariance), 1e-12)
-    scale = np.sqrt(np.where(ratio > _CLEARLY_MORE, ratio, 1))
+    excess = variances / np.maximum(np.diag(covariance), 1e-12) - 1
+    counted = np.clip(excess / (4 * _VARIANCE_ERROR), 0, 1)
+    scale = np.sqrt(1 + counted * excess)
     return covariance * np.outer(scale, scale)
 
 

@@ -4,7 +4,7 @@ from scipy.stats import norm
 
 import bayes_spot as bs
 from bayes_spot.fitting import _comparison_cautions
-from bayes_spot.inference.adjustment import simulated_variability, stretch_matrix
+from bayes_spot.inference.adjustment import at_least, simulated_variability, stretch_matrix
 from bayes_spot.inference.coordinates import Coordinates
 from bayes_spot.inference.methods import make_posterior
 from bayes_spot.inference.posterior import other_adjustments
@@ -103,6 +103,14 @@ def test_the_stretch_gives_the_sandwich_and_never_sharpens():
     sandwich = curvature @ np.linalg.inv(variability) @ curvature
     np.testing.assert_allclose(stretch.T @ curvature @ stretch, sandwich, atol=1e-10)
     np.testing.assert_allclose(stretch_matrix(curvature, curvature / 3), np.eye(4), atol=1e-10)
+
+
+def test_the_observed_variability_counts_in_full_if_clearly_more_and_never_by_a_jump():
+    observed = np.linspace(0.5, 4, 351)
+    raised = np.diag(at_least(np.eye(len(observed)), observed))
+    assert raised[observed < 1.1] == pytest.approx(1, abs=0.01)
+    assert raised[observed > 2.2] == pytest.approx(observed[observed > 2.2])
+    assert 0 <= np.diff(raised).min() <= np.diff(raised).max() < 0.03
 
 
 def test_cross_validation_keeps_real_variability_and_drops_much_of_the_chance():
