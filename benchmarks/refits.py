@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from markets import PLANTS
 import bayes_spot as bs
 from bayes_spot.risk.words.summary import with_errors
 
+MARKETS = ("de_eex_2002_2008", "gb_sap_sysprice", "fr_power_gb_gas")
 KINDS = ("predictive", "5%", "95%", "plug-in")
 
 
@@ -29,30 +31,33 @@ def rows(risk: bs.Risk) -> list[tuple[str, str, str, float, float]]:
     return found
 
 
+def refit(folder: Path, market: str, seed: int) -> pd.DataFrame:
+    """One refit's figures, made if the folder lacks them."""
+    file = folder / f"{market}-{seed}-figures.csv"
+    if not file.exists():
+        fit = kept_fit(folder, market, seed)
+        risk = fit.risk(bs.Plant(**PLANTS[market]), horizons="1m 1y", progress=False)
+        columns = ["horizon", "figure", "kind", "amount", "error"]
+        pd.DataFrame(rows(risk), columns=columns).to_csv(file, index=False)
+    return pd.read_csv(file).assign(market=market)
+
+
 def main() -> None:
     """Print the ratios, and the errors as shares of the figures."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="keeps the fits")
-    parser.add_argument("--market", default="nl_the", choices=PLANTS)
+    parser.add_argument("folder", type=Path, help="keeps the fits and their figures")
+    parser.add_argument("--markets", nargs="+", default=MARKETS, choices=PLANTS)
     parser.add_argument("--fits", type=int, default=20)
-    parser.add_argument("--paths", type=int, help="(default: as `risk` chooses)")
     args = parser.parse_args()
     warnings.simplefilter("ignore", bs.BayesSpotWarning)
-    found = []
-    for seed in range(1, args.fits + 1):
-        fit = kept_fit(args.folder, args.market, seed)
-        plant = bs.Plant(**PLANTS[args.market])
-        found += rows(fit.risk(plant, horizons="1m 1y", paths=args.paths, progress=False))
-    table = pd.DataFrame(found, columns=["horizon", "figure", "kind", "amount", "error"])
-    table.to_csv(args.folder / f"{args.market}-refits.csv", index=False)
-    groups = table.groupby(["horizon", "figure", "kind"], sort=False)
+    cases = product(range(1, args.fits + 1), args.markets)
+    table = pd.concat(refit(args.folder, market, seed) for seed, market in cases)
+    groups = table.groupby(["market", "horizon", "figure", "kind"])
     errors = groups["error"].agg(lambda x: np.sqrt(np.mean(x**2)))
-    print("The sd over the error:", (groups["amount"].std() / errors).unstack().round(2), sep="\n")
-    print(
-        "The error, in %:",
-        (100 * errors / groups["amount"].mean().abs()).unstack().round(1),
-        sep="\n",
-    )
+    ratios = groups["amount"].std() / errors
+    shares = 100 * errors / groups["amount"].mean().abs()
+    print("The sd over the error:", ratios.unstack().round(2).to_string(), sep="\n")
+    print("The error, in %:", shares.unstack().round(1).to_string(), sep="\n")
 
 
 if __name__ == "__main__":

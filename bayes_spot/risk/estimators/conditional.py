@@ -3,7 +3,7 @@
 Noise adds to the estimates' variance, and few paths bias a VaR. Both effects double when the paths
 are halved, so Quenouille's jackknife takes them out (Gordy and Juneja 2010). It is applied to the
 median, and to each quantile's squared distance from the median, which is exact for normal noise of
-any size. A quantile's error is that of the share below it, times its slope (Woodruff 1952).
+any size. Errors come from each row's influence on the result.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.special import ndtr, ndtri
 
 from bayes_spot.risk.estimators.grid import Grid
 from bayes_spot.risk.estimators.measures import Estimate, figures
@@ -22,6 +21,7 @@ INTERVAL = (0.05, 0.5, 0.95)
 _BAND = 0.04  # No average or slope reaches further from an end, so the wildest 1% stay out.
 _REPLICATES = 40
 _HEAVY = 0.2  # Tails that move the median by this share leave as much again uncorrected.
+_LEAST_KEPT = 0.5  # Of a distance from the median. With less, the error is no longer linear.
 _LINEAR = 0.1  # Of the usual figure. Below it the scale is linear, and so passes through zero.
 
 
@@ -35,9 +35,7 @@ class Conditional:
     @cached_property
     def sample(self) -> np.ndarray:
         """The figure in each row, moved to where its rank would lie without the noise."""
-        # Noise grows with the figure, so it is more nearly normal on a scale like the logarithm's.
-        linear = _LINEAR * np.abs(self.estimates[0]).mean() or 1.0
-        whole, first, second = np.arcsinh(self.estimates / linear)
+        whole, first, second = self._logs
         order = np.argsort(whole, kind="stable")
         ranked = whole[order]
         halves = np.sort(np.concatenate([first, second])).reshape(-1, 2).mean(axis=1)
@@ -45,7 +43,7 @@ class Conditional:
         halves_middle, halves_reach = _middle_and_reach(halves)
         widening = np.divide(halves_reach, reach, out=np.ones(len(reach)), where=reach > 0)
         distance = (ranked - middle) * np.sqrt(np.maximum(2 - widening**2, 0))
-        moved = linear * np.sinh(2 * middle - halves_middle + distance)
+        moved = self._linear * np.sinh(2 * middle - halves_middle + distance)
         sample = np.empty(len(whole))
         # The draws' own figures are possible ones, so all that lies between them is too.
         sample[order] = np.sort(np.clip(moved, *self.estimates[0, order[[0, -1]]]))
@@ -81,10 +79,10 @@ class Conditional:
         """The points, with the errors of the paths, of the choice of draws and of the fit."""
         found = []
         rows = len(self.sample)
-        for point, slope, of_paths in zip(self.points, self._slopes, self.paths_mcse, strict=True):
-            influence = slope * (self.sample <= point)
-            # Whether a row lies below the point is partly chance, which must not count twice.
-            noise = min(rows * of_paths**2 / 2, 0.75 * influence.var())
+        for point, level, of_paths in zip(self.points, INTERVAL, self.paths_mcse, strict=True):
+            influence = np.hypot(point, self._linear) * self._influence(level)
+            # A row's influence is partly its paths' chance, which must not count twice.
+            noise = min(rows * of_paths**2, influence.var())
             mcse, of_fit = self.grid.errors_of_rows(influence, np.full(rows, noise))
             of_choice = np.sqrt(max(mcse**2 - noise / rows, 0))
             found.append(Estimate.of(point, np.hypot(of_paths, of_choice), of_fit))
@@ -96,17 +94,34 @@ class Conditional:
         return errors / np.where(sizes > 0, sizes, np.inf)
 
     @cached_property
-    def _slopes(self) -> np.ndarray:
-        """The quantile's slope at each point, over two standard errors of its rank on each side.
+    def _linear(self) -> float:
+        return _LINEAR * np.abs(self.estimates[0]).mean() or 1.0
 
-        It is taken against the normal score, in which a tail is far straighter than in the level.
+    @cached_property
+    def _logs(self) -> np.ndarray:
+        """Noise grows with the figure, so it is more nearly normal on a scale like the log's."""
+        return np.arcsinh(self.estimates / self._linear)
+
+    def _influence(self, level: float) -> np.ndarray:
+        """Each row's part in the error of a point on that scale, through every step of `sample`.
+
+        The jackknife magnifies an error, the more so the more noise it has to take out.
         """
-        levels = np.array(INTERVAL)
-        scores = ndtri(levels)
-        density = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-        reach = np.minimum(2 * np.sqrt(levels * (1 - levels) / len(self.sample)), _BAND) / density
-        low, high = _quantiles(self.sample, ndtr([scores - reach, scores + reach]))
-        return (high - low) / (2 * reach * density)
+        whole = self._logs[:1]
+        halves = self._logs[1:]
+        middle, on_middle = _near(whole, 0.5, _BAND)
+        halves_middle, on_halves_middle = _near(halves, 0.5, _BAND)
+        influence = 2 * on_middle - on_halves_middle
+        if level == 0.5:
+            return influence
+        end, on_end = _near(whole, level, _BAND)
+        halves_end, on_halves_end = _near(halves, level, _BAND)
+        widening = (halves_end - halves_middle) / (end - middle) if end != middle else 1.0
+        kept = np.sqrt(max(2 - widening**2, _LEAST_KEPT**2))
+        on_widening = on_halves_end - on_halves_middle - widening * (on_end - on_middle)
+        two_errors = 2 * np.sqrt(level * (1 - level) / whole.size)
+        _, on_point = _near(whole, level, min(two_errors, _BAND))
+        return influence + kept * (on_point - on_middle) - widening / kept * on_widening
 
 
 def with_halves(present_values: np.ndarray, level: float, sign: int) -> np.ndarray:
@@ -120,6 +135,13 @@ def _middle_and_reach(ranked: np.ndarray) -> tuple[float, np.ndarray]:
     width = 1 + 2 * int(_BAND * len(ranked))
     middle = float(np.median(uniform_filter1d(ranked, width)))
     return middle, uniform_filter1d(np.abs(ranked - middle), width)
+
+
+def _near(parts: np.ndarray, level: float, band: float) -> tuple[float, np.ndarray]:
+    """The mean quantile of (part, row) values within `band` of a level, and each row's part."""
+    low, high = _quantiles(parts.ravel(), (level - band, level + band))
+    inside = parts[(parts >= low) & (parts <= high)]
+    return inside.mean() if inside.size else low, parts.clip(low, high).mean(axis=0) / (2 * band)
 
 
 def _quantiles(sample: np.ndarray, levels: np.ndarray | tuple[float, ...] = INTERVAL) -> np.ndarray:

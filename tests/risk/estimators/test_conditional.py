@@ -217,3 +217,18 @@ def test_errors_are_the_scatter_over_fits_with_other_draws():
         stated = np.sqrt(np.mean(table[f"{name}_error"] ** 2))
         assert table[name].std() == pytest.approx(stated, rel=0.35), name
     assert table["value"].std() > 2 * table["value_mcse"].mean()
+
+
+@pytest.mark.parametrize(("spread", "noise"), [(0.5, 0.5), (0.25, 0.8)])
+def test_an_ends_error_follows_the_adjustments_width_however_noisy_the_rows(spread, noise):
+    """The log weights δ (z² − 1) widen a standard normal by the share δ."""
+    rng = np.random.default_rng(0)
+    z = norm.ppf((rng.permutation(2000) + 0.5) / 2000)
+    ensemble = Ensemble((posterior(2000),), reweightings=(np.outer(z**2 - 1, [0.1, -0.1]),))
+    grid = Grid.of(ensemble, 2000 * ROW_PATHS, 0)
+    stated = []
+    for _ in range(20):
+        payoffs = grid.table(rng.lognormal(spread * z[grid.path_draws], noise))
+        ends = [Conditional(x, grid).with_errors[::2] for x in with_halves(payoffs, 0.95, 1)]
+        stated.append([end.fit_error.adjustment / end.mean for pair in ends for end in pair])
+    assert np.mean(stated, axis=0) == pytest.approx(0.1 * norm.ppf(0.95) * spread, rel=0.2)
