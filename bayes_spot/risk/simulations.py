@@ -74,14 +74,13 @@ class Simulations:
     @cached_property
     def settlement(self) -> Settlement:
         """The book with its dispatch, which is learnt on paths that nothing is measured on."""
-        forecast = self.forecast
+        return Settlement.of(self.forecast.on_basis(self.book), self.forecast.strip, self.training)
 
-        def training() -> PricePaths:
-            days = len(forecast.planning_dates)
-            sample = forecast.sample(_TRAINING_PATHS, days, rows=_TRAINING_ROWS, stream="training")
-            return gather(sample.map(self.stress.prices), _TRAINING_PATHS)
-
-        return Settlement.of(forecast.on_basis(self.book), forecast.strip, training)
+    def training(self) -> PricePaths:
+        """Those paths. They are too large to keep."""
+        days = len(self.forecast.planning_dates)
+        sample = self.forecast.sample(_TRAINING_PATHS, days, rows=_TRAINING_ROWS, stream="training")
+        return gather(sample.map(self.stress.prices), _TRAINING_PATHS)
 
     @property
     def usual_paths(self) -> int:
@@ -192,7 +191,7 @@ class Valuation:
         strip = settlement.strip
         grid = sample.grid
         noise = sample.outage_noise
-        exposures = Exposures(settlement, sample)
+        exposures = Exposures(settlement, sample, runs.training)
         strips = [[x.instrument for x in flat_strips(runs.forecast, k)] for k in horizons]
         products = {x.instrument for k in horizons for x in quoted_products(runs.forecast, k)}
         products = products.difference(*strips)

@@ -117,6 +117,13 @@ class Policy:
         # Only the losses count as doubt, since one great gain would swell a standard error.
         return self if gains.sum() > 2 * np.linalg.norm(np.minimum(gains, 0)) else idle
 
+    def relearnt(self, margins: np.ndarray, training: PricePaths) -> Policy:
+        """The rule that other (day, path) margins would teach. One that never starts stays so."""
+        rule = Policy.learn(lambda _: margins, self.commitment, training)
+        if self.weights[0, 0, 0] == _NEVER:
+            rule.weights[:, 0] = self.weights[:, 0]
+        return replace(rule, margin=self.margin)
+
     def _dispatch(self, paths: PricePaths) -> tuple[np.ndarray, np.ndarray]:
         if not np.array_equal(paths.dates, self.dates[: len(paths.dates)]):
             raise InputError("The dispatch rule was learnt on other dates. Train it on these.")

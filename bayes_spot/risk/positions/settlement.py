@@ -58,11 +58,7 @@ class Settlement:
         learners = {name: plant for name, plant in book.plants.items() if plant.needs_training}
         if not learners:
             return cls(book, strip, {})
-        paths = training()
-        # Every fourth path is held back, to judge the rules by.
-        is_held = np.arange(len(paths)) % 4 == 3
-        seen = _laid_by_day(select(paths, ~is_held))
-        held = _laid_by_day(select(paths, is_held))
+        seen, held = seen_and_held(training())
         policies = {k: learn_policy(x, seen).or_never_start(held) for k, x in learners.items()}
         return cls(book, strip, policies)
 
@@ -152,6 +148,12 @@ class Settlement:
     def _hedged(self) -> list[tuple[dict[str, np.ndarray], np.ndarray]]:
         """For each part of the book, the volumes that its hedges buy and what they pay."""
         return [net_volumes(hedges, self.strip.dates) for hedges in self.book._parts.values()]
+
+
+def seen_and_held(training: PricePaths) -> tuple[PricePaths, PricePaths]:
+    """The paths that rules are learnt on, and every fourth, which is held back to judge them by."""
+    is_held = np.arange(len(training)) % 4 == 3
+    return _laid_by_day(select(training, ~is_held)), _laid_by_day(select(training, is_held))
 
 
 def _laid_by_day(paths: PricePaths) -> PricePaths:

@@ -6,14 +6,15 @@ carbon price, rises by one on every day.
 
 A plant that is free to run on any day is dispatched optimally, so a small move's effect on that
 costs nothing to first order, and the derivative is taken path by path (Glasserman 2004, section
-7.2). A learnt rule is only near the optimum, so such a plant is dispatched again at moved prices.
-Both are done on the paths behind the VaR.
+7.2). A learnt rule is only near the optimum, so such a plant is dispatched again at moved prices,
+by a rule that is learnt again on them: one that knows of the move starts sooner, and a horizon may
+end before that start has paid. Both are done on the paths behind the VaR.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,9 +25,10 @@ from bayes_spot.compiler.kernel import kernel
 from bayes_spot.prices.history import CARBON, COMMODITIES
 from bayes_spot.risk.estimators.measures import Estimate
 from bayes_spot.risk.future_prices import Sample
+from bayes_spot.risk.positions.dispatch import Policy
 from bayes_spot.risk.positions.hedge import net_volumes
 from bayes_spot.risk.positions.plant import running_volumes
-from bayes_spot.risk.positions.settlement import Operation, Settlement
+from bayes_spot.risk.positions.settlement import Operation, Settlement, seen_and_held
 from bayes_spot.risk.scratch import Scratch
 from bayes_spot.simulation.paths import PricePaths, by_day
 from bayes_spot.simulation.slopes import Bends, slope_of
@@ -53,6 +55,13 @@ class BlockExposure(NamedTuple):
     at_limits: np.ndarray
 
 
+class Move(NamedTuple):
+    """A `bump` of one price, and a plant's `rules` after it: upward, and then downward."""
+
+    bump: float
+    rules: list[Policy]
+
+
 @dataclass(frozen=True, eq=False)
 class Exposures:
     """A book's exposure to each traded price: its discounted volumes times the price's slopes.
@@ -65,12 +74,16 @@ class Exposures:
 
     settlement: Settlement
     sample: Sample
+    training: InitVar[Callable[[], PricePaths]]
     sums: np.ndarray = field(init=False)
+    _moves: dict[tuple[str, int], Move] = field(default_factory=dict, init=False)
     _scratch: Scratch = field(default_factory=Scratch, init=False)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, training: Callable[[], PricePaths]) -> None:
         shape = (len(self._batch_edges) - 1, len(self._prices), 2, len(self._edges) - 1)
         object.__setattr__(self, "sums", np.zeros(shape))
+        if self.settlement.policies:
+            self._learn_moves(seen_and_held(training())[0])
 
     @property
     def commodities(self) -> tuple[str, ...]:
@@ -107,16 +120,17 @@ class Exposures:
         if margins is None:
             _add_running(block.sums, block.slopes, volumes * factors, cash, self._edges)
             return
-        policy = self.settlement.policies[name]
         # Every other path is bumped down instead of up, which makes the mean a central difference.
-        signs = np.where(np.arange(block.place.start, block.place.stop) % 2, -1.0, 1.0)
+        is_down = np.arange(block.place.start, block.place.stop) % 2 == 1
         moved = self._scratch.array("moved", margins.shape)
         for k in np.flatnonzero(volumes.any(axis=1)):
-            bumps = _BUMP * signs
-            if k >= len(self._simulated):
-                bumps *= policy.scale / np.abs(volumes[k]).max()
+            bump, rules = self._moves[name, k]
+            bumps = np.where(is_down, -bump, bump)
             _fill_moved(moved, margins, block.slopes[k], volumes[k], bumps)
-            policy.follow(moved)
+            for first, rule in zip((is_down[0], not is_down[0]), rules, strict=True):
+                own = moved[:, int(first) :: 2].copy()
+                rule.follow(own)
+                moved[:, int(first) :: 2] = own
             _add_response(block.sums[k, _EXPOSURE], moved, cash, factors, bumps, self._edges)
 
     def by_batch(self, block: BlockExposure) -> tuple[slice, np.ndarray]:
@@ -173,6 +187,32 @@ class Exposures:
     def least_slope(self, side: int) -> float:
         """The size of a commodity's prices in its cheapest piece, to scale a bump by."""
         return float((self._expected[side, _SLOPE] / np.diff(self._edges)).min())
+
+    def _learn_moves(self, training: PricePaths) -> None:
+        for k in range(len(self._prices)):
+            slopes = np.ones(training.gas.shape[::-1])
+            if k < len(self._simulated):
+                prices = by_day(getattr(training, self._prices[k]))
+                _fill_slopes(slopes, prices, Bends.of(self.sample.ensemble.leading, k))
+            for name, policy in self.settlement.policies.items():
+                volumes = self._running_volumes(name, training.dates)[k]
+                if not volumes.any():
+                    continue
+                bump = _BUMP
+                if k >= len(self._simulated):
+                    bump *= policy.scale / np.abs(volumes).max()
+                margins = policy.margin(training)
+                change = bump * volumes[:, None] * slopes
+                rules = [policy.relearnt(margins + sign * change, training) for sign in (1, -1)]
+                self._moves[name, k] = Move(bump, rules)
+
+    def _running_volumes(self, name: str, dates: pd.DatetimeIndex) -> np.ndarray:
+        """What a plant trades if it runs, as (price, day)."""
+        volumes = running_volumes(self.settlement.book.plants[name], dates)
+        found = np.array([volumes[commodity] for commodity in self._prices])
+        if len(self._rows(CARBON)) > 1:  # It pays the simulated price or a fixed one.
+            found[-2 if name in self._fixed_payers else -1] = 0
+        return found
 
     def _deltas(self, members: np.ndarray) -> dict[str, list[Estimate]]:
         """Over each group of pieces. `members` is (piece, group)."""
@@ -249,14 +289,8 @@ class Exposures:
 
     @cached_property
     def _volumes(self) -> dict[str, np.ndarray]:
-        """What each plant trades if it runs, as (price, day)."""
-        found = {}
-        for name, plant in self.settlement.book.plants.items():
-            volumes = running_volumes(plant, self.settlement.strip.dates)
-            found[name] = np.array([volumes[commodity] for commodity in self._prices])
-            if len(self._rows(CARBON)) > 1:  # It pays the simulated price or a fixed one.
-                found[name][-2 if name in self._fixed_payers else -1] = 0
-        return found
+        dates = self.settlement.strip.dates
+        return {name: self._running_volumes(name, dates) for name in self.settlement.book.plants}
 
     @cached_property
     def _hedged(self) -> np.ndarray:
@@ -297,6 +331,13 @@ def _scan(
             for path in range(len(price)):
                 at_cap[path] |= price[path] >= bends.cap
                 at_floor[path] |= price[path] <= bends.floor
+
+
+@kernel
+def _fill_slopes(slopes: np.ndarray, prices: np.ndarray, bends: Bends) -> None:
+    for day in range(len(prices)):
+        for path in range(prices.shape[1]):
+            slopes[day, path] = slope_of(prices[day, path], bends)
 
 
 @kernel

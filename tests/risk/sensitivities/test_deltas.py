@@ -75,6 +75,19 @@ def test_a_real_plants_delta_is_what_moving_its_curve_does(paper):
     )
 
 
+def test_a_delta_allows_for_the_dear_starts_that_a_higher_curve_brings_forward(paper):
+    """The rule that was learnt on the unmoved curve would give a delta a fifth too high."""
+    plant = bs.Plant(heat_rate=2.5, cost=5, start_cost=200, min_up=3)
+    curve = pd.DataFrame({"gas": 15.0, "power": 42.0}, ["Q3-08", "Q4-08", "Q1-09"])
+    down, base, up = (
+        paper.risk(plant, horizons="5m", paths=8000, forward=curve + np.array([0, x]))["5m"]
+        for x in (-0.85, 0, 0.85)
+    )
+    slope = (up.value.mean - down.value.mean) / 1.7
+    assert base.delta["power"] == pytest.approx(slope, abs=3 * base.delta_mcse["power"])
+    assert base.delta_mcse["power"] < 0.04 * slope
+
+
 def test_stated_errors_match_the_scatter_over_seeds(paper):
     runs = [paper.risk(horizons="10d", paths=1000, seed=seed)["10d"] for seed in range(50)]
     stated = np.mean([x.delta_mcse["power"] for x in runs])
