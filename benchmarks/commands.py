@@ -1,7 +1,7 @@
 """Whole commands on 1,784 days, in turn with those of another version of the package.
 
 Usage: python benchmarks/commands.py OTHER, where OTHER is a checkout of that version. Each version
-fits its own default model, and gets empty caches of its own. It takes under four minutes.
+fits its own default model, and gets empty caches of its own. It takes about seven minutes.
 """
 
 import compileall
@@ -19,6 +19,8 @@ import pandas as pd
 from markets import FOLDER
 
 PRICES = FOLDER / "de_eex_2002_2008.csv"
+SEEDS = (2, 3, 4)
+ERRORS = {"error": "predictive", "mcse": "predictive", "lower_mcse": "lower", "upper_mcse": "upper"}
 COMMAND = "import sys; from bayes_spot.cli import main; sys.exit(main())"
 PATH_DAYS = """
 import time, bayes_spot as bs
@@ -61,28 +63,30 @@ def measure(source: Path, folder: Path) -> Figures:
 
     run = "run", PRICES, "--heat-rate=2", "--out=run"
     yield call("run, with empty caches", COMMAND, *run, "--seed=1")
-    for seed in (2, 3):
-        yield call("run", COMMAND, *run, f"--seed={seed}")
-        found = call("risk", COMMAND, "risk", "run", "--json")
-        for item in json.loads((folder / "out").read_text())["horizons"]:
-            for name in ("mcse", "error"):
-                share = item["var"][name] / item["var"]["predictive"]
-                found[f"{item['horizon']} VaR: {name} in %"] = 100 * share
-        yield found
     yield call("risk, with 400,000 paths", COMMAND, "risk", "run", "--paths=400000")
     call("paths", PATH_DAYS)
     yield {"a path-day, with its set-up: nanoseconds": float((folder / "out").read_text())}
+    for seed in SEEDS:
+        yield call("run", COMMAND, *run, f"--seed={seed}")
+        found = call("risk", COMMAND, "risk", "run", "--json")
+        for item in json.loads((folder / "out").read_text())["horizons"]:
+            found[f"{item['horizon']}: paths"] = item["paths"]
+            for error, figure in ERRORS.items():
+                share = item["var"][error] / item["var"][figure]
+                found[f"{item['horizon']} VaR: {error} in %"] = 100 * share
+        yield found
 
 
 def main() -> None:
-    """Print the mean of each figure for the two versions, and their ratio."""
+    """Print each figure as it comes, and then its mean for the two versions, and their ratio."""
     sources = Path(__file__).resolve().parents[1], Path(sys.argv[1]).resolve()
     rows = []
     with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
         # They take turns, so that a slow spell of the machine falls on both.
         for ours, theirs in zip(*map(measure, sources, map(Path, (one, other))), strict=True):
             rows += [(name, ours[name], theirs[name]) for name in ours]
-            print(*rows[-len(ours)], flush=True)
+            for name in ours:
+                print(f"{name}: {ours[name]:.2f} against {theirs[name]:.2f}", flush=True)
     table = pd.DataFrame(rows, columns=["figure", "this", "other"]).groupby("figure", sort=False)
     print(table.mean().eval("ratio = this / other").round(2).to_string())
 

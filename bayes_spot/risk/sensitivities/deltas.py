@@ -123,7 +123,7 @@ class Exposures:
         # Every other path is bumped down instead of up, which makes the mean a central difference.
         is_down = np.arange(block.place.start, block.place.stop) % 2 == 1
         moved = self._scratch.array("moved", margins.shape)
-        for k in np.flatnonzero(volumes.any(axis=1)):
+        for k in np.flatnonzero(volumes.any(axis=1)).tolist():
             bump, rules = self._moves[name, k]
             bumps = np.where(is_down, -bump, bump)
             _fill_moved(moved, margins, block.slopes[k], volumes[k], bumps)
