@@ -14,7 +14,9 @@ import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
 import bayes_spot as bs
+from bayes_spot.evaluation.checks.sensitivity import prior_scores
 from bayes_spot.results.datasets import to_dataset
+from bayes_spot.risk.estimators.more_data import expected_widths, narrowing
 
 QUESTION = {"horizons": "6m", "seed": 1, "progress": False}
 VARIED = 4
@@ -69,23 +71,31 @@ def shares(fit: bs.Fit, heat_rate: str = "2") -> None:
 
 
 def data(fit: bs.Fit, histories: str, *lengths: str) -> None:
-    """Each history goes on from a posterior draw and is fitted again, for the same day's VaR."""
+    """Each history goes on from a posterior draw and is fitted again, for the same day's VaR.
+
+    A width scales with its history's true VaR, so that of the logarithm is the sharper test.
+    """
     plant = bs.Plant(heat_rate=2, cost=5)
     years = [int(x) for x in lengths]
-    table = fit.risk(plant, **QUESTION).more_data(years=years)
+    risk = fit.risk(plant, **QUESTION)
+    table = risk.more_data(years=years)
+    own = risk["6m"].conditional["var"]
+    scores = prior_scores(fit).to_numpy()[own.index]
+    growth = (table["effective_years"] / table.loc[0, "effective_years"]).to_numpy()
+    table["log_width"] = expected_widths(np.log(own), narrowing(scores, own.to_numpy(), growth))
     paths = fit.simulate(int(histories), f"{max(years)}y", seed=2, trend="extend")
-    widths = {x: [] for x in years}
+    rows = []
     for seed, (gas, power) in enumerate(zip(paths.gas, paths.power, strict=True)):
         future = pd.DataFrame({"gas": gas, "power": power}, paths.dates)
-        for x, found in widths.items():
+        for x in years:
             prices = pd.concat([fit.prices, future[: fit.as_of + pd.DateOffset(years=x)]])
             quick = {"draws": 250, "chains": 2, "adjustment_histories": 120, "progress": False}
             later = bs.fit(prices, fit.spec, seed=seed, **quick).update(as_of=fit.as_of)
             var = later.risk(plant, paths=64_000, **QUESTION)["6m"].var
-            found.append(var.upper - var.lower)
-        print(seed, {x: round(found[-1]) for x, found in widths.items()}, flush=True)
-    ratios = pd.DataFrame(widths) / table.loc[0, "width"]
-    print(table.assign(refitted=ratios.mean(), refitted_error=ratios.sem()))
+            rows.append((x, var.upper - var.lower, np.log(var.upper / var.lower)))
+            print(seed, rows[-1], flush=True)
+    refitted = pd.DataFrame(rows, columns=["years", "width", "log_width"])
+    print(table.to_string(), refitted.groupby("years").agg(["mean", "sem"]), sep="\n")
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from bayes_spot.risk.simulations import Simulations
 from bayes_spot.risk.words.meanings import meaning
 
 REST = "unexplained"
-_REST_MEANS = "interactions between parameters, and effects too faint to tell from noise"
+_REST_MEANS = "further interactions between parameters, and effects too faint to tell from noise"
 _MOST_YEARS = 100
 
 

@@ -5,25 +5,27 @@ which the parameters might become known (Owen 2014; Song, Nelson and Staum 2016)
 parameters so share what they explain together.
 
 The effects are those of a surrogate, g(t). The index t is a regression of the figure's logarithm on
-each parameter's normal score and its square, and g is a cubic. If some parameters explain a share
-r of t's variance, they explain Σ aₖ² rᵏ of g's, where the aₖ are its Hermite coefficients.
+the parameters' normal scores, their squares and the leading ones' products, and g is a smooth
+curve. If some parameters explain a share r of t's variance, they explain about Σ aₖ² rᵏ of g's,
+where the aₖ are its Hermite coefficients.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
-from scipy.linalg import solve_triangular
 from scipy.special import ndtri
 
 DRAWS_A_TERM = 3  # The fewest for each term of a regression.
-_ORDERS = 400
-_JACKKNIFE_ORDERS = 20
-_BLOCKS = 20
+_ORDERS = 240
+_JACKKNIFE_ORDERS = 12
+_BLOCKS = 12
 _DEGREE = 3
+_LEADING = 10  # Parameters whose products are terms too.
 _LINEAR = 0.1  # Of the usual figure. Below it the logarithm turns linear, and passes through zero.
 _RIDGE = 1e-9  # For parameters that are copies of each other.
 
@@ -36,17 +38,16 @@ def shapley_effects(parameters: np.ndarray, halves: np.ndarray) -> tuple[np.ndar
     """
     scores = normal_scores(parameters)
     count = scores.shape[1]
-    curved = len(scores) >= 2 * DRAWS_A_TERM * 2 * count
-    terms = np.stack([scores, scores**2] if curved else [scores], axis=2)
+    terms, parents = _terms(scores, soft_log(halves.mean(axis=0)))
     forward = np.random.default_rng(0).permuted(np.tile(range(count), (_ORDERS // 2, 1)), axis=1)
     orders = np.stack([forward, forward[:, ::-1]], axis=1).reshape(-1, count)
 
     def shares_from(kept: np.ndarray) -> np.ndarray:
         surrogate = _Surrogate.of(terms[kept], halves[:, kept])
-        return surrogate.shares(surrogate.gains(orders[:_JACKKNIFE_ORDERS]))
+        return surrogate.shares(surrogate.gains(orders[:_JACKKNIFE_ORDERS], parents))
 
     surrogate = _Surrogate.of(terms, halves)
-    gains = surrogate.gains(orders)
+    gains = surrogate.gains(orders, parents)
     by_pair = gains.reshape(-1, 2, count).mean(axis=1)
     of_orders = np.r_[by_pair.std(axis=0) / np.sqrt(len(by_pair)), 0]
     return surrogate.shares(gains), np.hypot(jackknife(shares_from, len(scores)), of_orders)
@@ -68,6 +69,20 @@ def soft_log(figure: np.ndarray) -> np.ndarray:
     return np.arcsinh(figure / (_LINEAR * np.abs(figure).mean() or 1.0))
 
 
+def _terms(scores: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The regression's terms, as many as the draws can bear, and the two parameters in each."""
+    count = scores.shape[1]
+    room = max(len(scores) // (2 * DRAWS_A_TERM) - count, 0)
+    slopes = np.linalg.lstsq(scores, logs - logs.mean())[0]
+    ranked = np.argsort(-abs(slopes)).tolist()
+    pairs = [(i, i) for i in ranked] + sorted(
+        combinations(ranked[:_LEADING], 2), key=lambda pair: -abs(slopes[list(pair)].prod())
+    )
+    products = [scores[:, i] * scores[:, j] for i, j in pairs[:room]]
+    parents = [(i, i) for i in range(count)] + pairs[:room]
+    return np.column_stack([scores, *products]), np.array(parents)
+
+
 @dataclass(frozen=True, eq=False)
 class _Surrogate:
     """`gram` holds the mean products of the terms and then of the figure's logarithm.
@@ -84,34 +99,38 @@ class _Surrogate:
     def of(cls, terms: np.ndarray, halves: np.ndarray) -> _Surrogate:
         count = len(terms)
         figure = halves.mean(axis=0)
-        columns = np.column_stack([terms.reshape(count, -1), soft_log(figure)])
+        columns = np.column_stack([terms, soft_log(figure)])
         columns -= columns.mean(axis=0)
         gram = columns.T @ columns / count + _RIDGE * np.eye(columns.shape[1])
         root = np.linalg.cholesky(gram)
-        basis = solve_triangular(root, columns.T, lower=True)
+        basis = np.linalg.inv(root) @ columns.T
         residuals = root[-1, -1] * basis[-1]
         leverage = (1 + np.square(basis[:-1]).sum(axis=0)) / count
         # Each draw's index comes from the other draws, so no noise is counted as explained.
-        index = normal_scores(columns[:, -1] - residuals / (1 - leverage))
-        polynomials = np.linalg.qr(hermevander(index, _DEGREE))[0][:, 1:]
+        index = columns[:, -1] - residuals / (1 - leverage)
+        # The exponential reaches the few largest figures, and counts as the next degree.
+        curves = np.column_stack([hermevander(normal_scores(index), _DEGREE), np.exp(index)])
+        polynomials = np.linalg.qr(curves)[0][:, 1:]
         explained = np.square(figure @ polynomials) / count
         variance = max(np.cov(halves)[0, 1], explained.sum(), np.finfo(float).tiny)
         chance = residuals @ residuals / (count - len(gram)) / count
         return cls(gram, chance, explained / variance)
 
-    def gains(self, orders: np.ndarray) -> np.ndarray:
+    def gains(self, orders: np.ndarray, parents: np.ndarray) -> np.ndarray:
         """What each parameter adds to the share explained, as (order, parameter)."""
         count = orders.shape[1]
-        places = np.arange(len(self.gram) - 1).reshape(count, -1)
+        degrees = 1 + np.arange(len(self.by_degree))
         gains = np.zeros(orders.shape)
         for own, order in zip(gains, orders, strict=True):
-            ordered = np.r_[places[order].ravel(), -1]
+            turns = order.argsort()[parents].max(axis=1)  # A term waits for both its parameters.
+            ordered = np.r_[turns.argsort(kind="stable"), -1]
             # The last row of the Cholesky factor holds what each term adds to those before it.
-            steps = np.linalg.cholesky(self.gram[ordered][:, ordered])[-1, :-1] ** 2 - self.chance
-            so_far = np.r_[0, steps.reshape(count, -1).sum(axis=1).cumsum()]
+            root = np.linalg.cholesky(self.gram.take(ordered, 0).take(ordered, 1))
+            steps = root[-1, :-1] ** 2 - self.chance
+            so_far = np.r_[0, np.bincount(np.sort(turns), steps, count).cumsum()]
             if so_far[-1] > 0:
                 of_index = so_far[:, None] / so_far[-1]
-                own[order] = np.diff(of_index ** np.arange(1, _DEGREE + 1) @ self.by_degree)
+                own[order] = np.diff(of_index**degrees @ self.by_degree)
         return gains
 
     def shares(self, gains: np.ndarray) -> np.ndarray:
