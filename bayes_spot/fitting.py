@@ -234,8 +234,9 @@ def sample(
     Parameters
     ----------
     model
-        It may have further continuous variables, observations, potentials and deterministics, and
-        its `prior_arguments` may have been changed with `pm.set_data`.
+        It may have further variables, observations, potentials and deterministics, and its
+        `prior_arguments` may have been changed with `pm.set_data`. One with a discrete variable is
+        left to PyMC's own steps, in a single round and far more slowly.
     seed
         A whole number or a NumPy Generator; by default the one that the model was built with.
         With one seed for both steps and nothing added, the draws are those of `fit`.
@@ -250,7 +251,7 @@ def sample(
     Raises
     ------
     InputError
-        If the model has a discrete variable, has lost one of its own, or has other prices.
+        If the model has lost one of its own variables, or has other prices.
         `pm.sample` and `Fit.with_draws` take any model.
 
     Examples

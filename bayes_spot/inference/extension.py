@@ -7,6 +7,7 @@ user's own are compiled here, in seconds.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -90,6 +91,15 @@ class Extension:
             found.append(np.full(value.size, self.model.rvs_to_transforms[variable] is not None))
         return np.concatenate(found)
 
+    @property
+    def has_discrete(self) -> bool:
+        """Whether any new variable is."""
+        return any(variable.dtype in pm.vartypes.discrete_types for variable in self.free)
+
+    def as_point(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """A point from PyMC's form of one."""
+        return np.concatenate([np.ravel(values[value.name]) for value in self._shapes])
+
     def groups(self, points: np.ndarray) -> dict[str, xr.Dataset]:
         """The user's variables at points given as (chain, draw, coordinate), and their data."""
         coords, dims = coords_and_dims_for_inferencedata(self.model)
@@ -123,7 +133,10 @@ class Extension:
         ends = np.cumsum([math.prod(shape) for shape in shapes])
         rows = []
         for point in points.reshape(-1, points.shape[-1]):
-            rows.append(evaluate(*map(np.reshape, np.split(point, ends[:-1]), shapes)))
+            parts = zip(np.split(point, ends[:-1]), self._shapes.items(), strict=True)
+            rows.append(
+                evaluate(*(x.reshape(shape).astype(value.dtype) for x, (value, shape) in parts))
+            )
         found = {}
         for variable, values in zip(variables, zip(*rows, strict=True), strict=True):
             found[variable.name] = np.reshape(values, (*points.shape[:2], *np.shape(values[0])))
@@ -152,11 +165,6 @@ class Extension:
             raise InputError(
                 f"The model has lost or altered {', '.join(dict.fromkeys(altered))}. To fix a "
                 f"parameter, build the model from `bs.load_model(fixed=...)`. {_OTHERWISE}"
-            )
-        discrete = [x.name for x in self.free if not x.dtype.startswith("float")]
-        if discrete:
-            raise InputError(
-                f"NUTS cannot sample the discrete {', '.join(discrete)}. Sum it out. {_OTHERWISE}"
             )
         if "price" in self.model.named_vars:
             raise InputError("A fit keeps the name `price` for its prices. Rename your variable.")

@@ -27,6 +27,7 @@ from bayes_spot.inference.likelihoods.filter import (
 from bayes_spot.inference.likelihoods.order0 import OrderZero
 from bayes_spot.inference.likelihoods.order1 import OrderOne
 from bayes_spot.inference.posterior import Posterior, other_adjustments
+from bayes_spot.inference.sampling.compound import sample_compound
 from bayes_spot.inference.sampling.nuts import raised_by_the_model
 from bayes_spot.inference.sampling.rounds import Sampled, sample
 from bayes_spot.inference.sampling.whitening import Whitened
@@ -133,12 +134,15 @@ def estimate_extended(
 ) -> Estimation:
     """Sample a model as its user has left it."""
     deadline = settings.deadline()
-    density = extension.density(progress)
-    try:
-        whitened = Whitened.at_mode(density, extension.start, extension.scales)
-    except AssertionError as error:
-        raise InputError(raised_by_the_model(error)) from error
-    chains = sample(extension.blueprint, whitened, settings, cores, progress, deadline)
+    if extension.has_discrete:
+        chains = sample_compound(extension, settings, progress, deadline)
+    else:
+        density = extension.density(progress)
+        try:
+            whitened = Whitened.at_mode(density, extension.start, extension.scales)
+        except AssertionError as error:
+            raise InputError(raised_by_the_model(error)) from error
+        chains = sample(extension.blueprint, whitened, settings, cores, progress, deadline)
     found = _from_chains(extension.blueprint, chains, cores)
     return replace(found, groups=found.groups | extension.groups(chains.theta))
 

@@ -115,14 +115,11 @@ def test_a_users_assertion_holds(model, plain):
 
 
 def test_what_cannot_be_sampled_is_refused(built):
-    with built.copy() as discrete:
-        pm.Bernoulli("regime", 0.5)
     with built.copy() as other_prices:
         pm.set_data({"observed": other_prices["observed"].get_value() + 1})
     with built.copy() as impossible:
         set_prior(impossible, "shared_sd", [0.3, -1])
     for model, cause in [
-        (discrete, "discrete regime"),
         (other_prices, "not observed"),
         (impossible, "sigma must be a positive number"),
         (pm.do(built, {"shared_sd": 0.1}), "lost or altered shared_sd"),

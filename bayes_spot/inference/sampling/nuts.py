@@ -126,18 +126,23 @@ def run_nuts(
 
 
 def _cut_short(sampler: Any) -> xr.DataTree | None:
-    """Stop, and give the chains that hold the most draws when they are cut to one length."""
+    """Stop, and give the `largest_block` of draws, unless it is too small to diagnose."""
     with warnings.catch_warnings(action="ignore"):  # ArviZ doubts more chains than draws.
         trace = sampler.abort()
     if "posterior" not in trace or "point" not in trace["posterior"]:
         return None
     lengths = np.isfinite(trace["posterior"]["point"].to_numpy()[..., 0]).sum(axis=1)
-    length = max(lengths, key=lambda x: x * (lengths >= x).sum())
+    chains, length = largest_block(lengths)
     if length < LEAST_DRAWS:
         return None
-    chains = np.flatnonzero(lengths >= length)
     part = trace.isel(chain=chains, draw=slice(length))
     return part.map_over_datasets(lambda x: x.assign_coords(chain=range(len(chains))))
+
+
+def largest_block(lengths: np.ndarray) -> tuple[np.ndarray, int]:
+    """Which chains of these lengths to keep, and at what common length, for the most draws."""
+    length = max(lengths, key=lambda x: x * (lengths >= x).sum())
+    return np.flatnonzero(lengths >= length), int(length)
 
 
 def _start_fast(
