@@ -71,7 +71,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     from bayes_spot.cli import console, runs
     from bayes_spot.cli.rehearsal import rehearse
     from bayes_spot.cli.remembered import reading_options
-    from bayes_spot.report.findings import Findings
+    from bayes_spot.report.overview import Overview
     from bayes_spot.report.record import read_backtest
 
     fit_keywords(args)  # Settles the seed, which the risk figures share.
@@ -117,7 +117,7 @@ def _fit_and_report(args: argparse.Namespace, prices: pd.DataFrame, simulated: b
     console.print_fit(fit)
     console.print_risk(risk, said=fit.notes)
     console.say(f"\nWrote {own_fit}, {result} and {page}, with its tables for Excel and as CSV.")
-    answer = "\n" + " ".join(Findings(fit, risk).answer())
+    answer = "\n" + Overview(risk).answer()
     if simulated:  # Nobody need act on these warnings, so the answer has the last word.
         console.print_warnings(warnings)
         console.say(answer, style="bold")

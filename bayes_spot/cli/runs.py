@@ -248,7 +248,7 @@ def _holds(file: Path, fits: list[Fit]) -> bool:
 def _asked_at_first(saved: dict[str, Any]) -> dict[str, Any]:
     """The first release kept only what the options came to. Equal caps were asked for."""
     caps = saved["price_cap"] if len(set(saved["price_cap"].values())) == 1 else None
-    return {"price_cap": caps, "price_floor": None, "scheme": None}
+    return {"price_cap": caps, "price_floor": None, "scheme": None, "unit": None}
 
 
 def _fits(source: Fit | Average) -> list[Fit]:

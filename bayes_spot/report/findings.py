@@ -17,19 +17,16 @@ from bayes_spot.prices.history import MIN_DAYS
 from bayes_spot.report.plots.of_fit import scale_paths
 from bayes_spot.report.plots.of_risk import variance_shares
 from bayes_spot.report.record import SavedBacktest, TrackRecord
+from bayes_spot.report.wording import spelled
 from bayes_spot.results.average import Average
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk, risk_tables
-from bayes_spot.risk.settings import parse_rolling
-from bayes_spot.risk.words.amounts import rounded
-from bayes_spot.risk.words.statements import OF_CASH_FLOWS, breaches, suspect_inputs
-from bayes_spot.risk.words.tables import PART_NAMES, nearest_to_a_year
-from bayes_spot.simulation.curves.periods import find_period
+from bayes_spot.risk.words.parameters import top_parameters
+from bayes_spot.risk.words.statements import breaches, suspect_inputs
+from bayes_spot.risk.words.tables import nearest_to_a_year
 from bayes_spot.simulation.fast_moves import FAR_FROM_HISTORY, fast_move_warnings
-
-_UNITS = {"d": "trading day", "w": "week", "m": "month", "y": "year"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +64,10 @@ class Findings:
         return not self.risk._runs.book.payoffs
 
     @property
-    def uncertain(self) -> bool:
-        """Whether the figures mix over anything, rather than take one set of parameters."""
-        return len(self.risk._runs.forecast.ensemble) > 1
+    def spread_of(self) -> str | None:
+        """That plant's name, if it is one of several."""
+        plants = self.risk._runs.book.plants
+        return next((k for k, x in plants.items() if x is self.plant and len(plants) > 1), None)
 
     @property
     def headline(self) -> HorizonRisk:
@@ -91,6 +89,20 @@ class Findings:
         if self.averaged:
             return prior_sensitivity(self.fit)
         return prior_sensitivity(self.fit, self.risk, horizon=self.headline.horizon)
+
+    @cached_property
+    def attribution(self) -> pd.DataFrame | str:
+        """Each parameter's share in the headline VaR's uncertainty, or why that is unknown."""
+        try:
+            return self.risk.attribution(self.headline.horizon)
+        except InputError as error:
+            return str(error)
+
+    @property
+    def top_parameters(self) -> pd.DataFrame:
+        """Its rows for the five that matter most, or none."""
+        known = self.attribution
+        return pd.DataFrame() if isinstance(known, str) else top_parameters(known)
 
     @cached_property
     def record(self) -> TrackRecord | None:
@@ -126,63 +138,17 @@ class Findings:
         """The page's tables at full precision, by name; None for those that this page lacks."""
         return risk_tables(self.risk) | {
             "sources": variance_shares(self.risk),
+            "attribution": None if isinstance(self.attribution, str) else self.attribution,
             "backtest": self.record and self.record.table,
             "checks": self.checks.table if self.checks else None,
             "parameters": self.fit.summary(),
             "priors": self.sensitivity,
         }
 
-    def answer(self) -> list[str]:
-        """The result in a few plain sentences."""
-        item = self.headline
-        level = self.risk.settings.level
-        var = item.var
-        money = self._money
-        loser = "seller's" if self.risk.settings.position == "short" else "owner's"
-        sentences = [
-            f"Over {spelled(item.horizon)} the position's payoff is worth "
-            f"{money(item.value.mean, item.value.error)}. With {100 * level:g}% probability the "
-            f"{loser} loss against that value stays below {money(var.predictive, var.error)} (the "
-            f"VaR). In the worst {100 * (1 - level):.3g}% of cases it averages "
-            f"{money(item.es.predictive, item.es.error)} (the ES). {OF_CASH_FLOWS}"
-        ]
-        if not self.uncertain:
-            return [*sentences, "The parameters are taken as known, so their doubt is left out."]
-        unknown = "the model or its parameters" if self.averaged else "the model's parameters"
-        gap = var.plug_in / var.predictive - 1 if var.predictive > 0 else 0
-        return [
-            *sentences,
-            f"The history does not pin {unknown} down. If they were known, the VaR would lie "
-            f"between {money(var.lower, var.lower_error)} and {money(var.upper, var.upper_error)}, "
-            "with 90% probability. Plugging in point estimates gives "
-            + money(var.plug_in, var.plug_in_error)
-            + (f", {abs(gap):.0%} {'lower' if gap < 0 else 'higher'}." if round(gap, 2) else "."),
-        ]
-
-    def change(self) -> str:
-        """The change since the previous run, at the headline horizon if that run had it."""
-        assert self.risk.changes is not None
-        labels = self.risk.changes.index.unique("horizon")
-        item = self.headline if self.headline.horizon in labels else self.risk[labels[0]]
-        sentences = []
-        for name, row in self.risk.changes.loc[item.horizon].iterrows():
-            word, error = (
-                ("value", item.value.error) if name == "value" else ("VaR", item.var.error)
-            )
-            old, new = (self._money(row[x], error) for x in ("previous", "current"))
-            largest = PART_NAMES[row[list(PART_NAMES)].abs().idxmax()].lower()
-            sentences.append(
-                f"{word} stays at {new}"
-                if old == new
-                else f"{word} moved from {old} to {new} (largest part: {largest})"
-            )
-        return f"Over {spelled(item.horizon)}, the {', and the '.join(sentences)}."
-
     def sources(self) -> str:
         """Where the headline horizon's risk comes from."""
         item = self.headline
         shares = item.variance_shares
-        groups = item.drivers["var"]
         if None in shares.values():
             return (
                 f"The split of the loss's variance over {spelled(item.horizon)} is unavailable: "
@@ -194,18 +160,8 @@ class Findings:
             f"{shares['parameters']:.0%} is parameter uncertainty"
         )
         if self.averaged:
-            return f"{text}, and {shares['model']:.0%} is doubt about which model is right."
-        if None in groups.values():
-            return (
-                f"{text}. Which parameters matter most to the VaR is unavailable: too few "
-                "draws were simulated for their number, or the VaR hardly varies with them."
-            )
-        group = max(groups, key=lambda name: groups[name] or 0)
-        return (
-            f"{text}. The bars split that by which parameters leave the plant's value in doubt. "
-            f"The width of the VaR's own interval comes most from the {group} "
-            f"({groups[group]:.0%})."
-        )
+            return f"{text}, and {shares['model']:.0%} is uncertainty about which model is right."
+        return f"{text}."
 
     def scale(self) -> str:
         """Where the drifting scales stand today."""
@@ -218,17 +174,3 @@ class Findings:
         if troughs:
             text += f" Power's downward spikes are about {troughs[0]:.1f} times as deep."
         return text
-
-    def _money(self, amount: float, error: float) -> str:
-        currency = self.risk.settings.currency
-        text = rounded(amount, error)
-        return f"{currency} {text}" if currency else text
-
-
-def spelled(horizon: str) -> str:
-    """A horizon's label in words: "6m" is "6 months"."""
-    if parse_rolling(horizon) or find_period(horizon):
-        return horizon.replace("..", " to ")
-    count = horizon[:-1]
-    unit = _UNITS[horizon[-1]]
-    return f"{count} {unit}{'' if count == '1' else 's'}"

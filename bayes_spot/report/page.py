@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from dataclasses import asdict, replace
 
 import jinja2
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayes_spot.files import PathLike, remove, together, user_path, write_csv, write_text
-from bayes_spot.report.findings import Findings, spelled
+from bayes_spot.report import wording
+from bayes_spot.report.findings import Findings
+from bayes_spot.report.overview import Overview
 from bayes_spot.report.pictures import draw_pictures
 from bayes_spot.report.record import read_backtest
+from bayes_spot.report.sections import Sections
 from bayes_spot.results.average import Average
 from bayes_spot.results.fit import Fit
-from bayes_spot.risk.result import Risk, sentences
+from bayes_spot.risk.result import Risk, save_workbook
 from bayes_spot.risk.words import tables
-from bayes_spot.risk.words.amounts import format_amount
-from bayes_spot.risk.words.formats import format_of, write_workbook
-from bayes_spot.risk.words.summary import summary
+from bayes_spot.risk.words.formats import format_of
 
 _MOST_QUOTES = 60  # Of a commodity. A daily curve would fill twenty pages.
+_OPEN_WORDS = 480  # In the sections that start open. With the rest, under 900 words show.
 
 
 def write_report(
@@ -60,7 +60,7 @@ def write_report(
     Examples
     --------
     >>> fit = bs.fixed_fit("paper")
-    >>> risk = fit.risk(horizons="5d", currency="EUR", paths=2000)
+    >>> risk = fit.risk(horizons="5d", currency="EUR", unit="MWh", paths=2000)
     >>> warnings = bs.write_report(fit, "report.html", risk)
     """
     page = user_path(path)
@@ -71,56 +71,43 @@ def write_report(
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts set the text.
         pictures = draw_pictures(found)
+    overview = Overview(found.risk)
     html = _template().render(
         found=found,
+        overview=overview,
+        sections=Sections(overview),
         fit=found.fit,
         risk=found.risk,
+        units=found.risk.units,
         shown={table.__name__: table(found.risk) for table in tables.ALL},
         pictures=pictures,
         command=command,
         most_quotes=_MOST_QUOTES,
+        spare=jinja2.utils.Namespace(words=_OPEN_WORDS),
         settings=asdict(found.fit.settings) if found.fit.settings else {},
         risk_settings=asdict(found.risk.settings),
     )
-    flat = {name: table.reset_index() for name, table in found.tables.items() if table is not None}
-    notes = sentences(replace(found.risk, warnings=found.warnings))
     with together(page.parent):
         write_text(page, html)
-        for name in found.tables:
+        for name, table in found.tables.items():
             file = page.with_name(f"{page.stem}-{name}.csv")
-            if name in flat:
-                write_csv(file, flat[name])
-            else:
+            if table is None:
                 remove(file)  # An earlier page's table would pass for this one's.
-        write_workbook(
-            page.with_name(f"{page.stem}-tables.xlsx"),
-            flat | {"summary": summary(found.risk.horizons), "notes": notes},
-        )
+            else:
+                write_csv(file, table.reset_index())
+        warned = replace(found.risk, warnings=found.warnings)
+        save_workbook(page.with_name(f"{page.stem}-tables.xlsx"), warned, found.tables)
     return found.warnings
 
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayes_spot.report", "."),
+        loader=jinja2.PackageLoader("bayes_spot.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"spelled": spelled, "cell": _cell, "unbroken": _unbroken}
+    for name in ("spelled", "day", "span", "cell", "setting", "unbroken"):
+        environment.filters[name] = getattr(wording, name)
     return environment.get_template("page.html.jinja")
-
-
-def _unbroken(text: str) -> str:
-    """A table's cell that can wrap between its amounts, but not within one."""
-    return re.sub(r"(?<=±) | (?=(?:m|bn)\b)", "\N{NO-BREAK SPACE}", text)
-
-
-def _cell(value: bool | str | float, number_format: str = "") -> str:
-    if isinstance(value, bool):
-        return "yes" if value else ""
-    if isinstance(value, str):
-        return value
-    if pd.isna(value):
-        return ""
-    return format(value, number_format) if number_format else format_amount(value)

@@ -19,12 +19,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_spot.report.findings import Findings
+from bayes_spot.report.overview import Overview
 from bayes_spot.report.plots import of_checks, of_fit, of_risk
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.risk.words.columns import unit_of
+from bayes_spot.simulation.paths import PricePaths, series_of
+
+type Plot = Callable[..., Axes]
 
 _WIDTH = 8.6
 _FAN_PATHS = 1200
-_ACROSS = 3
+_ACROSS = 2
 _LETTER = 0.062  # Inches, in a row's label.
 
 
@@ -32,37 +36,34 @@ def draw_pictures(found: Findings) -> dict[str, str]:
     """Each picture that applies, by name."""
     fit = found.fit
     risk = found.risk
+    units = risk.units
     pictures = {}
 
     def monthly(*columns: str) -> str:
-        return _picture(
-            [partial(of_risk.monthly, risk, x) for x in columns],
-            2.1,
-            across=2,
-            left=0.95,
-            bottom=0.45,
-        )
+        plots = [
+            _with_unit(partial(of_risk.monthly, risk, x), y=unit_of(units, "monthly", x))
+            for x in columns
+        ]
+        return _picture(plots, 2.1, left=1.1, bottom=0.45)
 
     with ThreadPoolExecutor(1) as pool:  # These compute while Matplotlib draws.
         simulating = pool.submit(_fan_paths, found)
         checking = pool.submit(lambda: found.checks)
         pool.submit(lambda: found.tables)
-        pictures["losses"] = _picture([partial(of_risk.losses, x) for x in risk.horizons], 2.5)
-        if found.uncertain:
-            pictures["var"] = _picture(
-                [partial(of_risk.var_posterior, x) for x in risk.horizons], 2.3
-            )
-            height = 0.9 + 0.35 * len(risk.horizons)
-            left = _room_for(pd.Index(risk.settings.horizons))
-            pictures["sources"] = _picture(
-                [partial(of_risk.sources, risk)], height, left=left + 0.2, top=0.35
-            )
+        if Overview(risk).uncertain:
+            plots = [
+                _with_unit(partial(plot, found.headline), x=units.currency)
+                for plot in (of_risk.losses, of_risk.var_posterior)
+            ]
+            pictures["uncertainty"] = _picture(plots, 2.5)
         if found.has_months:
             pictures["monthly"] = monthly("running_days", "margin")
             pictures["deltas"] = monthly(*(f"delta_{x}" for x in found.headline.delta))
         if found.record:
-            plot = partial(of_risk.past_forecasts, found.record.windows)
-            pictures["record"] = _picture([plot], 2.6, left=0.95, top=0.3)
+            plot = _with_unit(
+                partial(of_risk.past_forecasts, found.record.windows), y=units.currency
+            )
+            pictures["record"] = _picture([plot], 2.6, left=1.1, top=0.3)
         table = found.sensitivity
         if table is not None:
             plot = partial(of_checks.priors, fit)
@@ -75,9 +76,12 @@ def draw_pictures(found: Findings) -> dict[str, str]:
             plot = partial(of_fit.scale, fit)
             pictures["scale"] = _picture([plot], 1.9, left=1.0, bottom=0.35)
         history = fit.history and fit.history.prices
-        fan = partial(of_risk.fan, simulating.result(), history=history, plant=found.plant)
-        fans = [partial(fan, x) for x in ("gas", "power", "spread")[: 2 + bool(found.plant)]]
-        pictures["fans"] = _picture(fans, 2.1, across=1, left=0.7, top=0.25, bottom=0.4)
+        paths = simulating.result()
+        fan = partial(of_risk.fan, paths, history=history, plant=found.plant)
+        fans = [_with_unit(partial(fan, x), y=units.of_price(x)) for x in series_of(paths)]
+        if found.plant:
+            fans.append(_with_unit(partial(fan, "spread"), y=units.of_price("power")))
+        pictures["fans"] = _picture(fans, 2.1, across=1, left=0.85, top=0.25, bottom=0.4)
     checks = checking.result()
     if checks:
         plot = partial(of_checks.checks, checks)
@@ -90,12 +94,26 @@ def _fan_paths(found: Findings) -> PricePaths:
     return found.risk._runs.longest.sample.on(_FAN_PATHS).prices()
 
 
+def _with_unit(plot: Plot, *, x: str | None = None, y: str | None = None) -> Plot:
+    """The plot, with a unit after the label of either axis."""
+
+    def labelled(ax: Axes) -> Axes:
+        plot(ax=ax)
+        if x:
+            ax.set_xlabel(f"{ax.get_xlabel()} ({x})", parse_math=False)
+        if y:
+            ax.set_ylabel(f"{ax.get_ylabel()}\n({y})", parse_math=False)
+        return ax
+
+    return labelled
+
+
 def _room_for(labels: pd.Index) -> float:
     return 0.2 + _LETTER * max(map(len, labels))
 
 
 def _picture(
-    plots: Sequence[Callable[..., Axes]],
+    plots: Sequence[Plot],
     height: float,
     *,
     across: int = _ACROSS,

@@ -15,6 +15,7 @@ from bayes_spot.files import PathLike, user_path
 from bayes_spot.results.fit import Fit
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk
+from bayes_spot.risk.units import Units
 from bayes_spot.simulation.paths import PricePaths
 
 _MODEL = "bayes"
@@ -52,7 +53,7 @@ class SavedBacktest:
         plant = self._plant(market)
         same_plant = self._tested_plant(market, risk) is not None
         sentences = [
-            f"The model {settings['model']} forecast the payoff on each of a series of days from "
+            f"The model {settings['model']} forecast the earnings on each of a series of days from "
             f"{rows['origin'].min():%Y-%m-%d} to {rows['origin'].max():%Y-%m-%d}, knowing only the "
             f"prices until then. The VaR tested is the {settings['position']} position's, at "
             f"{100 * settings['level']:g}%."
@@ -88,7 +89,8 @@ class SavedBacktest:
         """The page's position, if that is the one plant which the backtest was of."""
         book = risk._runs.book
         plants = book.plants.values() if len(book._parts) == 1 else ()
-        return next((x for x in plants if x.describe() == self._plant(market)), None)
+        tested = self._plant(market)  # It may have had no currency or unit yet.
+        return next((x for x in plants if tested in (x.describe(), x._describe(Units()))), None)
 
     def _agrees(self, market: str, fit: Fit, risk: Risk) -> bool | None:
         """Whether most outcomes are those of the fit's prices. None if that cannot be told."""

@@ -24,6 +24,7 @@ from bayes_spot.risk.sensitivities.changes import LastRun
 from bayes_spot.risk.sensitivities.stresses import StressLike, read_stresses
 from bayes_spot.risk.settings import MOST_OUTCOMES, HorizonLike, Horizons, RiskSettings
 from bayes_spot.risk.simulations import Simulations
+from bayes_spot.risk.units import UnitLike
 from bayes_spot.risk.words.statements import breaches
 from bayes_spot.settings import (
     MOST_PATH_DAYS,
@@ -67,6 +68,7 @@ class BaseForecaster(ABC):
         position: str = RiskSettings.position,
         rate: float = RiskSettings.rate,
         currency: str | None = None,
+        unit: UnitLike | None = None,
         var_limit: float | Mapping[str, float] | None = None,
         stress: StressLike | None = None,
         previous: Risk | LastRun | None = None,
@@ -106,8 +108,9 @@ class BaseForecaster(ABC):
             "short" loses when the plant earns more than its value; "long" is the owner.
         rate
             The continuously compounded interest rate.
-        currency
-            A label for the amounts, such as "EUR". Nothing is converted.
+        currency, unit
+            Labels for the amounts and the volumes, such as "EUR" and "MWh", or ``{"gas": "MMBtu",
+            "power": "MWh"}``. By default the plant's, if it has any. Nothing is converted.
         var_limit
             The highest VaR allowed at each horizon, or at some, as in ``{"M+1": 2e6}``. The result
             lists its `breaches`, and warns of them.
@@ -317,6 +320,7 @@ def plan(
     if threads is not None:
         require_size(threads, "threads")
     book = as_book(plant)
+    book._units(settings.units)  # A slip should cost no time.
     if settings.importance_sampling and any(x.forced_outage_rate for x in book.plants.values()):
         raise InputError(
             "Importance sampling steers prices, and cannot steer forced outages. Leave out "

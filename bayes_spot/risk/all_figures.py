@@ -174,6 +174,7 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
         value=found.value,
         var=figure("var"),
         es=figure("es"),
+        earnings_floor=_earnings_floor(runs, comparisons, k, found),
         plug_in_value=plug_in.value,
         value_interval=(lower.mean, upper.mean),
         value_interval_error=(lower.error, upper.error),
@@ -208,6 +209,20 @@ def _horizon(runs: Simulations, comparisons: Comparisons, k: int) -> HorizonRisk
         intrinsic=intrinsic,
         var_limit=settings.limit_at(settings.horizons[k]),
     )
+
+
+def _earnings_floor(
+    runs: Simulations, comparisons: Comparisons, k: int, found: Measures
+) -> Estimate:
+    """The value less the owner's VaR, whichever position was asked for."""
+    valuation = runs.valuations[k]
+    (value, var, _), influences = with_influences(
+        valuation.outcomes[k].total, runs.settings.level, -1
+    )
+    if runs.settings.position == "long":
+        var = found.var.mean
+        influences = influences - comparisons.taken_back(k, hedged=True)
+    return Estimate.of(value - var, *valuation.grid.errors(influences[0] - influences[1]))
 
 
 def _relative_change(old: float, new: float) -> float | None:

@@ -59,6 +59,9 @@ class HorizonRisk:
 
     Attributes
     ----------
+    value, earnings_floor
+        The expected discounted earnings, and the amount that they stay above with the probability
+        `level`. For the owner, the floor is the value less the VaR.
     value_interval, value_interval_error
         The 5% and 95% points of the value given the parameters, and their errors.
     delta, delta_mcse, delta_error, delta_interval, delta_interval_error
@@ -108,6 +111,7 @@ class HorizonRisk:
     value: Estimate
     var: RiskFigure
     es: RiskFigure
+    earnings_floor: Estimate
     plug_in_value: Estimate
     value_interval: tuple[float, float]
     value_interval_error: tuple[float, float]
@@ -162,6 +166,7 @@ class HorizonRisk:
             | {"intrinsic": self.intrinsic, "extrinsic": self.extrinsic}
             | dict(zip(("lower", "upper"), self.value_interval, strict=True))
             | dict(zip(("lower_error", "upper_error"), self.value_interval_error, strict=True)),
+            "earnings_floor": asdict(self.earnings_floor),
             "var": asdict(self.var),
             "var_limit": self.var_limit,
             "breached": self.breached,

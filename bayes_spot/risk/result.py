@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -30,7 +31,9 @@ from bayes_spot.risk.settings import (
     horizon_labels,
 )
 from bayes_spot.risk.simulations import Simulations
+from bayes_spot.risk.units import Units
 from bayes_spot.risk.words.amounts import format_amount
+from bayes_spot.risk.words.columns import unit_of, units_table
 from bayes_spot.risk.words.formats import format_of, write_workbook
 from bayes_spot.risk.words.summary import summary
 from bayes_spot.settings import MOST_PATH_DAYS, require_product, require_size, require_whole
@@ -116,6 +119,11 @@ class Risk:
     def breaches(self) -> tuple[str, ...]:
         """The horizons whose VaR is above its limit."""
         return tuple(item.horizon for item in self.horizons if item.breached)
+
+    @property
+    def units(self) -> Units:
+        """The `currency` of the amounts and each commodity's `unit`, as far as they were given."""
+        return self._runs.book._units(self.settings.units)
 
     def __getitem__(self, horizon: HorizonLike) -> HorizonRisk:
         label = horizon_labels(horizon)[0]
@@ -316,6 +324,8 @@ class Risk:
             plant = plant_to_table(lone) | {"hedges": list(map(str, lone.hedges))}
         return {
             **settings,
+            "currency": self.units.currency,
+            "unit": {name: self.units.of_volume(name) or None for name in self.horizons[0].delta},
             "model": " + ".join(model.name for model in forecast.models),
             "fits": [{"name": x.name, "weight": x.weight, **x.digests} for x in forecast.models],
             # Where the keys beside it give what an option came to, this gives it as it was asked.
@@ -323,6 +333,8 @@ class Risk:
                 "start": self.settings.start if forecast.leading.history else RiskSettings.start,
                 "scheme": forecast.scheme,
                 **asked,
+                "currency": self.settings.currency,
+                "unit": self.settings.unit,
                 "paths": self.settings.paths,
                 "stress": {stress.name: stress.to_table() for stress in self._stresses},
             },
@@ -380,6 +392,8 @@ class Risk:
                 row |= {"intrinsic": item.intrinsic, "extrinsic": item.value.mean - item.intrinsic}
             if item.var_limit is not None:
                 row["var_limit"] = item.var_limit
+            row["earnings_floor"] = item.earnings_floor.mean
+            row["earnings_floor_error"] = item.earnings_floor.error
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
 
     def save(self, path: PathLike) -> None:
@@ -397,10 +411,7 @@ class Risk:
         """
         kind = format_of(path, FORMATS)
         if kind == ".xlsx":
-            tables = {k: x.reset_index() for k, x in risk_tables(self).items() if x is not None}
-            write_workbook(
-                path, tables | {"summary": summary(self.horizons), "notes": sentences(self)}
-            )
+            save_workbook(path, self, risk_tables(self))
         elif kind == ".csv":
             write_csv(path, self.to_frame().reset_index())
         else:
@@ -453,10 +464,18 @@ def risk_tables(risk: Risk) -> dict[str, pd.DataFrame | None]:
         "monthly": risk.monthly.rename(index=str),
         "past-years": risk.past_years,
         "quotes": risk._runs.quotes,
+        "units": units_table(risk.units, risk.horizons[0].delta),
     }
 
 
-def sentences(risk: Risk) -> pd.DataFrame:
+def save_workbook(path: PathLike, risk: Risk, tables: Mapping[str, pd.DataFrame | None]) -> None:
+    """Write a result's tables, its summary and its sentences. Each number shows its unit."""
+    sheets = {name: x.reset_index() for name, x in tables.items() if x is not None}
+    sheets |= {"summary": summary(risk.horizons), "notes": _sentences(risk)}
+    write_workbook(path, sheets, partial(unit_of, risk.units))
+
+
+def _sentences(risk: Risk) -> pd.DataFrame:
     """The warnings, assumptions and notes as a table."""
     kinds = {"warning": risk.warnings, "assumption": risk.assumptions, "note": risk.notes}
     rows = [(kind, text) for kind, texts in kinds.items() for text in texts]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from bayes_spot.errors import InputError, option, reject_unknown
+from bayes_spot.risk.units import UnitLike, Units
 from bayes_spot.settings import require_product, require_size, require_whole
 from bayes_spot.simulation.curves.periods import SPELLINGS, find_period
 from bayes_spot.simulation.settings import SimulationSettings, declared
@@ -65,7 +66,13 @@ class RiskSettings(SimulationSettings):
         help=f"continuously compounded interest (default: {_RATE})",
     )
     currency: str | None = declared(
-        None, "risk", metavar="CODE", help="a label for the amounts, such as EUR"
+        None, "risk", metavar="CODE", help="that of the prices, such as EUR: it labels the amounts"
+    )
+    unit: UnitLike | None = declared(
+        None,
+        "risk",
+        metavar="UNIT",
+        help="what the prices are for, such as MWh or gas=MMBtu,power=MWh: it labels the volumes",
     )
     paths: int | None = declared(
         None,
@@ -103,10 +110,7 @@ class RiskSettings(SimulationSettings):
             raise InputError(
                 f"The interest rate is a fraction a year, such as 0.05 for 5%, not {self.rate!r}."
             )
-        if self.currency is not None and not (
-            isinstance(self.currency, str) and re.fullmatch(r"\S{1,8}", self.currency)
-        ):
-            raise InputError(f"The currency is a short label, such as EUR, not {self.currency!r}.")
+        object.__setattr__(self, "unit", self.units.unit or None)
         if self.paths is not None:
             least = self.paths_for_tail(MIN_TAIL_PATHS)
             require_whole(self.paths, f"At the level {self.level:g}, {option('paths')}", least)
@@ -117,6 +121,11 @@ class RiskSettings(SimulationSettings):
     def sign(self) -> int:
         """What turns a payoff into a loss: the short position pays it, and the long receives it."""
         return 1 if self.position == "short" else -1
+
+    @property
+    def units(self) -> Units:
+        """The currency and the units that were asked for. A plant may state those left out."""
+        return Units.checked(self.currency, self.unit)
 
     def limit_at(self, horizon: str) -> float | None:
         """The highest VaR allowed at a horizon, if it has a limit."""

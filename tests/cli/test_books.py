@@ -64,7 +64,7 @@ def test_a_book_and_its_limit_are_remembered_and_reported(paper, prices, capsys)
 
     assert main([*morning, "--var-limit", "1e9"]) == 0
     out = capsys.readouterr().out
-    assert all(x in out for x in ("ES contribution", "W+1 has rolled", "profit realised", "kept"))
+    assert all(x in out for x in ("ES contribution", "W+1 has rolled", "earnings realised", "kept"))
 
 
 @pytest.mark.parametrize(

@@ -213,7 +213,7 @@ def visible(files):
 @pytest.mark.filterwarnings("ignore::bayes_spot.errors.RiskWarning")
 def test_a_page_and_its_tables_are_replaced_together_from_python(paper, tmp_path, monkeypatch):
     risk = paper.risk(horizons="2d", paths=2000)
-    monkeypatch.setattr(page, "write_workbook", lambda *_: ctrl_c())
+    monkeypatch.setattr(page, "save_workbook", lambda *_: ctrl_c())
     (tmp_path / "report.html").write_text("old")
     with pytest.raises(KeyboardInterrupt):
         bs.write_report(paper, tmp_path / "report.html", risk)

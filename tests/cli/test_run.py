@@ -25,12 +25,13 @@ def test_the_demo_writes_everything_and_says_that_it_is_simulated(tmp_path, caps
     printed, found = capsys.readouterr(), json.loads((tmp_path / "risk.json").read_text())
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert SIMULATED in printed.out
-    assert printed.out.splitlines()[-1].startswith("Over 1 month the position's payoff is worth")
+    assert printed.out.splitlines()[-1].startswith("Over 1 month the expected earnings are")
     assert SIMULATED in found["notes"]
     assert SIMULATED in bs.load(tmp_path / "fit.nc").notes
     assert "prices are simulated" in page.split("<section")[0]
     assert "--seed 1</pre>" in page
-    for text in (printed.err, " ".join(found["warnings"]), page.split("</section>")[0]):
+    assert "did not converge" in page.split("</section>")[0]
+    for text in (printed.err, " ".join(found["warnings"]), page):
         assert "did not converge" in text
         assert "fails a predictive check" in text
 

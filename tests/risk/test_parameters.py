@@ -24,7 +24,7 @@ def test_the_one_parameter_that_is_in_doubt_is_found_and_said(small_fit):
     assert table.index[0] == "spike_sd[power]"
     assert table["share"].iloc[0] > 10 * table["share"].iloc[1]
     assert len(table) == len(small_fit.draws.layout.free) + 1
-    assert top_parameters(table)[0].startswith("The size of power's spikes (spike_sd[power]): ")
+    assert top_parameters(table)["meaning"].iloc[0] == "the size of power's spikes"
     ax = bs.plots.attribution(risk, top=3)
     assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(1)
     plt.close("all")

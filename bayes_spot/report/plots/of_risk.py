@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,13 +9,14 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from bayes_spot.errors import InputError, reject_unknown
+from bayes_spot.prices.history import CARBON
 from bayes_spot.report.plots.style import BLUE, COLOURS, GREY, INK, RED, axes, band, legend
 from bayes_spot.risk.estimators.attribution import GROUPS
 from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.result import Risk
-from bayes_spot.risk.words.amounts import rounded
-from bayes_spot.simulation.paths import PricePaths
+from bayes_spot.risk.words.amounts import round_number, rounded
+from bayes_spot.simulation.paths import PricePaths, series_of
 
 _SOURCES = {
     "market noise": "#c9ced4",
@@ -26,11 +25,11 @@ _SOURCES = {
     "model": COLOURS["cross"],
 }
 _MONTHLY = {
-    "margin": ("expected margin", COLOURS["spread"]),
-    "running_days": ("expected running days", COLOURS["spread"]),
+    "margin": ("earnings before hedges", COLOURS["spread"]),
+    "running_days": ("running days", COLOURS["spread"]),
     "delta_gas": ("gas delta", COLOURS["gas"]),
     "delta_power": ("power delta", COLOURS["power"]),
-    "delta_carbon": ("carbon delta", GREY),
+    "delta_carbon": ("carbon delta", COLOURS["carbon"]),
 }
 
 
@@ -64,7 +63,7 @@ def losses(horizon: HorizonRisk, *, ax: Axes | None = None) -> Axes:
         _histogram(ax, shares, edges, colour, f"{name}, VaR {rounded(figure, error)}")
         ax.axvline(figure, color=colour, linestyle="--", linewidth=1, ymax=0.7)
     ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
-    return legend(_amounts(ax, f"loss on the cash flows of {horizon.horizon}"), loc="upper right")
+    return legend(_amounts(ax, f"loss over {horizon.horizon}"), loc="upper right")
 
 
 def var_posterior(horizon: HorizonRisk, *, ax: Axes | None = None) -> Axes:
@@ -156,7 +155,7 @@ def fan(
     paths
         From `Fit.simulate`.
     series
-        "gas", "power" or the plant's "spread".
+        "gas", "power", "carbon" if the paths have it, or the plant's "spread".
     history
         The prices that the paths continue, such as ``fit.prices``.
     plant
@@ -173,13 +172,17 @@ def fan(
     >>> fit = bs.load("fit.nc")
     >>> ax = bs.plots.fan(fit.simulate(100, "1m"), "gas", history=fit.prices)
     """
-    reject_unknown([series], ("gas", "power", "spread"), "series")
+    reject_unknown([series], (*series_of(paths), "spread"), "series")
 
     def values(source: PricePaths | pd.DataFrame) -> np.ndarray:
         if series == "spread":
             dates = source.dates if isinstance(source, PricePaths) else source.index
+            carbon = getattr(source, CARBON, None)
             return (plant or Plant()).spread(
-                np.asarray(source.gas), np.asarray(source.power), dates
+                np.asarray(source.gas),
+                np.asarray(source.power),
+                dates,
+                None if carbon is None else np.asarray(carbon),
             )
         return np.asarray(getattr(source, series))
 
@@ -254,7 +257,7 @@ def past_forecasts(rows: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         beyond["origin"], beyond["realised"], "o", color=RED, markersize=5, label="beyond the VaR"
     )
     ax.yaxis.set(major_locator=MaxNLocator(4), major_formatter=FuncFormatter(_tick))
-    ax.set(ylabel=f"payoff over {rows['horizon'].iloc[0]} days")
+    ax.set(ylabel=f"earnings over {rows['horizon'].iloc[0]} days")
     return legend(_dates(ax), loc="lower left", bbox_to_anchor=(0, 0.95), ncols=3)
 
 
@@ -271,7 +274,7 @@ def _histogram(
 
 
 def _tick(amount: float, _: int) -> str:
-    return re.sub(r"\.0+(?!\d)|(\.\d*?)0+(?!\d)", r"\1", rounded(amount))
+    return round_number(amount)
 
 
 def _amounts(ax: Axes, label: str) -> Axes:

@@ -15,6 +15,7 @@ INK, GREY, BLUE, RED = "#22272e", "#8a929c", "#1f6091", "#b5402f"
 COLOURS = {
     "gas": "#c27a1a",
     "power": BLUE,
+    "carbon": "#5b6470",
     "spread": "#3b7d5b",
     "cross": "#6b5b95",
     "power's troughs": "#3b7d5b",

@@ -18,6 +18,7 @@ from bayes_spot.risk.positions.hedge import (
 )
 from bayes_spot.risk.positions.plant import Plant, plant_from_table, plant_to_table
 from bayes_spot.risk.positions.strip import Payoff
+from bayes_spot.risk.units import Units
 
 type Position = Plant | Payoff | Book | Mapping[str, Plant | Payoff]
 
@@ -72,6 +73,7 @@ class Book:
         object.__setattr__(self, "plants", plants)
         object.__setattr__(self, "payoffs", payoffs)
         object.__setattr__(self, "hedges", checked_hedges(self.hedges))
+        self._units(Units())
 
     @staticmethod
     def from_toml(path: PathLike) -> Book:
@@ -106,6 +108,11 @@ class Book:
         return {
             k: x for k, x in emitting.items() if not (x.pays_market_carbon and CARBON in series)
         }
+
+    def _units(self, asked: Units) -> Units:
+        """The currency and the units that were asked for, with any that the plants state."""
+        stated = {f"the plant {name}".strip(): x._units for name, x in self.plants.items()}
+        return Units.agreed(stated | {"the options": asked})
 
     @property
     def _parts(self) -> dict[str, Sequence[Hedge]]:

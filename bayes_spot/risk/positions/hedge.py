@@ -14,6 +14,7 @@ from bayes_spot.errors import InputError, option, reject_unknown
 from bayes_spot.prices.history import SERIES
 from bayes_spot.process.specification.toml_file import build
 from bayes_spot.risk.positions.checks import require_number
+from bayes_spot.risk.units import Units
 from bayes_spot.simulation.curves.periods import SPELLINGS, Period, find_day_or_period
 from bayes_spot.simulation.curves.quotes import within
 from bayes_spot.simulation.paths import PricePaths, series_of
@@ -95,11 +96,21 @@ class Hedge:
         return within(delivery_of(self), dates) * bought
 
     def __str__(self) -> str:
-        return (
-            f"{self.side}s {self.volume:,.10g} of {self.commodity} a day at {self.price:,.10g}"
-            + (f" from {self.start}" if self.start else "")
-            + (f" to {self.end}" if self.end else "")
+        return describe_hedges([self], Units())
+
+
+def describe_hedges(hedges: Sequence[Hedge], units: Units) -> str:
+    """What the owner does, as in "sells 4,800 MWh of power a day at 60 EUR/MWh"."""
+    texts = []
+    for hedge in hedges:
+        volume = units.volume(f"{hedge.volume:,.10g}", hedge.commodity)
+        price = units.price(f"{hedge.price:,.10g}", hedge.commodity)
+        texts.append(
+            f"{hedge.side}s {volume} of {hedge.commodity} a day at {price}"
+            + (f" from {hedge.start}" if hedge.start else "")
+            + (f" to {hedge.end}" if hedge.end else "")
         )
+    return "; ".join(texts)
 
 
 def delivery_of(hedge: Hedge) -> Period:

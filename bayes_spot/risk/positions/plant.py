@@ -72,6 +72,9 @@ class Plant(PlantTerms):
         `measure_risk` draw them on each path. The plant's own methods leave them out.
     market
         A name for its market. A book refuses plants whose markets differ.
+    currency, unit
+        Labels for its amounts and volumes, such as "EUR" and "MWh". If gas has another unit than
+        power, give ``{"gas": "MMBtu", "power": "MWh"}``. Nothing is converted.
 
     Examples
     --------

@@ -12,8 +12,9 @@ import pandas as pd
 
 from bayes_spot.errors import InputError, reject_unknown
 from bayes_spot.risk.positions.checks import require_number
-from bayes_spot.risk.positions.hedge import Hedge, checked_hedges
+from bayes_spot.risk.positions.hedge import Hedge, checked_hedges, describe_hedges
 from bayes_spot.risk.positions.outages import ForcedOutages, Outage, read_outages
+from bayes_spot.risk.units import UnitLike, Units
 from bayes_spot.settings import require_whole
 from bayes_spot.simulation.curves.quotes import Curve
 
@@ -54,6 +55,8 @@ class PlantTerms:
     forced_outage_rate: float = 0.0
     forced_outage_days: float | None = None
     market: str | None = None
+    currency: str | None = None
+    unit: UnitLike | None = field(default=None, hash=False)
     pays_market_carbon: bool = field(init=False, repr=False)  # Wherever the prices have any.
 
     def __post_init__(self, efficiency: float | None) -> None:
@@ -90,6 +93,7 @@ class PlantTerms:
             reject_unknown([self.heating_value], ("higher", "lower"), "heating_value")
         if not isinstance(self.market, str | None):
             raise InputError(f'market is a name, such as "Germany", not {self.market!r}.')
+        Units.checked(self.currency, self.unit)
         _check_forced_outages(self.forced_outage_rate, self.forced_outage_days)
         object.__setattr__(self, "hedges", checked_hedges(self.hedges))
         object.__setattr__(self, "outages", read_outages(self.outages))
@@ -127,27 +131,36 @@ class PlantTerms:
         >>> bs.Plant().describe()
         'Plant: heat rate 3, cost 5, one unit of power a trading day.'
         """
-        parts = [f"heat rate {self.heat_rate:.4g}", f"cost {self.cost:g}"]
+        return self._describe(self._units)
+
+    def _describe(self, units: Units) -> str:
+        gas = units.of_volume("gas")
+        power = units.of_volume("power")
+        ratio = f" {gas}/{power}" if gas and power else ""
+        per_gas = f"per {gas} of gas" if gas else "a unit of gas"
+        cost = units.price(f"{self.cost:g}", "power")
+        parts = [f"heat rate {self.heat_rate:.4g}{ratio}", f"cost {cost}"]
         if self.heating_value:
             parts[0] += f" by the {self.heating_value} heating value"
         if self.heating_value == "lower":
             parts[0] += f" ({self.fuel_rate:.4g} by the higher, at which gas is priced)"
         if self.pays_market_carbon:
-            parts.append(f"{self.emission_factor:g} tonnes of carbon a unit of gas")
+            parts.append(f"{self.emission_factor:g} tonnes of carbon {per_gas}")
         elif self.emission_factor:
             price = self.carbon_price
-            quoted = "its curve's price" if isinstance(price, Curve) else f"{price:g} a tonne"
-            parts.append(f"carbon at {quoted} on {self.emission_factor:g} tonnes a unit of gas")
+            is_curve = isinstance(price, Curve)
+            quoted = "its curve's price" if is_curve else units.money(f"{price:g} a tonne")
+            parts.append(f"carbon at {quoted} on {self.emission_factor:g} tonnes {per_gas}")
         if self.capacity is None:
-            parts.append("one unit of power a trading day")
+            parts.append(f"one {power or 'unit'} of power a trading day")
         else:
-            parts.append(
-                f"capacity {self.capacity:,g} for {self.hours or 24:g} hours a trading day"
-            )
+            capacity = units.capacity(f"{self.capacity:,g}")
+            parts.append(f"capacity {capacity} for {self.hours or 24:g} hours a trading day")
         text = f"Plant: {', '.join(parts)}."
         if self.needs_training:
+            start_cost = units.money(f"{self.start_cost:,.10g}")
             text += (
-                f" A start costs {self.start_cost:,.10g}, and the minimum up and down times in "
+                f" A start costs {start_cost}, and the minimum up and down times in "
                 f"days are {self.min_up} and {self.min_down}. It begins "
                 f"{'on' if self.initially_on else 'off'}, and is dispatched without foresight."
             )
@@ -160,10 +173,14 @@ class PlantTerms:
             )
         if self.hedges:
             text += (
-                f" The owner {'; '.join(map(str, self.hedges))}. The position, long or short, "
+                f" The owner {describe_hedges(self.hedges, units)}. The position, long or short, "
                 "is in the plant and these hedges together."
             )
         return text
+
+    @property
+    def _units(self) -> Units:
+        return Units.checked(self.currency, self.unit)
 
     @property
     def _planned_outages(self) -> tuple[Outage, ...]:

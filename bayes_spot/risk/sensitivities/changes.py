@@ -30,7 +30,7 @@ PARTS = (
 # The step for "settings" leaves these alone: they move no figure, or another step explains them.
 _LEFT_ALONE = (
     *("paths", "seed", "importance_sampling", "compiled", "currency", "horizons"),
-    *("position", "scheme", "forward_basis", "weekday_ratio", "var_limit"),
+    *("position", "scheme", "forward_basis", "weekday_ratio", "var_limit", "unit"),
 )
 
 

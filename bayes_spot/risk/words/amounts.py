@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 _MOST_DIGITS = 5
 _LEAST = 1e-6
@@ -38,6 +39,11 @@ def rounded(
         return "0"
     sign = "+" if signed else ""
     return f"{kept / 10**power:{sign},.{max(power - place, 0)}f}{unit}"
+
+
+def round_number(amount: float) -> str:
+    """An axis's tick, with no trailing zeros: "2.5 m"."""
+    return re.sub(r"\.0+(?!\d)|(\.\d*?)0+(?!\d)", r"\1", rounded(amount, 0))
 
 
 def rounded_error(amount: float, error: float) -> str:

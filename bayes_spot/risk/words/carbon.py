@@ -20,7 +20,8 @@ def carbon_assumptions(risk: Risk) -> Iterator[str]:
     fixed = list(book._pays_fixed_carbon(forecast.series))
     simulated = [k for k, x in book.plants.items() if x.emission_factor and k not in fixed]
     if simulated:
-        level = f"start from {LastCarbon.of(forecast.leading.history).price:.4g} a tonne"
+        latest = risk.units.money(f"{LastCarbon.of(forecast.leading.history).price:.4g}")
+        level = f"start from {latest} a tonne"
         if forecast.carbon_curve:
             level = "follow the forward curve"
         yield (
@@ -45,7 +46,7 @@ def carbon_cautions(risk: Risk) -> Iterator[str]:
         if free:
             yield (
                 f"Power's price includes carbon, but the cost{of_plants(free)} does not, so the "
-                f"value is too high. Give the plant an emission_factor: {EMISSION_FACTORS}."
+                f"earnings are too high. Give the plant an emission_factor: {EMISSION_FACTORS}."
             )
         if fixed:
             yield (

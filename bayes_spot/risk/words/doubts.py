@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_spot.errors import option
 from bayes_spot.prices.history import CARBON
 from bayes_spot.prices.options import listed
-from bayes_spot.risk.positions.hedge import delivery_of, hedge_flows
+from bayes_spot.risk.positions.hedge import delivery_of, describe_hedges, hedge_flows
 from bayes_spot.risk.positions.outages import share_in_service
 from bayes_spot.risk.positions.plant import Plant
 from bayes_spot.risk.positions.terms import EMISSION_FACTORS
@@ -109,8 +109,9 @@ def _running_days(risk: Risk, name: str, plant: Plant) -> Iterator[str]:
         return
     scale = "Give the plant its capacity: with none it makes one unit of power a day."
     remedy = "Check start_cost against the capacity." if plant.capacity else scale
-    earned = rounded(plant.output * spreads[spreads > 0].mean())
-    costs = f"A start costs {plant.start_cost:,.10g}, and a day with a margin earns about {earned}."
+    earned = risk.units.money(rounded(plant.output * spreads[spreads > 0].mean()))
+    start_cost = risk.units.money(f"{plant.start_cost:,.10g}")
+    costs = f"A start costs {start_cost}, and a day with a margin earns about {earned}."
     losing = [
         item.horizon
         for k, (item, valuation) in enumerate(
@@ -162,12 +163,14 @@ def _weekends(risk: Risk) -> Iterator[str]:
     label = max(found, key=lambda label: sum(found[label][0].values()))
     volumes, profit = found[label]
     if volumes:
-        size = abs(profit)
-        amounts = " and ".join(f"{format_amount(x)} of {name}" for name, x in volumes.items())
+        size = risk.units.money(rounded(abs(profit), abs(profit) / 20))
+        amounts = " and ".join(
+            f"{risk.units.volume(format_amount(x), name)} of {name}" for name, x in volumes.items()
+        )
         yield (
             "On the weekday calendar the hedges deliver nothing at weekends. If they are baseload, "
             f"the figures over {label} leave out {amounts}, with a "
-            f"{'loss' if profit < 0 else 'profit'} of about {rounded(size, size / 20)}. "
+            f"{'loss' if profit < 0 else 'profit'} of about {size}. "
             f"To value every day, fit with {option('calendar', 'all-days')}."
         )
 
@@ -205,7 +208,8 @@ def _idle_hedges(risk: Risk) -> Iterator[str]:
         if _lies_ahead(risk, delivery_of(hedge)) and not hedge.volumes(dates).any():
             yield (
                 f"A hedge delivers outside the horizons, which run from {dates[0]:%Y-%m-%d} to "
-                f"{dates[-1]:%Y-%m-%d}, and so is in none of their figures: the owner {hedge}."
+                f"{dates[-1]:%Y-%m-%d}, and so is in none of their figures: the owner "
+                f"{describe_hedges([hedge], risk.units)}."
             )
 
 
@@ -222,12 +226,13 @@ def _hedges(risk: Risk) -> Iterator[str]:
     for hedge in risk._runs.book.all_hedges:
         if not _lies_ahead(risk, delivery_of(hedge)):
             yield (
-                f"A hedge delivers nothing from {first:%Y-%m-%d} on: the owner {hedge}. Correct "
-                "its dates, or remove it if it has been delivered."
+                f"A hedge delivers nothing from {first:%Y-%m-%d} on: the owner "
+                f"{describe_hedges([hedge], risk.units)}. Correct its dates, or remove it if it "
+                "has been delivered."
             )
     raised = [
-        f"{x.horizon} from {rounded(x.unhedged.var.mean, x.unhedged.var.error)} "
-        f"to {rounded(x.var.predictive, x.var.error)}"
+        f"{x.horizon} from {risk.units.money(rounded(x.unhedged.var.mean, x.unhedged.var.error))} "
+        f"to {risk.units.money(rounded(x.var.predictive, x.var.error))}"
         for x in risk.horizons
         if x.unhedged and x.var.predictive > x.unhedged.var.mean + 2 * x.var.mcse
     ]

@@ -10,14 +10,10 @@ _TOP = 5
 _LEAST_SHARE = 0.005  # A smaller one would read as 0%.
 
 
-def top_parameters(attribution: pd.DataFrame) -> list[str]:
-    """A line for each of the five that matter most, from `Risk.attribution`."""
+def top_parameters(attribution: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `Risk.attribution` for the five parameters that matter most."""
     top = attribution.drop(REST).head(_TOP)
-    lines = []
-    for row in top[top["share"] >= _LEAST_SHARE].itertuples():
-        share = f"{100 * row.share:.0f} ± {max(100 * row.error, 1):.0f}%"
-        lines.append(f"{row.meaning[0].upper()}{row.meaning[1:]} ({row.Index}): {share}")
-    return lines
+    return top[top["share"] >= _LEAST_SHARE]
 
 
 def worth_of_data(more_data: pd.DataFrame) -> str:

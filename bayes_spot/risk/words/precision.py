@@ -14,7 +14,7 @@ from bayes_spot.risk.result import Risk
 from bayes_spot.risk.settings import END_ERROR, MOST_OUTCOMES, TARGET_ERROR
 from bayes_spot.settings import LIMITS
 
-NAMES = {"value": "value", "var": "VaR", "es": "ES"}
+NAMES = {"value": "expected earnings", "var": "VaR", "es": "ES"}
 SAMPLER_ERROR = 0.1
 _WITHIN_REACH = 256_000  # Paths that the default would come to by itself.
 _ROUNDING = 1e-9

@@ -10,12 +10,15 @@ import pandas as pd
 
 from bayes_spot.errors import option
 from bayes_spot.prices.calendar import DAYS_A_YEAR
+from bayes_spot.prices.history import COMMODITIES
 from bayes_spot.prices.options import listed
 from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.positions.book import Book
+from bayes_spot.risk.positions.hedge import describe_hedges
 from bayes_spot.risk.positions.strip import begun_periods, rolling_periods
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import LastRun
+from bayes_spot.risk.units import Units
 from bayes_spot.risk.words.amounts import format_amount, rounded
 from bayes_spot.risk.words.doubts import position_assumptions, position_cautions, position_notes
 from bayes_spot.risk.words.precision import NAMES, precision_cautions, rounding_noise
@@ -26,14 +29,13 @@ from bayes_spot.simulation.settings import keyed_option
 TREND_MATTERS = 0.2
 CAP_MATTERS = 0.05
 OF_CASH_FLOWS = (
-    "VaR and ES are of the cash flows delivered within the horizon, not of a change in market "
-    "value."
+    "VaR and ES are of the earnings within the horizon, not of a change in market value."
 )
 _BACKTESTED = pd.Timedelta(days=366)
 _HORIZONS_IN_HISTORY = 1.5
 _LOSSES = {
-    "short": "the discounted payoff minus its value, so high margins are losses",
-    "long": "the value minus the discounted payoff, so low margins are losses",
+    "short": "the discounted earnings minus those expected, since the seller pays them out",
+    "long": "how far the discounted earnings fall short of those expected",
 }
 
 
@@ -45,11 +47,11 @@ def assumptions(risk: Risk) -> tuple[str, ...]:
     trend = "held at that day's level" if settings.trend == "hold" else "extended"
     trending = risk.horizons[0].other_trend_var is not None
     found = [
-        *_describe(risk._runs.book),
+        *_describe(risk._runs.book, risk.units),
         *position_assumptions(risk),
         f"Position: {settings.position}. The loss is {_LOSSES[settings.position]}. VaR and ES are "
-        f"at the {100 * settings.level:g}% level, with interest at {100 * settings.rate:g}%."
-        + (f" Amounts are in {settings.currency}." if settings.currency else ""),
+        f"at the {100 * settings.level:g}% level, with interest at {100 * settings.rate:g}%.",
+        _describe_units(risk.units),
         OF_CASH_FLOWS,
         *begun_periods(settings.horizons, forecast.strip),
         *_describe_rolling(risk),
@@ -105,9 +107,10 @@ def breaches(risk: Risk) -> Iterator[str]:
         if item.breached and item.var_limit is not None:
             var = item.var
             is_close = var.predictive - item.var_limit < 2 * var.error
+            limit = risk.units.money(f"{item.var_limit:,.12g}")
             yield (
                 f"The VaR limit is breached: over {item.horizon} the VaR is "
-                f"{format_amount(var.predictive)}, and the limit is {item.var_limit:,.12g}."
+                f"{risk.units.money(format_amount(var.predictive))}, and the limit is {limit}."
                 + (" Another seed might not breach it." if is_close else "")
             )
 
@@ -117,17 +120,25 @@ def suspect_inputs(risk: Risk) -> tuple[str, ...]:
     return (*position_cautions(risk), *risk._runs.forecast.cautions)
 
 
-def _describe(book: Book) -> Iterator[str]:
+def _describe(book: Book, units: Units) -> Iterator[str]:
     for name, plant in book.plants.items():
         if name:
-            yield plant.describe().replace("Plant", f"Plant {name}", 1)
+            yield plant._describe(units).replace("Plant", f"Plant {name}", 1)
         else:
-            yield from re.split(r"(?<=\.) (?=A start|The owner)", plant.describe())
+            yield from re.split(r"(?<=\.) (?=A start|The owner)", plant._describe(units))
     for name, payoff in book.payoffs.items():
         function = getattr(payoff, "__name__", type(payoff).__name__)
         yield f"{f'Payoff {name}'.strip()}: the function {function}."
     if book.hedges:
-        yield f"For the book as a whole, the owner {'; '.join(map(str, book.hedges))}."
+        yield f"For the book as a whole, the owner {describe_hedges(book.hedges, units)}."
+
+
+def _describe_units(units: Units) -> str:
+    amounts = units.currency or "the prices' own currency, since no `currency` was given"
+    volumes = "the prices' own units, since no `unit` was given for both gas and power"
+    if all(map(units.of_volume, COMMODITIES)):
+        volumes = " and ".join(f"{units.of_volume(name)} of {name}" for name in COMMODITIES)
+    return f"Amounts are in {amounts}. Volumes are in {volumes}."
 
 
 def _describe_rolling(risk: Risk) -> Iterator[str]:
@@ -140,7 +151,7 @@ def _describe_rolling(risk: Risk) -> Iterator[str]:
 def _describe_limits(risk: Risk) -> list[str]:
     longest = max(risk.horizons, key=lambda horizon: horizon.days)
     caps, floors = (
-        " and ".join(f"{format_amount(price)} for {name}" for name, price in limits.items())
+        " and ".join(f"{risk.units.price(format_amount(x), k)} for {k}" for k, x in limits.items())
         for limits in (risk.price_cap, risk.price_floor)
     )
     touched = " and ".join(f"{share:.2%}" for share in longest.at_limits["floor"].values())
@@ -152,7 +163,7 @@ def _describe_limits(risk: Risk) -> list[str]:
         f"Prices are capped at {caps}; {longest.at_cap:.2%} of paths reach a cap within "
         f"{longest.horizon}. Probability that the uncapped mean and variance are infinite: "
         f"{', '.join(chances)}.",
-        f"Their floors are {floors}, which {touched} of paths reach.",
+        f"The price floors are {floors}, which {touched} of paths reach.",
     ]
 
 
@@ -200,8 +211,9 @@ def _limits(risk: Risk) -> Iterator[str]:
             ("floor", risk.price_floor[side], np.floor(prices.min()), "above the lowest"),
         ):
             if (prices > bound if limit == "cap" else prices < bound).any():
+                price = risk.units.price(f"{bound:g}", side)
                 yield (
-                    f"The {side} price {limit}, {bound:g}, is {words} price in the history. Unless "
+                    f"The {side} price {limit}, {price}, is {words} price in the history. Unless "
                     "such prices can no longer occur, give at least "
                     f"{keyed_option(f'price_{limit}', **{side: float(record)})}."
                 )
@@ -219,7 +231,8 @@ def _trend(risk: Risk) -> Iterator[str]:
     worst = max(risk.horizons, key=change)
     if worst.other_trend_var is not None and change(worst) > TREND_MATTERS:
         other, chosen = (
-            rounded(x, worst.var.error) for x in (worst.other_trend_var, worst.var.predictive)
+            risk.units.money(rounded(x, worst.var.error))
+            for x in (worst.other_trend_var, worst.var.predictive)
         )
         anchored = risk._runs.forecast.targets
         yield (
@@ -253,6 +266,13 @@ def _unused(risk: Risk, last: LastRun | None) -> Iterator[str]:
         yield (
             f"The VaR limit for {listed(unchecked)} is not checked, since the figures are for "
             f"other horizons. Add it to {option('horizons')}."
+        )
+    before = last and last.book._units(last.forecast.settings.units).currency
+    now = risk.units.currency
+    if before and now and before.casefold() != now.casefold():
+        yield (
+            f"The previous run is in {before} and this one in {now}. Nothing is converted, so the "
+            "change since then mixes the two. Compare runs in one currency."
         )
     new = [x for x in risk.settings.horizons if last and x not in last.figures]
     if new:

@@ -41,8 +41,9 @@ def with_errors(item: HorizonRisk) -> dict[str, list[Amount]]:
             (x.upper, x.upper_error),
             (x.plug_in, x.plug_in_error),
         ]
+    found["Earnings floor"] = [(item.earnings_floor.mean, item.earnings_floor.error)]
     if item.unhedged:
-        for name, bare in zip(list(found), vars(item.unhedged).values(), strict=True):
+        for name, bare in zip(("Value", "VaR", "ES"), vars(item.unhedged).values(), strict=True):
             found[f"{name} before hedges"] = [(bare.mean, bare.error)]
     if item.intrinsic is not None:  # Both are rounded as the value is, whose parts they are.
         found["Intrinsic value"] = [(item.intrinsic, value.error)]

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayes_spot.prices.calendar import DAYS_A_YEAR
+from bayes_spot.risk.estimators.measures import Estimate
 from bayes_spot.risk.horizon_result import HorizonRisk
 from bayes_spot.risk.result import Risk
 from bayes_spot.risk.sensitivities.changes import PARTS
 from bayes_spot.risk.sensitivities.hedging import Trade
+from bayes_spot.risk.units import Units
 from bayes_spot.risk.words.amounts import format_amount, rounded, rounded_error
 from bayes_spot.risk.words.summary import Amount, with_errors
 
@@ -27,6 +29,14 @@ PART_NAMES = {
     "refit": "Refit",
     "simulation_error": "Simulation error",
 }
+# The workbook keeps the names on the left, which programs read.
+_DESKS_NAMES = {
+    "Value": "Expected earnings",
+    "Value before hedges": "Expected before hedges",
+    "Intrinsic value": "Expected, intrinsic",
+    "Extrinsic value": "Expected, extrinsic",
+    "Upper bound on value*": "Upper bound on expected*",
+}
 
 
 @dataclass(frozen=True)
@@ -37,14 +47,19 @@ class TextTable:
     groups: Mapping[str, Sequence[Sequence[str]]]
     caption: str
 
+    def rows(self, horizon: str) -> list[tuple[str, list[str]]]:
+        """Each row's name, and a cell for every column."""
+        blanks = [""] * len(self.columns)
+        return [(name, [*cells, *blanks[len(cells) :]]) for name, *cells in self.groups[horizon]]
+
     def stacked(self) -> pd.DataFrame:
         """As one frame, with each horizon on its first row."""
         labels = []
         rows = []
-        for label, own in self.groups.items():
-            for k, row in enumerate(own):
+        for label in self.groups:
+            for k, (name, cells) in enumerate(self.rows(label)):
                 labels.append("" if k else label)
-                rows.append([*row, *[""] * (1 + len(self.columns) - len(row))])
+                rows.append([name, *cells])
         return pd.DataFrame(rows, pd.Index(labels, name="horizon"), ["", *self.columns])
 
 
@@ -61,13 +76,13 @@ def headline(risk: Risk) -> TextTable:
                 row += [*_interval(lower, upper), _with_error(*plug_in)]
             if name in ("Intrinsic value", "Extrinsic value"):
                 row = [name, rounded(*mixed, beside=max(abs(mixed[0]), abs(item.value.mean)))]
-            found.append(row)
+            found.append([_DESKS_NAMES.get(name, name), *row[1:]])
         if item.var_limit is not None:
             verdict = "BREACHED" if item.breached else "kept"
             found.append([f"VaR limit, {verdict}", f"{item.var_limit:,.12g}"])
         return found
 
-    caption = f"{_money(risk)}± is the standard error of the simulation"
+    caption = "± is the standard error of the simulation"
     if uncertain:
         caption += (
             " and of the fit: about how far another seed would move a figure. The "
@@ -76,15 +91,16 @@ def headline(risk: Risk) -> TextTable:
     caption += "."
     if risk.horizons[0].intrinsic is not None:
         caption += (
-            " The intrinsic value is what would be earned if prices were sure to be the expected "
-            "ones, and the extrinsic value is the rest."
+            " The intrinsic part is what would be earned if prices were sure to be the expected "
+            "ones, and the extrinsic part is the rest."
         )
     if risk.horizons[0].perfect_foresight:
         caption += " * Before hedges, with perfect foresight, which no owner has."
     columns = (
         ["Predictive", "90% interval", "± at ends", "Plug-in"] if uncertain else ["Predictive"]
     )
-    return TextTable(columns, {item.horizon: rows(item) for item in risk.horizons}, caption)
+    groups = {item.horizon: rows(item) for item in risk.horizons}
+    return TextTable(_of_money(risk, *columns), groups, caption)
 
 
 def plants(risk: Risk) -> TextTable | None:
@@ -98,10 +114,11 @@ def plants(risk: Risk) -> TextTable | None:
         ]
         groups.setdefault(label, []).append([name, *cells])
     caption = (
-        f"{_money(risk)}Each plant is taken with its own hedges. Its contribution is its mean loss "
-        "on the book's worst paths. Values and contributions add up to the book's; VaRs do not."
+        "Each plant is taken with its own hedges. Its contribution is its mean loss in the "
+        "book's worst outcomes. Earnings and contributions add up to the book's; VaRs do not."
     )
-    return TextTable(["Value", "VaR alone", "ES contribution"], groups, caption)
+    columns = _of_money(risk, "Expected earnings", "VaR alone", "ES contribution")
+    return TextTable(columns, groups, caption)
 
 
 def changes(risk: Risk) -> TextTable | None:
@@ -125,14 +142,13 @@ def changes(risk: Risk) -> TextTable | None:
                 now = own.loc[figure, "current"]
                 row.append(rounded(own.loc[figure, part], error, beside=now, signed=part in PARTS))
             groups[label].append(row)
-    caption = (
-        f"{_money(risk)}Inputs are brought up to date in this order, on the same random numbers."
-    )
+    caption = "Inputs are brought up to date in this order, on the same random numbers."
     if table["refit"].any():
         caption += " The refit's part holds the two runs' simulation error too."
     for label, (old, new) in risk.rolled.items():
         caption += f" {label} has rolled from {old.label} to {new.label}, which is no market move."
-    return TextTable(["Value", "VaR"], groups, " ".join([caption, *_realised(risk)]))
+    columns = _of_money(risk, "Expected earnings", "VaR")
+    return TextTable(columns, groups, " ".join([caption, *_realised(risk)]))
 
 
 def _realised(risk: Risk) -> list[str]:
@@ -143,14 +159,15 @@ def _realised(risk: Risk) -> list[str]:
     first, last = table.index[[0, -1]]
     days = f"on {first}" if first == last else f"from {first} to {last}"
     if priced.empty:
-        return [f"The profit realised {days} is unknown, since the prices are missing."]
-    margin, hedges, profit = map(format_amount, priced[["margin", "hedge_cash", "profit"]].sum())
+        return [f"The earnings realised {days} are unknown, since the prices are missing."]
+    sums = priced[["margin", "hedge_cash", "profit"]].sum()
+    margin, hedges, profit = (risk.units.money(format_amount(x)) for x in sums)
     found = [
-        f"The profit realised {days} is {profit}: {margin} from running and {hedges} from hedges, "
-        "at those days' prices. It is no longer part of any value."
+        f"The earnings realised {days} are {profit}: {margin} from running and {hedges} from "
+        "hedges. They are no longer part of those expected."
     ]
     if len(priced) < len(table):
-        found.append(f"It leaves out {len(table) - len(priced)} of the days, which lack a price.")
+        found.append(f"They leave out {len(table) - len(priced)} of the days, which lack a price.")
     return found
 
 
@@ -163,10 +180,12 @@ def deltas(risk: Risk) -> TextTable:
         interval = [UNAVAILABLE, ""]
         if ends and errors:
             interval = _interval(*zip(ends, errors, strict=True))
-        return [name.capitalize(), _with_error(item.delta[name], item.delta_error[name]), *interval]
+        label = _with_unit(name.capitalize(), risk.units.of_volume(name))
+        return [label, _with_error(item.delta[name], item.delta_error[name]), *interval]
 
     caption = (
-        "A delta is the change in value for one unit more on that commodity's expected prices."
+        "A delta is the volume that is exposed to a commodity's price: expected earnings move by "
+        "the delta times a change in that commodity's expected prices."
     )
     groups = {item.horizon: [row(item, name) for name in item.delta] for item in risk.horizons}
     return TextTable(["Delta", "90% interval", "± at ends"], groups, caption)
@@ -177,14 +196,18 @@ def hedges(risk: Risk) -> TextTable:
 
     def row(trade: Trade) -> list[str]:
         name = f"{trade.commodity.capitalize()} {trade.product}"
-        return [name, _trade(trade.volume), f"{trade.price:,.2f}", f"{trade.start} to {trade.end}"]
+        price = risk.units.price(f"{trade.price:,.2f}", trade.commodity)
+        return [name, _trade(trade, risk.units), price, f"{trade.start} to {trade.end}"]
+
+    def left(name: str, var: Estimate) -> list[str]:
+        return [name, risk.units.money(_with_error(var.mean, var.error))]
 
     def rows(item: HorizonRisk) -> list[list[str]]:
         best = item.best_hedge
         found = [*map(row, best.trades)]
-        found.append(["VaR left", _with_error(best.trades_var.mean, best.trades_var.error)])
+        found.append(left("VaR left", best.trades_var))
         if best.trades_var != best.var:
-            found.append(["VaR left by flat strips", _with_error(best.var.mean, best.var.error)])
+            found.append(left("VaR left by flat strips", best.var))
         return found
 
     caption = (
@@ -219,10 +242,9 @@ def stresses(risk: Risk) -> TextTable | None:
             cells = [cell(row, figure) for figure in ("value", "var", "es")]
             groups[item.horizon].append([str(name), *cells])
     meanings = [f"{x.name}: {x}." for x in risk._stresses if x.name != str(x)]
-    caption = (
-        f"{_money(risk)}In brackets, the change from the base case on the same random numbers."
-    )
-    return TextTable(["Value", "VaR", "ES"], groups, " ".join([caption, *meanings]))
+    caption = "In brackets, the change from the base case on the same random numbers."
+    columns = _of_money(risk, "Expected earnings", "VaR", "ES")
+    return TextTable(columns, groups, " ".join([caption, *meanings]))
 
 
 def past_years(risk: Risk) -> TextTable | None:
@@ -232,19 +254,19 @@ def past_years(risk: Risk) -> TextTable | None:
     item = nearest_to_a_year(risk)
     years = item.days / (DAYS_A_YEAR * risk._runs.forecast.calendar.days_a_week / 7)
     value = (item.unhedged or item).value
-    rows = [["Value ahead, for a year", _with_error(value.mean / years, value.error / years)]]
+    rows = [["Expected, for a year", _with_error(value.mean / years, value.error / years)]]
     for end, earned in risk.past_years["earned"].items():
         rows.append([f"Year to {end}", rounded(earned, abs(earned) / 100)])
     caption = (
-        f"{_money(risk)}What the same position would have earned on each past year's prices, "
-        "undiscounted and before hedges and outages. The first row is its value before hedges, at "
-        f"the rate of {item.horizon}."
+        f"What the same position would have earned on each past year's prices, "
+        "undiscounted and before hedges and outages. The first row is what is expected "
+        f"before hedges, at the rate of {item.horizon}."
     )
     if item.perfect_foresight:
         caption += " Past years are dispatched with perfect foresight, which no owner has."
     if "carbon_days" in risk.past_years:
         caption += _past_carbon(risk.past_years)
-    return TextTable(["Earnings"], {item.horizon: rows}, caption)
+    return TextTable(_of_money(risk, "Earnings"), {item.horizon: rows}, caption)
 
 
 def _past_carbon(years: pd.DataFrame) -> str:
@@ -272,9 +294,10 @@ def nearest_to_a_year(risk: Risk) -> HorizonRisk:
     return min(risk.horizons, key=lambda item: abs(item.days - year))
 
 
-def _trade(volume: float) -> str:
-    size = rounded(abs(volume), abs(volume) / 50)
-    return "none" if size == "0" else f"{'buy' if volume > 0 else 'sell'} {size} a day"
+def _trade(trade: Trade, units: Units) -> str:
+    size = rounded(abs(trade.volume), abs(trade.volume) / 50)
+    side = "buy" if trade.volume > 0 else "sell"
+    return "none" if size == "0" else f"{side} {units.volume(size, trade.commodity)} a day"
 
 
 def _with_error(amount: float, error: float) -> str:
@@ -289,5 +312,9 @@ def _interval(lower: Amount, upper: Amount) -> list[str]:
     return [" to ".join(ends), " and ".join(errors)]
 
 
-def _money(risk: Risk) -> str:
-    return f"In {risk.settings.currency}. " if risk.settings.currency else ""
+def _of_money(risk: Risk, *columns: str) -> list[str]:
+    return [_with_unit(name, risk.units.currency) for name in columns]
+
+
+def _with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
