@@ -55,7 +55,7 @@ class BlockExposure(NamedTuple):
     at_limits: np.ndarray
 
 
-class Move(NamedTuple):
+class MovedRules(NamedTuple):
     """A `bump` of one price, and a plant's `rules` after it: upward, and then downward."""
 
     bump: float
@@ -76,7 +76,7 @@ class Exposures:
     sample: Sample
     training: InitVar[Callable[[], PricePaths]]
     sums: np.ndarray = field(init=False)
-    _moves: dict[tuple[str, int], Move] = field(default_factory=dict, init=False)
+    _moves: dict[tuple[str, int], MovedRules] = field(default_factory=dict, init=False)
     _scratch: Scratch = field(default_factory=Scratch, init=False)
 
     def __post_init__(self, training: Callable[[], PricePaths]) -> None:
@@ -204,7 +204,7 @@ class Exposures:
                 margins = policy.margin(training)
                 change = bump * volumes[:, None] * slopes
                 rules = [policy.relearnt(margins + sign * change, training) for sign in (1, -1)]
-                self._moves[name, k] = Move(bump, rules)
+                self._moves[name, k] = MovedRules(bump, rules)
 
     def _running_volumes(self, name: str, dates: pd.DatetimeIndex) -> np.ndarray:
         """What a plant trades if it runs, as (price, day)."""
