@@ -84,10 +84,7 @@ def pymc_model(blueprint: Blueprint) -> pm.Model:
         if layout.spec.drifting_scale:
             terms["scale"] = _scale(blueprint, seen, data)
         if layout.spec.emission_factor:
-            step, gas_step, years, weights = (data["carbon_steps"][row] for row in range(4))
-            terms["carbon"] = (
-                weights * layout.carbon(seen).logpdf(step, gas_step, years, pt)
-            ).sum()
+            terms["carbon"] = _carbon(blueprint, seen, data)
         if not blueprint.price_map.geometric:  # Its residuals are prices over their season.
             terms["jacobian"] = -(season * data["present"] * data["day_weights"]).sum()
         for name, term in terms.items():
@@ -160,6 +157,12 @@ def _scale(blueprint: Blueprint, seen: Tensor, data: Data) -> Tensor:
     if len(places) == 2:
         return of_pair([0, 1])
     return of_pair([0, 1]) + of_pair([2, 2]) / 2  # The Op takes its series two at a time.
+
+
+def _carbon(blueprint: Blueprint, seen: Tensor, data: Data) -> Tensor:
+    """Log carbon's weekly steps, given those of gas. Each is normal, with a lognormal scale."""
+    step, gas_step, years, weights = (data["carbon_steps"][row] for row in range(4))
+    return (weights * blueprint.layout.carbon(seen).logpdf(step, gas_step, years, pt)).sum()
 
 
 def _data(name: str, value: np.ndarray) -> Tensor:
