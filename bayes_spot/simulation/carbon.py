@@ -87,7 +87,8 @@ def to_prices_compiled(
     """See `to_prices`."""
     bends = np.square(price_map.soft_below) / 4
     factor = price_map.spec.emission_factor
-    _to_prices(*growths, scales, limits, bends, price_map.least_shares[0], factor)
+    gas, power, carbon = growths
+    _to_prices(gas, power, carbon, scales, limits, bends, price_map.least_shares[0], factor)
 
 
 @kernel
