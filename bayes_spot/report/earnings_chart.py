@@ -15,8 +15,8 @@ from bayes_spot.risk.words.amounts import round_number
 
 _BINS = 48
 # What is left out of the picture at each end, as a share of the outcomes beyond the VaR.
-_CUT_OF_GAINS = 0.4
-_CUT_OF_LOSSES = 0.15
+_CUT_BELOW = 0.15
+_CUT_ABOVE = 0.4  # Spikes make this tail long enough to squeeze the rest.
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ def earnings_chart(item: HorizonRisk, level: float, sign: int) -> EarningsChart 
     earnings = item.value.mean + sign * item.losses
     at_risk = item.value.mean + sign * item.var.predictive
     marks = [item.earnings_floor.mean, item.value.mean, at_risk]
-    ends = np.quantile(item.losses, [_CUT_OF_GAINS * (1 - level), 1 - _CUT_OF_LOSSES * (1 - level)])
-    shown = [*(item.value.mean + sign * ends), *marks]
+    ends = np.quantile(earnings, [_CUT_BELOW * (1 - level), 1 - _CUT_ABOVE * (1 - level)])
+    shown = [*ends, *marks]
     low, high = min(shown), max(shown)
     if np.isclose(low, high, rtol=1e-9, atol=1e-9):
         return None
@@ -54,7 +54,8 @@ def earnings_chart(item: HorizonRisk, level: float, sign: int) -> EarningsChart 
     step = (high - low) / _BINS
     first = np.floor((low - at_risk) / step) - 1
     edges = at_risk + step * (first + np.arange(_BINS + 4))
-    counts, _ = np.histogram(earnings + 1e-6 * step, edges)
+    # Outcomes at the VaR itself, such as those of an idle plant, are not beyond it.
+    counts, _ = np.histogram(earnings - sign * 1e-6 * step, edges)
 
     def position(amount: float) -> float:
         return round(float(100 * (amount - edges[0]) / (edges[-1] - edges[0])), 2)
@@ -63,6 +64,6 @@ def earnings_chart(item: HorizonRisk, level: float, sign: int) -> EarningsChart 
     for edge, count in zip(edges[:-1], counts, strict=True):
         beyond = sign * (edge + step / 2 - at_risk) > 0
         bars.append(Bar(position(edge), 100 / len(counts), count / counts.max(), bool(beyond)))
-    amounts = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
-    ticks = {round_number(x): position(x) for x in amounts if 1 < position(x) < 97}
+    amounts = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(edges[0], edges[-1])
+    ticks = {round_number(x): position(x) for x in amounts if 0 <= position(x) < 96}
     return EarningsChart(bars, ticks, *map(position, marks))

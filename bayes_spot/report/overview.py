@@ -120,7 +120,7 @@ class Overview:
         sentences = []
         for label in self.risk.breaches[:_MOST_BREACHES]:
             item = self.risk[label]
-            var = self.risk.units.money(short(item.var.predictive, item.var.error, item))
+            var = self.money(item.var.predictive, item.var.error)
             sentences.append(f"{spelled(label)}: {var} against a limit of {self._limit(item)}.")
         if self.risk.breaches[_MOST_BREACHES:]:
             sentences.append(f"And {len(self.risk.breaches) - _MOST_BREACHES} more.")
@@ -149,7 +149,7 @@ class Overview:
     def _expected_tile(self) -> Tile:
         item = self.item
         remarks = ["The mean outcome, discounted."]
-        last_digit = max(item.value.error, abs(item.value.mean) / 100)  # So that the parts add up.
+        last_digit = max(item.value.error, abs(item.value.mean) / 100)  # That of their sum.
         for name, part in {"Intrinsic": item.intrinsic, "Extrinsic": item.extrinsic}.items():
             if part is not None:
                 remarks.append(f"{name}: {self.money(part, last_digit)}.")
@@ -161,7 +161,7 @@ class Overview:
         if self.holder == "seller":
             remarks = [f"The most paid above expected earnings, {self.odds}."]
         if self.uncertain:
-            remarks.append(f"90% interval: {self.risk.units.money(interval(item))}.")
+            remarks.append(f"90% interval: {self.risk.units.money(interval(item, item))}.")
         else:
             remarks.append("No interval: the parameters are taken as known.")
         if item.var_limit is not None:
@@ -219,12 +219,12 @@ class Overview:
             return f"{text} The parameters are taken as known, so their uncertainty is left out."
         return (
             f"{text} If the parameters were known, the VaR would be "
-            f"{self.risk.units.money(interval(item))}, with 90% probability. Plugging in point "
-            f"estimates gives {self.money(item.var.plug_in, item.var.plug_in_error)}."
+            f"{self.risk.units.money(interval(item, item))}, with 90% probability. Plugging in "
+            f"point estimates gives {self.money(item.var.plug_in, item.var.plug_in_error)}."
         )
 
     def money(self, amount: float, error: float) -> str:
-        """An amount of the first screen's horizon, with its currency."""
+        """An amount as the first screen writes it, with its currency."""
         return self.risk.units.money(short(amount, error, self.item))
 
     def _limit(self, item: HorizonRisk) -> str:

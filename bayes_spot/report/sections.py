@@ -41,16 +41,17 @@ class Sections:
     @property
     def by_horizon(self) -> pd.DataFrame:
         """The first screen's figures and the ES, as a row of text for each horizon."""
+        main = self.overview.item
         rows = {}
         for item in self.risk.horizons:
             row = rows[item.horizon] = {
-                "Expected earnings": short(item.value.mean, item.value.error, item),
-                "Earnings floor": short(item.earnings_floor.mean, item.earnings_floor.error, item),
-                "VaR": short(item.var.predictive, item.var.error, item),
+                "Expected earnings": short(item.value.mean, item.value.error, main),
+                "Earnings floor": short(item.earnings_floor.mean, item.earnings_floor.error, main),
+                "VaR": short(item.var.predictive, item.var.error, main),
             }
             if self.overview.uncertain:
-                row["VaR's 90% interval"] = interval(item)
-            row["ES"] = short(item.es.predictive, item.es.error, item)
+                row["VaR's 90% interval"] = interval(item, main)
+            row["ES"] = short(item.es.predictive, item.es.error, main)
             if item.var_limit is not None:
                 row["VaR limit"] = f"{exact(item.var_limit)}, {verdict(item)}"
         return pd.DataFrame(rows.values(), list(rows)).fillna("")

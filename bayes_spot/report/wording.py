@@ -28,9 +28,9 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def short(amount: float, error: float, item: HorizonRisk, *, signed: bool = False) -> str:
-    """An amount to three digits at most, in millions if the horizon's main figures are."""
-    size = max(abs(amount), abs(item.value.mean), abs(item.var.predictive))
+def short(amount: float, error: float, beside: HorizonRisk, *, signed: bool = False) -> str:
+    """An amount to three digits at most, in millions if the figures that it stands `beside` are."""
+    size = max(abs(amount), abs(beside.value.mean), abs(beside.var.predictive))
     return rounded(amount, max(error, abs(amount) / 100), beside=size, signed=signed)
 
 
@@ -39,10 +39,12 @@ def exact(amount: float) -> str:
     return f"{amount / 1e6:,.12g} m" if amount >= 1e6 else f"{amount:,.12g}"
 
 
-def interval(item: HorizonRisk) -> str:
+def interval(item: HorizonRisk, beside: HorizonRisk) -> str:
     """The two ends of the VaR's interval."""
     var = item.var
-    return f"{short(var.lower, var.lower_error, item)} to {short(var.upper, var.upper_error, item)}"
+    lower = short(var.lower, var.lower_error, beside)
+    upper = short(var.upper, var.upper_error, beside)
+    return f"{lower} to {upper}"
 
 
 def verdict(item: HorizonRisk) -> str:

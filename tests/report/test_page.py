@@ -130,7 +130,7 @@ def test_the_floor_is_the_owners_and_the_dark_bars_are_the_holders_tail(paper, p
     chart = earnings_chart(item, 0.9, risk.settings.sign)
     dark = [bar for bar in chart.bars if bar.beyond]
     share = sum(bar.height for bar in dark) / sum(bar.height for bar in chart.bars)
-    assert 0.08 < share < 0.11
+    assert 0.055 < share < 0.11  # The far tails are cut.
     assert all((bar.left < chart.expected) == (position == "long") for bar in dark)
 
 
