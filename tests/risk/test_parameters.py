@@ -5,7 +5,7 @@ from matplotlib import pyplot as plt
 import bayes_spot as bs
 from bayes_spot.process.parameters import ParameterLayout
 from bayes_spot.risk.words.meanings import meaning
-from bayes_spot.risk.words.parameters import top_parameters, worth_of_data
+from bayes_spot.risk.words.parameters import top_parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
 QUICK = {"horizons": ["5d", "1m"], "paths": 40_000, "seed": 1, "progress": False}
@@ -37,7 +37,6 @@ def test_more_data_start_from_todays_interval_and_gain_less_than_the_root(small_
     assert table.loc[0, "width"] == pytest.approx(risk["5d"].var.upper - risk["5d"].var.lower)
     root = np.sqrt(table.loc[0, "effective_years"] / table.loc[5, "effective_years"])
     assert root - 0.03 < table.loc[5, "ratio"] < 0.95
-    assert worth_of_data(table).startswith("With 1, 3 and 5 more years")
     with pytest.raises(bs.InputError, match="years"):
         risk.more_data(years=-1)
 

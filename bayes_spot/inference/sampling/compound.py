@@ -32,12 +32,13 @@ def sample_compound(
     tune = _MORE_TUNING * settings.tune
     steps = settings.chains * (tune + settings.draws)
     advance: Callable[[int], None] | None = None
+    bar = stage("Sampling", steps, shown=progress, deadline=deadline)
     chains: list[list[np.ndarray]] = [[] for _ in range(settings.chains)]
 
     def note(draw: Any, **_: object) -> None:
         nonlocal advance
         # The bar starts late, or the time that PyMC takes to compile would pass for a step's.
-        advance = advance or stages.enter_context(stage("Sampling", steps, shown=progress))
+        advance = advance or stages.enter_context(bar)
         advance(1)
         if not draw.tuning:
             diverging = any(step.get("diverging") for step in draw.stats)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,7 +14,7 @@ from bayes_spot.inference.blueprint import Blueprint
 from bayes_spot.inference.diagnostics import INTERRUPT, TIME_LIMIT, Diagnostics
 from bayes_spot.inference.sampling.nuts import LEAST_DRAWS, Run, is_ctrl_c, run_nuts
 from bayes_spot.inference.sampling.whitening import Whitened
-from bayes_spot.progress import duration, stage
+from bayes_spot.progress import stage
 from bayes_spot.settings import Settings
 
 _MAX_DEPTH = 6  # A whitened posterior needs 3 or 4; a pathological one must not take hours.
@@ -100,7 +99,7 @@ def _rounds(
 
     def merged(run: Run) -> Sampled:
         """The draws to keep, given this run's."""
-        if not run.points.size and kept is None:
+        if not run.points.size and kept is None:  # The deadline would have waited for some.
             raise KeyboardInterrupt
         theta = density.restore(run.points)
         statistics = run.statistics
@@ -122,7 +121,7 @@ def _rounds(
     restarts = 0
     for number in range(1, most + 1):
         steps = settings.chains * (pilot + settings.tune + settings.draws)
-        with stage(_title(number, most, kept, deadline), steps, shown=progress) as advance:
+        with stage(_title(number, most, kept), steps, shown=progress, deadline=deadline) as advance:
             if pilot:
                 short = replace(settings, tune=_LEAST_STEPS, draws=pilot - _LEAST_STEPS)
                 run = nuts(
@@ -150,15 +149,12 @@ def _rounds(
             settings = replace(settings, draws=draws, tune=tune)
 
 
-def _title(number: int, most: int, so_far: Sampled | None, deadline: float) -> str:
+def _title(number: int, most: int, so_far: Sampled | None) -> str:
     title = "Sampling" if most == 1 else f"Sampling, round {number} of at most {most}"
-    facts = []
-    if so_far:
-        found = so_far.diagnostics
-        facts.append(f"R-hat {found.max_r_hat:.3f} and {found.divergences:,} divergences so far")
-    if deadline < math.inf:
-        facts.append(f"time limit in {duration(deadline - time.monotonic())}")
-    return f"{title} ({'; '.join(facts)})" if facts else title
+    if so_far is None:
+        return title
+    found = so_far.diagnostics
+    return f"{title} (R-hat {found.max_r_hat:.3f} and {found.divergences:,} divergences so far)"
 
 
 def _everything(blueprint: Blueprint, points: np.ndarray) -> xr.Dataset:

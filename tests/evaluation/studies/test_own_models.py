@@ -44,6 +44,12 @@ def test_backtest_and_coverage_fit_the_function(prices):
     assert study.summary().loc["shared_sd", "too_high"] == 1
 
 
+def test_a_function_alone_is_tested_on_truths_from_its_priors():
+    study = bs.coverage(plain, prior=True, histories=2, days=300, **QUICK)
+    assert (study.settings["model"], study.tally.failures) == ("plain", {})
+    assert "without the function's additions" in study.notes[-1]
+
+
 def test_a_function_that_could_see_the_future_is_refused(prices):
     for function, cause in [
         (lambda _: plain(prices[:500]), "other prices than it was given"),
