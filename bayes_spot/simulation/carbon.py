@@ -87,6 +87,7 @@ def to_prices_compiled(
     """See `to_prices`."""
     bends = np.square(price_map.soft_below) / 4
     factor = price_map.spec.emission_factor
+    assert factor
     gas, power, carbon = growths
     _to_prices(gas, power, carbon, scales, limits, bends, price_map.least_shares[0], factor)
 
