@@ -32,5 +32,5 @@ def test_each_morning_finds_what_changed(tmp_path, monkeypatch):
         row = json.loads(Path(day, "risk.json").read_text())["changes"][-1]
         parts = ("time", "prices", "curve", "position", "settings", "refit")
         assert {part for part in parts if row[part]} == {"time", "prices", *own}, day
-    assert "The model's record" in Path("july/report.html").read_text("utf-8")
+    assert '<section id="record">' in Path("july/report.html").read_text("utf-8")
     assert Path("october.xlsx").read_bytes().startswith(b"PK")
