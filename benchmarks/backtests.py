@@ -5,8 +5,10 @@ An interrupted run resumes from OUT, and so does one with more markets or foreca
 
 import argparse
 import warnings
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -14,6 +16,7 @@ import pandas as pd
 from markets import CARBON, EMISSION_FACTORS, FOLDER, MARKETS_FACTOR, PLANTS
 
 import bayes_spot as bs
+from bayes_spot.evaluation.studies import rolling
 from bayes_spot.evaluation.studies.backtest import FORECASTERS
 from bayes_spot.evaluation.studies.backtest_result import Backtest
 from bayes_spot.evaluation.studies.rolling import Row, common_origins
@@ -55,6 +58,14 @@ class WithFastMoves(PayoffScorer):
         for name, moves in (("before", before), ("ahead", ahead)):
             row[name] = np.histogram(np.clip(moves, EDGES[0], EDGES[-1]), EDGES)[0]
         return row
+
+
+class WithoutCarbon(rolling.ModelForecaster):
+    """Sees gas and power alone, so that its forecasts hold the origin's carbon price."""
+
+    def __call__(self, past: History, *rest: Any) -> rolling.Forecast:
+        """See `ModelForecaster`."""
+        return super().__call__(replace(past, prices=past.spot), *rest)
 
 
 def fast_move_ratios(rows: pd.DataFrame) -> pd.Series:
@@ -105,6 +116,7 @@ def main() -> None:
     parser.add_argument("--markets", nargs="+", choices=PLANTS, default=list(PLANTS))
     parser.add_argument("--forecasters", nargs="+", choices=FORECASTERS, default=FORECASTERS[:2])
     parser.add_argument("--against", type=Path, nargs="+", default=[], help="other runs' OUT")
+    parser.add_argument("--random-carbon", action="store_true", help="fit the carbon price too")
     parser.add_argument("--draws", type=int, default=100)
     parser.add_argument("--paths", type=int, default=1600)
     for name in ("workers", "seed"):
@@ -120,9 +132,14 @@ def main() -> None:
     prices = {name: FOLDER / f"{name}.csv" for name in markets}
     plants = {x: bs.Plant(**PLANTS[x], emission_factor=EMISSION_FACTORS.get(x, 0)) for x in markets}
     carbon = CARBON if set(markets) & set(EMISSION_FACTORS) else None
-    if carbon:
+    forecaster = WithoutCarbon
+    if options.pop("random_carbon"):
+        forecaster = rolling.ModelForecaster
         options["model"] = bs.load_model(options["model"], emission_factor=MARKETS_FACTOR)
-    with patch.object(import_module(bs.backtest.__module__), "PayoffScorer", WithFastMoves):
+    with (
+        patch.object(import_module(bs.backtest.__module__), "PayoffScorer", WithFastMoves),
+        patch.object(rolling, "ModelForecaster", forecaster),
+    ):
         result = bs.backtest(prices, plants, carbon=carbon, horizons=HORIZONS, **options)
 
     rows = common_origins(result.forecasts)

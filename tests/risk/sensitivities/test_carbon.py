@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_spot as bs
-from bayes_spot.risk.positions.book import as_book
+from bayes_spot.results.forecasting import plan
 from bayes_spot.risk.sensitivities.stresses import read_stresses
 from bayes_spot.risk.words import tables
 
@@ -19,12 +19,14 @@ OPTIONS = {"horizons": ["1m", "Oct-08"], "paths": 4000}
 @pytest.mark.parametrize(
     ("price", "daily"), [(10, [10] * 7), ({"Dec-08": 10, "Cal-09": 30}, [10] * 3 + [30] * 4)]
 )
-def test_a_move_of_the_carbon_price_costs_its_tonnes(price, daily):
+def test_a_move_of_the_carbon_price_costs_its_tonnes(paper, price, daily):
     dates = pd.bdate_range("2008-12-29", "2009-01-06")
     paths = bs.PricePaths(dates, gas=np.full((1, 7), 20), power=np.full((1, 7), 90))
     plant = bs.Plant(heat_rate=2, emission_factor=0.2, carbon_price=price)
     (stress,) = read_stresses({"carbon": [2, {"shift": 5, "period": "2009-01-05..2009-01-31"}]})
-    cost = plant.margin(paths) - stress.book(as_book(plant), dates)._lone.margin(paths)
+    runs = plan(paper.update(as_of="2008-12-26"), plant, None, horizons="7d")
+    stressed = runs.stressed(stress).book
+    cost = plant.margin(paths) - stressed._lone.margin(paths)
     assert cost[0] == pytest.approx(0.4 * (np.array(daily) + 5 * (dates >= "2009-01-05")))
 
 
