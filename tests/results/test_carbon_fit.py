@@ -29,9 +29,18 @@ def test_the_classical_method_recovers_carbon_and_the_season_net_of_it(history):
 
 
 @pytest.mark.slow
-def test_the_posterior_holds_the_truth(history):
-    fit = bs.fit(history, "gaussian", seed=1, draws=200, chains=2, progress=False)
+def test_a_saved_posterior_holds_the_truth_of_carbon_and_of_a_regressor(history, tmp_path):
+    """Both at once, since each model takes long to compile."""
+    days = pd.date_range(history.index[0], periods=4500)
+    cold = pd.Series(np.random.default_rng(0).standard_normal(len(days)), days, name="cold")
+    moved = history.assign(power=history["power"] * np.exp(0.1 * cold[history.index]))
+    spec = bs.load_model("gaussian", regressors=cold)
+    bs.fit(moved, spec, seed=1, draws=200, chains=2, progress=False).save(tmp_path / "fit.nc")
+    fit = bs.load(tmp_path / "fit.nc")
     summary = fit.summary(0.99)
+    effects = summary["median"][["effect[gas, cold]", "effect[power, cold]"]]
+    np.testing.assert_allclose(effects, [0, 0.1], atol=0.015)
+    assert np.isfinite(fit.simulate(10, "1m").power).all()
     for name, value in TRUTH.items():
         assert summary.loc[name, "lower"] < value < summary.loc[name, "upper"]
         assert summary.loc[name, "sd"] < 0.06

@@ -75,7 +75,7 @@ def test_the_mornings_change_is_made_of_whole_runs_and_no_simulation_error(fit):
     table = runs[-1].changes
     reached = [x.to_frame()[["value", "var"]].to_numpy().ravel() for x in runs]
     size = table["current"].abs().to_numpy()
-    parts = [part for part in PARTS if part != "roll"]
+    parts = [part for part in PARTS if part not in ("roll", "carbon")]
     for part, change in zip(parts, np.diff(reached, axis=0), strict=False):
         assert abs(change).max() > 0
         assert (abs(table[part] - change) < 1e-4 * size).all(), part

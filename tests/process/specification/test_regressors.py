@@ -239,17 +239,3 @@ def test_a_series_whose_future_the_history_cannot_speak_for_is_named():
     assert "outage is 0 on every day of the prices" in outage
     assert "regressor tax lies between" in tax
     assert "regressor mixed average" in mixed
-
-
-@pytest.mark.filterwarnings("ignore::bayes_spot.errors.BayesSpotWarning")
-@pytest.mark.slow
-def test_a_fit_finds_the_effect_and_keeps_the_series(prices, tmp_path):
-    days = pd.date_range(prices.index[0], periods=2500)
-    cold = pd.Series(np.random.default_rng(0).standard_normal(len(days)), days, name="cold")
-    moved = prices.assign(power=prices["power"] * np.exp(0.1 * cold[prices.index]))
-    spec = bs.load_model("gaussian", regressors=cold)
-    bs.fit(moved, spec, seed=1, draws=100, chains=2, progress=False).save(tmp_path / "fit.nc")
-    fit = bs.load(tmp_path / "fit.nc")
-    found = fit.summary()["median"][["effect[gas, cold]", "effect[power, cold]"]]
-    np.testing.assert_allclose(found, [0, 0.1], atol=0.015)
-    assert np.isfinite(fit.simulate(10, "1m").power).all()
