@@ -34,6 +34,7 @@ from bayes_spot.prices.origins import (
     place_of,
 )
 from bayes_spot.prices.stages.days import daily_prices, doubt_spot_prices
+from bayes_spot.prices.stages.grids import Sheet
 from bayes_spot.prices.stages.products import require_one_product
 from bayes_spot.prices.stages.roles import Roles, assign_roles, evident_carbon
 from bayes_spot.prices.stages.selection import (
@@ -288,7 +289,7 @@ def _find_prices(
                     if roles:
                         found.setdefault(wanted, []).append(roles)
                         account.notes.append(describe_choice(roles, wanted))
-        nothing = wanted.side == COMMODITIES[-1] and not found and not _just_carbon(stacks)
+        nothing = wanted.side == COMMODITIES[-1] and not found and not _with_plain_carbon(stacks)
         if wanted not in found and (required or nothing):
             raise InputError(
                 f"Cannot read {place_of(*stacks)}. No column is named "
@@ -297,44 +298,47 @@ def _find_prices(
                 f"{_twins('_column')}, pick rows with {_twins('_where')}, or give a file of each "
                 f"price with {_twins('')}. {'' if one_table else _SEVERAL}".strip()
             )
-    if CARBON in files or not _is_default(carbon):
-        sheets, tables = opened[CARBON]
-        if CARBON not in files:
-            for other in found:
-                carbon = _sharing(carbon, other, [sheet.name for sheet in sheets])
-        stacks = stack_tables(choose_tables(tables, carbon))
-        found[carbon] = _find_carbon(stacks, carbon, account)
-    elif source is not None:
-        # Unasked for, it is taken only from beside the other prices, and only by a plain name.
-        beside = [x for side in found if side.side not in files for x in found[side]]
-        own = {roles.table.sheet: roles for roles in beside}.values()
-        stacks = [x.table for x in own] if found else stack_tables(choose_tables(tables, carbon))
-        stacks = [table for table in stacks if evident_carbon(table, plainly=True)]
-        if stacks:
-            for other in found:
-                carbon = _sharing(carbon, other, [])
-            found[carbon] = _find_carbon(stacks, carbon, account)
+    if CARBON in opened:
+        found |= _find_carbon(*opened[CARBON], carbon, files, found, account)
     _require_distinct(found)
     describe_unread([sheet for sheets, _ in opened.values() for sheet in sheets], found, account)
     return found
 
 
-def _just_carbon(tables: list[Table]) -> bool:
-    return any(evident_carbon(table, plainly=True) for table in tables)
+def _with_plain_carbon(tables: Iterable[Table]) -> list[Table]:
+    return [table for table in tables if evident_carbon(table, plainly=True)]
 
 
-def _find_carbon(tables: list[Table], wanted: Selection, account: Account) -> list[Roles]:
+def _find_carbon(
+    sheets: list[Sheet],
+    tables: list[list[Table]],
+    wanted: Selection,
+    files: dict[str, Sources],
+    others: dict[Selection, list[Roles]],
+    account: Account,
+) -> dict[Selection, list[Roles]]:
+    """Unasked for, it is taken only from beside the other prices, and only by a plain name."""
+    asked = CARBON in files or not _is_default(wanted)
+    beside = [] if CARBON in files else [other for other in others if other.side not in files]
+    for other in beside:
+        wanted = _sharing(wanted, other, [sheet.name for sheet in sheets])
+    if asked or not beside:
+        stacks = stack_tables(choose_tables(tables, wanted))
+    else:
+        stacks = list({x.table.sheet: x.table for other in beside for x in others[other]}.values())
+    if not asked:
+        stacks = _with_plain_carbon(stacks)
     parts = []
-    for table in tables:
+    for table in stacks:
         with about_tables(table):
             table = filter_rows(table, wanted, account)
-            for column in _columns_in(table, tables, wanted):
+            for column in _columns_in(table, stacks, wanted):
                 column = column or evident_carbon(table, plainly=True) or evident_carbon(table)
                 roles = assign_roles(table, column, wanted, account, shared=False)
                 assert roles is not None
                 parts.append(roles)
                 account.notes.append(describe_choice(roles, wanted))
-    return parts
+    return {wanted: parts} if parts else {}
 
 
 def _columns_in(table: Table, every: list[Table], wanted: Selection) -> Sequence[str | None]:
