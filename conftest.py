@@ -1,5 +1,6 @@
 """What both the tests and the docstrings' examples run in."""
 
+import gc
 import shutil
 import warnings
 from pathlib import Path
@@ -11,6 +12,12 @@ from threadpoolctl import threadpool_limits
 import bayes_spot as bs
 
 FIT = Path(__file__).parent / "tests" / "data" / "fit_format_1.nc"
+
+
+def pytest_collection_finish():
+    """As the command line does. Compiling makes millions of objects, and few cycles."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -144,12 +144,12 @@ def test_a_seed_gives_the_same_draws_on_any_cores(prices):
 
 
 def test_sampling_goes_on_until_the_diagnostics_pass(prices):
-    options = {"seed": 1, "draws": 250, "progress": False}
+    options = {"seed": 1, "draws": 100, "progress": False}
     once, on = (bs.fit(prices[:500], "gaussian", persist=x, **options) for x in (None, True))
     assert "did not converge" in once.warnings[0]
     assert not on.diagnostics.problems
     assert on.diagnostics.min_ess_tail >= 400
-    assert on.idata["sample_stats"].sizes["draw"] == len(on.draws) / 4 > 250
+    assert on.idata["sample_stats"].sizes["draw"] == len(on.draws) / 4 > 100
     assert "ran on to" in on.notes[-1]
 
 

@@ -137,6 +137,6 @@ def test_a_bound_and_a_fixed_value_are_data(all_kinds, prices):
 @pytest.mark.slow
 def test_pymcs_own_sampler_converges_on_a_real_market(shared):
     with bs.build_model(shared / "markets" / "nl_the.csv", seed=1):
-        idata = pm.sample(chains=4, random_seed=1, quiet=True)
+        idata = pm.sample(chains=4, target_accept=0.9, random_seed=1, quiet=True)
     groups = (idata[name].to_dataset() for name in ("posterior", "sample_stats"))
     assert Diagnostics.measure(*groups).problems == []

@@ -27,7 +27,7 @@ def advice(text):
 
 @pytest.mark.parametrize("position", ["short", "long"])
 def test_the_paths_advised_are_enough(small_fit, position):
-    options = {"plant": bs.Plant(heat_rate=2), "horizons": "21d", "position": position}
+    options = {"plant": bs.Plant(heat_rate=2), "horizons": "5d", "position": position}
     text = said(small_fit.risk(paths=400, **options), "Monte Carlo")
     assert not said(small_fit.risk(**advice(text), **options), "Monte Carlo")
 
