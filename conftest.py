@@ -1,6 +1,5 @@
 """What both the tests and the docstrings' examples run in."""
 
-import gc
 import shutil
 import warnings
 from pathlib import Path
@@ -12,12 +11,6 @@ from threadpoolctl import threadpool_limits
 import bayes_spot as bs
 
 FIT = Path(__file__).parent / "tests" / "data" / "fit_format_1.nc"
-
-
-def pytest_collection_finish():
-    """As the command line does. Compiling makes millions of objects, and few cycles."""
-    gc.freeze()
-    gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True, scope="session")

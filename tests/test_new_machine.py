@@ -10,8 +10,7 @@ IMPORT = (
     "import pymc, arviz; arviz.summary; pymc.logp(pymc.Normal.dist(), 0).eval(mode='FAST_COMPILE')"
 )
 START = """
-import gc, sys, bayes_spot as bs
-gc.set_threshold(100_000)
+import sys, bayes_spot as bs
 prior = {"distribution": "lognormal", "median": 0.2, "sigma": 1}
 spec = bs.load_model("paper-gaussian", priors={"shared_sd": prior})
 quick = {"draws": 20, "tune": 20, "chains": 1, "progress": False}
