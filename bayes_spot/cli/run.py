@@ -35,7 +35,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     """Add both commands."""
     for name, summary, out in (
         ("run", "fit prices, measure a plant's risk and write the report", "out"),
-        ("demo", "do a run on simulated prices, with 1,000 draws a chain", "demo"),
+        ("demo", "do a run on simulated prices, with 1,000 draws a chain or more", "demo"),
     ):
         parser = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
         if name == "run":
@@ -47,7 +47,7 @@ def register(commands: argparse._SubParsersAction) -> None:
         add_fit_options(parser)
     commands.choices["run"].set_defaults(handler=run)
     # With the usual draws, chance alone often lifts one of the many R-hats over its limit.
-    commands.choices["demo"].set_defaults(handler=demo, seed=1, draws=1000)
+    commands.choices["demo"].set_defaults(handler=demo, seed=1, usual_draws=1000)
 
 
 def run(args: argparse.Namespace) -> int:

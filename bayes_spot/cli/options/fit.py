@@ -122,6 +122,7 @@ def model_from(args: argparse.Namespace) -> ModelSpec:
 def fit_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """Checked keywords for `fit`. With no `--seed`, a new one is chosen and kept in `args`."""
     args.seed = resolve_seed(args.seed)
+    usual_draws = getattr(args, "usual_draws", Settings.draws)
     settings = Settings(
         seed=args.seed,
         method=args.method,
@@ -129,7 +130,7 @@ def fit_keywords(args: argparse.Namespace) -> dict[str, Any]:
         adjust=not args.unadjusted,
         adjustment_histories=args.adjustment_histories,
         rule=args.rule,
-        draws=Settings.draws if args.draws is None else args.draws,
+        draws=usual_draws if args.draws is None else args.draws,
         persist=args.draws is None,
         tune=args.tune,
         chains=args.chains,
